@@ -1,0 +1,1 @@
+"""Tools for testing stations and backends: conformance cases, a simulator and fuzzing."""

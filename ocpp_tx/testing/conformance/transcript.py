@@ -1,0 +1,54 @@
+"""The timed record of one run of a case."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Literal, NamedTuple
+
+Kind = Literal["sent", "received", "connected", "closed", "note"]
+
+_MARKS: dict[Kind, str] = {
+    "sent": "->",
+    "received": "<-",
+    "connected": "==",
+    "closed": "=/",
+    "note": " *",
+}
+_SECRET_HOLDER = re.compile("BasicAuthPassword|KeyCode", re.IGNORECASE)
+_SECRET = re.compile(r'("(?:attributeValue|value|idToken)"\s*:\s*)"(?:[^"\\]|\\.)*"')
+_LONGEST_LINE = 600
+
+
+class Entry(NamedTuple):
+    """`sent` and `received` are frames, as the tester sees them. `at` is on the bench's clock."""
+
+    at: float
+    kind: Kind
+    text: str
+
+
+class Transcript:
+    def __init__(self, *, started_at: float = 0.0, wall: datetime | None = None) -> None:
+        """`wall` is the date and time at the moment `started_at` of the bench's clock."""
+        self.entries: list[Entry] = []
+        self._started_at = started_at
+        self._wall = wall or datetime.now(UTC)
+
+    def add(self, at: float, kind: Kind, text: str = "") -> None:
+        self.entries.append(Entry(at, kind, text))
+
+    def wall_time(self, at: float) -> datetime:
+        return self._wall + timedelta(seconds=at - self._started_at)
+
+    def recent(self, count: int = 14) -> str:
+        """The last entries, for a person: `->` is from the tester, `<-` is to it."""
+        return "\n".join(
+            f"{entry.at - self._started_at:9.3f} {_MARKS[entry.kind]} {_shown(entry)}"
+            for entry in self.entries[-count:]
+        )
+
+
+def _shown(entry: Entry) -> str:
+    text = entry.text or entry.kind
+    if _SECRET_HOLDER.search(text):
+        text = _SECRET.sub(r'\1"***"', text)
+    return text if len(text) <= _LONGEST_LINE else text[:_LONGEST_LINE] + "..."
