@@ -1,0 +1,37 @@
+"""What a store raises. Every message is one line that names the store and the cause."""
+
+
+class StoreError(Exception):
+    """A store could not be opened, read or written."""
+
+
+class StoreRefused(StoreError):
+    """The store cannot be used as it is, and was left untouched. Trying again will not help."""
+
+
+class StoreMissing(StoreRefused):
+    """There is nothing to open, and opening read-only creates nothing."""
+
+
+class StoreCorrupt(StoreRefused):
+    """The store is damaged."""
+
+
+class StoreForeign(StoreRefused):
+    """The store belongs to another program, or to the other role."""
+
+
+class StoreTooNew(StoreRefused):
+    """A later release wrote the store, in a format that this one does not know."""
+
+
+class StoreInUse(StoreRefused):
+    """Another station or backend owns the store."""
+
+
+class StoreFailed(StoreError):
+    """The store is full, locked or out of reach. What it confirmed earlier is safe."""
+
+
+class Fenced(StoreError):
+    """A newer connection has claimed the station, so this one may write nothing more."""
