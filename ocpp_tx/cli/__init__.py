@@ -1,0 +1,56 @@
+"""The `ocpp-tx` command. Each subcommand is a module with `configure` and `run`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import NoReturn
+
+from ocpp_tx.cli.errors import UsageError
+from ocpp_tx.cli.terminal import say
+
+__all__: list[str] = []
+
+_COMMANDS = {
+    "demo": "watch a backend and a station charge, on loopback",
+    "csms": "run a backend",
+    "station": "run a station with a simulated EV and meter",
+    "transactions": "show a backend's ledger",
+    "conformance": "run the test cases of OCPP 2.0.1 Part 6",
+    "fuzz": "send generated event orderings to a backend",
+    "audit": "show what a log charged, and which rules it breaks",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 fine, 1 findings or failures, 2 wrong use."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    parser = _Parser(prog="ocpp-tx", description="OCPP 2.0.1 transactions for both roles.")
+    parser.add_argument("--version", action="version", version=f"ocpp-tx {version('ocpp-tx')}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if list(arguments[:1]) == [name]:  # load only the command that runs
+            module = import_module(f"{__name__}.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    try:
+        options = parser.parse_args(arguments)
+        status: int = options.run(options)
+        sys.stdout.flush()
+    except UsageError as error:
+        say(f"ocpp-tx: {error}")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # the reader left, as `head` does; exit would flush once more
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
