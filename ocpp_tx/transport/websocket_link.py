@@ -1,0 +1,44 @@
+"""A `Link` over a connection of the websockets package, client or server, asyncio or trio."""
+
+from typing import TYPE_CHECKING
+
+from websockets.asyncio.connection import Connection as AsyncioConnection
+from websockets.exceptions import ConnectionClosed
+from websockets.typing import Subprotocol
+
+from ocpp_tx.transport.link import LinkClosed
+
+if TYPE_CHECKING:
+    from websockets.trio.connection import Connection as TrioConnection
+
+SUBPROTOCOL = Subprotocol("ocpp2.0.1")
+
+
+class WebSocketLink:
+    __slots__ = ("_connection",)
+
+    def __init__(self, connection: "AsyncioConnection | TrioConnection") -> None:
+        self._connection = connection
+
+    async def send(self, text: str) -> None:
+        try:
+            await self._connection.send(text)
+        except ConnectionClosed as closed:
+            raise LinkClosed(str(closed)) from None
+
+    async def receive(self) -> str:
+        try:
+            # Some chargers put their JSON in binary frames.
+            return await self._connection.recv(decode=True)
+        except ConnectionClosed as closed:
+            raise LinkClosed(str(closed)) from None
+
+    async def close(self) -> None:
+        """Close politely; if cancelled meanwhile, as a peer that never reads forces, abruptly."""
+        if isinstance(self._connection, AsyncioConnection):
+            try:
+                await self._connection.close()
+            finally:
+                self._connection.transport.abort()
+        else:
+            await self._connection.aclose()
