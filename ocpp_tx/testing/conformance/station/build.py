@@ -1,0 +1,45 @@
+"""Which station a case needs, as plain data."""
+
+from collections.abc import Mapping
+
+from attrs import field, frozen
+
+
+@frozen(kw_only=True)
+class StationBuild:
+    """Variables are named `Component.Variable`, or `Component.Variable[Instance]`."""
+
+    evses: tuple[tuple[str, ...], ...] = (("cType2",),)
+    """For each EVSE, the type of each connector. Ids count from 1."""
+    fixed_cable: bool = False
+    """Otherwise each connector is a socket with a cable lock."""
+    locked_until_authorized: bool = False
+    """A lock keeps the driver from plugging in before being authorized."""
+    parking_sensor: bool = True
+    signing_meter: bool = False
+    evse_reset: bool = False
+    master_pass_ui: bool = False
+    host_actions: tuple[str, ...] = ()
+    """Requests outside the library's blocks that the firmware accepts, such as GetLog."""
+    unsupported: tuple[str, ...] = ()
+    """Optional report bases and component criteria that it lacks, such as SummaryInventory."""
+    security_profile: int = 1
+    identity: str = "CS001"
+    password: str = field(default="0123456789abcdefABCD", repr=False)
+    serial_number: str = "SN-0001"
+    variables: Mapping[str, str] = field(factory=dict, hash=False)
+    """Factory values."""
+    read_only: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()
+
+    @property
+    def connectors(self) -> list[tuple[int, int]]:
+        """Every pair of EVSE id and connector id."""
+        return [
+            (evse_id, connector_id)
+            for evse_id, types in enumerate(self.evses, 1)
+            for connector_id in range(1, len(types) + 1)
+        ]
+
+
+TWO_EVSES = (("cType2",), ("cType2",))

@@ -1,0 +1,90 @@
+"""The values that Part 6 writes as <Configured ...>. Durations are in seconds."""
+
+from attrs import evolve, field, frozen
+
+from ocpp_tx.testing.conformance.matching import Json, satisfies
+
+
+@frozen
+class Token:
+    value: str = field(repr=False)
+    type: str = "ISO14443"
+
+    @property
+    def json(self) -> Json:
+        """An IdTokenType to send."""
+        return {"idToken": self.value, "type": self.type}
+
+    @property
+    def pattern(self) -> Json:
+        """Matches this token in either case, as identifiers compare."""
+        name = "the key code" if self.type == "KeyCode" else f'"{self.value}"'
+        same = satisfies(name, lambda value: value.lower() == self.value.lower())
+        return {"idToken": same, "type": self.type}
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.type, self.value.lower()
+
+
+@frozen(kw_only=True)
+class Configured:
+    evse_id: int = 1
+    connector_id: int = 1
+    valid_token: Token = Token("04A1B2C3D4E5F6")
+    valid_token2: Token = Token("04B2C3D4E5F607")
+    invalid_token: Token = Token("04DEADBEEF0001")
+    blocked_token: Token = Token("04DEADBEEF0002")
+    expired_token: Token = Token("04DEADBEEF0003")
+    unknown_token: Token = Token("04DEADBEEF0004")
+    master_pass_token: Token = Token("04FFEEDDCCBBAA")
+    group: Token = Token("FLEET-1", "Central")
+    master_pass_group: Token = Token("MASTER-PASS", "Central")
+    measurands: str = "Energy.Active.Import.Register"
+    heartbeat_interval: int = 300
+    tx_updated_interval: int = 10
+    tx_ended_interval: int = 10
+    aligned_interval: int = 15
+    transaction_duration: int = 35
+    ev_connection_timeout: int = 90
+    retry_back_off_wait_minimum: int = 45
+    """Longer than `tx_updated_interval`, so that an outage leaves something in the queue."""
+    message_attempts: int = 3
+    message_attempt_interval: int = 12
+    reservation_duration: int = 120
+    log_location: str = "https://localhost/logs/"
+    firmware_location: str = "https://localhost/firmware.bin"
+    firmware_signing_certificate: str = "not a certificate"
+    invalid_firmware_signature: str = "bm90IGEgc2lnbmF0dXJl"
+
+    message_timeout: float = 30.0
+    """How long the tester waits for a message that must come."""
+    silence: float = 30.0
+    """How long it listens for a message that must not come."""
+    pause: float = 1.0
+    """How long it gives the station before a manual action, or for a message that may come."""
+    connect_timeout: float = 300.0
+    deviation: float = 4.0
+    """By how much a time may be off."""
+    station_message_timeout: int | None = None
+    """A value for OCPPCommCtrlr.MessageTimeout[Default], for stations that let it be set."""
+
+    def quickened(self) -> "Configured":
+        """The shortest durations that still tell right from wrong, for real time on one machine."""
+        return evolve(
+            self,
+            tx_updated_interval=1,
+            tx_ended_interval=1,
+            aligned_interval=2,
+            transaction_duration=1,
+            ev_connection_timeout=3,
+            retry_back_off_wait_minimum=2,
+            message_attempt_interval=2,
+            reservation_duration=4,
+            message_timeout=15.0,
+            silence=1.0,
+            pause=0.15,
+            connect_timeout=45.0,
+            deviation=1.5,
+            station_message_timeout=2,
+        )

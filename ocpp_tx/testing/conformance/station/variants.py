@@ -1,0 +1,122 @@
+"""What a station case needs, and the configurations that it therefore runs under."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from itertools import product
+from random import Random
+from typing import TYPE_CHECKING, NamedTuple
+
+from attrs import evolve, frozen
+
+from ocpp_tx.testing.conformance.case import Case, case
+from ocpp_tx.testing.conformance.station.bench import StationBench
+from ocpp_tx.testing.conformance.station.build import StationBuild
+from ocpp_tx.testing.conformance.station.configured import Configured
+
+if TYPE_CHECKING:
+    from ocpp_tx.testing.conformance.station.tester import StationTester
+
+STOP_POINTS = (
+    "ParkingBayOccupancy",
+    "EVConnected",
+    "Authorized",
+    "PowerPathClosed",
+    "EnergyTransfer",
+)
+START_POINTS = (*STOP_POINTS, "DataSigned")  # Errata 2.24: DataSigned stops nothing.
+CABLES = ("socket", "fixed")
+SCENARIOS = ("local", "remote")
+
+BenchFactory = Callable[[StationBuild], AbstractContextManager[StationBench]]
+StationCase = Case["StationTester", "Needs"]
+Choice = str | Sequence[str] | None
+
+
+class Variant(NamedTuple):
+    """None leaves that matter to the station. The scenario is how drivers start and stop."""
+
+    start: str | None = None
+    stop: str | None = None
+    cable: str | None = None
+    scenario: str | None = None
+
+    def __str__(self) -> str:
+        return " ".join(f"{name}={value}" for name, value in self._asdict().items() if value)
+
+
+@frozen(kw_only=True)
+class Needs:
+    build: StationBuild
+    variants: tuple[Variant, ...]
+    """Every variant that the prerequisites allow."""
+    prepared: bool
+    bench: BenchFactory | None
+
+    def build_for(self, variant: Variant, configured: Configured) -> StationBuild:
+        evses = self.build.evses
+        evses += evses[-1:] * (configured.evse_id - len(evses))
+        return evolve(
+            self.build,
+            evses=tuple(
+                types + types[-1:] * (configured.connector_id - len(types)) for types in evses
+            ),
+            fixed_cable=variant.cable == "fixed" if variant.cable else self.build.fixed_cable,
+            signing_meter=self.build.signing_meter or "DataSigned" in (variant.start or ""),
+        )
+
+
+def station_case(
+    id: str,
+    title: str,
+    *,
+    covers: str,
+    transaction: bool = True,
+    start: Choice = None,
+    stop: Choice = None,
+    cable: Choice = None,
+    scenario: Choice = None,
+    only_if: Callable[[Variant], bool] | None = None,
+    build: StationBuild | None = None,
+    prepared: bool = True,
+    bench: BenchFactory | None = None,
+) -> Callable[[Callable[["StationTester"], None]], StationCase]:
+    """Define a case whose system under test is a station.
+
+    `start`, `stop`, `cable` and `scenario` give the values that the prerequisites allow, and
+    `only_if` the combinations. One left out means every value, or with `transaction=False` that it
+    does not matter. With `prepared=False` the script starts before the first connection. `bench`
+    is for a case that needs a bench of its own, such as one with TLS.
+    """
+
+    def allowed(choice: Choice, every: Sequence[str]) -> Sequence[str | None]:
+        if choice is None:
+            return every if transaction else [None]
+        values = [choice] if isinstance(choice, str) else choice
+        if unknown := {part for value in values for part in value.split(",")}.difference(every):
+            raise ValueError(f"{id}: {', '.join(sorted(unknown))} is not among {', '.join(every)}")
+        return values
+
+    axes = map(
+        allowed, (start, stop, cable, scenario), (START_POINTS, STOP_POINTS, CABLES, SCENARIOS)
+    )
+    variants = tuple(filter(only_if, map(Variant._make, product(*axes))))
+    if not variants:
+        raise ValueError(f"{id}: the prerequisites allow no variant")
+    needs = Needs(build=build or StationBuild(), variants=variants, prepared=prepared, bench=bench)
+    return case(id, title, covers=covers, needs=needs)
+
+
+def except_for(values: Sequence[str], *excluded: str) -> tuple[str, ...]:
+    return tuple(value for value in values if value not in excluded)
+
+
+def covering(variants: Sequence[Variant], *, seed: str) -> list[Variant]:
+    """A few variants in which every allowed value occurs. Each seed pairs them differently."""
+    shuffled = Random(seed).sample(variants, len(variants))
+    missing = {value for variant in variants for value in enumerate(variant)}
+    chosen = []
+    while missing:
+        best = max(shuffled, key=lambda variant: len(missing.intersection(enumerate(variant))))
+        missing.difference_update(enumerate(best))
+        chosen.append(best)
+    return chosen
