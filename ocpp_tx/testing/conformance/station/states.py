@@ -222,7 +222,12 @@ def authorized(
     if not on.authorized:
         return None
     on.reserved = False
-    if on.running or t.starts_on("Authorized") or (on.plugged and t.starts_on("PowerPathClosed")):
+    if (
+        on.running
+        or t.starts_on("Authorized")
+        or (on.parked and t.starts_on("ParkingBayOccupancy"))
+        or (on.plugged and t.starts_on("EVConnected", "PowerPathClosed"))
+    ):
         return t.expect_event({"eventType": _next_type(on), "triggerReason": "Authorized"}, on)
     return None
 
@@ -349,7 +354,12 @@ def ev_disconnected(
 def expect_disconnection(t: StationTester, on: Evse) -> None:
     """The event of EVDisconnected, if one is due."""
     if on.running:
-        kind = "Ended" if t.stops_on("EVConnected", "PowerPathClosed") else "Updated"
+        ends = t.stops_on("EVConnected", "PowerPathClosed") or (
+            on.authorized
+            and t.stops_on("Authorized")
+            and t.is_true("TxCtrlr.StopTxOnEVSideDisconnect")
+        )
+        kind = "Ended" if ends else "Updated"
         t.expect_event(
             {"eventType": kind, "triggerReason": "EVCommunicationLost", STATE: "Idle"}, on
         )
@@ -368,6 +378,19 @@ def expect_departure(t: StationTester, on: Evse) -> None:
     if on.running and t.stops_on("ParkingBayOccupancy"):
         ended = _ended(on.stopped_reason) if on.stopped_reason else {"eventType": "Ended"}
         t.expect_event({"triggerReason": "EVDeparted"} | ended, on)
+
+
+def plug_in_timed_out(t: StationTester, ending: object) -> None:
+    """What follows Authorized when nobody plugs in. `ending` is a pattern for the event."""
+    on, since, timeout = t.evse, t.now(), t.configured.ev_connection_timeout
+    if on.running:
+        event = t.expect_event({"triggerReason": "EVConnectTimeout"}, timeout=timeout + t.timeout)
+        t.check(event.payload, ending, "TransactionEventRequest")
+        t.check_duration(event.at - since, timeout, "the wait for the cable")
+    else:
+        t.expect_none("TransactionEvent", seconds=timeout + t.configured.deviation)
+    on.authorized = False
+    on.owed.clear()
 
 
 def start_offline_transaction(

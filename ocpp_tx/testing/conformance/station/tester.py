@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -157,6 +158,11 @@ class StationTester(Peer):
         """Make one of the bench's `OBSERVATIONS`."""
         self.wait(self.configured.pause)
         return self.bench.observe(observation, (on or self.evse).details)
+
+    def check_if_observable(self, observation: str, expected: object) -> None:
+        """For what Part 2 demands and Part 6 does not look at: a bench may be unable to tell."""
+        with suppress(Skipped):
+            self.check(self.observe(observation), expected, observation)
 
     # Configuration states
 
@@ -330,7 +336,7 @@ class StationTester(Peer):
         on = on or self.evse
         events = [self.expect("TransactionEvent")]
         while call := self.take(
-            lambda call: call.action == "TransactionEvent", timeout=self.configured.pause
+            lambda call: call.action == "TransactionEvent", timeout=self.configured.silence
         ):
             events.append(call)
             if _is_periodic(call) and not call.payload.get("offline"):
