@@ -1,0 +1,40 @@
+"""What an audit says: who broke which rule, and where."""
+
+from typing import TypeAlias
+
+from attrs import field, frozen
+
+from ocpp_tx.messages import Role
+
+Side: TypeAlias = Role
+
+
+def other(side: Side) -> Side:
+    return Side.CSMS if side is Side.STATION else Side.STATION
+
+
+@frozen
+class Excerpt:
+    """A frame that shows a finding, with its secrets masked and cut if it is very long."""
+
+    line: int
+    text: str
+
+
+@frozen(kw_only=True)
+class Finding:
+    """One breach of one rule. `side` is None where the frames do not tell who sent what."""
+
+    rule: str
+    requirement: str
+    line: int
+    side: Side | None
+    message: str
+    station_id: str = ""
+    log: str = ""
+    frames: tuple[Excerpt, ...] = field(default=(), repr=False, eq=False)
+
+    def __str__(self) -> str:
+        place = f"{self.log}:{self.line}" if self.log else f"line {self.line}"
+        side = self.side or "side unknown"
+        return f"{place}: {side}: {self.message} [{self.rule}, {self.requirement}]"

@@ -1,0 +1,29 @@
+"""The table of rules: each a SHALL of the specification that frames alone can show broken."""
+
+from ocpp_tx.audit.rules import (
+    authorization,
+    event_fields,
+    framing,
+    metering,
+    numbering,
+    registration,
+    remote_control,
+    variables,
+)
+from ocpp_tx.audit.rules.rule import Rule
+
+TOPICS: dict[str, tuple[Rule, ...]] = {
+    title: tuple(value for value in vars(module).values() if isinstance(value, Rule))
+    for title, module in {
+        "Framing": framing,
+        "Registration": registration,
+        "Numbering and delivery of events": numbering,
+        "Fields of events": event_fields,
+        "Metering": metering,
+        "Authorization": authorization,
+        "Remote control": remote_control,
+        "Variables": variables,
+    }.items()
+}
+
+RULES: tuple[Rule, ...] = tuple(rule for rules in TOPICS.values() for rule in rules)
