@@ -43,3 +43,4 @@ class StationBuild:
 
 
 TWO_EVSES = (("cType2",), ("cType2",))
+SEVERAL_CONNECTORS = StationBuild(evses=(("cType2", "cCCS2"), ("cType2", "cCCS2")))

@@ -1,0 +1,1 @@
+"""Block B, provisioning: booting, the device model, resets and reconnection."""
