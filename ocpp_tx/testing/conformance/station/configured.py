@@ -52,6 +52,8 @@ class Configured:
     message_attempts: int = 3
     message_attempt_interval: int = 12
     reservation_duration: int = 120
+    max_energy_on_invalid_id: int = 10_000
+    """In Wh: more than the EV draws during an outage."""
     log_location: str = "https://localhost/logs/"
     firmware_location: str = "https://localhost/firmware.bin"
     firmware_signing_certificate: str = "not a certificate"
@@ -69,6 +71,11 @@ class Configured:
     station_message_timeout: int | None = None
     """A value for OCPPCommCtrlr.MessageTimeout[Default], for stations that let it be set."""
 
+    def driver(self, evse_id: int) -> Token:
+        """A valid token for each EVSE: the two configured ones, and then made-up ones."""
+        tokens = {1: self.valid_token, 2: self.valid_token2}
+        return tokens.get(evse_id, Token(f"04C0FFEE{evse_id:06X}", self.valid_token.type))
+
     def quickened(self) -> "Configured":
         """The shortest durations that still tell right from wrong, for real time on one machine."""
         return evolve(
@@ -81,6 +88,7 @@ class Configured:
             retry_back_off_wait_minimum=2,
             message_attempt_interval=2,
             reservation_duration=4,
+            max_energy_on_invalid_id=50,
             message_timeout=15.0,
             silence=1.0,
             pause=0.15,

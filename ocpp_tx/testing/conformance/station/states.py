@@ -174,10 +174,12 @@ def request_authorization(
     token: Token | None = None,
     remote: bool | None = None,
     asking: Asking | None = None,
+    group: Token | None = None,
 ) -> None:
     """Authorized up to the AuthorizeResponse, which is whatever `t.judge` has set for the token.
 
     `asking` says whether the station sends an AuthorizeRequest; by default its variables decide.
+    A remote start names `group` as the token's group.
     """
     on, token = on or t.evse, token or t.configured.valid_token
     remote = t.remote if remote is None else remote
@@ -189,6 +191,8 @@ def request_authorization(
     if remote:
         remote_start_id = len(t.transcript.entries)
         request = {"idToken": token.json, "evseId": on.id, "remoteStartId": remote_start_id}
+        if group:
+            request["groupIdToken"] = group.json
         known = {"transactionId": on.transaction_id} if on.running else {}
         t.wait(t.configured.pause)
         t.call("RequestStartTransaction", request, ACCEPTED | known)
@@ -215,10 +219,11 @@ def authorized(
     token: Token | None = None,
     remote: bool | None = None,
     asking: Asking | None = None,
+    group: Token | None = None,
 ) -> Call | None:
     """Returns the event, if one is due. The options are those of `request_authorization`."""
     on = on or t.evse
-    request_authorization(t, on, token=token, remote=remote, asking=asking)
+    request_authorization(t, on, token=token, remote=remote, asking=asking, group=group)
     if not on.authorized:
         return None
     on.reserved = False
@@ -251,6 +256,15 @@ def energy_transfer_started(t: StationTester, on: Evse | None = None) -> None:
             on.tolerated += BEFORE_CHARGING
         changed = {"eventType": _next_type(on), "triggerReason": "ChargingStateChanged"}
         t.expect_event(changed | {STATE: "Charging"}, on)  # 9
+
+
+def energy_transfer_started_everywhere(t: StationTester) -> None:
+    """At every EVSE, each with a driver of its own."""
+    for evse in t.evses:
+        token = t.configured.driver(evse.id)
+        t.judge(token, "Accepted")
+        authorized(t, evse, token=token)
+        energy_transfer_started(t, evse)
 
 
 BEFORE_CHARGING: list[Json] = [
