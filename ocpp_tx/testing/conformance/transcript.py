@@ -36,14 +36,20 @@ class Transcript:
     def add(self, at: float, kind: Kind, text: str = "") -> None:
         self.entries.append(Entry(at, kind, text))
 
+    def copy(self) -> "Transcript":
+        """The record so far, which later entries leave alone."""
+        copy = Transcript(started_at=self._started_at, wall=self._wall)
+        copy.entries += self.entries
+        return copy
+
     def wall_time(self, at: float) -> datetime:
         return self._wall + timedelta(seconds=at - self._started_at)
 
-    def recent(self, count: int = 14) -> str:
+    def recent(self, count: int = 14, *, up_to: int | None = None) -> str:
         """The last entries, for a person: `->` is from the tester, `<-` is to it."""
         return "\n".join(
             f"{entry.at - self._started_at:9.3f} {_MARKS[entry.kind]} {_shown(entry)}"
-            for entry in self.entries[-count:]
+            for entry in self.entries[:up_to][-count:]
         )
 
 

@@ -80,6 +80,7 @@ class Configured:
         """The shortest durations that still tell right from wrong, for real time on one machine."""
         return evolve(
             self,
+            heartbeat_interval=5,
             tx_updated_interval=1,
             tx_ended_interval=1,
             aligned_interval=2,

@@ -57,10 +57,7 @@ def event_of_one(t: StationTester) -> None:
     build=StationBuild(evses=TWO_EVSES),
 )
 def events_of_all(t: StationTester) -> None:
-    tokens = [t.configured.valid_token, t.configured.valid_token2]
-    for evse in t.evses:
-        states.authorized(t, evse, token=tokens[(evse.id - 1) % 2])
-        states.energy_transfer_started(t, evse)
+    states.energy_transfer_started_everywhere(t)
     trigger = _trigger(t, "TransactionEvent")  # 1, 2
     for evse in t.evses:
         _follows(t, trigger, t.expect_event(_TRIGGERED_EVENT | {"evse.id": evse.id}, evse))  # 3

@@ -1,0 +1,24 @@
+"""A second opinion on a run: its transcript, read by the rules of `ocpp_tx.audit`."""
+
+from ocpp_tx.audit import Conversation, Side
+from ocpp_tx.testing.conformance.case import Failed
+from ocpp_tx.testing.conformance.transcript import Transcript
+
+
+def audit(transcript: Transcript, *, under_test: Side) -> None:
+    """Raises `Failed` for a finding against that side. The tester may break rules on purpose."""
+    tester = Side.CSMS if under_test is Side.STATION else Side.STATION
+    conversation = Conversation()
+    for line, (at, kind, text) in enumerate(transcript.entries, 1):
+        if kind == "connected":
+            conversation.connected(time=at)
+        elif kind == "closed":
+            conversation.disconnected(time=at)
+        elif kind != "note":
+            sender = under_test if kind == "received" else tester
+            for finding in conversation.frame(text, sender=sender, time=at, line=line):
+                if finding.side is under_test:
+                    exchange = transcript.recent(up_to=line)
+                    raise Failed(
+                        f"{finding.message} [{finding.rule}, {finding.requirement}]\n{exchange}"
+                    )

@@ -1,0 +1,97 @@
+"""How a case came out, and the reports made of that."""
+
+from collections.abc import Sequence
+from typing import Literal
+from xml.etree import ElementTree
+
+from attrs import frozen
+
+from ocpp_tx.testing.conformance.matching import Json
+
+Outcome = Literal["passed", "failed", "skipped"]
+
+
+@frozen(kw_only=True)
+class Run:
+    """One case under one variant."""
+
+    variant: str
+    outcome: Outcome
+    reason: str = ""
+    seconds: float
+
+
+@frozen(kw_only=True)
+class Result:
+    id: str
+    title: str
+    runs: tuple[Run, ...]
+
+    @property
+    def outcome(self) -> Outcome:
+        """A product need not support every variant, but must pass all those that it does."""
+        outcomes = {run.outcome for run in self.runs}
+        if "failed" in outcomes:
+            return "failed"
+        return "passed" if "passed" in outcomes else "skipped"
+
+    @property
+    def reason(self) -> str:
+        """Why it failed or was skipped, from the first variant that did so."""
+        run = next(run for run in self.runs if run.outcome == self.outcome)
+        return f"[{run.variant}] {run.reason}" if run.variant and run.reason else run.reason
+
+    @property
+    def json(self) -> Json:
+        runs = [
+            {"variant": run.variant, "outcome": run.outcome} | _reason(run.reason)
+            for run in self.runs
+        ]
+        return {
+            "id": self.id,
+            "outcome": self.outcome,
+            **_reason(self.reason),
+            "title": self.title,
+            "runs": runs,
+        }
+
+
+def junit_xml(results: Sequence[Result]) -> bytes:
+    """A JUnit report, with one test case for each case."""
+    outcomes = [result.outcome for result in results]
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root,
+        "testsuite",
+        name="OCPP 2.0.1 Part 6",
+        tests=str(len(results)),
+        failures=str(outcomes.count("failed")),
+        errors="0",
+        skipped=str(outcomes.count("skipped")),
+    )
+    for result in results:
+        element = ElementTree.SubElement(
+            suite,
+            "testcase",
+            classname=f"{result.id.rpartition('_')[2]}.{result.id.split('_')[1]}",
+            name=result.id,
+            time=f"{sum(run.seconds for run in result.runs):.3f}",
+        )
+        if result.outcome != "passed":
+            reason = _xml_safe(result.reason)
+            tag = "failure" if result.outcome == "failed" else "skipped"
+            ElementTree.SubElement(element, tag, message=reason.partition("\n")[0]).text = reason
+    ElementTree.indent(root)
+    document: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+    return document
+
+
+def _reason(text: str) -> Json:
+    return {"reason": text} if text else {}
+
+
+def _xml_safe(text: str) -> str:
+    """XML 1.0 has no way to write most control characters, and a peer may send any."""
+    return "".join(
+        char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text
+    )

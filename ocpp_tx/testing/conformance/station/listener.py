@@ -1,0 +1,138 @@
+"""The socket half of a station bench in real time: a WebSocket server that blocks."""
+
+import logging
+import math
+import queue
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from http import HTTPStatus
+from typing import Self
+
+from websockets.exceptions import ConnectionClosed
+from websockets.http11 import Request, Response
+from websockets.sync.server import ServerConnection, serve
+from websockets.typing import Subprotocol
+
+from ocpp_tx.testing.conformance.peer import Socket, SocketClosed
+from ocpp_tx.testing.conformance.station.bench import Attempt
+
+_QUIET = logging.Logger("conformance listener", logging.CRITICAL)  # Refusals are on purpose.
+
+
+class _Socket:
+    def __init__(self, connection: ServerConnection) -> None:
+        self._connection = connection
+        self.released = threading.Event()
+
+    def send(self, text: str) -> None:
+        try:
+            self._connection.send(text)
+        except ConnectionClosed:
+            raise SocketClosed from None
+
+    def receive(self, timeout: float) -> str | None:
+        try:
+            return self._connection.recv(timeout, decode=True)
+        except TimeoutError:
+            return None
+        except ConnectionClosed:
+            self.released.set()
+            raise SocketClosed from None
+
+    def close(self) -> None:
+        self._connection.close()
+        self.released.set()
+
+    def now(self) -> float:
+        return time.monotonic()
+
+
+class Listener:
+    """Serves one station, at any path. Raises `OSError` if the address cannot be had."""
+
+    def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
+        self._attempts: list[Attempt] = []
+        self._refused_until = -math.inf
+        self._accepted: queue.SimpleQueue[_Socket] = queue.SimpleQueue()
+        self._latest: _Socket | None = None
+        self._closing = False
+        self._lock = threading.Lock()
+        self._server = serve(
+            self._hold,
+            sock=socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            ),
+            subprotocols=[Subprotocol("ocpp2.0.1")],
+            process_request=self._screen,
+            ping_interval=None,
+            close_timeout=1,
+            max_queue=None,
+            logger=_QUIET,
+        )
+        port = self._server.socket.getsockname()[1]
+        self.url = f"ws://[{host}]:{port}" if ":" in host else f"ws://{host}:{port}"
+        self._thread = threading.Thread(target=self._server.serve_forever, daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._closing = True
+        if self._latest is not None:
+            self._latest.close()
+        self._server.shutdown()
+        self._thread.join()
+
+    @property
+    def attempts(self) -> Sequence[Attempt]:
+        return tuple(self._attempts)
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def wall(self) -> datetime:
+        return datetime.now(UTC)
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def refuse_until(self, moment: float) -> None:
+        self._refused_until = moment
+
+    def accept(self, timeout: float) -> Socket | None:
+        try:
+            accepted = self._accepted.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        while not self._accepted.empty():
+            accepted = self._accepted.get()
+        return accepted
+
+    def _screen(self, connection: ServerConnection, request: Request) -> Response | None:
+        offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol")).split(",")
+        now = self.now()
+        attempt = Attempt(
+            at=now,
+            accepted=now >= self._refused_until,
+            path=request.path,
+            subprotocols=tuple(name.strip() for name in offered if name.strip()),
+            authorization=next(iter(request.headers.get_all("Authorization")), None),
+        )
+        self._attempts.append(attempt)
+        return None if attempt.accepted else connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "")
+
+    def _hold(self, connection: ServerConnection) -> None:
+        accepted = _Socket(connection)
+        with self._lock:
+            if self._closing:
+                return
+            earlier, self._latest = self._latest, accepted
+        if earlier is not None:
+            earlier.close()  # A station that lost power never closed it.
+        self._accepted.put(accepted)
+        accepted.released.wait()
