@@ -135,7 +135,7 @@ class Peer:
         return self._attached.now()
 
     def fail(self, message: str) -> NoReturn:
-        raise Failed(f"{message}\n{self.transcript.recent()}")
+        raise Failed(f"{self.transcript.without_secrets(message)}\n{self.transcript.recent()}")
 
     def check(self, value: Any, pattern: object, what: str) -> None:
         """Fail unless `value` matches. `what` names it in the failure."""

@@ -14,7 +14,7 @@ _MARKS: dict[Kind, str] = {
     "note": " *",
 }
 _SECRET_HOLDER = re.compile("BasicAuthPassword|KeyCode", re.IGNORECASE)
-_SECRET = re.compile(r'("(?:attributeValue|value|idToken)"\s*:\s*)"(?:[^"\\]|\\.)*"')
+_SECRET = re.compile(r'("(?:attributeValue|value|idToken)"\s*:\s*)("(?:[^"\\]|\\.)*")')
 _LONGEST_LINE = 600
 
 
@@ -44,6 +44,14 @@ class Transcript:
 
     def wall_time(self, at: float) -> datetime:
         return self._wall + timedelta(seconds=at - self._started_at)
+
+    def without_secrets(self, message: str) -> str:
+        """Blank out what a message quotes of the passwords and key codes in these frames."""
+        for entry in self.entries:
+            if _SECRET_HOLDER.search(entry.text):
+                for _, quoted in _SECRET.findall(entry.text):
+                    message = message.replace(quoted, '"***"')
+        return message
 
     def recent(self, count: int = 14, *, up_to: int | None = None) -> str:
         """The last entries, for a person: `->` is from the tester, `<-` is to it."""
