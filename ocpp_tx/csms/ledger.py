@@ -1,5 +1,7 @@
 """The records of many stations' transactions, for use with any OCPP stack."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,7 +19,7 @@ class Ledger:
 
     _records: HashTrieMap[tuple[str, str], TransactionRecord] = field(factory=HashTrieMap)
 
-    def add(self, station_id: str, event: TransactionEventRequest | Mapping[str, Any]) -> "Ledger":
+    def add(self, station_id: str, event: TransactionEventRequest | Mapping[str, Any]) -> Ledger:
         """Take a typed event, or its payload as on the wire; an unreadable one is a `Violation`."""
         if not isinstance(event, TransactionEventRequest):
             event = _read_payload(event)
@@ -26,7 +28,7 @@ class Ledger:
         extended = record.add(event)
         return self if extended is record else Ledger(self._records.insert(key, extended))
 
-    def merge(self, other: "Ledger") -> "Ledger":
+    def merge(self, other: Ledger) -> Ledger:
         smaller, records = sorted((other._records, self._records), key=len)
         for key, record in smaller.items():
             known = records.get(key)
@@ -36,7 +38,7 @@ class Ledger:
     def get(self, station_id: str, transaction_id: str) -> TransactionRecord | None:
         return self._records.get((station_id, transaction_id))
 
-    def without(self, station_id: str, transaction_id: str) -> "Ledger":
+    def without(self, station_id: str, transaction_id: str) -> Ledger:
         return Ledger(self._records.discard((station_id, transaction_id)))
 
     def __iter__(self) -> Iterator[TransactionRecord]:

@@ -1,5 +1,7 @@
 """Which of a transaction's sequence numbers have arrived."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
@@ -30,7 +32,7 @@ class Progress:
     ended_seq_no: int | None = None
     """The highest number of an Ended event."""
 
-    def add(self, seq_no: int, kind: TransactionEventKind) -> "Progress":
+    def add(self, seq_no: int, kind: TransactionEventKind) -> Progress:
         """With one more event; this very object if the event adds nothing to it."""
         started, ended = self.started_seq_no, self.ended_seq_no
         if kind == TransactionEventKind.STARTED:
@@ -42,7 +44,7 @@ class Progress:
             return self
         return Progress(ranges, started, ended)
 
-    def merge(self, other: "Progress") -> "Progress":
+    def merge(self, other: Progress) -> Progress:
         both = (self, other)
         return Progress(
             _joined([*self._ranges, *other._ranges]),
@@ -103,7 +105,7 @@ class Progress:
         return [self.started_seq_no, self.ended_seq_no, [list(run) for run in self.seen]]
 
     @classmethod
-    def from_json(cls, data: list[Any]) -> "Progress":
+    def from_json(cls, data: list[Any]) -> Progress:
         started, ended, seen = data
         return cls(_joined((first, last) for first, last in seen), started, ended)
 

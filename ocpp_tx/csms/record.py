@@ -1,5 +1,7 @@
 """A transaction's record: a function of the set of its events."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from datetime import datetime
 from functools import cached_property
@@ -59,18 +61,18 @@ class TransactionRecord:
     @classmethod
     def of(
         cls, station_id: str, transaction_id: str, events: Iterable[TransactionEventRequest] = ()
-    ) -> "TransactionRecord":
+    ) -> TransactionRecord:
         record = cls(station_id, transaction_id)
         for event in events:
             record = record.add(event)
         return record
 
-    def add(self, event: TransactionEventRequest) -> "TransactionRecord":
+    def add(self, event: TransactionEventRequest) -> TransactionRecord:
         """With one more event; this very record if it already has it."""
         self._require_same(self.station_id, event.transaction_info.transaction_id)
         return self._with([(fingerprint(event), event)])
 
-    def merge(self, other: "TransactionRecord") -> "TransactionRecord":
+    def merge(self, other: TransactionRecord) -> TransactionRecord:
         self._require_same(other.station_id, other.transaction_id)
         smaller, larger = sorted((other, self), key=lambda record: len(record._by_fingerprint))
         return larger._with(smaller._by_fingerprint.items())
@@ -82,7 +84,7 @@ class TransactionRecord:
                 f"of {self.transaction_id!r} of {self.station_id!r}; use a Ledger to hold both"
             )
 
-    def _with(self, events: Iterable[tuple[bytes, TransactionEventRequest]]) -> "TransactionRecord":
+    def _with(self, events: Iterable[tuple[bytes, TransactionEventRequest]]) -> TransactionRecord:
         known = self._by_fingerprint
         for key, event in events:
             copy = known.get(key)
