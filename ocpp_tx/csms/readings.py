@@ -87,7 +87,10 @@ def samples_of(
 
 
 def clock_went_backwards(events: Events) -> bool:
-    return any(later.timestamp < earlier.timestamp for earlier, later in pairwise(events))
+    return any(
+        later.timestamp < earlier.timestamp and later.seq_no >= earlier.seq_no
+        for earlier, later in pairwise(events)
+    )
 
 
 def interval_readings(events: Events, location: Location) -> list[Reading]:
