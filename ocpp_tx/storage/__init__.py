@@ -1,5 +1,10 @@
 """Where `Persist` effects are written: memory, SQLite or PostgreSQL."""
 
+from typing import TYPE_CHECKING
+
+from ocpp_tx.storage.csms_memory import MemoryStore
+from ocpp_tx.storage.csms_sqlite import SqliteStore
+from ocpp_tx.storage.csms_store import CsmsStore, StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import (
     Fenced,
     StoreCorrupt,
@@ -11,9 +16,24 @@ from ocpp_tx.storage.errors import (
     StoreRefused,
     StoreTooNew,
 )
+from ocpp_tx.storage.opening import open_store, postgres_store_class
+
+if TYPE_CHECKING:
+    from ocpp_tx.storage.csms_postgres import PostgresStore
+else:
+
+    def __getattr__(name):
+        if name == "PostgresStore":  # psycopg is optional, and slow to import
+            return postgres_store_class()
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
+    "CsmsStore",
     "Fenced",
+    "MemoryStore",
+    "PostgresStore",
+    "SqliteStore",
     "StoreCorrupt",
     "StoreError",
     "StoreFailed",
@@ -22,4 +42,7 @@ __all__ = [
     "StoreMissing",
     "StoreRefused",
     "StoreTooNew",
+    "StoredStation",
+    "StoredTransaction",
+    "open_store",
 ]

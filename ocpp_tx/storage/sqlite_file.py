@@ -63,6 +63,7 @@ class SqliteFile:
         *,
         exclusive: bool = False,
         read_only: bool = False,
+        check_pages: bool = True,
         busy_timeout: float = 5.0,
     ) -> None:
         self._name = os.fspath(path)
@@ -76,7 +77,7 @@ class SqliteFile:
             self._path = Path(os.path.realpath(path))
             if not read_only:
                 _create_private(self._path)
-            self._vet(must_exist=read_only)
+            self._vet(must_exist=read_only, check_pages=check_pages)
             if exclusive and not read_only:
                 resources.enter_context(self._ownership())
             self._db = self._connect(self._reading_mode() if read_only else "mode=rw")
@@ -143,7 +144,7 @@ class SqliteFile:
         writable = os.access(self._path, os.W_OK) and os.access(self._path.parent, os.W_OK)
         return "mode=rw" if writable and not self._beside("-wal").exists() else self._looking_mode()
 
-    def _vet(self, *, must_exist: bool) -> None:
+    def _vet(self, *, must_exist: bool, check_pages: bool) -> None:
         """Refuse a file that is not ours, before anything could change it."""
         if not self._path.exists():
             raise StoreMissing(f"{self._name}: no such file")
@@ -159,7 +160,7 @@ class SqliteFile:
             if self._is_new(db):
                 if must_exist:
                     raise StoreMissing(f"{self._name}: the database is empty")
-            elif size <= _LARGEST_FILE_CHECKED_WHOLE:
+            elif check_pages and size <= _LARGEST_FILE_CHECKED_WHOLE:
                 (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
                 if verdict != "ok":
                     damage = verdict.splitlines()[-1]

@@ -1,0 +1,39 @@
+"""The backend store that a path or a URL stands for."""
+
+import os
+import re
+from typing import TYPE_CHECKING
+
+from ocpp_tx.storage.csms_sqlite import SqliteStore
+from ocpp_tx.storage.csms_store import CsmsStore
+from ocpp_tx.storage.errors import StoreRefused
+
+if TYPE_CHECKING:
+    from ocpp_tx.storage.csms_postgres import PostgresStore
+
+# Also what was meant as one: taken for a file name, its password would be shown and saved.
+_LIKE_A_URL = re.compile(r"://|^postgres(ql)?:|\bpassword\s*=", re.IGNORECASE)
+
+
+def open_store(path_or_url: str | os.PathLike[str], *, read_only: bool = False) -> CsmsStore:
+    """A `PostgresStore` for a `postgresql://` URL, else a `SqliteStore`, for `async with`."""
+    text = os.fspath(path_or_url)
+    if text.startswith(("postgresql://", "postgres://")):
+        try:
+            store_class = postgres_store_class()
+        except ImportError as error:
+            raise StoreRefused(str(error)) from None
+        return store_class(text, read_only=read_only)
+    if not text or _LIKE_A_URL.search(text):
+        raise StoreRefused("a store is the path of a SQLite file, or a postgresql:// URL")
+    return SqliteStore(text, read_only=read_only)
+
+
+def postgres_store_class() -> "type[PostgresStore]":
+    try:
+        from ocpp_tx.storage.csms_postgres import PostgresStore
+    except ImportError as error:
+        raise ImportError(
+            "PostgreSQL needs the `postgres` extra: pip install 'ocpp-tx[postgres]'"
+        ) from error
+    return PostgresStore

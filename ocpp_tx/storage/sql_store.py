@@ -1,0 +1,282 @@
+"""`CsmsStore` on top of anything that can run a script of SQL statements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, Self, TypeVar
+
+import anyio
+
+from ocpp_tx.csms.changes import Change, StationChange
+from ocpp_tx.csms.station_record import StationRecord
+from ocpp_tx.csms.summary import TransactionSummary
+from ocpp_tx.storage import sql_scripts
+from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
+from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed
+from ocpp_tx.storage.group_commit import GroupCommit
+from ocpp_tx.storage.sql_scripts import Claim, Committed, Release, Row, Script, Write
+from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
+from ocpp_tx.wire import Violation
+
+T = TypeVar("T")
+
+_FEED_TOPIC = "feed"
+_PAGE = 100
+_LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
+_POLL_SECONDS = 2.0  # a wake-up only saves waiting this long, so a lost one loses nothing
+
+
+def _mail_topic(node_id: bytes) -> str:
+    return f"mail:{node_id[:64].hex()}"
+
+
+class SqlStore(ABC):
+    """Holds no event, summary or station in memory."""
+
+    def __init__(self, name: str, *, read_only: bool) -> None:
+        self._name = name
+        self._read_only = read_only
+        self._users = 0
+        self._opening: anyio.Lock | None = None
+        self._commits = GroupCommit(self._commit_group)
+        self._wake_ups: dict[str, anyio.Event] = {}
+
+    @abstractmethod
+    async def _open(self) -> None: ...
+
+    @abstractmethod
+    async def _close(self) -> None: ...
+
+    @abstractmethod
+    async def _run(self, script: Callable[[], Script[T]], *, writes: bool) -> T:
+        """Run a script, whole or not at all. One that only reads has a single statement."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._name!r})"
+
+    async def __aenter__(self) -> Self:
+        """Open the store. It stays open until everyone who entered it has left."""
+        if self._opening is None or not (self._users or self._opening.locked()):
+            self._opening = anyio.Lock()  # the last opening may have been in another event loop
+        async with self._opening:
+            if not self._users:
+                await self._open()
+            self._users += 1
+        return self
+
+    async def __aexit__(self, *exc_info: Any) -> None:
+        assert self._opening is not None
+        with anyio.CancelScope(shield=True):
+            async with self._opening:
+                if self._users == 1:
+                    await self._commits.finish()
+                self._users -= 1
+                if not self._users:
+                    self._wake_all()
+                    await self._close()
+
+    async def claim(self, station_id: str, node_id: str) -> StoredStation:
+        claim = Claim(text_to_blob(station_id), text_to_blob(node_id))
+        if len(claim.station_id) > _LONGEST_STATION_ID:
+            raise StoreFailed(f"{self._name}: a station id has over {_LONGEST_STATION_ID} bytes")
+        committed = await self._commits.submit(claim)
+        return self._station(committed.before_claim[id(claim)])
+
+    async def release(self, station_id: str, epoch: int) -> None:
+        await self._commits.submit(Release(text_to_blob(station_id), epoch))
+
+    async def write(self, station_id: str, epoch: int, changes: Sequence[Change]) -> None:
+        station, record = text_to_blob(station_id), None
+        summaries, events, published = [], [], []
+        for change in changes:
+            if isinstance(change, StationChange):
+                record = change.record.to_text()
+                continue
+            row = sql_scripts.summary_row(station, change.summary)
+            summaries.append(row)
+            if change.frame is not None and change.seq_no is not None:
+                events.append((station, row[1], change.seq_no, text_to_blob(change.frame)))
+            if change.publish:
+                published.append(row[:2])
+        write = Write(station, epoch, record, summaries, events, published)
+        if (station, epoch) in (await self._commits.submit(write)).fenced:
+            raise Fenced(f"station {station_id!r} is not held under epoch {epoch}")
+
+    async def recall(
+        self, station_id: str, transaction_id: str, seq_no: int
+    ) -> tuple[TransactionSummary | None, Sequence[str]]:
+        rows = await self._select(
+            "SELECT summary, frame FROM transactions t"
+            " LEFT JOIN events ON transaction_ref = t.id AND seq_no = ?"
+            " WHERE station_id = ? AND transaction_id = ?",
+            seq_no,
+            text_to_blob(station_id),
+            text_to_blob(transaction_id),
+        )
+        with self._parsing():
+            summary = TransactionSummary.from_text(rows[0][0]) if rows else None
+            return summary, tuple(blob_to_text(frame) for _, frame in rows if frame is not None)
+
+    async def token_users(self, token: str) -> Sequence[tuple[str, str]]:
+        rows = await self._select(
+            "SELECT station_id, transaction_id FROM transactions WHERE token_in_use = ?",
+            text_to_blob(token),
+        )
+        return sorted((blob_to_text(station), blob_to_text(name)) for station, name in rows)
+
+    async def give_up_overdue(self, before: datetime) -> None:
+        count = sql_scripts.GIVEN_UP_AT_ONCE
+        while count == sql_scripts.GIVEN_UP_AT_ONCE:
+            with self._parsing():
+                count = await self._write(sql_scripts.give_up, before)
+            if count:
+                self._wake(_FEED_TOPIC)
+
+    async def station(self, station_id: str) -> StoredStation | None:
+        found = await self._read(sql_scripts.read_stations, {text_to_blob(station_id)})
+        return next(map(self._station, found.values()), None)
+
+    async def transaction(self, station_id: str, transaction_id: str) -> StoredTransaction | None:
+        found = await self._read(
+            sql_scripts.read_transactions,
+            "station_id = ? AND transaction_id = ?",
+            text_to_blob(station_id),
+            text_to_blob(transaction_id),
+        )
+        return next(map(self._transaction, found), None)
+
+    async def transactions(self, station_id: str | None = None) -> AsyncIterator[StoredTransaction]:
+        # A page at a time: memory stays flat, and no snapshot is held while the caller works.
+        if station_id is None:
+            station, onwards = b"", "(station_id, transaction_id) >= (?, ?)"
+        else:
+            station, onwards = text_to_blob(station_id), "station_id = ? AND transaction_id >= ?"
+        selection = f"{onwards} ORDER BY station_id, transaction_id LIMIT {_PAGE}"
+        start = (station, b"")
+        while page := sorted(await self._read(sql_scripts.read_transactions, selection, *start)):
+            for found in page:
+                yield self._transaction(found)
+            start = (page[-1].station_id, page[-1].transaction_id + b"\0")
+
+    async def feed(self, after: int, limit: int) -> Sequence[StoredTransaction]:
+        selection = "feed_position > ? ORDER BY feed_position LIMIT ?"
+        found = await self._read(sql_scripts.read_transactions, selection, after, limit)
+        return sorted(map(self._transaction, found), key=lambda each: each.position or 0)
+
+    async def wait_for_feed(self, after: int) -> None:
+        sql = "SELECT 1 FROM feed WHERE last_position > ?"
+        await self._wait_for(_FEED_TOPIC, partial(self._select, sql, after))
+
+    async def cursor(self, consumer: str) -> int:
+        sql = "SELECT feed_position FROM cursors WHERE consumer = ?"
+        rows = await self._select(sql, text_to_blob(consumer))
+        return int(rows[0][0]) if rows else 0
+
+    async def advance_cursor(self, consumer: str, position: int) -> None:
+        await self._write(
+            sql_scripts.query,
+            "INSERT INTO cursors VALUES (?, ?) ON CONFLICT (consumer)"
+            " DO UPDATE SET feed_position = excluded.feed_position"
+            " WHERE cursors.feed_position < excluded.feed_position",
+            text_to_blob(consumer),
+            position,
+        )
+
+    async def credentials(self, station_id: str) -> str | None:
+        sql = "SELECT hashes FROM credentials WHERE station_id = ?"
+        rows = await self._select(sql, text_to_blob(station_id))
+        return str(rows[0][0]) if rows else None
+
+    async def set_credentials(self, station_id: str, credentials: str | None) -> None:
+        station = text_to_blob(station_id)
+        if credentials is None:
+            sql = "DELETE FROM credentials WHERE station_id = ?"
+            await self._write(sql_scripts.query, sql, station)
+        else:
+            sql = (
+                "INSERT INTO credentials VALUES (?, ?)"
+                " ON CONFLICT (station_id) DO UPDATE SET hashes = excluded.hashes"
+            )
+            await self._write(sql_scripts.query, sql, station, credentials)
+
+    async def post(self, node_id: str, message: str) -> None:
+        node = text_to_blob(node_id)
+        await self._write(sql_scripts.post, node, text_to_blob(message), datetime.now(UTC))
+        self._wake(_mail_topic(node))
+
+    async def collect(self, node_id: str) -> Sequence[str]:
+        node = text_to_blob(node_id)
+        sql = "SELECT 1 FROM mail WHERE node_id = ? LIMIT 1"
+        while True:
+            await self._wait_for(_mail_topic(node), partial(self._select, sql, node))
+            if messages := await self._write(sql_scripts.collect, node):
+                return [blob_to_text(message) for message in messages]
+
+    async def _commit_group(self, jobs: list[Write | Release | Claim]) -> Committed:
+        committed = await self._write(sql_scripts.commit_group, jobs)
+        if committed.published:
+            self._wake(_FEED_TOPIC)
+        return committed
+
+    async def _select(self, sql: str, *parameters: Any) -> Sequence[Row]:
+        return await self._read(sql_scripts.query, sql, *parameters)
+
+    async def _read(self, script: Callable[..., Script[T]], *arguments: Any) -> T:
+        self._require_open()
+        return await self._run(partial(script, *arguments), writes=False)
+
+    async def _write(self, script: Callable[..., Script[T]], *arguments: Any) -> T:
+        self._require_open()
+        if self._read_only:
+            raise StoreFailed(f"{self._name}: the store was opened read-only")
+        return await self._run(partial(script, *arguments), writes=True)
+
+    def _require_open(self) -> None:
+        if not self._users:
+            raise StoreFailed(f"{self._name}: the store is not open; enter it with `async with`")
+
+    async def _wait_for(self, topic: str, found: Callable[[], Awaitable[object]]) -> None:
+        while True:
+            # Taken before looking, so that a commit in between still wakes us.
+            wake_up = self._wake_ups.setdefault(topic, anyio.Event())
+            if await found():
+                return
+            with anyio.move_on_after(_POLL_SECONDS):
+                await wake_up.wait()
+
+    def _wake(self, topic: str) -> None:
+        if (wake_up := self._wake_ups.pop(topic, None)) is not None:
+            wake_up.set()
+
+    def _wake_all(self) -> None:
+        for topic in list(self._wake_ups):
+            self._wake(topic)
+
+    def _station(self, found: sql_scripts.Station) -> StoredStation:
+        with self._parsing():
+            summaries = map(TransactionSummary.from_text, found.summaries)
+            return StoredStation(
+                record=StationRecord.from_text(found.record) if found.record else StationRecord(),
+                transactions=tuple(sorted(summaries, key=lambda each: each.transaction_id)),
+                holder=None if found.holder is None else blob_to_text(found.holder),
+                epoch=found.epoch,
+            )
+
+    def _transaction(self, found: sql_scripts.Transaction) -> StoredTransaction:
+        with self._parsing():
+            return StoredTransaction(
+                station_id=blob_to_text(found.station_id),
+                summary=TransactionSummary.from_text(found.summary),
+                frames=tuple(map(blob_to_text, found.frames)),
+                revision=found.revision,
+                position=found.feed_position,
+            )
+
+    @contextmanager
+    def _parsing(self) -> Iterator[None]:
+        try:
+            yield
+        except (Violation, ValueError, TypeError) as error:
+            raise StoreCorrupt(f"{self._name}: a stored row cannot be read") from error

@@ -1,0 +1,139 @@
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import anyio
+import pytest
+
+from ocpp_tx.storage import (
+    SqliteStore,
+    StoreCorrupt,
+    StoreFailed,
+    StoreInUse,
+    StoreRefused,
+    open_store,
+)
+from ocpp_tx.storage.group_commit import GroupCommit
+from tests.storage.backend_changes import charge, everything, hold
+
+pytestmark = pytest.mark.anyio
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "csms.db"
+
+
+def other_program(path):
+    return closing(sqlite3.connect(path, isolation_level=None))
+
+
+async def test_jobs_that_arrive_during_a_commit_share_the_next():
+    groups, first_began, go_on = [], anyio.Event(), anyio.Event()
+
+    async def commit(jobs):
+        groups.append(list(jobs))
+        first_began.set()
+        await go_on.wait()
+
+    commits = GroupCommit(commit)
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(commits.submit, 0)
+        await first_began.wait()
+        for job in (1, 2, 3):
+            tasks.start_soon(commits.submit, job)
+        await anyio.wait_all_tasks_blocked()
+        go_on.set()
+    assert groups == [[0], [1, 2, 3]]
+
+
+async def test_one_backend_owns_the_file_and_readers_follow_it(path):
+    async with SqliteStore(path) as owner, SqliteStore(path, read_only=True) as reader:
+        with pytest.raises(StoreInUse, match="another backend"):
+            await SqliteStore(path).__aenter__()
+        await owner.write("CS1", await hold(owner, "CS1"), charge("T1"))
+        assert [each.record.energy.wh for each in await everything(reader)] == [800]
+        with pytest.raises(StoreFailed, match="read-only"):
+            await reader.claim("CS1", "reader")
+    assert sorted(each.name for each in path.parent.iterdir()) == ["csms.db", "csms.db-lock"]
+
+
+async def test_a_dead_backend_holds_no_station(path):
+    async with SqliteStore(path) as store:
+        await store.claim("CS1", "never released")
+    async with store:
+        assert (await store.station("CS1")).holder is None
+
+
+async def test_a_store_that_is_not_open_says_so(path):
+    with pytest.raises(StoreFailed, match="async with"):
+        await SqliteStore(path).claim("CS1", "node")
+    assert not path.exists()
+
+
+async def test_a_locked_file_fails_the_write_and_nothing_else(path):
+    first, *rest = charge("T1")
+    async with SqliteStore(path, busy_timeout=0) as store:
+        await store.write("CS1", await hold(store, "CS1"), [first])
+        with other_program(path) as db:
+            db.execute("BEGIN IMMEDIATE")
+            with pytest.raises(StoreFailed, match="locked"):
+                await store.write("CS1", 1, rest)
+            assert (await store.transaction("CS1", "T1")).frames == (first.frame,)
+        await store.write("CS1", 1, rest)
+        assert [len(each.frames) for each in await store.feed(0, 9)] == [3]
+
+
+FILL_THE_DISK = """
+import itertools, resource, sys, anyio
+from ocpp_tx.storage import SqliteStore, StoreFailed
+from tests.storage.backend_changes import charge, hold
+
+async def main():
+    async with SqliteStore(sys.argv[1]) as store:
+        epoch = await hold(store, "CS1")
+        resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
+        for confirmed in range(1000):
+            try:
+                await store.write("CS1", epoch, charge(f"T{confirmed}"))
+            except StoreFailed:
+                return print(confirmed)
+
+anyio.run(main)
+"""
+
+
+async def test_a_file_that_cannot_grow_keeps_exactly_what_it_confirmed(path, pytestconfig):
+    command = [sys.executable, "-c", FILL_THE_DISK, path]
+    confirmed = int(subprocess.check_output(command, cwd=pytestconfig.rootpath))
+    async with SqliteStore(path) as store:
+        assert [len(each.frames) for each in await everything(store)] == [3] * confirmed
+    assert confirmed > 0
+
+
+async def test_a_damaged_row_fails_only_its_own_station(path):
+    async with SqliteStore(path) as store:
+        await store.write("CS1", await hold(store, "CS1"), charge("T1")[:1])
+        with other_program(path) as db:
+            db.execute("UPDATE transactions SET summary = '[1'")
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(store.claim, "CS2", "node")
+            with pytest.raises(StoreCorrupt, match="cannot be read"):
+                await store.claim("CS1", "node")
+        assert (await store.station("CS2")).holder == "node"
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", "mysql://u:hunter2@h/d", "postgresql:/u:hunter2@h/d", "host=h password=hunter2"],
+)
+def test_what_was_meant_as_a_url_is_not_taken_for_a_file(text):
+    with pytest.raises(StoreRefused, match="postgresql:// URL") as refusal:
+        open_store(text)
+    assert "hunter2" not in str(refusal.value)
