@@ -4,8 +4,10 @@ from datetime import datetime
 
 from attrs import frozen
 
+from ocpp_tx.csms.stored_event import WIDEST
 from ocpp_tx.messages import ChargingStation, ConnectorStatus, RegistrationStatus
-from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire import decode, dumps, loads
+from ocpp_tx.wire.codec import unchecked_payload
 
 
 @frozen
@@ -30,7 +32,7 @@ class StationRecord:
         return dumps(
             [
                 self.registration and self.registration.value,
-                self.charging_station and encode(self.charging_station),
+                self.charging_station and unchecked_payload(self.charging_station),
                 [
                     [each.evse_id, each.connector_id, each.status.value, each.since.isoformat()]
                     for each in self.connectors
@@ -40,7 +42,7 @@ class StationRecord:
 
     @classmethod
     def from_text(cls, text: str) -> "StationRecord":
-        registration, charging_station, connectors = loads(text)
+        registration, charging_station, connectors = loads(text, WIDEST)
         return cls(
             registration and RegistrationStatus(registration),
             charging_station and decode(ChargingStation, charging_station, strict=False)[0],

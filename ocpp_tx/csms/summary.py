@@ -6,8 +6,10 @@ from enum import StrEnum
 from attrs import evolve, field, frozen
 
 from ocpp_tx.csms.progress import Progress
+from ocpp_tx.csms.stored_event import WIDEST
 from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
-from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire import decode, dumps, loads
+from ocpp_tx.wire.codec import unchecked_payload
 
 
 class Standing(StrEnum):
@@ -40,10 +42,10 @@ class TransactionSummary:
     evse_id: int | None = None
     remote_start_id: int | None = None
     token: str | None = field(default=None, repr=False)
-    """The `token_key` of the token in the earliest event that has one."""
+    """The `token_key` of its earliest accepted token or, failing that, its earliest token."""
     token_seq_no: int | None = None
     verdict: IdTokenInfo | None = None
-    """What the station was first told about that token."""
+    """What the station was told about the token in that event."""
     give_up_at: datetime | None = None
     """When a waiting transaction becomes incomplete. None in every other standing."""
 
@@ -69,14 +71,16 @@ class TransactionSummary:
                 self.remote_start_id,
                 self.token,
                 self.token_seq_no,
-                self.verdict and encode(self.verdict),
+                self.verdict and unchecked_payload(self.verdict),
                 self.give_up_at and self.give_up_at.isoformat(),
             ]
         )
 
     @classmethod
     def from_text(cls, text: str) -> "TransactionSummary":
-        name, progress, standing, events, evse, start, token, seq_no, verdict, due = loads(text)
+        name, progress, standing, events, evse, start, token, seq_no, verdict, due = loads(
+            text, WIDEST
+        )
         return cls(
             name,
             Progress.from_json(progress),

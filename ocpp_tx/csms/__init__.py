@@ -1,0 +1,115 @@
+"""The backend without I/O: a reducer for each station, and the ledger."""
+
+from ocpp_tx.csms.anomaly import Anomaly
+from ocpp_tx.csms.changes import Change, StationChange, TransactionChange
+from ocpp_tx.csms.config import Config, Limits
+from ocpp_tx.csms.effects import (
+    AuthorizationRequested,
+    CallRequested,
+    CommandCompleted,
+    CommandFailed,
+    Disconnect,
+    Effect,
+    Persist,
+    RecallRequested,
+    RegistrationRequested,
+    Send,
+    TokenUsersRequested,
+)
+from ocpp_tx.csms.energy import Energy, EnergyPoint, EnergyQuality
+from ocpp_tx.csms.errors import TooManyCalls
+from ocpp_tx.csms.inputs import (
+    AuthorizationAnswered,
+    CallAnswered,
+    CommandCancelled,
+    CommandIssued,
+    FrameReceived,
+    Input,
+    LinkDown,
+    LinkUp,
+    QuestionFailed,
+    RecallAnswered,
+    RegistrationAnswered,
+    Timer,
+    TokenUsersAnswered,
+)
+from ocpp_tx.csms.ledger import Ledger
+from ocpp_tx.csms.notices import (
+    ConnectorChanged,
+    EventRecorded,
+    FrameRefused,
+    MessageReceived,
+    MessageRepaired,
+    Notice,
+    StandingChanged,
+    StationBooted,
+    TokenDecided,
+)
+from ocpp_tx.csms.progress import Progress
+from ocpp_tx.csms.record import Conflict, TransactionRecord
+from ocpp_tx.csms.reducer import reduce
+from ocpp_tx.csms.splitting import MessageLimits
+from ocpp_tx.csms.state import State, Step, initial_state
+from ocpp_tx.csms.station_record import ConnectorState, StationRecord
+from ocpp_tx.csms.summary import Standing, TransactionSummary
+from ocpp_tx.csms.token_table import TokenTable
+
+__all__ = [
+    "Anomaly",
+    "AuthorizationAnswered",
+    "AuthorizationRequested",
+    "CallAnswered",
+    "CallRequested",
+    "Change",
+    "CommandCancelled",
+    "CommandCompleted",
+    "CommandFailed",
+    "CommandIssued",
+    "Config",
+    "Conflict",
+    "ConnectorChanged",
+    "ConnectorState",
+    "Disconnect",
+    "Effect",
+    "Energy",
+    "EnergyPoint",
+    "EnergyQuality",
+    "EventRecorded",
+    "FrameReceived",
+    "FrameRefused",
+    "Input",
+    "Ledger",
+    "Limits",
+    "LinkDown",
+    "LinkUp",
+    "MessageLimits",
+    "MessageReceived",
+    "MessageRepaired",
+    "Notice",
+    "Persist",
+    "Progress",
+    "QuestionFailed",
+    "RecallAnswered",
+    "RecallRequested",
+    "RegistrationAnswered",
+    "RegistrationRequested",
+    "Send",
+    "Standing",
+    "StandingChanged",
+    "State",
+    "StationBooted",
+    "StationChange",
+    "StationRecord",
+    "Step",
+    "Timer",
+    "TokenDecided",
+    "TokenTable",
+    "TokenUsersAnswered",
+    "TokenUsersRequested",
+    "TooManyCalls",
+    "TransactionChange",
+    "TransactionRecord",
+    "TransactionSummary",
+    "initial_state",
+    "reduce",
+]

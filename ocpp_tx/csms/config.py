@@ -1,0 +1,72 @@
+"""How a backend behaves, and how much it takes from one station."""
+
+from typing import Any
+
+from attrs import Attribute, field, frozen, validators
+
+from ocpp_tx.wire import Dialect
+
+_positive = validators.gt(0)
+
+
+def _whole_seconds(_: object, option: "Attribute[Any]", value: object) -> None:
+    if type(value) is not int or not 0 <= value < 2**31:
+        raise ValueError(f"{option.name} must be a whole number of seconds, not {value!r}")
+
+
+@frozen(kw_only=True)
+class Limits:
+    """Each default is well above what real chargers need. Times are in seconds."""
+
+    max_frame_bytes: int = field(default=2**20, validator=_positive)
+    max_json_depth: int = 64
+    max_number_digits: int = 400
+    max_pending_calls: int = field(default=64, validator=_positive)
+    max_open_transactions: int = field(default=1000, validator=_positive)
+    max_events_per_transaction: int = field(default=250_000, validator=_positive)
+    max_versions_per_event: int = field(default=16, validator=_positive)
+    max_connectors: int = field(default=512, validator=_positive)
+    max_report_bytes: int = field(default=16 * 2**20, validator=_positive)
+
+    # The rest concerns connections, so the driver enforces it.
+    max_messages_per_second: float = field(default=2000, validator=_positive)
+    max_connections: int = field(default=50_000, validator=_positive)
+    max_failed_logins: int = field(default=10, validator=_positive)
+    failed_login_window: float = field(default=60, validator=_positive)
+    handshake_timeout: float = field(default=10, validator=_positive)
+    stall_timeout: float = field(default=20, validator=_positive)
+    silence_timeout: float | None = field(default=None, validator=validators.optional(_positive))
+
+
+@frozen(kw_only=True)
+class Config:
+    """Times are in seconds."""
+
+    strict: bool = False
+    """Answer a deviation with the Part 4 error, instead of repairing and reporting it."""
+    heartbeat_interval: int = field(default=300, validator=_whole_seconds)
+    boot_retry_interval: int = field(default=60, validator=_whole_seconds)
+    """How long a Pending or Rejected station waits before it boots again."""
+    call_timeout: float = field(default=30, validator=_positive)
+    host_timeout: float = field(default=10, validator=_positive)
+    """How long the host has for each answer."""
+    concurrent_tx: bool = False
+    """Answer ConcurrentTx to a token that another running transaction holds."""
+    reconcile: bool = True
+    """Ask with GetTransactionStatus after a gap, a reconnect or a boot."""
+    reconcile_delay: float = field(default=1, validator=validators.ge(0))
+    reconcile_interval: float = field(default=60, validator=_positive)
+    """When to ask again about a stopped transaction whose events are still queued."""
+    give_up_after: float = field(default=600, validator=[_positive, validators.le(10**9)])
+    """How long a stopped transaction waits for a missing event, counted from its latest."""
+    limits: Limits = field(factory=Limits)
+
+    def __attrs_post_init__(self) -> None:
+        self.dialect()  # checks the limits that it takes
+
+    def dialect(self) -> Dialect:
+        return Dialect(
+            strict=self.strict,
+            max_depth=self.limits.max_json_depth,
+            max_digits=self.limits.max_number_digits,
+        )

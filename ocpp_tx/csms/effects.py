@@ -1,0 +1,94 @@
+"""What a driver must do, in order. If `Persist` fails, it closes the link and sends nothing."""
+
+from attrs import field, frozen
+
+from ocpp_tx.csms.changes import Change
+from ocpp_tx.csms.notices import Notice
+from ocpp_tx.messages import BootNotificationRequest, IdToken, Request, Response
+from ocpp_tx.wire import CallFailed, mask_secrets
+
+
+@frozen
+class Persist:
+    """Write these changes atomically and durably, before any later effect."""
+
+    changes: tuple[Change, ...]
+
+
+@frozen
+class Send:
+    text: str = field(repr=lambda text: repr(mask_secrets(text)))
+
+
+@frozen
+class Disconnect:
+    reason: str
+
+
+@frozen
+class RecallRequested:
+    """Look up a summary and the frames under one sequence number. Answer: `RecallAnswered`."""
+
+    ticket: int
+    transaction_id: str
+    seq_no: int
+
+
+@frozen
+class TokenUsersRequested:
+    """Find the transactions that hold a token, at any station. Answer: `TokenUsersAnswered`."""
+
+    ticket: int
+    token: str = field(repr=False)
+
+
+@frozen
+class RegistrationRequested:
+    """Answer: `RegistrationAnswered` or `QuestionFailed`."""
+
+    ticket: int
+    request: BootNotificationRequest
+
+
+@frozen
+class AuthorizationRequested:
+    """Answer: `AuthorizationAnswered` or `QuestionFailed`."""
+
+    ticket: int
+    id_token: IdToken
+
+
+@frozen
+class CallRequested:
+    """A request for one of the host's actions. Answer: `CallAnswered` or `QuestionFailed`."""
+
+    ticket: int
+    request: Request[Response]
+
+
+@frozen
+class CommandCompleted:
+    ticket: int
+    response: Response
+    messages: tuple[Request[Response], ...] = ()
+    """What followed in time, if the command was followed: an event, or a report's parts."""
+
+
+@frozen
+class CommandFailed:
+    ticket: int
+    error: CallFailed
+
+
+HostQuestion = RegistrationRequested | AuthorizationRequested | CallRequested
+Effect = (
+    Persist
+    | Send
+    | Disconnect
+    | RecallRequested
+    | TokenUsersRequested
+    | HostQuestion
+    | CommandCompleted
+    | CommandFailed
+    | Notice
+)

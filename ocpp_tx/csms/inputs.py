@@ -1,0 +1,106 @@
+"""Everything that can happen to the backend's side of one station."""
+
+from collections.abc import Sequence
+
+from attrs import field, frozen
+
+from ocpp_tx.csms.station_record import StationRecord
+from ocpp_tx.csms.summary import TransactionSummary
+from ocpp_tx.messages import IdTokenInfo, RegistrationStatus, Request, Response
+from ocpp_tx.wire import ErrorCode
+
+
+@frozen(kw_only=True)
+class LinkUp:
+    """The station has connected. What is stored comes along: another node may have changed it."""
+
+    record: StationRecord = field(factory=StationRecord)
+    transactions: Sequence[TransactionSummary] = ()
+    """Its unfinished transactions."""
+    serial_number: str | None = None
+    """The common name in its certificate, under security profile 3."""
+
+
+@frozen
+class LinkDown:
+    pass
+
+
+@frozen
+class FrameReceived:
+    text: str = field(repr=False)
+
+
+@frozen
+class Timer:
+    """The last step's `wake_at` has come. Too early, this does nothing."""
+
+
+@frozen
+class RecallAnswered:
+    ticket: int
+    summary: TransactionSummary | None = None
+    frames: Sequence[str] = field(default=(), repr=False)
+
+
+@frozen
+class TokenUsersAnswered:
+    ticket: int
+    users: Sequence[tuple[str, str]]
+    """Station id and transaction id."""
+
+
+@frozen
+class RegistrationAnswered:
+    ticket: int
+    status: RegistrationStatus
+
+
+@frozen
+class AuthorizationAnswered:
+    ticket: int
+    info: IdTokenInfo
+
+
+@frozen
+class CallAnswered:
+    ticket: int
+    response: Response | None = None
+    """None leaves the answer to the library."""
+
+
+@frozen
+class QuestionFailed:
+    """The host cannot answer, so the station gets a CALLERROR."""
+
+    ticket: int
+    code: ErrorCode = ErrorCode.INTERNAL_ERROR
+    description: str = "the backend could not answer"
+
+
+@frozen
+class CommandIssued:
+    """The host calls the station. It chooses the ticket, and gets one outcome for it."""
+
+    ticket: int
+    request: Request[Response]
+    follow: float | None = None
+    """How many seconds to wait for what an accepted remote start, stop or report brings about."""
+
+
+@frozen
+class CommandCancelled:
+    """The host wants no outcome any more. A command that is still waiting is not sent."""
+
+    ticket: int
+
+
+Answer = (
+    RecallAnswered
+    | TokenUsersAnswered
+    | RegistrationAnswered
+    | AuthorizationAnswered
+    | CallAnswered
+    | QuestionFailed
+)
+Input = LinkUp | LinkDown | FrameReceived | Timer | Answer | CommandIssued | CommandCancelled

@@ -1,0 +1,88 @@
+"""What the reducer tells whoever listens. A notice needs no answer."""
+
+from attrs import frozen
+
+from ocpp_tx.csms.station_record import ConnectorState
+from ocpp_tx.csms.summary import Standing
+from ocpp_tx.messages import (
+    BootNotificationRequest,
+    IdToken,
+    IdTokenInfo,
+    RegistrationStatus,
+    Request,
+    Response,
+    TransactionEventRequest,
+)
+from ocpp_tx.wire import ErrorCode, Repair
+
+
+@frozen
+class StationBooted:
+    station_id: str
+    request: BootNotificationRequest
+    status: RegistrationStatus
+
+
+@frozen
+class ConnectorChanged:
+    station_id: str
+    connector: ConnectorState
+
+
+@frozen
+class TokenDecided:
+    station_id: str
+    id_token: IdToken
+    info: IdTokenInfo
+
+
+@frozen
+class EventRecorded:
+    """An event is in the store. A duplicate gives no notice."""
+
+    station_id: str
+    event: TransactionEventRequest
+    conflict: bool = False
+    """Another event is stored under the same sequence number."""
+
+
+@frozen
+class StandingChanged:
+    station_id: str
+    transaction_id: str
+    standing: Standing
+
+
+@frozen
+class MessageReceived:
+    """A request that the library has no use for, such as MeterValues or a security event."""
+
+    station_id: str
+    request: Request[Response]
+
+
+@frozen
+class MessageRepaired:
+    station_id: str
+    action: str
+    repairs: tuple[Repair, ...]
+
+
+@frozen
+class FrameRefused:
+    station_id: str
+    code: ErrorCode | None
+    """That of the CALLERROR. None for a stray reply, which is never answered."""
+    reason: str
+
+
+Notice = (
+    StationBooted
+    | ConnectorChanged
+    | TokenDecided
+    | EventRecorded
+    | StandingChanged
+    | MessageReceived
+    | MessageRepaired
+    | FrameRefused
+)

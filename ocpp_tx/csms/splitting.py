@@ -1,0 +1,64 @@
+"""Cutting a list of items into requests that a station can take (B05.FR.11, D01.FR.11)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from attrs import field, frozen, validators
+
+from ocpp_tx.messages import Component, GetVariableData, Payload, Request, Response, Variable
+from ocpp_tx.wire import InvalidMessage, dumps, encode
+from ocpp_tx.wire.frames import write_call
+
+Item = TypeVar("Item", bound=Payload)
+
+_LONGEST_ID = "-" * 36
+_optional_count = validators.optional(validators.gt(0))
+
+
+@frozen(kw_only=True)
+class MessageLimits:
+    """A station's ItemsPerMessage and BytesPerMessage for one action. None is no limit."""
+
+    items: int | None = field(default=None, validator=_optional_count)
+    bytes: int | None = field(default=None, validator=_optional_count)
+
+
+def limit_variables(action: str) -> tuple[GetVariableData, GetVariableData]:
+    """Where a station keeps its limits for an action: items, then bytes."""
+    local_list = action == "SendLocalList"
+    component = Component(name="LocalAuthListCtrlr" if local_list else "DeviceDataCtrlr")
+    instance = None if local_list else action
+    items, size = (
+        GetVariableData(component=component, variable=Variable(name=name, instance=instance))
+        for name in ("ItemsPerMessage", "BytesPerMessage")
+    )
+    return items, size
+
+
+def split(
+    items: Sequence[Item],
+    limits: MessageLimits,
+    build: Callable[[tuple[Item, ...]], Request[Response]],
+) -> list[tuple[Item, ...]]:
+    """The items in order, in as few batches as fit. `build` makes the longest request of one."""
+    return list(_batches(items, limits, build)) if items else []
+
+
+def _batches(
+    items: Sequence[Item],
+    limits: MessageLimits,
+    build: Callable[[tuple[Item, ...]], Request[Response]],
+) -> Iterator[tuple[Item, ...]]:
+    sizes = [len(dumps(encode(item))) + len(",") for item in items]
+    envelope = len(write_call(_LONGEST_ID, build((items[0],)))) - sizes[0]
+    first, size = 0, envelope
+    for index, more in enumerate(sizes):
+        if limits.bytes is not None and envelope + more > limits.bytes:
+            problem = f"item {index} alone is over the station's limit of {limits.bytes} bytes"
+            raise InvalidMessage(problem)
+        too_long = limits.bytes is not None and size + more > limits.bytes
+        if too_long or index - first == limits.items:
+            yield tuple(items[first:index])
+            first, size = index, envelope
+        size += more
+    yield tuple(items[first:])
