@@ -1,0 +1,49 @@
+"""anyio drivers for both roles, over WebSockets or any other link."""
+
+from ocpp_tx.transport.backend.admission import BasicAuth, ClientCertificates, Refused
+from ocpp_tx.transport.backend.csms import Csms
+from ocpp_tx.transport.backend.notices import (
+    ConnectionRefused,
+    FrameSeen,
+    LiveNotice,
+    NoticesDropped,
+    StationConnected,
+    StationDisconnected,
+    StationThrottled,
+)
+from ocpp_tx.transport.backend.results import (
+    LocalListUpdate,
+    RemoteStart,
+    RemoteStop,
+    Report,
+    Reservation,
+)
+from ocpp_tx.transport.backend.serve import serve_csms
+from ocpp_tx.transport.backend.station_handle import StationHandle
+from ocpp_tx.transport.backend.tls import server_tls
+from ocpp_tx.transport.link import Link, LinkClosed, link_pair
+
+__all__ = [
+    "BasicAuth",
+    "ClientCertificates",
+    "ConnectionRefused",
+    "Csms",
+    "FrameSeen",
+    "Link",
+    "LinkClosed",
+    "LiveNotice",
+    "LocalListUpdate",
+    "NoticesDropped",
+    "Refused",
+    "RemoteStart",
+    "RemoteStop",
+    "Report",
+    "Reservation",
+    "StationConnected",
+    "StationDisconnected",
+    "StationHandle",
+    "StationThrottled",
+    "link_pair",
+    "serve_csms",
+    "server_tls",
+]

@@ -1,0 +1,57 @@
+"""How the commands that follow through have ended."""
+
+from typing import Literal
+
+from attrs import frozen
+
+from ocpp_tx.messages import (
+    GenericDeviceModelStatus,
+    ReportData,
+    RequestStartTransactionResponse,
+    RequestStopTransactionResponse,
+    ReserveNowResponse,
+    ReserveNowStatus,
+    SendLocalListStatus,
+)
+
+
+@frozen(kw_only=True)
+class RemoteStart:
+    outcome: Literal["started", "rejected", "expired"]
+    """`expired`: accepted, but no transaction named this start in time. One still may."""
+    remote_start_id: int
+    transaction_id: str | None
+    response: RequestStartTransactionResponse
+
+
+@frozen(kw_only=True)
+class RemoteStop:
+    outcome: Literal["stopped", "rejected", "expired"]
+    """`stopped`: the station reported the stop. The transaction may end later, at unplugging."""
+    response: RequestStopTransactionResponse
+
+
+@frozen(kw_only=True)
+class Reservation:
+    id: int
+    response: ReserveNowResponse
+
+    @property
+    def status(self) -> ReserveNowStatus:
+        return self.response.status
+
+
+@frozen(kw_only=True)
+class Report:
+    status: GenericDeviceModelStatus
+    data: tuple[ReportData, ...]
+    complete: bool
+    """Every part arrived, or the station said that there are none."""
+
+
+@frozen(kw_only=True)
+class LocalListUpdate:
+    status: SendLocalListStatus
+    """That of the last message sent. Unless Accepted, earlier parts may have been applied."""
+    version: int
+    """The version in that message."""

@@ -1,0 +1,152 @@
+"""One station's reducer, with the commands that wait for it. It may outlive a connection."""
+
+import math
+import secrets
+from collections.abc import Callable, Iterable
+from itertools import count
+from typing import Protocol
+
+import anyio
+
+from ocpp_tx import csms
+from ocpp_tx.clock import Now
+from ocpp_tx.messages import Request, Response
+from ocpp_tx.transport.backend.services import Services
+
+Outcome = tuple[Response, tuple[Request[Response], ...]]
+"""A command's response, and the messages that followed from it."""
+
+
+class Performer(Protocol):
+    """Where a session's effects go while it has a connection."""
+
+    epoch: int
+
+    def perform_soon(self, effects: Iterable[csms.Effect]) -> None: ...
+
+    def abort(self, reason: str) -> None: ...
+
+    def abandon(self, reason: str) -> None: ...
+
+    def check(self, monotonic: float) -> None: ...
+
+    @property
+    def idle(self) -> bool: ...
+
+
+class _Waiter:
+    __slots__ = ("done", "outcome")
+
+    def __init__(self) -> None:
+        self.done = anyio.Event()
+        self.outcome: csms.CommandCompleted | csms.CommandFailed | None = None
+
+
+class Session:
+    __slots__ = (
+        "_after_reply",
+        "_armed_at",
+        "_retire",
+        "_services",
+        "_tickets",
+        "_waiters",
+        "connection",
+        "message_limits",
+        "state",
+    )
+
+    def __init__(
+        self,
+        station_id: str,
+        services: Services,
+        host_actions: frozenset[str],
+        retire: Callable[["Session"], None],
+    ) -> None:
+        self.state = csms.initial_state(
+            station_id,
+            entropy=secrets.token_bytes(16),
+            config=services.config,
+            host_actions=host_actions,
+        )
+        self.connection: Performer | None = None
+        self.message_limits: dict[str, csms.MessageLimits] = {}
+        self._services = services
+        self._retire = retire
+        self._armed_at = math.inf
+        self._tickets = count(1)
+        self._waiters: dict[int, _Waiter] = {}
+        self._after_reply: list[tuple[object, Callable[[], None]]] = []
+
+    def step(self, input: csms.Input, now: Now) -> tuple[csms.Effect, ...]:
+        """Run the reducer. The caller must queue the effects before it next awaits."""
+        step = csms.reduce(self.state, input, now)
+        self.state = step.state
+        if step.wake_at is not None and step.wake_at < self._armed_at:
+            self._armed_at = step.wake_at
+            self._services.alarm.set(step.wake_at, self._ring)
+        return step.effects
+
+    def feed(self, input: csms.Input) -> None:
+        """Run the reducer, and have its effects performed."""
+        effects = self.step(input, self._services.clock())
+        if self.connection is not None:
+            self.connection.perform_soon(effects)
+        else:
+            self.settle_all(effects)
+        if self._after_reply:
+            self._start_follow_ups()
+
+    async def command(self, request: Request[Response], follow: float | None) -> Outcome:
+        ticket = next(self._tickets)
+        waiter = self._waiters[ticket] = _Waiter()
+        try:
+            self.feed(csms.CommandIssued(ticket, request, follow))
+            await waiter.done.wait()
+        finally:
+            del self._waiters[ticket]
+            if waiter.outcome is None:
+                self.feed(csms.CommandCancelled(ticket))
+            self.retire_if_unused()
+        if isinstance(waiter.outcome, csms.CommandCompleted):
+            return waiter.outcome.response, waiter.outcome.messages
+        assert waiter.outcome is not None
+        raise waiter.outcome.error
+
+    def settle(self, outcome: csms.CommandCompleted | csms.CommandFailed) -> None:
+        if (waiter := self._waiters.get(outcome.ticket)) is not None:
+            waiter.outcome = outcome
+            waiter.done.set()
+
+    def settle_all(self, effects: Iterable[csms.Effect]) -> None:
+        """Without a link, the outcomes of commands are the only effects left to perform."""
+        for effect in effects:
+            if isinstance(effect, csms.CommandCompleted | csms.CommandFailed):
+                self.settle(effect)
+
+    def fail_waiters(self, failure: Callable[[int], csms.CommandFailed]) -> None:
+        for ticket, waiter in self._waiters.items():
+            if waiter.outcome is None:
+                self.settle(failure(ticket))
+
+    def after_reply(self, start: Callable[[], None]) -> None:
+        """Call `start` once the response to the call being served is on its way."""
+        if self.state.serving is None:
+            start()
+        else:
+            self._after_reply.append((self.state.serving.call, start))
+
+    def retire_if_unused(self) -> None:
+        if self.connection is None and not self._waiters:
+            self._retire(self)
+
+    def _start_follow_ups(self) -> None:
+        serving = self.state.serving
+        if serving is None or serving.call is not self._after_reply[0][0]:
+            ready, self._after_reply = self._after_reply, []
+            for _, start in ready:
+                start()
+
+    def _ring(self, monotonic: float) -> None:
+        if monotonic == self._armed_at:
+            self._armed_at = math.inf
+            self.feed(csms.Timer())
