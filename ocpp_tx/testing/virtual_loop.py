@@ -95,9 +95,11 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def _works_for_anyio(self, thread: threading.Thread) -> bool:
         # anyio bypasses run_in_executor. Its workers name their loop and take jobs from a queue.
-        if getattr(thread, "loop", None) is not self or getattr(thread, "stopping", False):
+        if getattr(thread, "loop", None) is not self:
             return False
-        return bool(getattr(getattr(thread, "queue", None), "unfinished_tasks", 0))
+        jobs: int = getattr(getattr(thread, "queue", None), "unfinished_tasks", 0)
+        # The order to stop waits in the same queue, and is no job.
+        return jobs > (1 if getattr(thread, "stopping", False) else 0)
 
 
 def virtual_now() -> Now:

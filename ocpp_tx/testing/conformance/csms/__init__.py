@@ -1,0 +1,74 @@
+"""The cases of OCPP 2.0.1 Part 6 in which a CSMS is under test, and the benches they run on."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+
+from ocpp_tx.csms import Config
+from ocpp_tx.testing.conformance.case import cases_in
+from ocpp_tx.testing.conformance.csms import (
+    a_security,
+    b_provisioning,
+    c_authorization,
+    d_local_list,
+    e_transactions,
+    f_remote_control,
+    g_availability,
+    h_reservation,
+    i_cost,
+    j_meter_values,
+    p_data_transfer,
+)
+from ocpp_tx.testing.conformance.csms.bench import STEPS, Bench
+from ocpp_tx.testing.conformance.csms.loopback_bench import LOOPBACK_TIMES, loopback_bench
+from ocpp_tx.testing.conformance.csms.outside_bench import outside_bench
+from ocpp_tx.testing.conformance.csms.play import CsmsCase, play
+from ocpp_tx.testing.conformance.csms.settings import SETTINGS, Target, with_settings
+from ocpp_tx.testing.conformance.csms.virtual_bench import VIRTUAL_TIMES, virtual_bench
+from ocpp_tx.testing.conformance.hooks import Hook
+from ocpp_tx.testing.conformance.transcript import Transcript
+
+__all__ = ["CASES", "SETTINGS", "STEPS", "Target", "run_case"]
+
+CASES: tuple[CsmsCase, ...] = cases_in(
+    a_security,
+    b_provisioning,
+    c_authorization,
+    d_local_list,
+    e_transactions,
+    f_remote_control,
+    g_availability,
+    h_reservation,
+    i_cost,
+    j_meter_values,
+    p_data_transfer,
+)
+
+
+def run_case(
+    case: CsmsCase,
+    *,
+    transcript_sink: Callable[[Transcript], None] = lambda transcript: None,
+    loopback: bool = False,
+    url: str | None = None,
+    hook: Hook | None = None,
+    settings: Mapping[str, str] | None = None,
+) -> None:
+    """Run a case against the backend at `url`, or else against this library's.
+
+    That one runs in virtual time, unless `loopback` is set or the case is about the handshake.
+    Returns if the case passes, and raises `Failed` or `Skipped` if not. A URL or a setting that
+    cannot be used raises `ValueError`.
+    """
+    settings = settings or {}
+    profiles = case.needs.profiles
+    opening: AbstractContextManager[Bench]
+    if url is not None:
+        opening = outside_bench(Target.parse(url, settings), hook)
+    elif loopback or profiles:
+        configured = with_settings(LOOPBACK_TIMES, settings)
+        config = Config(boot_retry_interval=1)
+        opening = loopback_bench(configured, config, profile=profiles[0] if profiles else 0)
+    else:
+        opening = virtual_bench(with_settings(VIRTUAL_TIMES, settings), Config())
+    with opening as bench:
+        play(case, bench, transcript_sink)

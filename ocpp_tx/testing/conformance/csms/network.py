@@ -1,0 +1,139 @@
+"""The tester's real connections: blocking WebSockets and bare TLS handshakes."""
+
+import socket
+import ssl
+import time
+from base64 import b64encode
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from urllib.parse import urlsplit
+
+from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidMessage, InvalidStatus
+from websockets.sync.client import ClientConnection, connect
+from websockets.typing import Subprotocol
+
+from ocpp_tx.testing.conformance.case import Failed, Skipped
+from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL, Handshake, Refused, TlsSession
+from ocpp_tx.testing.conformance.peer import Socket, SocketClosed
+
+# OpenSSL's reasons for not even sending a Client Hello.
+_NOT_OFFERED = {"NO_PROTOCOLS_AVAILABLE", "NO_CIPHERS_AVAILABLE"}
+
+
+class _WebSocket:
+    def __init__(self, connection: ClientConnection, cleanup: ExitStack) -> None:
+        self._connection = connection
+        self._cleanup = cleanup
+
+    def send(self, text: str) -> None:
+        try:
+            self._connection.send(text)
+        except ConnectionClosed:
+            raise SocketClosed from None
+
+    def receive(self, timeout: float) -> str | None:
+        try:
+            frame = self._connection.recv(timeout)
+        except TimeoutError:
+            return None
+        except ConnectionClosed:
+            raise SocketClosed from None
+        if isinstance(frame, bytes):
+            raise Failed("received a binary frame, and OCPP-J is text (Part 4, 4.1)")
+        return frame
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def now(self) -> float:
+        return time.monotonic()
+
+
+class Network:
+    """The part of a bench that reaches a backend at a URL, on real clocks.
+
+    It connects to that host and to no other: no proxy, and no redirect.
+    """
+
+    def __init__(self, url: str, *, timeout: float, address: str | None = None) -> None:
+        """`address` saves looking up the URL's host."""
+        parts = urlsplit(url)
+        self._url = url
+        self._host = parts.hostname or ""
+        self._address = address or self._host, parts.port or (443 if parts.scheme == "wss" else 80)
+        self._timeout = timeout
+
+    def connect(self, handshake: Handshake) -> Socket:
+        headers = {}
+        if handshake.password is not None:
+            pair = f"{handshake.username}:{handshake.password}".encode()
+            headers["Authorization"] = f"Basic {b64encode(pair).decode()}"
+        with ExitStack() as cleanup:
+            try:
+                connection = cleanup.enter_context(
+                    connect(
+                        self._url,
+                        sock=cleanup.enter_context(self._dial()),
+                        ssl=handshake.tls,
+                        subprotocols=[Subprotocol(name) for name in handshake.subprotocols],
+                        additional_headers=headers,
+                        open_timeout=self._timeout,
+                        close_timeout=2,
+                    )
+                )
+            except InvalidStatus as error:
+                raise Refused(f"the backend answered HTTP {error.response.status_code}") from None
+            except (InvalidMessage, ConnectionClosed):
+                raise Refused("the backend hung up during the handshake") from None
+            except InvalidHandshake as error:
+                raise Failed(f"the backend's upgrade response is invalid: {error}") from None
+            except OSError as error:
+                raise _verdict(error) from None
+            if SUBPROTOCOL in handshake.subprotocols and connection.subprotocol != SUBPROTOCOL:
+                selected = connection.subprotocol or "none"
+                raise Failed(f"Sec-WebSocket-Protocol: expected {SUBPROTOCOL}, got {selected}")
+            return _WebSocket(connection, cleanup.pop_all())
+
+    def try_tls(self, context: ssl.SSLContext) -> TlsSession:
+        try:
+            with (
+                self._dial() as plain,
+                context.wrap_socket(plain, server_hostname=self._host) as tls,
+            ):
+                return TlsSession(
+                    host=self._host,
+                    version=tls.version(),
+                    compression=tls.compression(),
+                    certificate_der=tls.getpeercert(binary_form=True) or b"",
+                )
+        except OSError as error:
+            raise _verdict(error) from None
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def wall(self) -> datetime:
+        return datetime.now(UTC)
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def _dial(self) -> socket.socket:
+        try:
+            plain = socket.create_connection(self._address, self._timeout)
+        except OSError as error:
+            host, port = self._address
+            raise Failed(f"cannot reach {host} port {port}: {error.strerror or error}") from None
+        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        return plain
+
+
+def _verdict(error: OSError) -> Exception:
+    """Only what the backend did counts as a refusal; a case may pass on one."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return Failed(f"the backend's certificate is not valid: {error.verify_message}")
+    if isinstance(error, TimeoutError):
+        return Failed("the backend neither finished nor refused the handshake in time")
+    if isinstance(error, ssl.SSLError) and error.reason in _NOT_OFFERED:
+        return Skipped("this machine's OpenSSL cannot offer the TLS version or suite to be tried")
+    return Refused(f"the backend ended the handshake ({error.strerror or type(error).__name__})")

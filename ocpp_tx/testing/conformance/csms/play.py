@@ -1,0 +1,83 @@
+"""One case on one bench: the preparations, the script, and leaving the backend as it was found."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from ocpp_tx.testing.conformance.case import Case, Failed, Skipped
+from ocpp_tx.testing.conformance.csms import states
+from ocpp_tx.testing.conformance.csms.bench import Bench
+from ocpp_tx.testing.conformance.csms.configured import Needs, Start
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
+from ocpp_tx.testing.conformance.matching import Json, matches
+from ocpp_tx.testing.conformance.transcript import Transcript
+
+CsmsCase = Case[CsmsTester, Needs]
+
+
+def play(case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcript], None]) -> None:
+    """Returns if the case passes. Raises `Failed` or `Skipped`."""
+    profiles = case.needs.profiles
+    if profiles and bench.access.profile not in profiles:
+        raise Skipped(f"the case needs security profile {' or '.join(map(str, profiles))}")
+    t = CsmsTester(bench)
+    try:
+        try:
+            _prepare(t, case.needs)
+            t.note(f"{case.id} begins")
+            case.script(t)
+            t.finish_step()
+            t.note(f"{case.id} is over")
+        except (Failed, Skipped):
+            with suppress(Failed, Skipped):
+                _tidy(t)
+            raise
+        _tidy(t)
+    finally:
+        t.peer.close()
+        transcript_sink(t.transcript)
+
+
+def _prepare(t: CsmsTester, needs: Needs) -> None:
+    if needs.start is Start.DISCONNECTED:
+        return
+    t.connect()
+    if needs.start is Start.CONNECTED:
+        return
+    if needs.start is Start.BOOTED:
+        states.booted(t)
+    else:
+        t.boot()
+    t.wait(t.configured.settle_time)
+    entries = [t.configured.entry(role) for role in needs.tokens]
+    entries += [t.configured.entry(role, grouped=True) for role in needs.grouped_tokens]
+    if t.bench.keeps_state:
+        entries = [entry for entry in entries if not _already_known(t, entry)]
+    if entries:
+        t.arrange("know_tokens", tokens=entries)
+    if needs.start is Start.REGISTERED:
+        t.connect()
+    t.peer.inbox.clear()
+
+
+def _already_known(t: CsmsTester, entry: Json) -> bool:
+    """A token that the backend answers as required needs no operator."""
+    token = {"idToken": entry["id_token"], "type": entry["type"]}
+    expected = {"idTokenInfo.status": entry["status"]}
+    if "group" in entry:
+        expected["idTokenInfo.groupIdToken.idToken"] = entry["group"]
+    return matches(expected, t.peer.call("Authorize", {"idToken": token}))
+
+
+def _tidy(t: CsmsTester) -> None:
+    """What one case leaves open must not be held against the next, as ConcurrentTx would."""
+    if not t.bench.keeps_state:
+        return
+    if t.peer.connected:
+        for event in list(t.model.queue):
+            t.deliver(event)
+        for charge in t.model.charges:
+            if charge.ongoing:
+                t.charge = charge
+                t.event("Ended", "EVCommunicationLost", info=states.UNPLUGGED)
+    if t.password != t.bench.access.password:
+        t.arrange("restore_password")
