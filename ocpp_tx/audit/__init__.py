@@ -2,5 +2,9 @@
 
 from ocpp_tx.audit.conversation import Conversation
 from ocpp_tx.audit.findings import Finding, Side
+from ocpp_tx.audit.html.page import html_page
+from ocpp_tx.audit.logs.lines import UnreadableLog
+from ocpp_tx.audit.replay import audit_logs
+from ocpp_tx.audit.report import Report
 
-__all__ = ["Conversation", "Finding", "Side"]
+__all__ = ["Conversation", "Finding", "Report", "Side", "UnreadableLog", "audit_logs", "html_page"]

@@ -3,16 +3,14 @@
 from functools import cache
 from typing import Any, NamedTuple
 
+from ocpp_tx.audit.excerpts import excerpts
 from ocpp_tx.audit.exchanges import Exchange, caller_of, subject_of
-from ocpp_tx.audit.findings import Excerpt, Finding, other
+from ocpp_tx.audit.findings import Finding, other
 from ocpp_tx.audit.frames import Frame, MessageType
 from ocpp_tx.audit.history import History
 from ocpp_tx.audit.rules import RULES
 from ocpp_tx.audit.rules.rule import Blame, Moment, Needs, On, Rule
 from ocpp_tx.messages import ACTIONS, Request
-from ocpp_tx.wire import mask_secrets
-
-_LONGEST_EXCERPT = 4000
 
 
 class Checked(NamedTuple):
@@ -147,7 +145,7 @@ class Checker:
         self, rule: Rule, verdict: str | Blame, frame: Frame, exchange: Exchange | None
     ) -> Finding:
         blamed, message = verdict if isinstance(verdict, Blame) else (frame, verdict)
-        shown = {each.line: each for each in (exchange and exchange.call, frame, blamed) if each}
+        call = exchange.call if exchange else None
         return Finding(
             rule=rule.name,
             requirement=rule.requirement,
@@ -156,17 +154,10 @@ class Checker:
             message=message,
             station_id=self._station_id,
             log=self._log,
-            frames=tuple(_excerpt(shown[line]) for line in sorted(shown)),
+            frames=excerpts([call or frame, frame, blamed]),
         )
 
 
 def _is_retry(exchange: Exchange, earlier: Exchange) -> bool:
     """Only an event's copies can be told from other calls: they share a seqNo."""
     return exchange.subject == earlier.subject and exchange.subject != exchange.action
-
-
-def _excerpt(frame: Frame) -> Excerpt:
-    text = mask_secrets(frame.text)
-    if len(text) > _LONGEST_EXCERPT:
-        text = f"{text[:_LONGEST_EXCERPT]}... ({len(text) - _LONGEST_EXCERPT} more characters)"
-    return Excerpt(frame.line, text)

@@ -1,6 +1,6 @@
 """What an audit says: who broke which rule, and where."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from attrs import field, frozen
 
@@ -38,3 +38,14 @@ class Finding:
         place = f"{self.log}:{self.line}" if self.log else f"line {self.line}"
         side = self.side or "side unknown"
         return f"{place}: {side}: {self.message} [{self.rule}, {self.requirement}]"
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "rule": self.rule,
+            "requirement": self.requirement,
+            "log": self.log,
+            "line": self.line,
+            "station_id": self.station_id,
+            "side": self.side and self.side.value,
+            "message": self.message,
+        }

@@ -9,7 +9,8 @@ from ocpp_tx.audit.exchanges import Exchange, Exchanges
 from ocpp_tx.audit.findings import Side
 from ocpp_tx.audit.frames import Frame
 from ocpp_tx.audit.registration import Registration
-from ocpp_tx.audit.transactions import Seen, TransactionHistory, content_of
+from ocpp_tx.audit.seen import Seen
+from ocpp_tx.audit.transactions import TransactionHistory, content_of
 from ocpp_tx.messages import (
     BootNotificationRequest,
     BootNotificationResponse,
@@ -192,21 +193,21 @@ class History:
         transaction = self.transactions.get(transaction_id)
         if transaction is None:
             transaction = self.transactions[transaction_id] = TransactionHistory()
+        if event.seq_no in transaction.events:
+            return
         seen = Seen(
             seq_no=event.seq_no,
             line=exchange.line,
             order=exchange.order,
             kind=event.event_type,
             trigger=event.trigger_reason,
-            timestamp=event.timestamp,
+            timestamp=event.timestamp.timestamp(),
             content=content_of(event),
             offline=bool(event.offline),
             drops=self.drops,
             boots=self.boots,
         )
         transaction.add(event, seen)
-        if transaction.events[event.seq_no] is not seen:
-            return
         if event.event_type is TransactionEventKind.STARTED and event.evse is not None:
             self.newest_on_evse[event.evse.id] = transaction
         if event.trigger_reason is TriggerReason.TRIGGER:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from attrs import Factory, define
 
+from ocpp_tx.audit.seen import Seen, SeenEvents
 from ocpp_tx.messages import (
     IdTokenKind,
     Location,
@@ -17,21 +18,6 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TriggerReason,
 )
-
-
-class Seen(NamedTuple):
-    """The first copy of an event."""
-
-    seq_no: int
-    line: int
-    order: int
-    kind: TransactionEventKind
-    trigger: TriggerReason
-    timestamp: datetime
-    content: int
-    offline: bool
-    drops: int
-    boots: int
 
 
 class Register(NamedTuple):
@@ -53,7 +39,7 @@ class Reading(NamedTuple):
 
 @define
 class TransactionHistory:
-    events: dict[int, Seen] = Factory(dict)
+    events: SeenEvents = Factory(SeenEvents)
     lowest: Seen | None = None
     highest: Seen | None = None
     started: Seen | None = None
@@ -78,8 +64,8 @@ class TransactionHistory:
         )
 
     def add(self, event: TransactionEventRequest, seen: Seen) -> None:
-        if self.events.setdefault(seen.seq_no, seen) is not seen:
-            return
+        """For an event whose seqNo is new."""
+        self.events.add(seen)
         if self.lowest is None or seen.seq_no < self.lowest.seq_no:
             self.lowest = seen
         if self.highest is None or seen.seq_no > self.highest.seq_no:

@@ -61,6 +61,8 @@ class Echoes:
     def _are_twins(self, first: Attributed, second: Attributed) -> bool:
         if first.found.elements != second.found.elements:
             return False
+        if len({first.found.label.sender, second.found.label.sender} - {None}) == 2:
+            return False
         if not first.station_id or not second.station_id or first.station_id == second.station_id:
             return True
         # The two ends of one link may each have their own name for it.

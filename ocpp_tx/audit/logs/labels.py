@@ -63,6 +63,7 @@ _NOT_A_NAME = re.compile(
     rf"|unknown|-|{_STATION_WORDS}|{_CSMS_WORDS}|[\d.]+:\d+",
     re.IGNORECASE,
 )
+_ESCAPED_COLOUR = re.compile(r"(?:\\u001[bB]|#033)\[[0-9;]{0,40}m")  # by JSON, or by syslog
 _DIGITS = str.maketrans("", "", "0123456789")
 
 
@@ -102,6 +103,7 @@ def _unix_time(words: str) -> LogTime | None:
 
 @lru_cache(maxsize=4096)
 def _label(before: str, after: str) -> Label:
+    before, after = _ESCAPED_COLOUR.sub("", before), _ESCAPED_COLOUR.sub("", after)
     logger = before.translate(_DIGITS)
     if recorded := _RECORDED.search(before):
         return Label(unquote(recorded[1]), Side(recorded[2]), None, logger)

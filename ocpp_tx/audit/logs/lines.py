@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
-_COLOUR = re.compile(r"(?:\x1b|\\u001[bB]|#033)\[[0-9;]{0,40}[A-Za-z]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
 _BEFORE_FRAME = re.compile(r'\[\s{0,8}[234]\s{0,8},\s{0,8}"')
 
 
@@ -116,7 +116,7 @@ def _encoding(head: bytes) -> str:
 
 
 def _plain(line: str) -> str:
-    if "\x1b" in line or "\\u001" in line or "#033" in line:
+    if "\x1b" in line:  # never part of a frame, where JSON would escape it
         line = _COLOUR.sub("", line)
     return line.lstrip("\ufeff\0").rstrip()
 

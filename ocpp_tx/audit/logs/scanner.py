@@ -25,6 +25,7 @@ _PYTHON_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|[\\'nrt])")
 _CSV_FIELD = re.compile(r'(?:[^"]++|"")*+')
 _STATED_SIZE = re.compile(r"' \[(?:\w+, )?(\d{1,9}) bytes")
 _CAN_CONTINUE = re.compile(r'\s*(?:["{}\[\],]|$|(?:-?[\d.eE+-]+|true|false|null)\s*(?:[,\]}]|$))')
+_ELLIPSIS = re.compile(r"\.\.\.|\u2026|truncated|redacted", re.IGNORECASE)
 _SAME_DIGITS = str.maketrans("123456789", "000000000")
 _CODES = frozenset(code.value for code in ErrorCode)
 
@@ -43,6 +44,11 @@ class Found(NamedTuple):
     elements: list[Any]
     label: Label
     time: LogTime | None
+
+    @property
+    def may_be_shortened(self) -> bool:
+        """If so, what is wrong with its payload may be the logger's doing."""
+        return _ELLIPSIS.search(self.text) is not None
 
 
 class LinkChanged(NamedTuple):
@@ -68,6 +74,8 @@ class _Unfinished:
 
     def take(self, line: str) -> bool:
         """Add the next line, unless it cannot be part of the frame."""
+        if self._size > LONGEST_LINE or _START.search(line):
+            return False
         shape = line[: len(self._lead)].translate(_SAME_DIGITS)
         if self._margin is None:  # what a container runtime puts before every line
             length = next(
@@ -77,7 +85,7 @@ class _Unfinished:
             self._margin = shape[:length] if length >= 4 else ""
         if shape.startswith(self._margin):
             line = line[len(self._margin) :]
-        if self._size > LONGEST_LINE or not _CAN_CONTINUE.match(line) or _START.search(line):
+        if not _CAN_CONTINUE.match(line):
             return False
         if line.lstrip().startswith("[") and (self.depth == 1 or line == "["):
             return False
@@ -119,7 +127,7 @@ class Scanner:
             for frame in self._search(number, line, "", "", _NESTING):
                 found = True
                 yield frame
-            if self._unfinished is None and (opening := _OPENS_AT_END.search(line[-24:])):
+            if not self._failures and (opening := _OPENS_AT_END.search(line[-24:])):
                 lead = line[: len(line) - len(opening[0])][-_CONTEXT:]
                 self._unfinished = _Unfinished(number, lead, lead, opening[0])
             if self._unfinished is not None:
@@ -142,7 +150,7 @@ class Scanner:
             inner = _unwrap(text, match) if nesting else None
             if inner is not None:
                 content, end = inner
-                after = text[end : end + _CONTEXT] + outer_after
+                after = _words_after(text, end) + outer_after
                 yield from self._search(number, content, before, after, nesting - 1)
             else:
                 try:
@@ -154,7 +162,7 @@ class Scanner:
                         self._unfinished = _Unfinished(number, before, before, text[start:])
                         return
                     continue
-                after = text[end : end + _CONTEXT] + outer_after
+                after = _words_after(text, end) + outer_after
                 frame = text[start:end]
                 if _was_shortened(frame, after):
                     self._failures += 1
@@ -178,6 +186,11 @@ class Scanner:
         self._unfinished = None
         self.skipped += sum(1 for part in unfinished.parts if part.strip())
         self.broken += bool(_START.match("".join(unfinished.parts[:4])))
+
+
+def _words_after(text: str, end: int) -> str:
+    words = text[end : end + _CONTEXT]
+    return "" if words and _START.search(words) else words  # they belong to the next frame
 
 
 def _depth(text: str) -> int:
@@ -205,7 +218,8 @@ def _was_shortened(frame: str, after: str) -> bool:
 def _unwrap(text: str, match: re.Match[str]) -> tuple[str, int] | None:
     """If the frame stands inside a quoted string or is a Python list: its text, and the end."""
     start, quote = match.start(), match[1]
-    if text[start - 1 : start] == "'" and quote == '"':  # Python's repr of the text
+    opening = text[max(start - 2, 0) : start]
+    if opening.endswith("'") and opening != "\\'" and quote == '"':  # Python's repr of the text
         end = _end(_PYTHON_STRING, text, start)
         if text.startswith("'", end) and text.find("\\", start, end) >= 0 and text[end - 1] == "]":
             return _PYTHON_ESCAPE.sub(_unescape, text[start:end]), end

@@ -4,7 +4,8 @@ Gaps and arrival order break no rule: a station may drop Updated events, and a l
 """
 
 from ocpp_tx.audit.rules.rule import Moment, Needs, On, rule
-from ocpp_tx.audit.transactions import Seen, content_of
+from ocpp_tx.audit.seen import Seen
+from ocpp_tx.audit.transactions import content_of
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 
 _STARTED = TransactionEventKind.STARTED
@@ -18,7 +19,7 @@ def _first_copy(event: TransactionEventRequest, at: Moment) -> Seen | None:
 
 def _same_occasion(event: TransactionEventRequest, seen: Seen) -> bool:
     return (seen.kind, seen.trigger) == (event.event_type, event.trigger_reason) and (
-        seen.kind is not _UPDATED or seen.timestamp == event.timestamp
+        seen.kind is not _UPDATED or seen.timestamp == event.timestamp.timestamp()
     )
 
 
@@ -100,7 +101,7 @@ def two_transactions_on_evse(event: TransactionEventRequest, at: Moment) -> str 
         return None
     if (
         at.history.ordered_since <= previous.order < rival.started.order
-        and previous.timestamp < rival.started.timestamp < event.timestamp
+        and previous.timestamp < rival.started.timestamp < event.timestamp.timestamp()
     ):
         return (
             f"This transaction goes on although another one started on EVSE "

@@ -1,0 +1,71 @@
+"""A station's transactions, statuses and outages, cut into periods that each fit one chart."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+from ocpp_tx.audit.timeline import Span, StatusChange
+from ocpp_tx.audit.wording import energy_of, remarks_on, state_of
+from ocpp_tx.csms.record import TransactionRecord
+
+_LONGEST_PERIOD = 24 * 3600
+_MOST_POINTS = 300
+_MOST_WH = 1e12  # a curve beyond this is nonsense, and a float could overflow
+
+
+class Charge(NamedTuple):
+    """What the page needs of a transaction; far smaller than its record."""
+
+    anchor: str
+    transaction_id: str
+    evse_id: int | None
+    span: Span
+    ended: bool
+    energy: str
+    description: str
+    curve: list[tuple[float, float]]
+    offline: list[Span]
+
+
+class Activity(NamedTuple):
+    charges: list[Charge]
+    statuses: list[StatusChange]
+    outages: list[Span]
+
+    def periods(self) -> Iterator[Span]:
+        """Quiet days are left out, so that an unset clock does not squeeze the rest to a line."""
+        moments = {change.time for change in self.statuses}
+        for charge in self.charges:
+            moments.update(charge.span, (time for time, _ in charge.curve))
+        start = end = min(moments, default=0.0)
+        for moment in sorted(moments):
+            if moment - start > _LONGEST_PERIOD:
+                yield Span(start, end)
+                start = moment
+            end = moment
+        if moments:
+            yield Span(start, end)
+
+
+def charge_of(record: TransactionRecord, anchor: str) -> Charge:
+    times = [event.timestamp.timestamp() for event in record.events]
+    points = record.energy.curve
+    step = len(points) // _MOST_POINTS + 1
+    kept = (*points[:-1:step], *points[-1:])
+    offline = []
+    for flagged, run in groupby(record.events, key=lambda event: bool(event.offline)):
+        if flagged:
+            run_times = [event.timestamp.timestamp() for event in run]
+            offline.append(Span(min(run_times), max(run_times)))
+    facts = (f"{energy_of(record)} ({record.energy.quality})", state_of(record), remarks_on(record))
+    return Charge(
+        anchor=anchor,
+        transaction_id=record.transaction_id,
+        evse_id=record.evse_id,
+        span=Span(min(times), max(times)),
+        ended=record.ended,
+        energy=energy_of(record),
+        description=f"{record.transaction_id}: {', '.join(filter(None, facts))}",
+        curve=[(point.timestamp.timestamp(), min(float(point.wh), _MOST_WH)) for point in kept],
+        offline=offline,
+    )

@@ -1,0 +1,212 @@
+"""Replaying logs through the rules and the ledger."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO
+
+from ocpp_tx.audit.archive import Archive
+from ocpp_tx.audit.checker import Checker
+from ocpp_tx.audit.findings import Finding
+from ocpp_tx.audit.frames import take_apart
+from ocpp_tx.audit.logs.echoes import Attributed, Echoes
+from ocpp_tx.audit.logs.lines import Lines, UnreadableLog
+from ocpp_tx.audit.logs.scanner import LinkChanged, Scanner
+from ocpp_tx.audit.logs.versions import Version, version_of
+from ocpp_tx.audit.report import Report
+from ocpp_tx.audit.rules.framing import invalid_payload
+from ocpp_tx.audit.timeline import Timeline
+from ocpp_tx.audit.wording import UNNAMED, counted
+from ocpp_tx.messages import TransactionEventRequest
+
+MOST_FINDINGS_PER_RULE = 1000
+_MOST_NAMES = 5
+
+
+def audit_logs(
+    *logs: str | os.PathLike[str] | BinaryIO,
+    station_id: str | None = None,
+    lossless: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> Report:
+    """Audit logs, each given as a path or a binary stream.
+
+    `station_id` leaves out other stations, and takes frames that name none to be this one's.
+    `lossless` is as for `Conversation`. `progress` is called with each number of bytes read.
+    Raises `UnreadableLog` if no log holds a frame of OCPP 2.0.1, and `OSError` as `open` does.
+    """
+    if not logs:
+        raise TypeError("audit_logs() needs at least one log")
+    audit = _Audit(station_id, lossless)
+    for log in logs:
+        if isinstance(log, str | os.PathLike):
+            with Path(log).open("rb") as stream:
+                audit.read(os.fspath(log), Lines(stream, progress))
+        elif isinstance(log.read(0), bytes):
+            name = getattr(log, "name", "")
+            audit.read(name if isinstance(name, str) else "", Lines(log, progress))
+        else:
+            raise TypeError("a log must be opened in binary mode, so that its encoding can be told")
+    return audit.report()
+
+
+class _Audit:
+    """What the logs of one run add up to."""
+
+    def __init__(self, station_id: str | None, lossless: bool) -> None:
+        self.station_id = station_id
+        self.lossless = lossless
+        self.archive = Archive()
+        self.timeline = Timeline()
+        self._logs: list[str] = []
+        self._findings: list[Finding] = []
+        self._notes: list[str] = []
+        self._frames = self._skipped = 0
+
+    def read(self, name: str, lines: Lines) -> None:
+        log = _Log(self, name)
+        scanner = Scanner(lines)
+        try:
+            for item in Echoes(scanner, station_id=self.station_id or ""):
+                log.take(item)
+        except UnreadableLog as error:
+            raise UnreadableLog(f"{name or 'the log'}: {error}") from None
+        log.leave_out_ocpp_16()
+        self._logs.append(name)
+        self._frames += log.frames.total()
+        self._skipped += scanner.skipped + log.old_frames.total()
+        self._findings += sorted(log.findings, key=lambda finding: finding.line)
+        notes = [lines.damage] if lines.damage else []
+        notes += log.notes(scanner)
+        self._notes += [f"{name or 'the log'}: {note}." for note in notes]
+
+    def report(self) -> Report:
+        if not self._frames:
+            raise UnreadableLog(" ".join(self._notes))
+        return Report(
+            logs=tuple(self._logs),
+            transactions=self.archive.records(),
+            findings=tuple(self._findings),
+            frames=self._frames,
+            skipped=self._skipped,
+            notes=tuple(self._notes),
+            timeline=self.timeline,
+        )
+
+
+class _Log:
+    """One log. Its rules start afresh, as the next file may be older, or the other end's."""
+
+    def __init__(self, audit: _Audit, name: str) -> None:
+        self._audit = audit
+        self._name = name
+        self._checkers: dict[str, Checker] = {}
+        self._versions: defaultdict[str, set[Version]] = defaultdict(set)
+        self._old_call: dict[str, object] = {}
+        self._per_rule: Counter[str] = Counter()
+        self._others: set[str] = set()
+        self._unlisted: Counter[tuple[str, str]] = Counter()
+        self.findings: list[Finding] = []
+        self.frames: Counter[str] = Counter()
+        self.old_frames: Counter[str] = Counter()
+
+    def take(self, item: Attributed | LinkChanged) -> None:
+        station_id = item.station_id
+        if self._audit.station_id not in (None, station_id):
+            self._others.add(station_id)
+        elif isinstance(item, LinkChanged):
+            self._link_changed(item)
+        elif self._is_ocpp_16(item):
+            self.old_frames[station_id] += not item.echo
+        else:
+            self.frames[station_id] += not item.echo
+            self._frame(item)
+
+    def _checker(self, station_id: str) -> Checker:
+        if station_id not in self._checkers:
+            lossless = self._audit.lossless
+            self._checkers[station_id] = Checker(station_id, lossless=lossless, log=self._name)
+        return self._checkers[station_id]
+
+    def _link_changed(self, change: LinkChanged) -> None:
+        history = self._checker(change.station_id).history
+        if change.up:
+            history.connected()
+        else:
+            history.disconnected()
+        if change.time is not None and change.time.zoned:
+            self._audit.timeline.note_link(change.station_id, change.time.seconds, up=change.up)
+
+    def _is_ocpp_16(self, item: Attributed) -> bool:
+        elements = item.found.elements
+        if elements[0] != 2:
+            return bool(self._old_call.get(item.station_id) == elements[1])
+        version = version_of(elements)
+        if version is not None:
+            self._versions[item.station_id].add(version)
+        self._old_call[item.station_id] = elements[1] if version is Version.OCPP_16 else None
+        return version is Version.OCPP_16
+
+    def _frame(self, item: Attributed) -> None:
+        found, station_id = item.found, item.station_id
+        frame = take_apart(
+            found.text,
+            line=found.line,
+            time=found.time and found.time.seconds,
+            sender=found.label.sender,
+            heading=found.label.heading,
+        )
+        findings, request = self._checker(station_id).check(frame)
+        for finding in findings:
+            if finding.rule == invalid_payload.name and found.may_be_shortened:
+                continue
+            if self._per_rule[finding.rule] < MOST_FINDINGS_PER_RULE:
+                self._per_rule[finding.rule] += 1
+                self.findings.append(finding)
+            else:
+                self._unlisted[station_id, finding.rule] += 1
+        self._audit.timeline.note_frame(station_id)
+        if isinstance(request, TransactionEventRequest):
+            self._audit.archive.add(station_id, request, found.text)
+        elif request is not None:
+            self._audit.timeline.note_request(station_id, request)
+
+    def leave_out_ocpp_16(self) -> None:
+        """Frames that fit both versions were checked as 2.0.1, which is wrong for these."""
+        old = {name for name, versions in self._versions.items() if versions == {Version.OCPP_16}}
+        if old and not any(Version.OCPP_201 in versions for versions in self._versions.values()):
+            old |= set(self.frames)
+        for station_id in old:
+            self.old_frames[station_id] += self.frames.pop(station_id, 0)
+        self.findings = [finding for finding in self.findings if finding.station_id not in old]
+        self._unlisted = Counter({key: n for key, n in self._unlisted.items() if key[0] not in old})
+
+    def notes(self, scanner: Scanner) -> list[str]:
+        notes = []
+        if self.old_frames and not self.frames:
+            notes.append("this is a log of OCPP 1.6, and only OCPP 2.0.1 can be audited")
+        elif self.old_frames:
+            frames, names = counted(self.old_frames.total(), "frame"), _names(set(self.old_frames))
+            notes.append(f"skipped {frames} of OCPP 1.6, from {names}")
+        elif not self.frames and self._others:
+            wanted = self._audit.station_id
+            notes.append(f"no frame is from station {wanted}; it has {_names(self._others)}")
+        elif not self.frames:
+            notes.append(
+                f"no OCPP frame in {counted(scanner.skipped, 'line')}; "
+                'a frame looks like [2,"id","Heartbeat",{}]'
+            )
+        if scanner.broken:
+            notes.append(f"skipped {counted(scanner.broken, 'frame')} cut off or shortened")
+        unlisted: Counter[str] = Counter()
+        for (_, rule), count in self._unlisted.items():
+            unlisted[rule] += count
+        notes += [f"{rule} has {counted(n, 'more finding')}" for rule, n in unlisted.items()]
+        return notes
+
+
+def _names(station_ids: set[str]) -> str:
+    names = sorted(station_id or UNNAMED for station_id in station_ids)
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return ", ".join(names[:_MOST_NAMES]) + more

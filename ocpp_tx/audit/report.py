@@ -1,0 +1,35 @@
+"""The result of auditing logs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from attrs import field, frozen
+
+from ocpp_tx.audit.findings import Finding
+from ocpp_tx.audit.timeline import Timeline
+from ocpp_tx.csms.record import TransactionRecord
+
+
+@frozen(kw_only=True)
+class Report:
+    logs: tuple[str, ...]
+    transactions: Sequence[TransactionRecord]
+    """Each record is worked out when it is taken, so that they need not all fit in memory."""
+    findings: tuple[Finding, ...]
+    frames: int
+    """Frames found. One that two loggers printed counts once."""
+    skipped: int
+    """Lines that are not blank and gave no frame."""
+    notes: tuple[str, ...]
+    """What else a reader should know about the input, a sentence each."""
+    timeline: Timeline = field(repr=False, eq=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `ocpp-tx audit --json` prints."""
+        return {
+            "transactions": [record.to_json() for record in self.transactions],
+            "findings": [finding.to_json() for finding in self.findings],
+            "frames": self.frames,
+            "skipped": self.skipped,
+            "notes": list(self.notes),
+        }
