@@ -17,7 +17,7 @@ from ocpp_tx.cli.errors import UsageError
 
 _DELIMITERS = ",;\t|"
 _LINES_SEARCHED_FOR_HEADER = 50
-_PADDING = " \t\r\n\u00a0\u202f\u3000\u200b\ufeff\x1a"
+_PADDING = " \t\r\n\u202f\u3000\u200b\ufeff\x1a"
 _BYTE_ORDER_MARKS = (  # UTF-32's begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -152,5 +152,5 @@ def _split(
 
 
 def _unwrap(cell: str) -> str:
-    cell = cell.strip(_PADDING)
+    cell = cell.replace("\u00a0", " ").strip(_PADDING)
     return kept.group(1) if (kept := _KEPT_AS_TEXT.fullmatch(cell)) else cell

@@ -91,6 +91,8 @@ class PostgresStore(SqlStore):
             f"SET search_path = {SCHEMA};"
             f"SET statement_timeout = {milliseconds};"
             f"SET idle_in_transaction_session_timeout = {milliseconds};"
+            # Every join is a look-up by key. Without fresh statistics, the planner would scan.
+            "SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off;"
             # After waiting for a lock, the next statement must see what its holder committed.
             "SET default_transaction_isolation = 'read committed';"
             "SELECT set_config('synchronous_commit', 'on', false)"

@@ -95,8 +95,8 @@ def test_a_bad_tokens_file_names_line_and_cause(saved, content, message):
 
 
 def test_stations(saved):
-    content = 'Password;Station ID\n"a;b:c""d";007\n#secret;SITE|7\n'
-    assert read_stations(saved(content)) == {"007": 'a;b:c"d', "SITE|7": "#secret"}
+    content = 'Password;Station ID\n"a;b:c""d";007\n#secret;SITE\u00a07\n'
+    assert read_stations(saved(content)) == {"007": 'a;b:c"d', "SITE 7": "#secret"}
 
 
 @pytest.mark.parametrize(
