@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from enum import StrEnum
+from functools import lru_cache
 
 from attrs import evolve, field, frozen
 
@@ -30,6 +31,9 @@ class Standing(StrEnum):
 
 
 _FINISHED = frozenset({Standing.COMPLETE, Standing.INCOMPLETE})
+
+# A verdict is written again with each of its transaction's events.
+_verdict_payload = lru_cache(maxsize=1024)(unchecked_payload)
 
 
 @frozen
@@ -71,7 +75,7 @@ class TransactionSummary:
                 self.remote_start_id,
                 self.token,
                 self.token_seq_no,
-                self.verdict and unchecked_payload(self.verdict),
+                self.verdict and _verdict_payload(self.verdict),
                 self.give_up_at and self.give_up_at.isoformat(),
             ]
         )

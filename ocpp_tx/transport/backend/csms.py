@@ -19,7 +19,7 @@ from ocpp_tx.transport.link import Link
 T = TypeVar("T")
 
 _FEED_BATCH = 50
-_RETRY_PAUSE = 1
+_LONGEST_PAUSE = 15
 
 
 class Csms:
@@ -110,9 +110,11 @@ class Csms:
 
 
 async def _patiently(work: Callable[..., Awaitable[T]], *arguments: object) -> T:
+    pause = 0.5
     while True:
         try:
             return await work(*arguments)
         except StoreFailed as error:
             log.warning("the feed waits for the store: %s", error)
-            await anyio.sleep(_RETRY_PAUSE)
+            await anyio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
