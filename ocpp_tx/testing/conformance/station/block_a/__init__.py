@@ -1,0 +1,1 @@
+"""Block A, security: Basic authentication and TLS."""
