@@ -17,6 +17,7 @@ from ocpp_tx.storage.errors import (
     StoreTooNew,
 )
 from ocpp_tx.storage.opening import open_store, postgres_store_class
+from ocpp_tx.storage.station_store import MemoryStationStore, SqliteStationStore, StationStore
 
 if TYPE_CHECKING:
     from ocpp_tx.storage.csms_postgres import PostgresStore
@@ -31,9 +32,12 @@ else:
 __all__ = [
     "CsmsStore",
     "Fenced",
+    "MemoryStationStore",
     "MemoryStore",
     "PostgresStore",
+    "SqliteStationStore",
     "SqliteStore",
+    "StationStore",
     "StoreCorrupt",
     "StoreError",
     "StoreFailed",

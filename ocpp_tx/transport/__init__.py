@@ -21,14 +21,19 @@ from ocpp_tx.transport.backend.results import (
 from ocpp_tx.transport.backend.serve import serve_csms
 from ocpp_tx.transport.backend.station_handle import StationHandle
 from ocpp_tx.transport.backend.tls import server_tls
+from ocpp_tx.transport.charger.driver import Charger
+from ocpp_tx.transport.charger.hardware import Hardware
+from ocpp_tx.transport.charger.running import run_station
 from ocpp_tx.transport.link import Link, LinkClosed, link_pair
 
 __all__ = [
     "BasicAuth",
+    "Charger",
     "ClientCertificates",
     "ConnectionRefused",
     "Csms",
     "FrameSeen",
+    "Hardware",
     "Link",
     "LinkClosed",
     "LiveNotice",
@@ -44,6 +49,7 @@ __all__ = [
     "StationHandle",
     "StationThrottled",
     "link_pair",
+    "run_station",
     "serve_csms",
     "server_tls",
 ]

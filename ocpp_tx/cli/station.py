@@ -1,0 +1,170 @@
+"""`ocpp-tx station`: a station with a simulated EV and meter."""
+
+import argparse
+import ssl
+import time
+from collections.abc import Mapping
+from contextlib import AsyncExitStack
+from functools import partial
+from urllib.parse import unquote, urlsplit
+
+import anyio
+
+from ocpp_tx.cli.errors import UsageError
+from ocpp_tx.cli.long_running import Say, run_with_output, until_stopped
+from ocpp_tx.cli.station_console import Console
+from ocpp_tx.cli.station_progress import describe
+from ocpp_tx.messages import (
+    ChargingStation,
+    ConnectorKind,
+    Measurand,
+    Request,
+    Response,
+    request_type,
+)
+from ocpp_tx.station import Config, ConnectorConfig, EvseConfig, Input, Notice
+from ocpp_tx.storage import MemoryStationStore, SqliteStationStore, StationStore, StoreError
+from ocpp_tx.testing.manual_actions import LabHardware, accept
+from ocpp_tx.transport import run_station
+
+_MEASURANDS = (
+    Measurand.ENERGY_ACTIVE_IMPORT_REGISTER,
+    Measurand.POWER_ACTIVE_IMPORT,
+    Measurand.CURRENT_IMPORT,
+    Measurand.VOLTAGE,
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "On standard input it takes plug, unplug, swipe TOKEN, and more: type help."
+    add = parser.add_argument
+    add("url", metavar="URL", help="ws://[ID:PASSWORD@]HOST:PORT/PATH/ID")
+    add("--db", metavar="PATH", help="a SQLite file for what survives a restart (default: memory)")
+    add("--evses", type=partial(_number, most=256), default=1, metavar="N", help="default: 1")
+    add("--connectors", type=partial(_number, most=8), default=1, metavar="N", help="on each EVSE")
+    add("--set", action="append", default=[], metavar="Component.Variable=VALUE", dest="settings")
+    add("--power", type=_number, default=11_000, metavar="W", help="what an EV draws")
+    add("--fixed-cable", action="store_true", help="fixed cables, not sockets with locks")
+    add("--signing-meter", action="store_true", help="a meter whose readings carry signatures")
+    add("--accept", action="append", default=[], metavar="ACTION", help="such as UpdateFirmware")
+    add("--ca", metavar="PEM", help="the roots to trust for wss:// (default: the system's)")
+    add("--cert", metavar="PEM", help="the client certificate and key, for security profile 3")
+    add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
+
+
+def run(args: argparse.Namespace) -> int:
+    return run_with_output(partial(_run, args))
+
+
+async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
+    def narrate(notice: Notice) -> None:
+        if line := describe(notice):
+            say(line)
+
+    async def serve(request: Request[Response]) -> Response:
+        response, following = accept(request)
+        for event in following:  # after the response, which is fed as this returns
+            tasks.start_soon(feed, event)
+        return response
+
+    async def feed(event: Input) -> None:
+        charger.feed(event)
+
+    async with AsyncExitStack() as stack:
+        try:
+            url, config = _station(args)
+            hardware = LabHardware(config, time.monotonic, power_w=args.power, on_notice=narrate)
+            store = MemoryStationStore() if args.db is None else SqliteStationStore(args.db)
+            running = run_station(
+                url,
+                config,
+                hardware=hardware,
+                store=_StoreWithMeters(store, hardware),
+                handlers=dict.fromkeys(map(request_type, args.accept), serve),
+                tls=_tls(args),
+                record=args.record,
+            )
+            charger = await stack.enter_async_context(running)
+        except (ValueError, StoreError) as error:
+            raise UsageError(str(error)) from None
+        except OSError as error:
+            raise UsageError(f"{error.filename}: {error.strerror}") from None
+        tasks = await stack.enter_async_context(anyio.create_task_group())
+        stack.callback(tasks.cancel_scope.cancel)
+        tasks.start_soon(Console(charger, hardware, report, say).run)
+        await until_stopped(lambda: say(f"dialling {url}; type help for the commands"))
+
+
+def _station(args: argparse.Namespace) -> tuple[str, Config]:
+    variables: dict[str, object] = {}
+    parts = urlsplit(args.url)
+    if parts.password is not None:
+        variables["SecurityCtrlr.BasicAuthPassword"] = unquote(parts.password)
+    if args.cert is not None:
+        variables["SecurityCtrlr.SecurityProfile"] = 3
+    for setting in args.settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise UsageError("--set takes Component.Variable=VALUE")
+        variables[name.strip()] = value
+    kind = ConnectorKind.C_TYPE2 if args.fixed_cable else ConnectorKind.S_TYPE2
+    connector = ConnectorConfig(kind=kind, fixed_cable=args.fixed_cable)
+    station_id = unquote(parts.path.rpartition("/")[2])
+    config = Config(
+        charging_station=ChargingStation(
+            vendor_name="ocpp_tx",
+            model="simulated",
+            serial_number=station_id if 0 < len(station_id) <= 25 else None,
+        ),
+        evses=[EvseConfig(connectors=[connector] * args.connectors)] * args.evses,
+        measurands=_MEASURANDS,
+        signing_meter=args.signing_meter,
+        variables=variables,
+    )
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(), config
+
+
+def _tls(args: argparse.Namespace) -> ssl.SSLContext | None:
+    if args.ca is None and args.cert is None:
+        return None
+    path = args.ca
+    try:
+        context = ssl.create_default_context(cafile=path)
+        if (path := args.cert) is not None:
+            context.load_cert_chain(path)
+    except ssl.SSLError:
+        raise UsageError(f"{path}: not the PEM file that this flag needs") from None
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    return context
+
+
+def _number(text: str, most: int = 10_000_000) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10 and 1 <= int(text) <= most):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to {most}")
+    return int(text)
+
+
+class _StoreWithMeters:
+    """A real meter keeps its count without power. The simulated ones keep theirs in the store."""
+
+    def __init__(self, store: StationStore, hardware: LabHardware) -> None:
+        self._store, self._hardware = store, hardware
+        self._restored = False
+
+    async def load(self) -> Mapping[str, str]:
+        stored = await self._store.load()
+        for evse_id, bay in () if self._restored else self._hardware.bays.items():
+            bay.register_mwh = int(stored.get(f"simulated-meter/{evse_id}", "0"))
+        self._restored = True
+        return stored
+
+    async def write(self, changes: Mapping[str, str | None]) -> None:
+        meters = {
+            f"simulated-meter/{evse_id}": str(int(self._hardware.energy_wh(evse_id) * 1000))
+            for evse_id in self._hardware.bays
+        }
+        await self._store.write({**changes, **meters})
+
+    async def aclose(self) -> None:
+        await self._store.aclose()

@@ -1,0 +1,115 @@
+"""The lines that `ocpp-tx station` reads on standard input."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from ocpp_tx.cli.terminal import input_lines
+from ocpp_tx.station import Input, VariableSet
+from ocpp_tx.testing.manual_actions import LabHardware
+from ocpp_tx.transport import Charger
+from ocpp_tx.wire import Violation, dumps, loads
+
+# Each word, the manual action that it takes, and what it means.
+_WORDS = {
+    "plug": ("plug", "connect an EV"),
+    "unplug": ("unplug", "disconnect it, at both ends"),
+    "start": ("press_start", "press the start button"),
+    "stop": ("press_stop", "press the stop button"),
+    "park": ("park", "drive into the bay"),
+    "leave": ("leave", "drive off"),
+    "pause": ("ev_suspend", "the EV takes no energy"),
+    "resume": ("ev_resume", "it takes energy again"),
+    "fault": ("fault", "raise a fault"),
+    "clear": ("clear_fault", "clear it"),
+}
+HELP = (
+    "swipe TOKEN [EVSE]: present an ISO14443 card",
+    *(f"{word} [EVSE [CONNECTOR]]: {meaning}" for word, (_, meaning) in _WORDS.items()),
+    "set Component.Variable=VALUE: change a variable",
+    "status: one JSON line on the link, the queue, the meters and the connectors",
+    "act NAME JSON, observe NAME JSON: a conformance step, answered by one JSON line",
+)
+
+
+class Console:
+    def __init__(
+        self,
+        charger: Charger,
+        hardware: LabHardware,
+        report: Callable[[str], None],
+        say: Callable[[str], None],
+    ) -> None:
+        self._charger, self._hardware, self._report, self._say = charger, hardware, report, say
+
+    async def run(self) -> None:
+        async for line in input_lines():
+            word, rest = _first_word(line)
+            try:
+                self._obey(word.lower(), rest)
+            except (ValueError, Violation, KeyError, TypeError) as error:
+                problem = f"missing {error}" if isinstance(error, KeyError) else str(error)
+                if word in ("act", "observe"):
+                    self._report(json.dumps({"error": problem}))
+                else:
+                    self._say(f"error: {problem}")
+
+    def _obey(self, word: str, rest: str) -> None:
+        if word == "help":
+            for line in HELP:
+                self._say(line)
+        elif word in _WORDS:
+            self._feed(self._hardware.act(_WORDS[word][0], _place(rest)))
+        elif word == "swipe" and rest:
+            token, place = _first_word(rest)
+            details = {"evse": None, **_place(place), "token": token, "type": "ISO14443"}
+            self._feed(self._hardware.act("present_token", details))
+        elif word == "set" and "=" in rest:
+            name, _, value = rest.partition("=")
+            self._feed([VariableSet(name.strip(), value.strip())])
+        elif word == "status":
+            self._report(dumps(self._status()))
+        elif word in ("act", "observe"):
+            self._report(json.dumps({"result": self._step(word, *_first_word(rest))}))
+        else:
+            raise ValueError("not a command, or not a whole one: try help")
+
+    def _step(self, word: str, name: str, text: str) -> Any:
+        details = loads(text or "{}")
+        if not isinstance(details, dict):
+            raise ValueError("the details must be a JSON object")
+        if word == "observe":
+            return self._hardware.observe(name, details)
+        self._feed(self._hardware.act(name, details))
+        return None
+
+    def _feed(self, events: list[Input]) -> None:
+        for event in events:
+            self._charger.feed(event)
+
+    def _status(self) -> dict[str, Any]:
+        state = self._charger.state
+        evses = [
+            {
+                "evse": evse_id,
+                "transaction_id": state.transaction_id(evse_id),
+                "meter_wh": str(self._hardware.energy_wh(evse_id)),
+                "connectors": [
+                    state.connector_status(evse_id, n + 1) for n in range(len(evse.connectors))
+                ],
+            }
+            for evse_id, evse in enumerate(state.config.evses, 1)
+        ]
+        return {"online": state.online, "queued_events": state.queued_events, "evses": evses}
+
+
+def _first_word(text: str) -> tuple[str, str]:
+    word, rest = [*text.split(maxsplit=1), "", ""][:2]
+    return word, rest
+
+
+def _place(text: str) -> dict[str, int]:
+    numbers = text.split()
+    if len(numbers) > 2 or not all(n.isascii() and n.isdigit() and len(n) < 9 for n in numbers):
+        raise ValueError("an EVSE and a connector are given as numbers, such as: plug 1 2")
+    return dict(zip(("evse", "connector"), map(int, numbers), strict=False))

@@ -1,0 +1,46 @@
+"""A station's notices, in words."""
+
+from ocpp_tx import station
+from ocpp_tx.messages import IdTokenKind, TransactionEventRequest
+from ocpp_tx.registers import import_register_wh
+
+
+def describe(notice: station.Notice) -> str | None:
+    match notice:
+        case station.RegistrationChanged(status):
+            return f"boot: {status}"
+        case station.ConnectorChanged(evse_id, connector_id, status):
+            return f"EVSE {evse_id} connector {connector_id}: {status}"
+        case station.AuthorizationDecided(evse_id, token, refusal):
+            name = "key code" if token.type == IdTokenKind.KEY_CODE else f"token {token.id_token}"
+            return f"EVSE {evse_id}: {name} {f'refused: {refusal}' if refusal else 'accepted'}"
+        case station.TransactionChanged(evse_id, event):
+            return f"EVSE {evse_id}: {describe_event(event)}"
+        case station.CostChanged(_, total_cost, currency, final):
+            return f"{'total' if final else 'running'} cost: {total_cost} {currency}"
+        case station.MessageForDriver(evse_id, message):
+            return f"EVSE {evse_id} shows: {message.content}"
+        case station.VariableChanged(name):
+            return f"variable changed: {name}"
+        case station.SecurityEventLogged(event):
+            return f"security event: {event.type}"
+        case station.MessageDropped(request, cause):
+            return f"warning: a {request.action} was dropped: {cause}"
+        case station.PeerDeviated(description):
+            return f"warning: from the CSMS: {description}"
+        case station.StoreHealthChanged(failure):
+            return f"error: the store failed: {failure}" if failure else "the store works again"
+    return None
+
+
+def describe_event(event: TransactionEventRequest) -> str:
+    info = event.transaction_info
+    register = import_register_wh(event.meter_value[-1].sampled_value if event.meter_value else ())
+    facts = (
+        event.trigger_reason,
+        info.charging_state,
+        info.stopped_reason and f"stopped: {info.stopped_reason}",
+        None if register is None else f"{register:f} Wh",
+        "offline" if event.offline else None,
+    )
+    return f"{event.event_type} #{event.seq_no} ({', '.join(filter(None, facts))})"

@@ -1,0 +1,163 @@
+"""One EVSE's state. Three things stay apart: physical facts, authorization, the transaction."""
+
+from enum import Enum, auto
+
+from attrs import evolve, field, frozen
+
+from ocpp_tx.messages import (
+    ChargingState,
+    ConnectorStatus,
+    IdToken,
+    MeterValue,
+    Reason,
+    SampledValue,
+    TriggerReason,
+)
+from ocpp_tx.station.config import EvseConfig
+from ocpp_tx.token_key import same_token
+
+
+@frozen(kw_only=True)
+class Facts:
+    """What the hardware last said."""
+
+    parked: bool = False
+    at_station: frozenset[int] = frozenset()  # connectors with a cable in their socket
+    at_ev: tuple[int, ...] = ()  # connectors whose cable is in an EV, earliest first
+    ev_ready: bool = True
+    evse_ready: bool = True
+    flowing: bool = False
+    phases: int | None = None
+
+
+@frozen
+class Holder:
+    """Whose charge, or cable, it is."""
+
+    id_token: IdToken
+    group: IdToken | None = None
+
+    def includes(self, other: "Holder") -> bool:
+        """The same token, or one of the same group (C09.FR.03)."""
+        return same_token(self.id_token, other.id_token) or same_token(self.group, other.group)
+
+
+@frozen(kw_only=True)
+class Authorization:
+    holder: Holder
+    remote_start_id: int | None = None
+    reservation_id: int | None = None
+    reported: bool = False  # an event has carried the three fields above
+    plug_in_by: float | None = None
+    refused: bool = False  # by the CSMS, with StopTxOnInvalidId false
+
+
+@frozen
+class Cause:
+    """Why an EVSE changed, in the words that an event would use."""
+
+    trigger: TriggerReason
+    reason: Reason = Reason.OTHER  # the stoppedReason, should it end the transaction
+    id_token: IdToken | None = None
+    revokes: bool = False  # counts as the end of authorization, even if there was none
+    final: bool = False  # ends the transaction, whatever the stop points
+
+
+@frozen
+class Series:
+    """Samples kept for Ended. When too many, every other one goes (E06.FR.13, J02.FR.20)."""
+
+    kept: tuple[MeterValue, ...] = ()
+    offered: int = 0
+    stride: int = 1
+
+    def add(self, sample: MeterValue, limit: int) -> "Series":
+        kept = self.kept if self.offered % self.stride else (*self.kept, sample)
+        if len(kept) > limit:
+            return Series(kept[::2], self.offered + 1, self.stride * 2)
+        return Series(kept, self.offered + 1, self.stride)
+
+
+@frozen(kw_only=True)
+class OngoingTransaction:
+    id: str
+    next_seq_no: int = 0
+    connector_id: int | None = None  # set by the event that reports it
+    holder: Holder | None = None
+    charging_state: ChargingState | None = None  # as last reported
+    phases: int | None = None
+    stop_reason: Reason | None = None  # what began the stop
+    ending: Cause | None = None  # Ended waits for a signed reading
+    public_key_sent: bool = False
+    sampled_at: float = 0.0
+    kept_at: float = 0.0
+    periodic: Series = field(factory=Series)
+    aligned: Series = field(factory=Series)
+
+
+class Position(Enum):
+    OPEN = auto()
+    CLOSING = auto()
+    CLOSED = auto()
+    JAMMED = auto()  # would not close
+    OPENING = auto()
+    STUCK = auto()  # would not open
+
+
+@frozen(kw_only=True)
+class Connector:
+    id: int
+    fixed_cable: bool
+    status: ConnectorStatus | None = None  # as last derived
+    lock: Position = Position.OPEN
+    lock_by: float | None = None
+    lock_problem: bool = False
+    locked_for: Holder | None = None  # the cable stays locked until they come
+    unlock_calls: tuple[str, ...] = ()  # UnlockConnector requests that await the lock
+
+
+@frozen(kw_only=True)
+class Evse:
+    id: int
+    config: EvseConfig
+    connectors: tuple[Connector, ...]
+    facts: Facts = field(factory=Facts)
+    authorization: Authorization | None = None
+    transaction: OngoingTransaction | None = None
+    offering: int | None = None  # the connector on which energy is allowed
+    draw_by: float | None = None  # an EV that has taken nothing by then has suspended
+    opening: MeterValue | None = None  # the meter before any energy of this charge
+    sign_by: float | None = None
+    signed: bool = False  # the opening reading is as signed as it is going to be
+    reserved: bool = False
+    reset_when_idle: bool = False
+
+    def connector(self, connector_id: int) -> Connector:
+        if not 1 <= connector_id <= len(self.connectors):
+            raise ValueError(f"EVSE {self.id} has no connector {connector_id!r}")
+        return self.connectors[connector_id - 1]
+
+    def with_connector(self, connector: Connector) -> "Evse":
+        connectors = (connector if old.id == connector.id else old for old in self.connectors)
+        return evolve(self, connectors=tuple(connectors))
+
+    def with_cable_kept_for(self, holder: Holder | None) -> "Evse":
+        """Keep a cable that is locked in for its holder (E05.FR.11); None lets it go."""
+        kept = (Position.CLOSING, Position.CLOSED)
+        connectors = (
+            evolve(old, locked_for=holder if old.lock in kept and self.is_occupied(old) else None)
+            for old in self.connectors
+        )
+        return evolve(self, connectors=tuple(connectors))
+
+    def is_connected(self, connector: Connector) -> bool:
+        """Whether a cable joins this connector to an EV."""
+        return connector.id in self.facts.at_ev and self.is_occupied(connector)
+
+    def is_occupied(self, connector: Connector) -> bool:
+        return connector.id in (
+            self.facts.at_ev if connector.fixed_cable else self.facts.at_station
+        )
+
+
+Reading = tuple[SampledValue, ...]

@@ -1,0 +1,96 @@
+"""Actions outside the station's own blocks: the host serves them, and sends its own."""
+
+from collections.abc import Iterator
+
+from attrs import evolve
+
+from ocpp_tx.messages import (
+    DataTransferRequest,
+    DataTransferResponse,
+    DataTransferStatus,
+    FirmwareStatusNotificationRequest,
+    LogStatusNotificationRequest,
+    PublishFirmwareStatusNotificationRequest,
+    Request,
+    Response,
+    Role,
+)
+from ocpp_tx.station.effects import CallFinished, RequestReceived
+from ocpp_tx.station.inputs import CallRequested, RequestServed
+from ocpp_tx.station.outbox import notify, send_soon
+from ocpp_tx.station.state import Served, Waiting
+from ocpp_tx.station.turn import Turn
+from ocpp_tx.wire import CallError, ErrorCode, Offline, encode
+
+Job = (
+    FirmwareStatusNotificationRequest
+    | LogStatusNotificationRequest
+    | PublishFirmwareStatusNotificationRequest
+)
+_UNDER_WAY = {
+    "ChecksumVerified", "Downloaded", "Downloading", "DownloadPaused", "DownloadScheduled",
+    "Installing", "InstallRebooting", "InstallScheduled", "SignatureVerified", "Uploading",
+}  # fmt: skip
+_NOT_THE_HOSTS = {"BootNotification", "StatusNotification", "TransactionEvent"}
+_MAX_SERVED = 16  # a CSMS should have one open
+
+
+def on_call_requested(turn: Turn, event: CallRequested) -> None:
+    request, state = event.request, turn.state
+    encode(request)
+    if Role.STATION not in request.senders:
+        raise ValueError(f"only the CSMS sends {request.action}")
+    if request.action in _NOT_THE_HOSTS:
+        raise ValueError(f"the station sends {request.action} itself: give it the input instead")
+    if isinstance(request, Job):  # remembered for triggers and resets
+        jobs = tuple(job for job in state.jobs if type(job) is not type(request))
+        turn.state = evolve(state, jobs=(*jobs, request) if request.status in _UNDER_WAY else jobs)
+    if event.ticket is None:
+        notify(turn, request)
+    elif state.online:
+        send_soon(turn, Waiting(request, event.ticket))
+    else:
+        turn.emit(CallFinished(event.ticket, Offline("the station is not online")))
+
+
+def pass_to_host(turn: Turn, message_id: str, request: Request[Response]) -> None:
+    state = turn.state
+    if request.action not in state.config.host_actions:
+        if isinstance(request, DataTransferRequest):  # P01.FR.05
+            turn.reply(
+                message_id, DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID)
+            )
+        else:
+            turn.reply_error(message_id, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served")
+    elif len(state.served) >= _MAX_SERVED:
+        turn.reply_error(message_id, ErrorCode.GENERIC_ERROR, "too many requests are open")
+    else:
+        ticket = int.from_bytes(turn.draw()[:6])  # one from before a reboot must not fit
+        served = Served(ticket, message_id, request, turn.now + state.config.host_timeout)
+        turn.state = evolve(turn.state, served=(*state.served, served))
+        turn.emit(RequestReceived(ticket, request))
+
+
+def on_request_served(turn: Turn, event: RequestServed) -> None:
+    served = next((s for s in turn.state.served if s.ticket == event.ticket), None)
+    if served is None:  # too late, or the link has dropped
+        return
+    answer, expected = event.answer, served.request.response_type
+    if isinstance(answer, CallError):
+        turn.reply_error(served.message_id, ErrorCode(answer.code), answer.description)
+    elif isinstance(answer, expected):
+        turn.reply(served.message_id, answer)
+    else:
+        raise TypeError(f"{served.request.action} needs a {expected.__name__} or a CallError")
+    turn.state = evolve(turn.state, served=tuple(s for s in turn.state.served if s is not served))
+
+
+def deadlines(turn: Turn) -> Iterator[float]:
+    return (served.deadline for served in turn.state.served)
+
+
+def on_timer(turn: Turn) -> None:
+    for served in turn.state.served:
+        if turn.is_due(served.deadline):
+            error = CallError(ErrorCode.INTERNAL_ERROR, "the station's host did not answer in time")
+            on_request_served(turn, RequestServed(served.ticket, error))

@@ -1,0 +1,109 @@
+"""A frame from the CSMS, and the concern that it goes to."""
+
+from collections.abc import Callable
+from typing import Any
+
+from attrs import evolve
+
+from ocpp_tx.messages import RegistrationStatus, Request, Response
+from ocpp_tx.station import (
+    availability,
+    delivery,
+    device_model,
+    host_calls,
+    remote_control,
+    reports,
+    reservation,
+    reset,
+    tariff,
+    token_lists,
+    triggers,
+)
+from ocpp_tx.station import variables as v
+from ocpp_tx.station.effects import PeerDeviated, Send
+from ocpp_tx.station.inputs import FrameReceived
+from ocpp_tx.station.state import LinkPhase
+from ocpp_tx.station.turn import Turn
+from ocpp_tx.wire import ErrorCode, Violation, decode
+from ocpp_tx.wire.channel import Answered, Called, Failed, Ignored, Refused
+from ocpp_tx.wire.codec import unchecked_payload
+
+HANDLERS: dict[str, Callable[[Turn, str, Any], None]] = {
+    "CancelReservation": reservation.on_cancel,
+    "ChangeAvailability": availability.on_change,
+    "ClearCache": token_lists.on_clear_cache,
+    "CostUpdated": tariff.on_cost_updated,
+    "GetBaseReport": reports.on_get_base_report,
+    "GetLocalListVersion": token_lists.on_get_version,
+    "GetReport": reports.on_get_report,
+    "GetTransactionStatus": remote_control.on_get_status,
+    "GetVariables": device_model.on_get_variables,
+    "RequestStartTransaction": remote_control.on_start,
+    "RequestStopTransaction": remote_control.on_stop,
+    "ReserveNow": reservation.on_reserve_now,
+    "Reset": reset.on_reset,
+    "SendLocalList": token_lists.on_send_list,
+    "SetVariables": device_model.on_set_variables,
+    "TriggerMessage": triggers.on_trigger,
+    "UnlockConnector": remote_control.on_unlock,
+}
+# The list that is limited, and the variables that limit its items and the frame's bytes.
+_SIZE_LIMITS = {
+    "GetReport": ("component_variable", v.GET_REPORT_ITEMS, v.GET_REPORT_BYTES),
+    "GetVariables": ("get_variable_data", v.GET_VARIABLES_ITEMS, v.GET_VARIABLES_BYTES),
+    "SetVariables": ("set_variable_data", v.SET_VARIABLES_ITEMS, v.SET_VARIABLES_BYTES),
+    "SendLocalList": (
+        "local_authorization_list",
+        v.LIST_ITEMS_PER_MESSAGE,
+        v.LIST_BYTES_PER_MESSAGE,
+    ),
+}
+
+
+def on_frame(turn: Turn, event: FrameReceived) -> None:
+    if turn.state.connection.phase is not LinkPhase.UP:  # from a link that has been given up
+        return
+    delivery.heard_from_csms(turn)
+    channel, meaning = turn.state.channel.receive(event.text)
+    turn.state = evolve(turn.state, channel=channel)
+    if isinstance(meaning, Called | Answered):
+        for repair in meaning.repairs:
+            turn.emit(PeerDeviated(str(repair)))
+    match meaning:
+        case Called():
+            _serve(turn, meaning, event.text)
+        case Answered():
+            delivery.answered(turn, meaning)
+        case Failed():
+            delivery.failed(turn, meaning)
+        case Refused():
+            turn.emit(Send(meaning.reply))
+            turn.emit(PeerDeviated(meaning.reason))
+        case Ignored():
+            turn.emit(PeerDeviated(meaning.reason))
+
+
+def _serve(turn: Turn, call: Called, text: str) -> None:
+    request = call.request
+    try:
+        if turn.state.registration.status == RegistrationStatus.REJECTED:  # B03.FR.08
+            raise Violation(ErrorCode.SECURITY_ERROR, "the CSMS has rejected this station")
+        if call.repairs:
+            # The station may have to repeat any of it, and must send only what is valid.
+            decode(type(request), unchecked_payload(request), strict=True)
+        _check_size(turn, request, text)
+    except Violation as violation:
+        turn.reply_error(call.message_id, violation.code, str(violation))
+        return
+    HANDLERS.get(request.action, host_calls.pass_to_host)(turn, call.message_id, request)
+
+
+def _check_size(turn: Turn, request: Request[Response], text: str) -> None:
+    if request.action not in _SIZE_LIMITS:
+        return
+    attribute, most_items, most_bytes = _SIZE_LIMITS[request.action]
+    if len(getattr(request, attribute) or ()) > turn[most_items]:  # B06.FR.16, B08.FR.17
+        problem = f"more than {turn[most_items]} items"
+        raise Violation(ErrorCode.OCCURRENCE_CONSTRAINT_VIOLATION, problem)
+    if len(text.encode(errors="replace")) > turn[most_bytes]:  # B06.FR.17, B08.FR.18
+        raise Violation(ErrorCode.FORMAT_VIOLATION, f"more than {turn[most_bytes]} bytes")

@@ -1,0 +1,85 @@
+"""Power-on: restore what was stored, end what a power cut left open, and dial."""
+
+from hashlib import blake2b
+
+from attrs import evolve
+
+from ocpp_tx.clock import Now
+from ocpp_tx.messages import BootReason, Reason, Role
+from ocpp_tx.station import availability, connection, hardware, security, stored
+from ocpp_tx.station import variables as v
+from ocpp_tx.station.config import Config, factory_settings
+from ocpp_tx.station.effects import SuspendEnergy
+from ocpp_tx.station.evse import Connector, Evse, Position
+from ocpp_tx.station.inputs import FaultRaised, MeterRead, PoweredOn
+from ocpp_tx.station.queue import OfflineQueue
+from ocpp_tx.station.reservation import expire
+from ocpp_tx.station.samples import record_reading
+from ocpp_tx.station.state import Clock, Lane, Registration, Running
+from ocpp_tx.station.transaction import abort
+from ocpp_tx.station.turn import Turn
+from ocpp_tx.wire.channel import Channel
+
+_OCPP_YEAR = 2020  # a clock that shows an earlier year has not been set
+
+
+def restored(config: Config, event: PoweredOn, now: Now) -> Running:
+    # The count of boots keeps ids unique even if the entropy repeats (E01.FR.08).
+    boots = event.stored.get(stored.BOOTS_KEY, "0")
+    entropy = blake2b(event.entropy + boots.encode(), digest_size=32).digest()
+    reason = stored.boot_reason(event.stored) or event.reason
+    state = Running(
+        config=config,
+        settings=factory_settings(config),
+        entropy=entropy,
+        evses=tuple(_new_evse(config, index + 1) for index in range(len(config.evses))),
+        readings=((),) * (len(config.evses) + 1),
+        channel=Channel(
+            role=Role.STATION, id_prefix=blake2b(entropy).hexdigest()[:12], dialect=config.dialect
+        ),
+        registration=Registration(reason=reason, boot_at=now.monotonic),
+        clock=Clock(aligned_until=now.wall),
+        queues={lane: OfflineQueue(limit=config.max_queued_messages) for lane in Lane},
+    )
+    state = stored.restore(state, event.stored)
+    clock_set = event.clock_set and now.wall.year >= _OCPP_YEAR
+    if clock_set or "Heartbeat" not in state.settings[v.TIME_SOURCE]:
+        return state
+    unset_from = tuple(state.queues[lane].next_number for lane in Lane)
+    clock = evolve(state.clock, anchor=(now.monotonic, now.wall), unset_from=unset_from)
+    return evolve(state, clock=clock)
+
+
+def _new_evse(config: Config, evse_id: int) -> Evse:
+    built = config.evses[evse_id - 1]
+    connectors = tuple(
+        Connector(id=number, fixed_cable=connector.fixed_cable)
+        for number, connector in enumerate(built.connectors, 1)
+    )
+    # Until the reservations have been matched, any EVSE may be one that they held.
+    return Evse(id=evse_id, config=built, connectors=connectors, reserved=True)
+
+
+def start(turn: Turn, event: PoweredOn) -> None:
+    turn.changes |= stored.boot_changes(event.stored)
+    for level in event.levels:  # levels, not edges: a cable left in starts nothing
+        if isinstance(level, MeterRead):
+            record_reading(turn, level.evse_id, level.values)
+        elif isinstance(level, FaultRaised):
+            turn.state = availability.with_fault(turn, level)
+        else:
+            evse = turn.evse(level.evse_id)
+            turn.put(evolve(evse, facts=hardware.facts_after(evse, level)))
+
+    reason = turn.state.registration.reason
+    powered_up = reason in (BootReason.POWER_UP, BootReason.UNKNOWN)
+    for evse in turn.state.evses:
+        # A process that crashed may have left the contactor closed, and the cable locked.
+        turn.emit(SuspendEnergy(evse.id))
+        for connector in evse.connectors:
+            if not connector.fixed_cable and evse.is_occupied(connector):
+                turn.put_connector(evse.id, evolve(connector, lock=Position.CLOSED))
+        abort(turn, evse.id, Reason.POWER_LOSS if powered_up else Reason.REBOOT)
+    expire(turn)
+    security.log_event(turn, "StartupOfTheDevice" if powered_up else "ResetOrReboot")
+    connection.dial(turn)  # B01.FR.03

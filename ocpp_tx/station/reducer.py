@@ -1,0 +1,135 @@
+"""The station's one entry point. It routes; the rules live with their concerns."""
+
+from collections.abc import Callable
+from itertools import chain
+from typing import Any
+
+from attrs import frozen
+
+from ocpp_tx.clock import Now
+from ocpp_tx.station import (
+    authorization,
+    availability,
+    connection,
+    delivery,
+    device_model,
+    hardware,
+    host_calls,
+    incoming,
+    inputs,
+    metering,
+    power_on,
+    reservation,
+    reset,
+    security,
+    status,
+    store_health,
+    stored,
+)
+from ocpp_tx.station.effects import CallFinished, Effect, Persist, SuspendEnergy
+from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
+from ocpp_tx.station.state import Running, State
+from ocpp_tx.station.turn import Turn
+from ocpp_tx.wire import Offline
+
+
+@frozen
+class Step:
+    state: State
+    effects: tuple[Effect, ...]
+    wake_at: float | None
+    """When to give `Timer`, on the monotonic clock. It replaces any earlier one."""
+
+
+def reduce(state: State, event: Input, now: Now) -> Step:
+    """What the station does about one input. The old state is untouched.
+
+    Nothing from the CSMS raises. An input that names what the station does not have, or carries
+    what OCPP forbids, raises ValueError, and the old state still holds.
+    """
+    if isinstance(event, PoweredOn):
+        before = power_on.restored(state.config, event, now)
+        turn = Turn(before, now)
+        power_on.start(turn, event)
+        return _finish(before, turn)
+    if type(event) not in _HANDLERS:
+        raise TypeError(f"{type(event).__name__} is not an input of ocpp_tx.station")
+    if state._resetting:
+        if isinstance(event, CallRequested) and event.ticket is not None:
+            return Step(
+                state, (CallFinished(event.ticket, Offline("the station is resetting")),), None
+            )
+        return Step(state, (), None)
+    turn = Turn(state._powered, now)
+    _HANDLERS[type(event)](turn, event)
+    if isinstance(event, inputs.MeterRead) and not turn.effects:  # the most frequent input by far
+        return Step(State(state.config, turn.state, state._wake_at), (), state._wake_at)
+    return _finish(state._powered, turn)
+
+
+def _on_timer(turn: Turn, _: inputs.Timer) -> None:
+    delivery.on_timer(turn)
+    for ask in turn.state.asks:
+        if turn.is_due(ask.deadline):
+            authorization.unanswered(turn, ask)
+    reservation.expire(turn)
+    for evse in turn.state.evses:
+        hardware.on_timer(turn, evse.id)
+    metering.on_timer(turn)
+    host_calls.on_timer(turn)
+    connection.on_timer(turn)
+
+
+def _finish(before: Running, turn: Turn) -> Step:
+    reservation.settle(turn)
+    status.settle(turn)
+    resetting = reset.settle(turn)
+    delivery.send_next(turn)
+
+    changes = turn.changes | stored.differences(before, turn.state)
+    effects = (
+        *(effect for effect in turn.effects if isinstance(effect, SuspendEnergy)),
+        *([Persist(changes)] if changes else []),
+        *(effect for effect in turn.effects if not isinstance(effect, SuspendEnergy)),
+    )
+    if resetting:
+        return Step(State(before.config, turn.state, resetting=True), effects, None)
+    deadlines = chain.from_iterable(concern.deadlines(turn) for concern in _TIMED_CONCERNS)
+    wake_at = min((deadline for deadline in deadlines if deadline is not None), default=None)
+    return Step(State(before.config, turn.state, wake_at), effects, wake_at)
+
+
+_TIMED_CONCERNS = (
+    authorization, connection, delivery, hardware, host_calls, metering, reservation, reset, status,
+)  # fmt: skip
+
+_HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
+    inputs.BayOccupied: hardware.on_fact,
+    inputs.BayVacated: hardware.on_fact,
+    inputs.CablePlugged: hardware.on_fact,
+    inputs.CableUnplugged: hardware.on_fact,
+    inputs.EvReady: hardware.on_fact,
+    inputs.EvseReady: hardware.on_fact,
+    inputs.EnergyFlowing: hardware.on_energy_flowing,
+    inputs.ChargingRateChanged: hardware.on_rate_changed,
+    inputs.MeterRead: hardware.on_meter_read,
+    inputs.SignedDataReady: hardware.on_signed_data,
+    inputs.LockMoved: hardware.on_lock_moved,
+    inputs.LocalStop: hardware.on_local_stop,
+    inputs.TokenPresented: authorization.on_token_presented,
+    inputs.StartButtonPressed: authorization.on_start_button,
+    inputs.MasterPassChosen: authorization.on_master_pass_chosen,
+    inputs.FaultRaised: availability.on_fault_raised,
+    inputs.FaultCleared: availability.on_fault_cleared,
+    inputs.AvailabilitySet: availability.on_local_change,
+    inputs.VariableSet: device_model.on_local_set,
+    inputs.SecurityEventOccurred: security.on_security_event,
+    inputs.LinkUp: connection.on_link_up,
+    inputs.LinkDown: connection.on_link_down,
+    inputs.FrameReceived: incoming.on_frame,
+    inputs.Timer: _on_timer,
+    inputs.StoreFailed: store_health.on_failed,
+    inputs.StoreRecovered: store_health.on_recovered,
+    inputs.CallRequested: host_calls.on_call_requested,
+    inputs.RequestServed: host_calls.on_request_served,
+}

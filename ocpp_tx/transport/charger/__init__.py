@@ -1,0 +1,1 @@
+"""The station's driver: the reducer, joined to a link, a store, a clock and hardware."""

@@ -1,0 +1,136 @@
+"""Opening the station's WebSocket, under security profiles 1 to 3 (block A)."""
+
+import asyncio
+import ssl
+from base64 import b64encode
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import anyio
+from websockets.exceptions import InvalidStatus, InvalidURI
+from websockets.uri import parse_uri
+
+from ocpp_tx.station import Connect, SecurityEventOccurred
+from ocpp_tx.transport.link import Link, LinkClosed
+from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WebSocketLink
+
+Dial = Callable[[Connect], AbstractAsyncContextManager[Link]]
+"""Opens a link for the length of a block, or raises `LinkClosed` or `OSError`."""
+
+_OLD_TLS = ("PROTOCOL_VERSION", "UNSUPPORTED_PROTOCOL", "VERSION_TOO_LOW")
+_SHORTEST_PING_TIMEOUT = 10
+
+
+class InsecurePeer(LinkClosed):
+    """Dialling failed for a cause that is a security event."""
+
+    def __init__(self, kind: str, cause: str) -> None:
+        super().__init__(cause)
+        self.event = SecurityEventOccurred(kind, cause)
+
+
+class WebSocketDial:
+    """Dials a URL that ends in the station's id."""
+
+    def __init__(
+        self, url: str, *, tls: ssl.SSLContext | None, address: tuple[str, int] | None
+    ) -> None:
+        try:
+            uri = parse_uri(url)
+        except (InvalidURI, ValueError):
+            raise ValueError("the URL must look like ws://host:port/path/STATION-ID") from None
+        if uri.user_info is not None:
+            raise ValueError("give the password as SecurityCtrlr.BasicAuthPassword, not in the URL")
+        self.station_id = unquote(urlsplit(url).path.rpartition("/")[2])
+        if not 0 < len(self.station_id) <= 48 or ":" in self.station_id:  # Part 4, 3.1.1
+            raise ValueError("the URL must end in a station id: 1 to 48 characters, no colon")
+        if tls is not None and not uri.secure:
+            raise ValueError("TLS needs a wss:// URL")
+        if uri.secure:
+            tls = tls or ssl.create_default_context()
+            tls.minimum_version = max(tls.minimum_version, ssl.TLSVersion.TLSv1_2)  # A00.FR.313
+        self.secure = uri.secure
+        self._url, self._host, self._tls = url, uri.host, tls
+        self._address = address or (uri.host, uri.port)
+
+    @asynccontextmanager
+    async def __call__(self, order: Connect) -> AsyncIterator[Link]:
+        async with AsyncExitStack() as stack:
+            try:
+                connection = await stack.enter_async_context(self._opening(order))
+            except Exception as error:
+                raise _explain(error) from None
+            if connection.subprotocol == SUBPROTOCOL:
+                yield WebSocketLink(connection)
+                return
+        raise LinkClosed(f"the CSMS does not speak {SUBPROTOCOL}")  # Part 4, 3.2
+
+    def _opening(self, order: Connect) -> Any:
+        headers = {}
+        if order.password is not None:  # A00.FR.203, A00.FR.302
+            credentials = f"{self.station_id}:{order.password}".encode(errors="replace")
+            headers["Authorization"] = f"Basic {b64encode(credentials).decode()}"
+        client: Any
+        if anyio.get_cancelled_exc_class() is asyncio.CancelledError:
+            import websockets.asyncio.client as client
+        else:
+            import websockets.trio.client as client
+        check_certificate = None if order.allow_wildcards or not self.secure else self._check_name
+
+        class Connection(client.ClientConnection):  # type: ignore[misc]
+            async def handshake(self, *args: Any, **kwargs: Any) -> None:
+                # After TLS, but before the request that carries the password.
+                if check_certificate is not None:
+                    check_certificate(_peer_certificate(self))
+                await super().handshake(*args, **kwargs)
+
+        host, port = self._address
+        return client.connect(
+            self._url,
+            host=host,
+            port=port,
+            proxy=None,
+            subprotocols=[SUBPROTOCOL],
+            additional_headers=headers,
+            ping_interval=order.ping_interval or None,
+            ping_timeout=max(order.ping_interval, _SHORTEST_PING_TIMEOUT),
+            close_timeout=2,
+            create_connection=Connection,
+            **({"ssl": self._tls, "server_hostname": self._host} if self.secure else {}),
+        )
+
+    def _check_name(self, certificate: dict[str, Any]) -> None:
+        """OpenSSL has matched the name, but it lets a wildcard do that (A00.FR.309)."""
+        names = [value for _, value in certificate.get("subjectAltName", ())]
+        subject = (pair for part in certificate.get("subject", ()) for pair in part)
+        names += [value for field, value in subject if field == "commonName"]
+        if any("*" in name for name in names) and self._host not in map(str.lower, names):
+            raise InsecurePeer("InvalidCsmsCertificate", "the certificate has a wildcard name")
+
+
+def _peer_certificate(connection: Any) -> dict[str, Any]:
+    if hasattr(connection, "transport"):
+        return dict(connection.transport.get_extra_info("peercert") or {})
+    return dict(connection.stream.getpeercert() or {})
+
+
+def _explain(error: BaseException) -> LinkClosed:
+    """Whatever went wrong, the station must live to dial again."""
+    cause: BaseException | None = error
+    while cause is not None:  # trio and websockets wrap what the ssl module raised
+        if isinstance(cause, LinkClosed):
+            return cause
+        if isinstance(cause, InvalidStatus) and cause.response.status_code in (401, 403):
+            return InsecurePeer("FailedToAuthenticateAtCsms", str(cause))
+        if isinstance(cause, ssl.SSLCertVerificationError):  # A00.FR.310, A00.FR.407
+            return InsecurePeer("InvalidCsmsCertificate", cause.verify_message)
+        if isinstance(cause, ssl.SSLError) and (reason := getattr(cause, "reason", None)):
+            if any(word in reason for word in _OLD_TLS):  # A00.FR.316, A00.FR.419
+                return InsecurePeer("InvalidTLSVersion", reason)
+            if "CIPHER" in reason:  # A00.FR.323, A00.FR.426
+                return InsecurePeer("InvalidTLSCipherSuite", reason)
+            return LinkClosed(reason)
+        cause = cause.exceptions[0] if isinstance(cause, ExceptionGroup) else cause.__cause__
+    return LinkClosed(str(error) or type(error).__name__)

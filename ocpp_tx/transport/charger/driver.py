@@ -1,0 +1,261 @@
+"""The shell around the station's reducer. It holds no OCPP rule, only this contract:
+
+1. Read the meters, then give the input.
+2. Obey `SuspendEnergy` at once. Carry out all other effects in order, each after the `Persist`
+   before it is durable; but never an `AllowEnergy` that a later `SuspendEnergy` has overtaken.
+3. If a write fails, give `StoreFailed`, send nothing, keep the changes and try again.
+4. After `Disconnect`, say nothing more about that link.
+5. Give `Timer` at `wake_at`, and `PoweredOn` after a `Reset` of the station.
+"""
+
+import logging
+import math
+import os
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from itertools import count
+from typing import Any, TypeVar, cast
+
+import anyio
+from anyio.abc import TaskGroup
+
+from ocpp_tx import station
+from ocpp_tx.clock import Now
+from ocpp_tx.messages import BootReason, Reason, Request, Response
+from ocpp_tx.storage import StationStore, StoreError
+from ocpp_tx.transport.charger.dialling import Dial
+from ocpp_tx.transport.charger.hardware import Hardware
+from ocpp_tx.transport.charger.session import LinkInput, Session
+from ocpp_tx.transport.recording import FrameRecorder
+from ocpp_tx.wire import CallError, CallFailed, ErrorCode, Offline
+
+R = TypeVar("R", bound=Response)
+Handler = Callable[[Any], Awaitable[Response]]
+
+_log = logging.getLogger("ocpp_tx")
+
+_STORE_RETRY_INTERVAL = 1.0
+_MAX_BACKLOG = 1000  # effects that await the disk, before the link is left unread
+_TIME_TO_DELIVER = 2.0  # at shutdown
+_TICK = 1e-6  # so that rounding never wakes the reducer just short of its deadline
+
+
+class Charger:
+    """A running station, as `run_station` gives it."""
+
+    def __init__(
+        self,
+        config: station.Config,
+        *,
+        station_id: str,
+        hardware: Hardware,
+        store: StationStore,
+        handlers: Mapping[str, Handler],
+        dial: Dial,
+        clock: Callable[[], Now],
+        recorder: FrameRecorder | None,
+    ) -> None:
+        self._state = station.State(config)
+        self._station_id, self._hardware, self._store = station_id, hardware, store
+        self._handlers, self._dial, self._clock, self._recorder = handlers, dial, clock, recorder
+        self._backlog: deque[tuple[station.Effect, Session | None]] = deque()
+        self._unwritten: dict[str, str | None] = {}
+        self._allowances: dict[int, station.AllowEnergy] = {}  # the latest word on each EVSE
+        self._session: Session | None = None
+        self._tickets = count()
+        self._callers: dict[int, Callable[[Response | CallFailed], None]] = {}
+        self._alarm = anyio.CancelScope()
+        self._wake_at = math.inf
+        self._work, self._progress = anyio.Event(), anyio.Event()
+        self._stopped = False
+
+    def __repr__(self) -> str:
+        return f"<Charger {self._station_id!r} {'online' if self._state.online else 'offline'}>"
+
+    @property
+    def state(self) -> station.State:
+        return self._state
+
+    def feed(self, event: station.Input) -> None:
+        """Tell the station what happened. Call it on the event loop; it never waits."""
+        if self._stopped:
+            raise RuntimeError("the station has stopped")
+        for reading in self._hardware.read_meters():
+            self._reduce(reading)
+        self._reduce(event)
+
+    async def call(self, request: Request[R]) -> R:
+        """Send the host's own request. Raises `Offline`, `CallTimeout`, `CallError`, `BadReply`."""
+        ticket, finished = next(self._tickets), anyio.Event()
+        outcomes: list[Response | CallFailed] = []
+
+        def finish(outcome: Response | CallFailed) -> None:
+            outcomes.append(outcome)
+            finished.set()
+
+        self._callers[ticket] = finish
+        try:
+            self.feed(station.CallRequested(request, ticket))
+            await finished.wait()
+        finally:
+            del self._callers[ticket]
+        if isinstance(outcomes[0], CallFailed):
+            raise outcomes[0]
+        return cast("R", outcomes[0])
+
+    def _reduce(self, event: station.Input) -> None:
+        now = self._clock()
+        step = station.reduce(self._state, event, now)
+        self._state = step.state
+        delay = math.inf if step.wake_at is None else step.wake_at - now.monotonic + _TICK
+        self._alarm.deadline = self._wake_at = anyio.current_time() + delay
+        for effect in step.effects:
+            if isinstance(effect, station.Connect):
+                self._session = Session(effect, self._hear)
+            elif isinstance(effect, station.Disconnect) and self._session is not None:
+                self._session.abandoned = True
+            elif isinstance(effect, station.AllowEnergy):
+                self._allowances[effect.evse_id] = effect
+            if isinstance(effect, station.SuspendEnergy):
+                self._allowances.pop(effect.evse_id, None)
+            else:
+                self._backlog.append((effect, self._session))
+                self._work.set()
+        for effect in step.effects:
+            if isinstance(effect, station.SuspendEnergy):
+                self._obey(effect)
+
+    def _obey(self, command: station.Command) -> None:
+        for event in self._hardware.obey(command) or ():
+            self.feed(event)
+
+    async def _hear(self, event: LinkInput) -> None:
+        if self._recorder is not None:
+            wall = self._clock().wall
+            if isinstance(event, station.FrameReceived):
+                self._recorder.from_csms(wall, self._station_id, event.text)
+            elif isinstance(event, station.LinkUp):
+                self._recorder.connected(wall, self._station_id)
+            else:
+                self._recorder.disconnected(wall, self._station_id)
+        self.feed(event)
+        while len(self._backlog) > _MAX_BACKLOG:
+            await self._progress.wait()
+
+    async def _power_on(self, reason: BootReason, *, clock_set: bool = True) -> None:
+        stored = await self._store.load()
+        levels = (*self._hardware.levels(), *self._hardware.read_meters())
+        entropy = os.urandom(32)
+        self._reduce(
+            station.PoweredOn(
+                entropy=entropy, stored=stored, levels=levels, reason=reason, clock_set=clock_set
+            )
+        )
+
+    async def _keep_time(self) -> None:
+        while True:
+            with anyio.CancelScope(deadline=self._wake_at) as self._alarm:
+                await anyio.sleep_forever()
+            self.feed(station.Timer())
+
+    async def _carry_out(self, tasks: TaskGroup) -> None:
+        while True:
+            while self._backlog:
+                await self._perform(tasks, *self._backlog[0])
+                self._backlog.popleft()
+            self._progress.set()
+            self._progress, self._work = anyio.Event(), anyio.Event()
+            with anyio.move_on_after(_STORE_RETRY_INTERVAL if self._unwritten else None) as wait:
+                await self._work.wait()
+            if wait.cancelled_caught:
+                await self._write({})
+
+    async def _perform(
+        self, tasks: TaskGroup, effect: station.Effect, session: Session | None
+    ) -> None:
+        match effect:
+            case station.Persist():
+                await self._write(effect.changes)
+            case station.Connect() if session is not None:
+                tasks.start_soon(session.run, self._dial)
+            case station.Send() if session is not None:
+                if not self._unwritten and session.send(effect.text) and self._recorder:
+                    self._recorder.from_station(self._clock().wall, self._station_id, effect.text)
+            case station.Disconnect() if session is not None:
+                await session.close()
+                if self._recorder is not None:
+                    self._recorder.disconnected(self._clock().wall, self._station_id)
+            case station.RequestReceived():
+                tasks.start_soon(self._serve, effect)
+            case station.CallFinished():
+                if finish := self._callers.get(effect.ticket):
+                    finish(effect.outcome)
+            case station.AllowEnergy():
+                if self._allowances.get(effect.evse_id) is effect and not self._unwritten:
+                    self._obey(effect)
+            case station.Reset(evse_id=None):
+                await self._reboot(effect)
+            case _ if isinstance(effect, station.Command):
+                self._obey(effect)
+            case _ if isinstance(effect, station.Notice):
+                self._show(effect)
+
+    def _show(self, notice: station.Notice) -> None:
+        try:
+            self._hardware.show(notice)
+        except Exception:  # a broken display must not stop a charge
+            _log.exception("show failed on %s", type(notice).__name__)
+
+    async def _write(self, changes: Mapping[str, str | None]) -> None:
+        was_failing = bool(self._unwritten)
+        self._unwritten |= changes
+        try:
+            await self._store.write(self._unwritten)
+        except (StoreError, OSError) as error:
+            self.feed(station.StoreFailed(str(error)))
+            return
+        self._unwritten = {}
+        if was_failing:
+            self.feed(station.StoreRecovered())
+
+    async def _reboot(self, reset: station.Reset) -> None:
+        while self._unwritten:
+            await anyio.sleep(_STORE_RETRY_INTERVAL)
+            await self._write({})
+        self._obey(reset)  # hardware that really reboots does not come back from this
+        await self._power_on(BootReason.REMOTE_RESET)
+
+    async def _serve(self, received: station.RequestReceived) -> None:
+        action = received.request.action
+        try:
+            answer: Response | CallError
+            try:
+                answer = await self._handlers[action](received.request)
+            except CallError as refusal:
+                answer = refusal
+            self.feed(station.RequestServed(received.ticket, answer))
+        except Exception:
+            _log.exception("the handler of %s failed", action)
+            failure = CallError(ErrorCode.INTERNAL_ERROR, f"{action} could not be served")
+            self.feed(station.RequestServed(received.ticket, failure))
+
+    async def _wind_down(self) -> None:
+        """End every charge, store that, and tell the CSMS if it answers quickly."""
+        for evse_id in range(1, len(self._state.config.evses) + 1):
+            self.feed(station.LocalStop(evse_id, Reason.REBOOT))
+        with anyio.move_on_after(_TIME_TO_DELIVER):
+            while self._backlog or (self._state.online and self._state.queued_events):
+                await self._progress.wait()
+
+    async def _stop(self) -> None:
+        """However the tasks ended: no energy, nothing unwritten, nobody waiting."""
+        self._stopped = True
+        for evse_id in self._allowances:
+            self._hardware.obey(station.SuspendEnergy(evse_id))
+        for finish in self._callers.values():
+            finish(Offline("the station has stopped"))
+        for effect, _ in self._backlog:
+            if isinstance(effect, station.Persist):
+                self._unwritten |= effect.changes
+        if self._unwritten:
+            await self._store.write(self._unwritten)

@@ -1,0 +1,27 @@
+"""What a charger maker supplies."""
+
+from collections.abc import Iterable
+
+from ocpp_tx.station import Command, Input, Level, MeterRead, Notice
+
+
+class Hardware:
+    """Override what you have. The methods run on the event loop, so none may block.
+
+    Whatever takes time, start it in `obey` and report the result later with `Charger.feed`.
+    """
+
+    def levels(self) -> Iterable[Level]:
+        """The cables, bays and faults as they are now. Asked at each power-on."""
+        return ()
+
+    def read_meters(self) -> Iterable[MeterRead]:
+        """The latest readings. Asked before each input, so that every event has fresh ones."""
+        return ()
+
+    def obey(self, command: Command) -> Iterable[Input] | None:
+        """Carry out a command. Any inputs returned, such as `LockMoved`, are fed at once."""
+        raise NotImplementedError(f"{type(self).__name__} must override obey")
+
+    def show(self, notice: Notice) -> None:
+        """Hear what the station did, for a display or a log."""
