@@ -12,6 +12,7 @@ from ocpp_tx.audit.findings import Finding
 from ocpp_tx.audit.frames import take_apart
 from ocpp_tx.audit.logs.echoes import Attributed, Echoes
 from ocpp_tx.audit.logs.lines import Lines, UnreadableLog
+from ocpp_tx.audit.logs.records import one_line_per_record
 from ocpp_tx.audit.logs.scanner import LinkChanged, Scanner
 from ocpp_tx.audit.logs.versions import Version, version_of
 from ocpp_tx.audit.report import Report
@@ -66,7 +67,7 @@ class _Audit:
 
     def read(self, name: str, lines: Lines) -> None:
         log = _Log(self, name)
-        scanner = Scanner(lines)
+        scanner = Scanner(one_line_per_record(lines))
         try:
             for item in Echoes(scanner, station_id=self.station_id or ""):
                 log.take(item)

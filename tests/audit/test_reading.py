@@ -72,6 +72,7 @@ SHAPES = {
     ),
     "pretty-in-container": ("CS1", lambda t, r: behind("csms-1  | ", f"from CS1: {pretty(t)}")),
     "pretty-behind-times": ("", lambda t, r: behind("2030-01-02T03:04:05Z stdout F ", pretty(t))),
+    "action-first": ("", lambda t, r: f"{'Received' if r else 'Sent'} TransactionEvent: {t}"),
     "bare": ("", lambda t, r: t),
     "spaced": ("", lambda t, r: json.dumps(json.loads(t)) + " (took 3 ms)"),
     "python-list": ("CS1", lambda t, r: f"station=CS1 got {json.loads(t)!r}"),
@@ -202,6 +203,18 @@ def test_other_arrays_are_not_frames():
 def test_a_json_array_of_frames(indent):
     document = json.dumps([json.loads(step.text) for step in CHARGE.steps], indent=indent)
     assert charges(audit_text(document)) == [("", "T1", 800, True)]
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_array_of_records(indent):
+    talks = [simple_charge("CS1"), simple_charge("CS2", wh=500)]
+    records = [
+        {"message": talk.steps[index].text, "labels": {"station": talk.station_id}}
+        for index in range(10)
+        for talk in talks
+    ]
+    report = audit_text(json.dumps(records, indent=indent))
+    assert charges(report) == [("CS1", "T1", 800, True), ("CS2", "T1", 500, True)]
 
 
 def test_a_line_too_long_to_hold_loses_no_frame(monkeypatch):

@@ -52,7 +52,7 @@ _NAMES = [
         r"""(?:\\?["']: ?\\?["']|=["']?)([^\s,;"'\\\])}]+)""",
         r"(?::ocpp:|\[ocpp\] )(\S.*): (?:send|receive message) $",
         r"([^\s:\]\"]+): (?:send|receive message) $",
-        r"\b(?:recv|send|sent|received|from|to) ([^\s\"]+): $",
+        r"\b(?:recv|send|sent|received|from|to) (?=\S*[\d_-])([^\s\"]+): $",
         r"\bwss?://[^\s/]+/([^\s\"',\])]*[^\s\"',\]):])",
         r"(?<![\w./=-])((?:cs|cp|cb|station|charger|wallbox)[_-]?\d[\w-]*)(?![\w.=-]| +\|)",
     )

@@ -23,6 +23,7 @@ _PYTHON_TOKENS = re.compile(r"""'(?:[^'\\]++|\\.)*+'?|"(?:[^"\\]++|\\.)*+"?|[\[\
 _PYTHON_STRING = re.compile(r"(?:[^'\\]++|\\.)*+")
 _PYTHON_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|[\\'nrt])")
 _CSV_FIELD = re.compile(r'(?:[^"]++|"")*+')
+_NEXT_RECORD = re.compile(r"\} ?,? ?\{")
 _STATED_SIZE = re.compile(r"' \[(?:\w+, )?(\d{1,9}) bytes")
 _CAN_CONTINUE = re.compile(r'\s*(?:["{}\[\],]|$|(?:-?[\d.eE+-]+|true|false|null)\s*(?:[,\]}]|$))')
 _ELLIPSIS = re.compile(r"\.\.\.|\u2026|truncated|redacted", re.IGNORECASE)
@@ -146,7 +147,8 @@ class Scanner:
         position = previous_end = 0
         while self._failures < _FAILURES_PER_LINE and (match := _START.search(text, position)):
             start = match.start()
-            before = outer_before + text[max(previous_end, start - _CONTEXT) : start]
+            before = text[max(previous_end, start - _CONTEXT) : start]
+            before = outer_before + (_NEXT_RECORD.split(before)[-1] if previous_end else before)
             inner = _unwrap(text, match) if nesting else None
             if inner is not None:
                 content, end = inner
@@ -189,8 +191,10 @@ class Scanner:
 
 
 def _words_after(text: str, end: int) -> str:
-    words = text[end : end + _CONTEXT]
-    return "" if words and _START.search(words) else words  # they belong to the next frame
+    if end == len(text):
+        return ""
+    words = _NEXT_RECORD.split(text[end : end + _CONTEXT], maxsplit=1)[0]
+    return "" if _START.search(words) else words  # then they belong to the next frame
 
 
 def _depth(text: str) -> int:
