@@ -1,1 +1,23 @@
 """The test cases of OCPP 2.0.1 Part 6, for this library and for other products."""
+
+from ocpp_tx.testing.conformance.case import Case, Failed, Skipped
+from ocpp_tx.testing.conformance.catalog import select
+from ocpp_tx.testing.conformance.hooks import CommandHook, Hook
+from ocpp_tx.testing.conformance.results import Result, Run, junit_xml
+from ocpp_tx.testing.conformance.runner import OutsideCsms, run
+from ocpp_tx.testing.conformance.station.outside import OutsideStation
+
+__all__ = [
+    "Case",
+    "CommandHook",
+    "Failed",
+    "Hook",
+    "OutsideCsms",
+    "OutsideStation",
+    "Result",
+    "Run",
+    "Skipped",
+    "junit_xml",
+    "run",
+    "select",
+]

@@ -83,8 +83,7 @@ class Listener:
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._closing = True
-        if self._latest is not None:
-            self._latest.close()
+        self.hang_up()
         self._server.shutdown()
         self._thread.join()
 
@@ -112,6 +111,10 @@ class Listener:
         while not self._accepted.empty():
             accepted = self._accepted.get()
         return accepted
+
+    def hang_up(self) -> None:
+        if self._latest is not None:
+            self._latest.close()
 
     def _screen(self, connection: ServerConnection, request: Request) -> Response | None:
         offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol")).split(",")

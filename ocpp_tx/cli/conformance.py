@@ -1,0 +1,167 @@
+"""`ocpp-tx conformance`: the cases of Part 6, against this library or another product."""
+
+import argparse
+import json
+import shlex
+import sys
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+from ocpp_tx.cli.errors import UsageError
+from ocpp_tx.cli.operator_prompt import OperatorPrompt
+from ocpp_tx.cli.terminal import printable, say
+from ocpp_tx.testing.conformance import runner
+from ocpp_tx.testing.conformance.catalog import AnyCase, select
+from ocpp_tx.testing.conformance.hooks import CommandHook, Hook
+from ocpp_tx.testing.conformance.results import Result, junit_xml
+from ocpp_tx.testing.conformance.runner import OutsideCsms
+from ocpp_tx.testing.conformance.station.outside import OutsideStation
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("cases", nargs="*", metavar="CASE", help="an id, a prefix or a glob (default: all)")
+    add("--list", action="store_true", help="name the cases instead of running them")
+    add("--json", action="store_true", help="print the results as a JSON array")
+    add("--junit", metavar="FILE", type=Path, help="also write a JUnit report")
+    add(
+        "--every-variant",
+        action="store_true",
+        help="run every allowed combination of start point, stop point, cable and scenario",
+    )
+    target = parser.add_mutually_exclusive_group().add_argument
+    target("--loopback", action="store_true", help="test this library over real sockets")
+    target("--csms", metavar="URL", help="test the backend at ws://HOST:PORT/PATH/STATION_ID")
+    target("--listen", metavar="PORT", type=_port, help="test the station that dials this port")
+    add("--host", help="the address for --listen (default: 127.0.0.1)")
+    add("--quick", action="store_true", help="with --listen: seconds-long timers, for simulators")
+    add("--hook", metavar="COMMAND", help="a program that takes the operator's steps")
+    add(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="a configured value, such as valid_token=04A1B2C3",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    cases = _chosen(args)
+    if args.list:
+        _list(cases, as_json=args.json)
+        return 0
+    results = []
+    with ExitStack() as stack:
+        against = _system_under_test(args, stack)
+        report = None if args.junit is None else stack.enter_context(_open_report(args.junit))
+        try:
+            for result in runner.run(
+                cases, against=against, every_variant=args.every_variant, loopback=args.loopback
+            ):
+                results.append(result)
+                _show(result, as_progress=args.json)
+        finally:  # An interrupted day in the lab keeps its results.
+            if report is not None:
+                report.write(junit_xml(results))
+    if args.json:
+        print(json.dumps([result.json for result in results], indent=2))
+    counts = Counter(result.outcome for result in results)
+    runs = sum(len(result.runs) for result in results)
+    summary = f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped"
+    (say if args.json else print)(f"{summary} ({runs} {'run' if runs == 1 else 'runs'})")
+    return 1 if counts["failed"] else 0
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
+def _chosen(args: argparse.Namespace) -> list[AnyCase]:
+    def fits(case: AnyCase) -> bool:
+        return args.csms is None if case.tests_station else args.listen is None
+
+    try:
+        for pattern in args.cases:
+            if not any(map(fits, select(pattern))):
+                flag, role = ("--listen", "station") if args.csms is None else ("--csms", "backend")
+                raise UsageError(f"{flag} tests a {role}, and {pattern} names no case for one")
+        return list(filter(fits, select(*args.cases)))
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+
+def _system_under_test(
+    args: argparse.Namespace, stack: ExitStack
+) -> OutsideStation | OutsideCsms | None:
+    if args.listen is None and (args.host is not None or args.quick):
+        raise UsageError("--host and --quick need --listen")
+    if args.listen is None and args.csms is None:
+        if args.hook is not None or args.set:
+            raise UsageError("--hook and --set need --csms or --listen")
+        return None
+    if not all("=" in pair for pair in args.set):
+        raise UsageError("--set takes NAME=VALUE")
+    settings = dict(pair.split("=", 1) for pair in args.set)
+    hook = _hook(args.hook, stack)
+    host = args.host or "127.0.0.1"
+    try:
+        if args.csms is not None:
+            return OutsideCsms(args.csms, hook=hook, settings=settings)
+        station = OutsideStation(
+            port=args.listen, host=host, hook=hook, quick=args.quick, settings=settings
+        )
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    except OSError as error:
+        raise UsageError(f"cannot listen on {host}:{args.listen}: {error.strerror}") from None
+    say(f"Waiting for the station at {station.url}/<station id>")
+    return stack.enter_context(station)
+
+
+def _hook(command: str | None, stack: ExitStack) -> Hook | None:
+    if command is None:
+        return OperatorPrompt() if sys.stdin is not None and sys.stdin.isatty() else None
+    try:
+        words = shlex.split(command)
+        if not words:
+            raise ValueError("it is empty")
+        return stack.enter_context(CommandHook(words))
+    except ValueError as error:
+        raise UsageError(f"cannot read the hook command: {error}") from None
+    except OSError as error:
+        raise UsageError(f"cannot start the hook {words[0]}: {error.strerror}") from None
+
+
+def _open_report(path: Path) -> BinaryIO:
+    try:
+        return path.open("wb")
+    except OSError as error:
+        raise UsageError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _list(cases: list[AnyCase], *, as_json: bool) -> None:
+    if as_json:
+        rows = [{"id": case.id, "title": case.title, "covers": case.covers} for case in cases]
+        print(json.dumps(rows, indent=2))
+    else:
+        for case in cases:
+            print(f"{case.id:13} {case.title}")
+
+
+def _show(result: Result, *, as_progress: bool) -> None:
+    lines = [f"{result.outcome:7} {result.id:13} {result.title}"]
+    if result.outcome != "passed":
+        lines += [f"        {line}" for line in result.reason.split("\n")]
+    else:
+        lines += [
+            f"        skipped [{run.variant}] {run.reason}" for run in result.runs if run.reason
+        ]
+    for line in lines:
+        if as_progress:
+            say(line)
+        else:
+            print(printable(line), flush=True)
