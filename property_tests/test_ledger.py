@@ -131,6 +131,7 @@ def test_progress_agrees_with_a_plain_set(left, right):
     seen = {seq_no for seq_no, _ in both}
     assert {seq_no for seq_no in range(-3, 14) if seq_no in progress} == seen
     assert (progress.count, progress.highest) == (len(seen), max(seen, default=None))
+    assert progress.runs == sum(seq_no - 1 not in seen for seq_no in seen)
     starts = [seq_no for seq_no, kind in both if kind == "Started"]
     ends = [seq_no for seq_no, kind in both if kind == "Ended"]
     first, last = min(starts or seen, default=0), max(ends or seen, default=0)

@@ -102,7 +102,7 @@ def _register_curve(
         anomalies.add(Anomaly.NO_FIRST_READING)
     if ended and not series.has_last:
         anomalies.add(Anomaly.NO_LAST_READING)
-    if series.begins_disagree:
+    if series.disputed:
         anomalies.add(Anomaly.CONFLICTING_READINGS)
     if readings[0].lacks_a_phase or readings[-1].lacks_a_phase:
         anomalies.add(Anomaly.PHASES_DIFFER)

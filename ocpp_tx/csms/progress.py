@@ -84,6 +84,11 @@ class Progress:
         return sum(last - first + 1 for first, last in self._ranges)
 
     @property
+    def runs(self) -> int:
+        """The length of `seen`, at no cost."""
+        return len(self._ranges)
+
+    @property
     def seen(self) -> tuple[Range, ...]:
         return tuple(self._ranges)[::-1]
 

@@ -56,7 +56,8 @@ class RegisterSeries:
     readings: tuple[Reading, ...]
     has_first: bool
     has_last: bool
-    begins_disagree: bool
+    disputed: bool
+    """The station gave two values for its first or its last reading."""
 
 
 @define
@@ -133,7 +134,8 @@ def register_series(events: Events, location: Location) -> RegisterSeries:
         readings=ordered,
         has_first=first is not None,
         has_last=last is not None or closed_early,
-        begins_disagree=first is not None and any(each.wh != first.wh for each in repeats),
+        disputed=(first is not None and any(each.wh != first.wh for each in repeats))
+        or any(_contradicts(each, end) for end in (first, last) if end for each in readings),
     )
 
 
@@ -216,3 +218,8 @@ def _last(history: list[Reading]) -> Reading | None:
 
 def _repeats_begin(reading: Reading, first: Reading) -> bool:
     return reading.context == ReadingContext.TRANSACTION_BEGIN and reading.wh == first.wh
+
+
+def _contradicts(one: Reading, other: Reading) -> bool:
+    same_moment = (one.timestamp, one.context) == (other.timestamp, other.context)
+    return one.event is other.event and same_moment and one.wh != other.wh

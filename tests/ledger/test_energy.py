@@ -219,6 +219,11 @@ ESTIMATED = {
         "800",
         "conflicting_readings",
     ),
+    "two values for End": (
+        (started(0, 100), ended(1, sample(900, END), sample(950, END))),
+        "850",
+        "conflicting_readings",
+    ),
     "the EV's own meter": (
         series(sample(100, location="EV"), sample(900, location="EV")),
         "800",
