@@ -12,11 +12,9 @@ from ocpp_tx.messages import (
 from ocpp_tx.station import tariff, token_lists
 from ocpp_tx.station import variables as v
 from ocpp_tx.station.effects import AuthorizationDecided
-from ocpp_tx.station.evse import Cause, Holder
+from ocpp_tx.station.evse import ALLOWANCE_SPENT, Cause, Holder
 from ocpp_tx.station.transaction import advance, revoke
 from ocpp_tx.station.turn import Turn
-
-ALLOWANCE_SPENT = Cause(TriggerReason.CHARGING_STATE_CHANGED, Reason.DE_AUTHORIZED)
 
 
 def event_answered(

@@ -63,6 +63,12 @@ class Cause:
     final: bool = False  # ends the transaction, whatever the stop points
 
 
+# These make no event unless the charging state did change.
+STATE_CHANGED = Cause(TriggerReason.CHARGING_STATE_CHANGED)
+ALLOWANCE_SPENT = Cause(TriggerReason.CHARGING_STATE_CHANGED, Reason.DE_AUTHORIZED)
+EV_PAUSED = Cause(TriggerReason.CHARGING_STATE_CHANGED, Reason.STOPPED_BY_EV)
+
+
 @frozen
 class Series:
     """Samples kept for Ended. When too many, every other one goes (E06.FR.13, J02.FR.20)."""

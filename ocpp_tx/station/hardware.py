@@ -8,9 +8,17 @@ from ocpp_tx.messages import ReadingContext, Reason, TriggerReason
 from ocpp_tx.station import authorization, locks
 from ocpp_tx.station import variables as v
 from ocpp_tx.station.conditions import connected
-from ocpp_tx.station.deauthorization import ALLOWANCE_SPENT
 from ocpp_tx.station.events import report
-from ocpp_tx.station.evse import Cause, Evse, Facts, Holder, Position
+from ocpp_tx.station.evse import (
+    ALLOWANCE_SPENT,
+    EV_PAUSED,
+    STATE_CHANGED,
+    Cause,
+    Evse,
+    Facts,
+    Holder,
+    Position,
+)
 from ocpp_tx.station.inputs import (
     BayOccupied,
     BayVacated,
@@ -29,10 +37,9 @@ from ocpp_tx.station.inputs import (
 from ocpp_tx.station.points import Point
 from ocpp_tx.station.power_path import allowance_spent, delivered_wh
 from ocpp_tx.station.samples import record_reading, sample, snapshot
-from ocpp_tx.station.transaction import STATE_CHANGED, abort, advance, finish, revoke
+from ocpp_tx.station.transaction import abort, advance, finish, revoke
 from ocpp_tx.station.turn import Turn
 
-_EV_PAUSED = Cause(TriggerReason.CHARGING_STATE_CHANGED, Reason.STOPPED_BY_EV)
 _EV_LOST = Cause(TriggerReason.EV_COMMUNICATION_LOST, Reason.EV_DISCONNECTED)
 _METER_WATCH_INTERVAL = 1.0  # seconds between wake-ups while a refused token uses its allowance
 
@@ -129,7 +136,7 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
     evse = turn.evse(event.evse_id)
     facts = evolve(evse.facts, flowing=event.flowing, phases=event.phases or evse.facts.phases)
     draw_by = None if event.flowing else evse.draw_by
-    advance(turn, evolve(evse, facts=facts, draw_by=draw_by), _EV_PAUSED)
+    advance(turn, evolve(evse, facts=facts, draw_by=draw_by), EV_PAUSED)
 
 
 def on_rate_changed(turn: Turn, event: ChargingRateChanged) -> None:

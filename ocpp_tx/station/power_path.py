@@ -9,7 +9,7 @@ from ocpp_tx.registers import EXACT, import_register_wh
 from ocpp_tx.station import variables as v
 from ocpp_tx.station.conditions import connected
 from ocpp_tx.station.effects import AllowEnergy, SignReading, SuspendEnergy
-from ocpp_tx.station.evse import Evse, Position
+from ocpp_tx.station.evse import ALLOWANCE_SPENT, STATE_CHANGED, Evse, Position
 from ocpp_tx.station.samples import is_signed, snapshot
 from ocpp_tx.station.turn import Turn
 
@@ -79,6 +79,9 @@ def charging_state(turn: Turn, evse: Evse) -> ChargingState:
     if connected(turn.state, evse) is None:
         return ChargingState.IDLE
     if evse.authorization is None:
+        ending = evse.transaction.ending if evse.transaction else None
+        if ending in (ALLOWANCE_SPENT, STATE_CHANGED):  # the EVSE's own pause ended it: E05.FR.02
+            return ChargingState.SUSPENDED_EVSE
         return ChargingState.EV_CONNECTED
     if evse.offering is not None and evse.facts.flowing:
         return ChargingState.CHARGING

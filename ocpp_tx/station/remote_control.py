@@ -22,9 +22,9 @@ from ocpp_tx.messages import (
 from ocpp_tx.station import authorization, reservation, status
 from ocpp_tx.station import variables as v
 from ocpp_tx.station.conditions import connected
-from ocpp_tx.station.evse import Cause, Evse, Holder
+from ocpp_tx.station.evse import STATE_CHANGED, Cause, Evse, Holder
 from ocpp_tx.station.state import Ask, Lane, Place
-from ocpp_tx.station.transaction import STATE_CHANGED, advance, revoke
+from ocpp_tx.station.transaction import advance, revoke
 from ocpp_tx.station.turn import Turn
 
 _ACCEPTED, _REJECTED = RequestStartStopStatus.ACCEPTED, RequestStartStopStatus.REJECTED

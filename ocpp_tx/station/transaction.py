@@ -13,15 +13,12 @@ from ocpp_tx.station import variables as v
 from ocpp_tx.station.conditions import connected, holds, obstacle
 from ocpp_tx.station.effects import SignReading
 from ocpp_tx.station.events import report
-from ocpp_tx.station.evse import Cause, Evse, Holder, OngoingTransaction
+from ocpp_tx.station.evse import STATE_CHANGED, Cause, Evse, Holder, OngoingTransaction
 from ocpp_tx.station.locks import work_locks
 from ocpp_tx.station.points import Holds
 from ocpp_tx.station.power_path import charging_state, cut_energy_if_due, next_towards_energy
 from ocpp_tx.station.samples import is_signed, sample, select, snapshot
 from ocpp_tx.station.turn import Turn
-
-STATE_CHANGED = Cause(TriggerReason.CHARGING_STATE_CHANGED)
-"""The one cause that makes no event unless the charging state did change."""
 
 
 def advance(turn: Turn, changed: Evse, cause: Cause = STATE_CHANGED) -> None:
