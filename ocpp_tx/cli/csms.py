@@ -2,14 +2,11 @@
 
 import argparse
 import ipaddress
-import logging
 import os
-import signal
 import socket
 import ssl
-import sys
-from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 import anyio
@@ -17,7 +14,7 @@ import anyio
 from ocpp_tx.cli.csms_console import HELP, run_console
 from ocpp_tx.cli.csms_progress import describe
 from ocpp_tx.cli.errors import UsageError
-from ocpp_tx.cli.line_writer import LineWriter
+from ocpp_tx.cli.long_running import Say, run_with_output, until_stopped
 from ocpp_tx.cli.site_files import read_stations, read_tokens
 from ocpp_tx.csms import Config, TokenTable
 from ocpp_tx.storage import StoreError, open_store
@@ -47,19 +44,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _raise_the_open_file_limit()
-    logger = logging.getLogger("ocpp_tx")
-    with LineWriter(1) as results, LineWriter(2, backlog=10_000) as progress:
-        logger.addHandler(handler := _OneLineHandler(progress.write))
-        try:
-            anyio.run(_serve, args, results.write, progress.write)
-        finally:
-            logger.removeHandler(handler)
-    return 0
+    return run_with_output(partial(_serve, args))
 
 
-async def _serve(
-    args: argparse.Namespace, report: Callable[[str], None], say: Callable[[str], None]
-) -> None:
+async def _serve(args: argparse.Namespace, report: Say, say: Say) -> None:
     async with AsyncExitStack() as stack:
         csms = await _start(args, stack)
         tasks = await stack.enter_async_context(anyio.create_task_group())
@@ -75,7 +63,7 @@ async def _serve(
         tasks.start_soon(run_console, csms, report, say)
         host = f"[{args.host}]" if ":" in args.host else args.host
         address = f"{'wss' if args.tls_cert else 'ws'}://{host}:{csms.port}/"
-        await _until_stopped(lambda: say(f"listening on {address}"))
+        await until_stopped(lambda: say(f"listening on {address}"))
 
 
 async def _start(args: argparse.Namespace, stack: AsyncExitStack) -> Csms:
@@ -111,15 +99,6 @@ async def _start(args: argparse.Namespace, stack: AsyncExitStack) -> Csms:
         if error.filename is not None:
             raise UsageError(f"{error.filename}: {cause}") from None
         raise UsageError(f"cannot listen on {args.host} port {args.port}: {cause}") from None
-
-
-async def _until_stopped(ready: Callable[[], None]) -> None:
-    if sys.platform == "win32":  # Ctrl-C cancels the task there, which shuts down as well
-        ready()
-        await anyio.sleep_forever()
-    with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
-        ready()
-        await anext(signals)
 
 
 def _security(args: argparse.Namespace) -> BasicAuth | ClientCertificates | None:
@@ -172,13 +151,3 @@ def _raise_the_open_file_limit() -> None:
 
         _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-
-
-class _OneLineHandler(logging.Handler):
-    def __init__(self, say: Callable[[str], None]) -> None:
-        super().__init__(logging.WARNING)
-        self._say = say
-
-    def emit(self, record: logging.LogRecord) -> None:
-        cause = f": {record.exc_info[1]!r}" if record.exc_info else ""
-        self._say(f"{record.levelname.lower()}: {record.getMessage()}{cause}")

@@ -84,7 +84,7 @@ def resume(turn: Turn, answer: Answer) -> None:
     if waiting is None or waiting.ticket != answer.ticket:
         return
     if not isinstance(answer, (waiting.awaits, QuestionFailed)):
-        raise TypeError(f"ticket {answer.ticket} needs a {waiting.awaits.__name__}")
+        raise TypeError(f"ticket {answer.ticket} is answered with {waiting.awaits.__name__}")
     turn.serving = None
     call, request = waiting.call, waiting.call.request
     match answer:

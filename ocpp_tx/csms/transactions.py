@@ -38,8 +38,11 @@ def receive(
         return f"a transaction may have {limits.max_events_per_transaction} events"
     if len(copies) >= limits.max_versions_per_event:
         return f"a sequence number may have {limits.max_versions_per_event} different events"
-
     after = _with_event(turn, before, event)
+    runs = after.progress.runs
+    if runs - 1 > limits.max_gaps_per_transaction and runs > before.progress.runs:
+        return f"a transaction may have {limits.max_gaps_per_transaction} gaps"
+
     turn.effects.append(EventRecorded(turn.station_id, event, bool(copies)))
     change = TransactionChange(after, after.standing.finished, event.seq_no, frame)
     reconciliation.save(turn, change, None if known is None else known.standing)

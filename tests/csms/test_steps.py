@@ -180,7 +180,7 @@ def test_the_hosts_mistakes_raise_at_once():
     bench.receive(call("Authorize", {"idToken": token("A1")}))
     with pytest.raises(TypeError, match="IdTokenInfo, not a bool"):
         bench.feed(csms.AuthorizationAnswered(1, True))
-    with pytest.raises(TypeError, match="needs a AuthorizationAnswered"):
+    with pytest.raises(TypeError, match="is answered with AuthorizationAnswered"):
         bench.feed(csms.CallAnswered(1))
     unfit = IdTokenInfo(status=AuthorizationStatus.ACCEPTED, language1="far too long")
     with pytest.raises(InvalidMessage, match="language1"):

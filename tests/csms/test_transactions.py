@@ -185,12 +185,13 @@ def test_the_largest_seq_no_is_one_range():
     [
         ("max_open_transactions", [("S0", 0, "T1"), ("S0", 0, "T2"), ("S0", 0, "T3")]),
         ("max_events_per_transaction", [("S0", 0, "T1"), ("U1", 1, "T1"), ("U2", 2, "T1")]),
+        ("max_gaps_per_transaction", [(f"U{n}", n, "T1") for n in (1, 3, 5, 7)]),
         ("max_versions_per_event", [("S0", 0, "T1"), ("S0", 1, "T1"), ("S0", 2, "T1")]),
     ],
 )
 def test_past_a_limit_a_new_event_is_refused_and_a_stored_one_still_acknowledged(limit, events):
     bench = Bench(limits=Limits(**{limit: 2}))
     replies = [bench.event(name, wh, tx=tx) for name, wh, tx in (*events, events[0])]
-    assert replies == [{}, {}, "GenericError", {}]
+    assert replies == [{}] * (len(events) - 1) + ["GenericError", {}]
     assert " may have 2 " in bench.seen(csms.FrameRefused)[0].reason
-    assert len(bench.seen(csms.Persist)) == 2
+    assert len(bench.seen(csms.Persist)) == len(events) - 1

@@ -1,5 +1,6 @@
 """The backend's driver: the host's functions, the store, the feed, notices and shutting down."""
 
+import asyncio
 import logging
 
 import anyio
@@ -75,6 +76,21 @@ async def test_a_failing_host_function_costs_one_request_and_no_event(function, 
         await anyio.sleep(1)
     (logged,) = [each for each in caplog.records if each.levelno == logging.ERROR]
     assert "'CS1'" in logged.getMessage()
+
+
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_cancellation_that_the_host_leaks_is_its_failure_alone(anyio_backend):
+    async def leak(*_):
+        (future := asyncio.Future()).cancel()
+        await future
+
+    async with site(authorize=leak) as here:
+        peer = await here.connect()
+        here.csms.station("CS1").after_reply(leak)
+        assert await peer.call("Authorize", {"idToken": token("A1")}) == "InternalError"
+        await charge(peer, "T1")
+        served = True
+    assert served
 
 
 async def test_a_failing_boot_policy_registers_nothing():

@@ -221,6 +221,18 @@ async def test_a_frame_over_the_limit_closes_its_own_link_only(compression):
         assert await other.event("S0") == {}
 
 
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_compressed_flood_under_tls_is_cut_off(anyio_backend, authority):
+    frame = call("DataTransfer", {"vendorId": "v", "data": "x" * 1_000_000}).encode()
+    async with serve_csms(port=0, tls=server_tls(*authority.chains)) as csms:
+        async with dial(csms.port, tls=client_tls(authority)) as peer:
+            for _ in range(40):
+                peer.connection.protocol.send_text(frame)
+            peer.connection.transport.write(b"".join(peer.connection.protocol.data_to_send()))
+            await peer.closed()
+        assert await status_of(csms, tls=client_tls(authority)) == 101
+
+
 async def test_a_handshake_that_stalls_is_cut_off():
     async with (
         serve_csms(port=0, config=Config(limits=Limits(handshake_timeout=0.05))) as csms,

@@ -36,6 +36,7 @@ class Connection:
         "_busy_since",
         "_effects",
         "_heard_at",
+        "_leaving",
         "_link",
         "_rested",
         "_services",
@@ -64,6 +65,7 @@ class Connection:
         self._ask_host = ask_host
         self._effects: deque[csms.Effect] = deque()
         self._busy_since: float | None = None
+        self._leaving: str | None = None
         self._rested: anyio.Event | None = None
         self._heard_at = services.clock().monotonic
         self._tasks: TaskGroup = anyio.create_task_group()
@@ -124,9 +126,11 @@ class Connection:
         elif monotonic - self._heard_at > (limits.silence_timeout or math.inf):
             self.abort(f"the station sent nothing for {limits.silence_timeout:g} s")
 
-    @property
-    def idle(self) -> bool:
-        return self._busy_since is None and self._session.state.serving is None
+    def leave(self, reason: str) -> None:
+        """End the connection as soon as the station waits for no answer."""
+        self._leaving = reason
+        if self._busy_since is None and self._session.state.serving is None:
+            self.abort(reason)
 
     async def _read(self) -> None:
         session, services, receive = self._session, self._services, self._link.receive
@@ -178,6 +182,8 @@ class Connection:
             if self._rested is not None:
                 self._rested.set()
                 self._rested = None
+            if self._leaving is not None:
+                self.leave(self._leaving)
 
     async def _perform_rare(self, effect: csms.Effect) -> None:
         store = self._services.store

@@ -16,6 +16,7 @@ from ocpp_tx.messages import (
     Request,
     Response,
 )
+from ocpp_tx.transport.backend.host_failure import contained
 from ocpp_tx.transport.backend.services import Services, log
 from ocpp_tx.transport.backend.session import Session
 from ocpp_tx.transport.backend.station_handle import StationHandle
@@ -72,7 +73,7 @@ class Host:
         # The reducer has the same deadline, and answers the station.
         with anyio.move_on_after(timeout := self._services.config.host_timeout):
             try:
-                answer = await later
+                answer = await contained(later)
             except Exception as error:
                 self._fail(session, question, error)
             else:

@@ -13,7 +13,9 @@ from weakref import WeakKeyDictionary
 
 import anyio
 from websockets.asyncio import server as asyncio_server
+from websockets.frames import Frame
 from websockets.http11 import Request, Response
+from websockets.protocol import Event
 
 from ocpp_tx.transport.backend.admission import CHALLENGE, NO_SUBPROTOCOL, Refused, station_id_in
 from ocpp_tx.transport.backend.node import Node
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 _BACKLOG = 4096
 _CLOSE_TIMEOUT = 2
 _READ_SIZE = 16 * 1024
+_MOST_INFLATED_AT_ONCE = 8 * 2**20
 # The kernel finds dead peers, and keeps NAT entries alive. Unlike pings, this costs no task per
 # station and asks nothing of its firmware.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 20, "TCP_KEEPCNT": 6}
@@ -87,12 +90,33 @@ async def listen(
 
 
 class _Connection(asyncio_server.ServerConnection):
+    """Bounds what a flood of compressed frames can take.
+
+    websockets inflates every frame in a read before it applies back pressure, and a kilobyte may
+    become a megabyte.
+    """
+
+    _inflated = 0
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        # All the frames in one read are inflated at once, so small reads bound what a
-        # compressed flood can take. They are also cheaper to allocate than asyncio's 256 KiB.
+        # Small reads are also cheaper to allocate than asyncio's 256 KiB.
         if hasattr(transport, "max_size"):
             transport.max_size = _READ_SIZE
         super().connection_made(transport)
+
+    def data_received(self, data: bytes) -> None:
+        # Under TLS, reads stay large.
+        self._inflated = 0
+        for start in range(0, len(data), _READ_SIZE):
+            if self._inflated > _MOST_INFLATED_AT_ONCE:
+                self.transport.abort()
+                return
+            super().data_received(data[start : start + _READ_SIZE])
+
+    def process_event(self, event: Event) -> None:
+        if isinstance(event, Frame):  # one frame alone is for `max_frame_bytes` to judge
+            self._inflated += min(len(event.data), _MOST_INFLATED_AT_ONCE // 2)
+        super().process_event(event)
 
 
 class _Door:

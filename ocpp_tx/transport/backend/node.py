@@ -54,11 +54,11 @@ class Node:
         """Let each station have the answer that it waits for, then close its link."""
         self._closing = True
         reason = "the backend is shutting down"
+        for session in self._sessions.values():
+            if session.connection is not None:
+                session.connection.leave(reason)
         with anyio.move_on_after(_GRACE):
-            while connections := [s.connection for s in self._sessions.values() if s.connection]:
-                for connection in connections:
-                    if connection.idle:
-                        connection.abort(reason)
+            while any(session.connection for session in self._sessions.values()):
                 await anyio.sleep(_POLL)
         for session in list(self._sessions.values()):
             if session.connection is not None:

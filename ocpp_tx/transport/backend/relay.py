@@ -129,6 +129,9 @@ class Relay:
                 response, messages = await self._command_here(message["station"], request, follow)
             except CallFailed as failure:
                 outcome |= {"failure": type(failure).__name__, "arguments": failure.args}
+            except Exception:  # such as a request that only a later release allows
+                log.exception("cannot perform a command from node %s", sender)
+                return
             else:
                 outcome["response"] = unchecked_payload(response)
                 outcome["messages"] = list(map(_pack, messages))

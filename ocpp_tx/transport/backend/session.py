@@ -11,7 +11,7 @@ import anyio
 from ocpp_tx import csms
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import Request, Response
-from ocpp_tx.transport.backend.services import Services
+from ocpp_tx.transport.backend.services import Services, log
 
 Outcome = tuple[Response, tuple[Request[Response], ...]]
 """A command's response, and the messages that followed from it."""
@@ -30,8 +30,7 @@ class Performer(Protocol):
 
     def check(self, monotonic: float) -> None: ...
 
-    @property
-    def idle(self) -> bool: ...
+    def leave(self, reason: str) -> None: ...
 
 
 class _Waiter:
@@ -149,4 +148,9 @@ class Session:
     def _ring(self, monotonic: float) -> None:
         if monotonic == self._armed_at:
             self._armed_at = math.inf
-            self.feed(csms.Timer())
+            try:
+                self.feed(csms.Timer())
+            except Exception as error:  # the alarm serves every station
+                log.exception("a timer of station %r failed", self.state.station_id)
+                if self.connection is not None:
+                    self.connection.abort(f"unexpected {type(error).__name__}")

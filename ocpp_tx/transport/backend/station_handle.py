@@ -38,6 +38,7 @@ from ocpp_tx.messages import (
     UnlockConnectorResponse,
 )
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
+from ocpp_tx.transport.backend.host_failure import contained
 from ocpp_tx.transport.backend.provisioning import Provisioning, fresh_id
 from ocpp_tx.transport.backend.results import RemoteStart, RemoteStop, Reservation
 from ocpp_tx.transport.backend.services import log
@@ -71,7 +72,7 @@ class StationHandle(Provisioning):
 
         async def run() -> None:
             try:
-                await follow_up()
+                await contained(follow_up())
             except Exception:
                 log.exception("a follow-up for station %r failed", self.id)
 
