@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _show(args: argparse.Namespace) -> None:
-    show = _print_json if args.json else _print_csv if args.csv else _print_table
+    show = _print_json if args.json else _print_csv if args.csv else print_table
     if isinstance(sys.stdout, io.TextIOWrapper):
         if args.csv:
             sys.stdout.reconfigure(encoding="utf-8", newline="")
@@ -93,7 +93,7 @@ async def _print_csv(entries: AsyncIterator[Entry]) -> None:
         writer.writerow(_FORMULA_START.sub("'", _text(entry[column])) for column in _CSV_COLUMNS)
 
 
-async def _print_table(entries: AsyncIterator[Entry]) -> None:
+async def print_table(entries: AsyncIterator[Entry]) -> None:
     """Plain columns that are never cut or wrapped, so that ids can be copied and searched."""
     rows = [
         [_text(entry[key]) or "-" for key in _TABLE_COLUMNS.values()] async for entry in entries

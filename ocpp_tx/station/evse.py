@@ -93,7 +93,7 @@ class OngoingTransaction:
     charging_state: ChargingState | None = None  # as last reported
     phases: int | None = None
     stop_reason: Reason | None = None  # what began the stop
-    ending: Cause | None = None  # Ended waits for a signed reading
+    ending: Cause | None = None  # Ended waits for the last reading
     public_key_sent: bool = False
     sampled_at: float = 0.0
     kept_at: float = 0.0
@@ -131,7 +131,7 @@ class Evse:
     authorization: Authorization | None = None
     transaction: OngoingTransaction | None = None
     offering: int | None = None  # the connector on which energy is allowed
-    draw_by: float | None = None  # an EV that has taken nothing by then has suspended
+    flow_by: float | None = None  # by then the flow has followed the offer, or never will
     opening: MeterValue | None = None  # the meter before any energy of this charge
     sign_by: float | None = None
     signed: bool = False  # the opening reading is as signed as it is going to be

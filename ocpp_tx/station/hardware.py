@@ -35,7 +35,7 @@ from ocpp_tx.station.inputs import (
     SignedDataReady,
 )
 from ocpp_tx.station.points import Point
-from ocpp_tx.station.power_path import allowance_spent, delivered_wh
+from ocpp_tx.station.power_path import TIME_TO_STOP, allowance_spent, delivered_wh
 from ocpp_tx.station.samples import record_reading, sample, snapshot
 from ocpp_tx.station.transaction import abort, advance, finish, revoke
 from ocpp_tx.station.turn import Turn
@@ -135,8 +135,12 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
 def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
     evse = turn.evse(event.evse_id)
     facts = evolve(evse.facts, flowing=event.flowing, phases=event.phases or evse.facts.phases)
-    draw_by = None if event.flowing else evse.draw_by
-    advance(turn, evolve(evse, facts=facts, draw_by=draw_by), EV_PAUSED)
+    flow_by = evse.flow_by
+    if event.flowing == (evse.offering is not None):
+        flow_by = None
+    elif event.flowing and flow_by is None:
+        flow_by = turn.now + TIME_TO_STOP
+    advance(turn, evolve(evse, facts=facts, flow_by=flow_by), EV_PAUSED)
 
 
 def on_rate_changed(turn: Turn, event: ChargingRateChanged) -> None:
@@ -174,7 +178,8 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     record_reading(turn, evse.id, event.values)
     transaction, cause = evse.transaction, Cause(TriggerReason.SIGNED_DATA_RECEIVED)
     if transaction is not None and transaction.ending is not None:
-        _finish(turn, evse.id)
+        if evse.sign_by is not None:
+            _finish(turn, evse.id)
     elif evse.sign_by is not None:
         signed = evolve(evse, signed=True, sign_by=None, opening=snapshot(turn, evse.id))
         if transaction is not None:
@@ -195,7 +200,7 @@ def _finish(turn: Turn, evse_id: int) -> None:
 
 def deadlines(turn: Turn) -> Iterator[float | None]:
     for evse in turn.state.evses:
-        yield from (evse.draw_by, evse.sign_by)
+        yield from (evse.flow_by, evse.sign_by)
         yield from (connector.lock_by for connector in evse.connectors)
         if evse.authorization is not None:
             yield evse.authorization.plug_in_by
@@ -213,8 +218,9 @@ def on_timer(turn: Turn, evse_id: int) -> None:
             _finish(turn, evse_id)  # an unsigned last reading is better than none
         else:
             abort(turn, evse_id, Reason.OTHER)
-    if turn.is_due((evse := turn.evse(evse_id)).draw_by):
-        advance(turn, evolve(evse, draw_by=None))
+    if turn.is_due((evse := turn.evse(evse_id)).flow_by):
+        facts = evolve(evse.facts, flowing=evse.facts.flowing and evse.offering is not None)
+        advance(turn, evolve(evse, facts=facts, flow_by=None))
     granted = turn.evse(evse_id).authorization
     if granted is not None and turn.is_due(granted.plug_in_by):
         # C01.FR.26; E03.FR.05, F02.FR.07; E03.FR.15, F02.FR.08

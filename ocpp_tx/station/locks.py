@@ -25,6 +25,8 @@ COMPONENT = "ConnectorPlugRetentionLock"
 def work_locks(turn: Turn, evse_id: int) -> None:
     """Move each lock that is not where it should be."""
     evse = turn.evse(evse_id)
+    if evse.facts.flowing and evse.offering is None:  # no plug is released under load
+        return
     for connector in evse.connectors:
         if connector.fixed_cable or connector.lock_by is not None:
             continue

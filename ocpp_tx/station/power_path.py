@@ -14,6 +14,7 @@ from ocpp_tx.station.samples import is_signed, snapshot
 from ocpp_tx.station.turn import Turn
 
 _TIME_TO_DRAW = 5.0  # seconds in which a ready EV begins to take energy
+TIME_TO_STOP = 2.0  # seconds in which the flow stops, once it is cut
 
 
 def delivered_wh(turn: Turn, evse: Evse) -> Decimal | None:
@@ -50,7 +51,8 @@ def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
     evse = turn.evse(evse_id)
     if evse.offering is not None and evse.offering != _ready_connector(turn, evse):
         turn.emit(SuspendEnergy(evse_id))
-        turn.put(evolve(evse, offering=None, draw_by=None))
+        flow_by = turn.now + TIME_TO_STOP if evse.facts.flowing else None
+        turn.put(evolve(evse, offering=None, flow_by=flow_by))
 
 
 def next_towards_energy(turn: Turn, evse_id: int) -> Evse | None:
@@ -72,7 +74,8 @@ def next_towards_energy(turn: Turn, evse_id: int) -> Evse | None:
     turn.emit(AllowEnergy(evse_id, connector_id))
     # Read before the flow begins, so that a transaction which the flow starts misses nothing.
     opening = evse.opening or snapshot(turn, evse_id)
-    return evolve(evse, offering=connector_id, opening=opening, draw_by=turn.now + _TIME_TO_DRAW)
+    flow_by = None if evse.facts.flowing else turn.now + _TIME_TO_DRAW
+    return evolve(evse, offering=connector_id, opening=opening, flow_by=flow_by)
 
 
 def charging_state(turn: Turn, evse: Evse) -> ChargingState:
@@ -85,7 +88,7 @@ def charging_state(turn: Turn, evse: Evse) -> ChargingState:
         return ChargingState.EV_CONNECTED
     if evse.offering is not None and evse.facts.flowing:
         return ChargingState.CHARGING
-    if evse.offering is not None and (evse.draw_by is None or not evse.facts.ev_ready):
+    if evse.offering is not None and (evse.flow_by is None or not evse.facts.ev_ready):
         return ChargingState.SUSPENDED_EV  # E01.FR.19
     if _withheld(turn, evse):
         return ChargingState.SUSPENDED_EVSE

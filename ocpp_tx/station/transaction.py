@@ -42,6 +42,7 @@ def advance(turn: Turn, changed: Evse, cause: Cause = STATE_CHANGED) -> None:
         before |= Holds.AUTHORIZED if cause.revokes else Holds.NOTHING
         _continue_or_end(turn, evse, evse.transaction, before, after, cause)
 
+    _finish_if_read(turn, evse_id)
     work_locks(turn, evse_id)
     if moved := next_towards_energy(turn, evse_id):
         starts_signed = moved.offering is None and moved.transaction is None
@@ -108,15 +109,21 @@ def _end(turn: Turn, evse: Evse, cause: Cause) -> None:
     transaction = evolve(evse.transaction, ending=cause, stop_reason=cause.reason)
     turn.put(evolve(evse, transaction=transaction, authorization=None, sign_by=None))
     cut_energy_if_due(turn, evse.id)
-    if (
-        evse.signed
-        and turn[v.SAMPLED_SIGN_READINGS]
-        and not is_signed(turn.state.readings[evse.id])
-    ):
-        turn.emit(SignReading(evse.id))
-        turn.put(evolve(turn.evse(evse.id), sign_by=turn.now + turn.state.config.host_timeout))
+
+
+def _finish_if_read(turn: Turn, evse_id: int) -> None:
+    """Ended waits until the flow has stopped, so that its reading misses nothing."""
+    evse = turn.evse(evse_id)
+    if evse.transaction is None or evse.transaction.ending is None:
+        return
+    if evse.facts.flowing or evse.sign_by is not None:
+        return
+    signs = evse.signed and turn[v.SAMPLED_SIGN_READINGS]
+    if signs and not is_signed(turn.state.readings[evse_id]):
+        turn.emit(SignReading(evse_id))
+        turn.put(evolve(evse, sign_by=turn.now + turn.state.config.host_timeout))
     else:
-        finish(turn, evse.id)
+        finish(turn, evse_id)
 
 
 def finish(turn: Turn, evse_id: int) -> None:

@@ -36,7 +36,7 @@ _log = logging.getLogger("ocpp_tx")
 
 _STORE_RETRY_INTERVAL = 1.0
 _MAX_BACKLOG = 1000  # effects that await the disk, before the link is left unread
-_TIME_TO_DELIVER = 2.0  # at shutdown
+_TIME_TO_DELIVER = 3.0  # at shutdown
 _TICK = 1e-6  # so that rounding never wakes the reducer just short of its deadline
 
 
@@ -241,10 +241,15 @@ class Charger:
 
     async def _wind_down(self) -> None:
         """End every charge, store that, and tell the CSMS if it answers quickly."""
-        for evse_id in range(1, len(self._state.config.evses) + 1):
+        evse_ids = range(1, len(self._state.config.evses) + 1)
+        for evse_id in evse_ids:
             self.feed(station.LocalStop(evse_id, Reason.REBOOT))
         with anyio.move_on_after(_TIME_TO_DELIVER):
-            while self._backlog or (self._state.online and self._state.queued_events):
+            while (
+                self._backlog
+                or any(map(self._state.transaction_id, evse_ids))
+                or (self._state.online and self._state.queued_events)
+            ):
                 await self._progress.wait()
 
     async def _stop(self) -> None:
