@@ -19,11 +19,11 @@ from ocpp_tx.testing.conformance.csms import (
     p_data_transfer,
 )
 from ocpp_tx.testing.conformance.csms.bench import STEPS, Bench
-from ocpp_tx.testing.conformance.csms.loopback_bench import LOOPBACK_TIMES, loopback_bench
-from ocpp_tx.testing.conformance.csms.outside_bench import outside_bench
-from ocpp_tx.testing.conformance.csms.play import CsmsCase, play
+from ocpp_tx.testing.conformance.csms.loopback_bench import LOOPBACK_TIMES, open_loopback_bench
+from ocpp_tx.testing.conformance.csms.outside_bench import open_outside_bench
+from ocpp_tx.testing.conformance.csms.play import CsmsCase, play_case
 from ocpp_tx.testing.conformance.csms.settings import SETTINGS, Target, with_settings
-from ocpp_tx.testing.conformance.csms.virtual_bench import VIRTUAL_TIMES, virtual_bench
+from ocpp_tx.testing.conformance.csms.virtual_bench import VIRTUAL_TIMES, open_virtual_bench
 from ocpp_tx.testing.conformance.hooks import Hook
 from ocpp_tx.testing.conformance.transcript import Transcript
 
@@ -63,12 +63,12 @@ def run_case(
     profiles = case.needs.profiles
     opening: AbstractContextManager[Bench]
     if url is not None:
-        opening = outside_bench(Target.parse(url, settings), hook)
+        opening = open_outside_bench(Target.parse(url, settings), hook)
     elif loopback or profiles:
         configured = with_settings(LOOPBACK_TIMES, settings)
         config = Config(boot_retry_interval=1)
-        opening = loopback_bench(configured, config, profile=profiles[0] if profiles else 0)
+        opening = open_loopback_bench(configured, config, profile=profiles[0] if profiles else 0)
     else:
-        opening = virtual_bench(with_settings(VIRTUAL_TIMES, settings), Config())
+        opening = open_virtual_bench(with_settings(VIRTUAL_TIMES, settings), Config())
     with opening as bench:
-        play(case, bench, transcript_sink)
+        play_case(case, bench, transcript_sink)

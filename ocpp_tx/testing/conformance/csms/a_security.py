@@ -163,11 +163,13 @@ def _offer_of_password(t: CsmsTester, status: str) -> str:
     t.ask("change_password")
     request = t.serve(
         "SetVariables",
-        {"setVariableData": [BASIC_AUTH_PASSWORD.json]},
         reply=lambda call: {
             "setVariableResult": [result_for(item, status) for item in call["setVariableData"]]
         },
     )
+    # Only the names are compared, so that no failure can quote the password.
+    named = [result_for(item, status) for item in request["setVariableData"]]
+    t.peer.check(named, [BASIC_AUTH_PASSWORD.json], "SetVariablesRequest")
     offered: str = request["setVariableData"][0].get("attributeValue")
     if not isinstance(offered, str) or offered == t.password:
         t.peer.fail("SetVariablesRequest carries no new password")

@@ -37,7 +37,7 @@ _FLAWS = (Flaw.UNKNOWN_ROOT, Flaw.EXPIRED, Flaw.WRONG_NAME)
 
 
 @contextmanager
-def loopback_bench(configured: Configured, config: Config, *, profile: int) -> Iterator[Bench]:
+def open_loopback_bench(configured: Configured, config: Config, *, profile: int) -> Iterator[Bench]:
     """`profile` is the security profile, or 0 for none."""
     station_id = configured.station_id
     password = secrets.token_hex(16) if profile in (1, 2) else None

@@ -19,7 +19,7 @@ from ocpp_tx.testing.conformance.matching import Json
 
 
 @contextmanager
-def outside_bench(target: Target, hook: Hook | None) -> Iterator[Bench]:
+def open_outside_bench(target: Target, hook: Hook | None) -> Iterator[Bench]:
     bench = _OutsideBench(target, hook)
     try:
         yield bench

@@ -60,8 +60,6 @@ class OwnOperator:
     async def perform(self, step: str, details: Json) -> object:
         arguments = {name: value for name, value in details.items() if name != "station_id"}
         try:
-            if step not in ("know_tokens", "hold_next_boot", "set_tariff"):
-                await self._station.wait_connected()
             return await getattr(self, step)(**arguments)
         except Exception as error:
             raise Failed(f"the backend could not take the step {step}: {error!r}") from error

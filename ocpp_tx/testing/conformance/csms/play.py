@@ -14,7 +14,7 @@ from ocpp_tx.testing.conformance.transcript import Transcript
 CsmsCase = Case[CsmsTester, Needs]
 
 
-def play(case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcript], None]) -> None:
+def play_case(case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcript], None]) -> None:
     """Returns if the case passes. Raises `Failed` or `Skipped`."""
     profiles = case.needs.profiles
     if profiles and bench.access.profile not in profiles:

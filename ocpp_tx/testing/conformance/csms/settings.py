@@ -63,11 +63,13 @@ def with_settings(configured: Configured, settings: Mapping[str, str]) -> Config
     return evolve(configured, **changes)
 
 
-_TOKEN_TYPES = ("Central", "eMAID", "ISO14443", "ISO15693", "KeyCode", "Local", "MacAddress")
+_TOKEN_TYPES = ("Central", "eMAID", "ISO14443", "ISO15693", "Local", "MacAddress")
 
 
 def _token(text: str) -> Token:
     kind, _, id_token = text.partition(":")
+    if kind == "KeyCode":  # Prompts and failures show tokens, and a key code is a secret.
+        raise ValueError(kind)
     return Token(id_token, kind) if kind in _TOKEN_TYPES else Token(text)
 
 
@@ -76,7 +78,7 @@ _READERS: dict[object, tuple[Callable[[str], Any], str]] = {
     int: (int, "a whole number"),
     float: (float, "a number of seconds"),
     bool: (lambda text: {"true": True, "false": False}[text.lower()], "true or false"),
-    Token: (_token, "ID or TYPE:ID, with an id of 1 to 36 characters"),
+    Token: (_token, "ID or TYPE:ID, with an id of 1 to 36 characters, and no KeyCode"),
 }
 
 

@@ -33,7 +33,7 @@ _INSTANT = 1e-5
 
 
 @contextmanager
-def virtual_bench(configured: Configured, config: Config) -> Iterator[Bench]:
+def open_virtual_bench(configured: Configured, config: Config) -> Iterator[Bench]:
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
         loop = runner.get_loop()
         assert isinstance(loop, VirtualLoop)
