@@ -77,15 +77,17 @@ def _run_case(
     every_variant: bool,
     loopback: bool,
 ) -> Result:
+    def under(variant: Variant) -> Run:
+        play = partial(_play_station, case, variant, against, loopback)
+        return _judge(str(variant), Side.STATION, play)
+
     if case.tests_station:
         allowed = case.needs.variants
-        variants = allowed if every_variant else covering(allowed, seed=case.id)
-        runs = [
-            _judge(
-                str(variant), Side.STATION, partial(_play_station, case, variant, against, loopback)
-            )
-            for variant in variants
-        ]
+        runs = list(map(under, allowed if every_variant else covering(allowed, seed=case.id)))
+        if isinstance(against, OutsideStation):  # Its points may be read-only.
+            for variant in against.variants_as_it_is(case):
+                if all(run.outcome == "skipped" for run in runs):
+                    runs.append(under(variant))
     else:
         runs = [_judge("", Side.CSMS, partial(_play_csms, case, against, loopback))]
     return Result(id=case.id, title=case.title, runs=tuple(runs))

@@ -1,8 +1,9 @@
 """The timed record of one run of a case."""
 
+import json
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 Kind = Literal["sent", "received", "connected", "closed", "note"]
 
@@ -48,9 +49,8 @@ class Transcript:
     def without_secrets(self, message: str) -> str:
         """Blank out what a message quotes of the passwords and key codes in these frames."""
         for entry in self.entries:
-            if _SECRET_HOLDER.search(entry.text):
-                for _, quoted in _SECRET.findall(entry.text):
-                    message = message.replace(quoted, '"***"')
+            for quoted in _quoted_secrets(entry.text):
+                message = message.replace(quoted, '"***"')
         return message
 
     def recent(self, count: int = 14, *, up_to: int | None = None) -> str:
@@ -63,6 +63,25 @@ class Transcript:
 
 def _shown(entry: Entry) -> str:
     text = entry.text or entry.kind
-    if _SECRET_HOLDER.search(text):
-        text = _SECRET.sub(r'\1"***"', text)
+    for quoted in _quoted_secrets(text):
+        text = text.replace(quoted, '"***"')
     return text if len(text) <= _LONGEST_LINE else text[:_LONGEST_LINE] + "..."
+
+
+def _quoted_secrets(frame: str) -> list[str]:
+    """As JSON strings, in the frame's own spelling and in ours."""
+    if not _SECRET_HOLDER.search(frame):
+        return []
+    suspects = [quoted for _, quoted in _SECRET.findall(frame)]
+    secrets: list[str] = []
+
+    def gather(members: dict[str, Any]) -> dict[str, Any]:
+        if _SECRET_HOLDER.search(f"{members.get('type')} {members.get('variable')}"):
+            secrets.extend(quoted for _, quoted in _SECRET.findall(json.dumps(members)))
+        return members
+
+    try:
+        json.loads(frame, object_hook=gather)
+    except (ValueError, RecursionError):
+        return suspects
+    return secrets + [quoted for quoted in suspects if json.dumps(json.loads(quoted)) in secrets]

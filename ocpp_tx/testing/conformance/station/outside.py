@@ -50,6 +50,7 @@ class OutsideStation(Listener):
         self._tester: StationTester | None = None
         self._taken: list[tuple[str, Json]] = []
         self._unreachable = False
+        self._points = ["", ""]
 
     def run(
         self, case: StationCase, variant: Variant, transcript_sink: Callable[[Transcript], None]
@@ -72,6 +73,11 @@ class OutsideStation(Listener):
         finally:
             if not t.connected:
                 self._socket = None
+
+    def variants_as_it_is(self, case: StationCase) -> list[Variant]:
+        """Those that leave the station's start and stop points alone, once they are known."""
+        start, stop = (points.replace(" ", "") for points in self._points)
+        return case.needs.variants_with(start=start, stop=stop)
 
     def accept(self, timeout: float) -> Socket | None:
         self._socket = super().accept(timeout)
@@ -96,7 +102,8 @@ class OutsideStation(Listener):
         t.wait(t.configured.pause)
         if not t.connected:
             self._reach(t)
-        t.call("ClearCache", {})
+        t.outcome(t.send("ClearCache", {}))
+        self._points = [t.value(f"TxCtrlr.Tx{end}Point") or "" for end in ("Start", "Stop")]
         t.forget()
         t.calls.clear()
         t.statuses = dict.fromkeys(t.build.connectors, "Available") | t.statuses

@@ -108,6 +108,8 @@ class StationTester(Peer):
         self.bench.refuse_until(math.inf)
         self._offline_since = self.now()
         self.close()
+        # Samples that came before the outage must not be taken for the queue that follows it.
+        self.inbox[:] = [call for call in self.inbox if not _is_periodic(call)]
 
     def connect(self, *, after: float = 0) -> Attempt:
         """Accept the next connection, but only `after` this many seconds from `go_offline`."""

@@ -52,6 +52,15 @@ class Needs:
     prepared: bool
     bench: BenchFactory | None
 
+    def variants_with(self, *, start: str, stop: str) -> list[Variant]:
+        """For a station whose points are fixed lists: all of their members must be allowed."""
+        found = []
+        for cable, scenario in dict.fromkeys(variant[2:] for variant in self.variants):
+            pairs = product(start.split(","), stop.split(","))
+            if all(Variant(*pair, cable, scenario) in self.variants for pair in pairs):
+                found.append(Variant(start, stop, cable, scenario))
+        return found
+
     def build_for(self, variant: Variant, configured: Configured) -> StationBuild:
         evses = self.build.evses
         evses += evses[-1:] * (configured.evse_id - len(evses))

@@ -31,11 +31,11 @@ def refused_after_offline_start(t: StationTester) -> None:
     t.judge(token, "Invalid")  # 2
     states.start_offline_transaction(t)
     queued = backlog(t)  # 1
-    last = queued.pop() if queued[-1]["eventType"] == "Ended" else t.expect_event({})  # 3
+    last = queued.pop() if queued[-1]["eventType"] == "Ended" else None
     check_all(t, queued, OFFLINE)
     check_any(t, queued, {"idToken": token.pattern})
     ended = {"eventType": "Ended", "triggerReason": "Deauthorized", STOPPED_REASON: "DeAuthorized"}
-    t.check(last.payload, ended, "TransactionEventRequest after the queue")
+    t.check((last or t.expect_event(ended)).payload, ended, "TransactionEventRequest")  # 3
 
 
 @station_case(
