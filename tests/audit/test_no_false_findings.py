@@ -6,6 +6,7 @@ import random
 import pytest
 
 from ocpp_tx.audit import Conversation
+from ocpp_tx.audit.exchanges import REMEMBERED_CALLS
 from ocpp_tx.wire import mask_secrets
 from tests.audit.breaches import ENTRY, NOW, T1, booted, charging, full_list
 from tests.audit.talk import ACCEPTED, Talk, audit_text, ended, event, eventful_day, started
@@ -56,6 +57,15 @@ def test_events_in_any_order():
 
 def test_the_same_conversation_twice_in_one_file():
     assert audit_text(DAY.recording() * 2).findings == ()
+
+
+def test_both_ends_recordings_of_a_long_conversation_one_after_the_other():
+    talk = charging().csms("RequestStopTransaction", T1, ACCEPTED).events(ended(1))
+    talk.link("disconnected").link("connected")
+    for _ in range(REMEMBERED_CALLS):
+        talk.heartbeat().csms("ClearCache", {}, ACCEPTED)
+    after_boot = talk.recording(talk.steps[2:])
+    assert audit_text(after_boot * 2).findings == ()
 
 
 def test_a_question_that_crosses_the_ended_event():

@@ -117,7 +117,8 @@ def offline_flag_missing(event: TransactionEventRequest, at: Moment) -> str | No
     seen = _first_copy(event, at)
     if seen is None or event.offline or seen.content != content_of(event):
         return None
-    if at.history.healed_drops > seen.drops and at.history.boots == seen.boots:
+    outage = at.history.healed_drops > seen.drops and at.history.boots == seen.boots
+    if outage and at.history.before(seen, at.exchange):
         return f"The event of line {seen.line} is sent again after an outage, not flagged offline."
     return None
 
