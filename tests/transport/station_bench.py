@@ -40,9 +40,13 @@ class Bench:
         """Events that were sent before they were stored."""
         self.reachable = True
         self.hardware = SimulatedHardware(config, anyio.current_time, on_notice=self.notices.append)
-        obey = self.hardware.obey
-        self.hardware.obey = lambda command: self.commands.append(command) or obey(command)
+        self._really_obey, self.hardware.obey = self.hardware.obey, self._obey
         self._links, self._new_links = anyio.create_memory_object_stream(math.inf)
+
+    def _obey(self, command):
+        """A generator, which does nothing unless the driver runs it to its end."""
+        self.commands.append(command)
+        yield from self._really_obey(command)
 
     def clock(self):
         uptime = anyio.current_time() - self.started

@@ -126,7 +126,7 @@ class Charger:
                 self._obey(effect)
 
     def _obey(self, command: station.Command) -> None:
-        for event in self._hardware.obey(command) or ():
+        for event in list(self._hardware.obey(command) or ()):
             self.feed(event)
 
     async def _hear(self, event: LinkInput) -> None:
@@ -256,7 +256,7 @@ class Charger:
         """However the tasks ended: no energy, nothing unwritten, nobody waiting."""
         self._stopped = True
         for evse_id in self._allowances:
-            self._hardware.obey(station.SuspendEnergy(evse_id))
+            list(self._hardware.obey(station.SuspendEnergy(evse_id)) or ())  # it may be a generator
         for finish in self._callers.values():
             finish(Offline("the station has stopped"))
         for effect, _ in self._backlog:

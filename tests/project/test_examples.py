@@ -1,0 +1,48 @@
+"""The station's examples, each run as its docstring says."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.cli.csms_process import OCPP_TX, backend, running
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def output(*command, cwd):
+    done = subprocess.run([*map(str, command)], cwd=cwd, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def charge(port, cwd):
+    return output(sys.executable, EXAMPLES / "charger.py", f"ws://127.0.0.1:{port}/CS1", cwd=cwd)
+
+
+def test_the_reducer_alone(tmp_path):
+    assert output(sys.executable, EXAMPLES / "station_reducer.py", cwd=tmp_path).splitlines() == [
+        "   0 s  SuspendEnergy(evse_id=1)",
+        "  15 s  Started (Authorized) [1000]",
+        "  15 s  AllowEnergy(evse_id=1, connector_id=1)",
+        "  16 s  Updated (ChargingStateChanged) []",
+        "3600 s  SuspendEnergy(evse_id=1)",
+        "3600 s  Ended (StopAuthorized) [1000, 8500]",
+        "3 events wait for the CSMS",
+    ]
+
+
+def test_the_charger_against_our_backend(tmp_path):
+    with backend("--tokens", EXAMPLES / "tokens.csv", "--db", tmp_path / "csms.db") as process:
+        assert charge(process.port, tmp_path).splitlines()[-1] == "Ended StopAuthorized"
+        (billed,) = json.loads(
+            output(*OCPP_TX, "transactions", "--db=csms.db", "--json", cwd=tmp_path)
+        )
+    assert (billed["energy_wh"], billed["complete"]) == ("7500", True)
+
+
+def test_the_ledger_behind_another_stack(tmp_path):
+    command = [sys.executable, EXAMPLES / "ledger_with_ocpp.py", 0]
+    with running(command, announces_on="stdout") as process:
+        charge(process.port, tmp_path)
+        assert process.stdout.readline() == "CS1: 7500 Wh, exact\n"
