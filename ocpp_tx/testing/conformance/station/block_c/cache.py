@@ -113,6 +113,9 @@ def updated_by_event_response(t: StationTester) -> None:
         began = {"eventType": "Updated", "triggerReason": "ChargingStateChanged", STATE: "Charging"}
         t.evse.tolerated += [*states.BEFORE_CHARGING, began]
     states.deauthorized(t)  # 2
+    if t.evse.running:
+        # That state unlocks the connector, which a station may report (E02.FR.17).
+        t.evse.tolerated.append({"eventType": "Updated", "triggerReason": "UnlockCommand"})
     if t.evse.running and not t.evse.plugged:
         states.ev_connected_pre_session(t)  # Step 3 needs a cable to pull.
     states.parking_bay_unoccupied(t)  # 3, 4

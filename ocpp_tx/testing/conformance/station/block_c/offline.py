@@ -64,6 +64,7 @@ def _refused_after_outage(t: StationTester, *, seconds: float) -> list[Json]:
     t.forget()
     t.go_offline()
     t.present(token)
+    t.evse.token, t.evse.authorized, t.evse.stopped_reason = token, True, None
     t.wait(seconds)
     t.check_if_observable("energy_offered", True)
     t.judge(token, "Invalid")
@@ -128,7 +129,10 @@ def energy_allowance(t: StationTester) -> None:
     per_second = (t.observe("energy_delivered") - register) / (t.now() - began)
     if per_second <= 0:
         t.fail("expected the energy register to rise")
-    t.expect_event(_suspension(t), timeout=2 * allowance / per_second + t.timeout)
+    spent = _suspension(t)
+    if t.stops_on("EnergyTransfer"):  # Neither this table nor E05.FR.02 names a state for Ended.
+        spent[STATE] = one_of("SuspendedEVSE", "EVConnected")
+    t.expect_event(spent, timeout=2 * allowance / per_second + t.timeout)
     check_energy(t, offered=False)
     # The allowance counts from the transaction's start. A station notices at its next reading.
     most = allowance + per_second * (t.configured.tx_updated_interval + t.configured.deviation)
