@@ -128,4 +128,4 @@ def covering(variants: Sequence[Variant], *, seed: str) -> list[Variant]:
         best = max(shuffled, key=lambda variant: len(missing.intersection(enumerate(variant))))
         missing.difference_update(enumerate(best))
         chosen.append(best)
-    return chosen
+    return sorted(chosen, key=lambda variant: variant.cable or "")  # A lab changes cables least.
