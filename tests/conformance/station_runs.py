@@ -37,9 +37,9 @@ def play(case, variant, *, bench=virtual, configured=None):
     return transcripts[0]
 
 
-def check_frames(transcript):
+def check_frames(transcript, *, lossless=False):
     """Both sides obey the official schemas, and the audit finds nothing against the station."""
-    audit(transcript, under_test=Side.STATION)
+    audit(transcript, under_test=Side.STATION, lossless=lossless)
     actions = {}
     for entry in transcript.entries:
         if entry.kind in ("sent", "received"):

@@ -37,7 +37,7 @@ def test_no_case_is_missing():
 def test_in_virtual_time(case):
     for variant in covering(case.needs.variants, seed=case.id):
         print("variant:", variant)
-        check_frames(play(case, variant))
+        check_frames(play(case, variant), lossless=True)
 
 
 @pytest.mark.parametrize("case", [marked(case) for case in CASES if case.needs.bench is not None])

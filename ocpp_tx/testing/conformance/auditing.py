@@ -5,10 +5,13 @@ from ocpp_tx.testing.conformance.case import Failed
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 
-def audit(transcript: Transcript, *, under_test: Side) -> None:
-    """Raises `Failed` for a finding against that side. The tester may break rules on purpose."""
+def audit(transcript: Transcript, *, under_test: Side, lossless: bool = False) -> None:
+    """Raises `Failed` for a finding against that side. The tester may break rules on purpose.
+
+    `lossless` promises that the transcript holds every frame since power-on.
+    """
     tester = Side.CSMS if under_test is Side.STATION else Side.STATION
-    conversation = Conversation()
+    conversation = Conversation(lossless=lossless)
     for line, (at, kind, text) in enumerate(transcript.entries, 1):
         if kind == "connected":
             conversation.connected(time=at)

@@ -79,7 +79,8 @@ def _run_case(
 ) -> Result:
     def under(variant: Variant) -> Run:
         play = partial(_play_station, case, variant, against, loopback)
-        return _judge(str(variant), Side.STATION, play)
+        virtual = against is None and not loopback and case.needs.bench is None
+        return _judge(str(variant), Side.STATION, play, lossless=virtual)
 
     if case.tests_station:
         allowed = case.needs.variants
@@ -126,7 +127,9 @@ def _play_csms(case: AnyCase, against: object, loopback: bool, sink: _Sink) -> N
         csms.run_case(case, transcript_sink=sink, loopback=loopback)
 
 
-def _judge(variant: str, under_test: Side, play: Callable[[_Sink], None]) -> Run:
+def _judge(
+    variant: str, under_test: Side, play: Callable[[_Sink], None], *, lossless: bool = False
+) -> Run:
     started = time.perf_counter()
     transcripts: list[Transcript] = []
     outcome: Outcome = "passed"
@@ -137,7 +140,7 @@ def _judge(variant: str, under_test: Side, play: Callable[[_Sink], None]) -> Run
         except Skipped as skipped:
             outcome, reason = "skipped", str(skipped)
         for transcript in transcripts:
-            audit(transcript, under_test=under_test)
+            audit(transcript, under_test=under_test, lossless=lossless)
     except Failed as failed:
         outcome, reason = "failed", str(failed)
     except Exception as error:  # One case's crash must not cost the results of the others.
