@@ -1,5 +1,6 @@
 """A `Link` over a connection of the websockets package, client or server, asyncio or trio."""
 
+import logging
 from typing import TYPE_CHECKING
 
 from websockets.asyncio.connection import Connection as AsyncioConnection
@@ -12,6 +13,10 @@ if TYPE_CHECKING:
     from websockets.trio.connection import Connection as TrioConnection
 
 SUBPROTOCOL = Subprotocol("ocpp2.0.1")
+
+# At DEBUG, websockets logs every header and frame, passwords and key codes included.
+WEBSOCKETS_LOG = logging.getLogger("ocpp_tx.websockets")
+WEBSOCKETS_LOG.setLevel(logging.WARNING)
 
 
 class WebSocketLink:

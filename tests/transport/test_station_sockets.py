@@ -1,5 +1,6 @@
 """Both drivers together over real WebSockets, on asyncio and trio."""
 
+import logging
 import ssl
 import time
 
@@ -43,7 +44,8 @@ def tls_pair(name):
     return server, client
 
 
-async def test_a_charge_over_tls_is_billed_as_metered(tmp_path):
+async def test_a_charge_over_tls_is_billed_as_metered(tmp_path, caplog):
+    caplog.set_level(logging.DEBUG)
     server_tls, client_tls = tls_pair("csms.ocpp.test")
     hardware = Watched()
     backend = serve_csms(
@@ -74,6 +76,7 @@ async def test_a_charge_over_tls_is_billed_as_metered(tmp_path):
         assert stored.record.energy.wh == hardware.energy_wh(1) > 0
         with pytest.raises(StoreInUse):
             await SqliteStationStore(tmp_path / "station.db").load()
+    assert "Basic" not in caplog.text and "idToken" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The WebSocket server, on asyncio or trio."""
 
 import asyncio
-import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Mapping
@@ -19,7 +18,7 @@ from websockets.protocol import Event
 
 from ocpp_tx.transport.backend.admission import CHALLENGE, NO_SUBPROTOCOL, Refused, station_id_in
 from ocpp_tx.transport.backend.node import Node
-from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WebSocketLink
+from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WEBSOCKETS_LOG, WebSocketLink
 
 if TYPE_CHECKING:
     from websockets.trio import server as trio_server
@@ -33,10 +32,6 @@ _MOST_INFLATED_AT_ONCE = 8 * 2**20
 # The kernel finds dead peers, and keeps NAT entries alive. Unlike pings, this costs no task per
 # station and asks nothing of its firmware.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 20, "TCP_KEEPCNT": 6}
-
-# At DEBUG, websockets logs every header and frame, passwords and key codes included.
-_library_log = logging.getLogger("ocpp_tx.websockets")
-_library_log.setLevel(logging.WARNING)
 
 
 def listening_socket(host: str, port: int) -> socket.socket:
@@ -69,7 +64,7 @@ async def listen(
         "ping_interval": None,
         "max_size": limits.max_frame_bytes,
         "max_queue": 4,
-        "logger": _library_log,
+        "logger": WEBSOCKETS_LOG,
     }
     if anyio.get_cancelled_exc_class() is asyncio.CancelledError:
         options |= {"sock": listener, "backlog": _BACKLOG, "create_connection": _Connection}

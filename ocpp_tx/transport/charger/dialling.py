@@ -14,7 +14,7 @@ from websockets.uri import parse_uri
 
 from ocpp_tx.station import Connect, SecurityEventOccurred
 from ocpp_tx.transport.link import Link, LinkClosed
-from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WebSocketLink
+from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WEBSOCKETS_LOG, WebSocketLink
 
 Dial = Callable[[Connect], AbstractAsyncContextManager[Link]]
 """Opens a link for the length of a block, or raises `LinkClosed` or `OSError`."""
@@ -97,6 +97,7 @@ class WebSocketDial:
             ping_interval=order.ping_interval or None,
             ping_timeout=max(order.ping_interval, _SHORTEST_PING_TIMEOUT),
             close_timeout=2,
+            logger=WEBSOCKETS_LOG,
             create_connection=Connection,
             **({"ssl": self._tls, "server_hostname": self._host} if self.secure else {}),
         )
