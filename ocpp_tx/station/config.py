@@ -139,6 +139,12 @@ def _factory_settings(config: Config) -> Settings:
     for name, value in config.variables.items():
         variable = settings.find(name)
         values[variable.key] = parse_for_host(variable, value)
+    idle_only = definitions.get(v.ALIGNED_SEND_DURING_IDLE.key)
+    for evse_id in range(1, len(config.evses) + 1):  # J01.FR.19
+        variable = v.of_evse(idle_only or v.ALIGNED_SEND_DURING_IDLE, evse_id)
+        values[variable.key] = False
+        if idle_only:
+            definitions[variable.key] = variable
     return settings
 
 

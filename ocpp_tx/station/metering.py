@@ -101,6 +101,9 @@ def _send_aligned(turn: Turn, time: datetime) -> None:
     if turn[v.ALIGNED_SEND_DURING_IDLE] and any(evse.transaction for evse in evses):  # J01.FR.20
         return
     for evse_id in range(len(evses) + 1):
+        busy = evse_id > 0 and turn.evse(evse_id).transaction is not None
+        if busy and turn[v.of_evse(v.ALIGNED_SEND_DURING_IDLE, evse_id)]:  # J01.FR.19
+            continue
         if evse_id and _metered(turn.evse(evse_id)):  # J01.FR.22
             if values := sample(turn, evse_id, v.ALIGNED_MEASURANDS, context, time):
                 trigger = TriggerReason.METER_VALUE_CLOCK

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from ocpp_tx.messages import DataKind, IdTokenKind, Measurand, Mutability
+from attrs import evolve
+
+from ocpp_tx.messages import EVSE, DataKind, IdTokenKind, Measurand, Mutability
 from ocpp_tx.station.points import STARTS_WHEN_ALL_HOLD, STOPS_WHEN_ANY_CEASES
 from ocpp_tx.station.variable import VariableDefinition, as_text
 
@@ -178,3 +180,8 @@ COST: Feature = (COST_AVAILABLE, COST_ENABLED)
 SIGNING = (SAMPLED_SIGN_READINGS, ALIGNED_SIGN_READINGS, PUBLIC_KEY_WITH_SIGNED_VALUE)
 # Any other flag that a station leaves out counts as false.
 TRUE_WHEN_ABSENT = (AUTH_ENABLED, *SAMPLED_DATA, *ALIGNED_DATA)
+
+
+def of_evse(variable: VariableDefinition[bool], evse_id: int) -> VariableDefinition[bool]:
+    """An EVSE's own copy of a variable."""
+    return evolve(variable, evse=EVSE(id=evse_id))
