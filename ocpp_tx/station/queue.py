@@ -29,7 +29,7 @@ _WORTH_BY_ACTION = {"MeterValues": _Worth.SAMPLE, "SecurityEventNotification": _
 
 
 class _Entry(NamedTuple):
-    text: str  # parsed only when it is sent, so a long queue is small and loads quickly
+    text: str  # a long queue of texts is much smaller than one of messages
     subject: str  # the transaction's id, or the action
     worth: _Worth
 
@@ -97,7 +97,9 @@ class OfflineQueue:
 
     def restore(self, number: int, text: str) -> "OfflineQueue":
         """Append a stored message. Restore them in the order of their numbers."""
-        return self._put(number, _entry(text, *loads(text)))
+        action, payload = loads(text)
+        decode(ACTIONS[action], payload, strict=True)  # damage must show now, not at its turn
+        return self._put(number, _entry(text, action, payload))
 
     def without_head(self) -> "OfflineQueue":
         """The head was answered, or is given up (E13.FR.04)."""

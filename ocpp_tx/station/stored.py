@@ -6,7 +6,15 @@ from typing import Any, TypeVar
 
 from attrs import evolve
 
-from ocpp_tx.messages import BootReason, IdTokenInfo, MeterValue, Payload, Reason, ReserveNowRequest
+from ocpp_tx.messages import (
+    BootReason,
+    IdTokenInfo,
+    MeterValue,
+    Payload,
+    Reason,
+    ReserveNowRequest,
+    Transaction,
+)
 from ocpp_tx.station.config import factory_settings
 from ocpp_tx.station.evse import Evse, OngoingTransaction, Series
 from ocpp_tx.station.known_tokens import Cache, Cached, LocalList
@@ -115,12 +123,13 @@ def restore(state: Running, stored: Mapping[str, str]) -> Running:
         return _restore(state, stored)
     except StoredStateError:
         raise
-    except (Violation, ValueError, TypeError, LookupError) as error:
+    except (Violation, ValueError, TypeError, LookupError, AttributeError) as error:
         raise StoredStateError(f"the stored state is damaged: {error!r}") from None
 
 
 def _restore(state: Running, stored: Mapping[str, str]) -> Running:
     keys = sorted(stored)
+    _whole(int(stored.get(BOOTS_KEY, "0")))
 
     def under(folder: str) -> Iterator[tuple[str, str]]:
         prefix = f"{folder}/"
@@ -148,8 +157,8 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
         settings=_with_variables(state.settings, under("variable")),
         cache=_cache(under("cache")),
         local_list=LocalList().changed(int(stored.get(LIST_VERSION_KEY, "0")), listed),
-        inoperative=frozenset(Place(*place) for place in loads(stored.get("inoperative", "[]"))),
-        faults=tuple(Fault(name, Place(*place), True) for name, place in faults),
+        inoperative=frozenset(map(_place, loads(stored.get("inoperative", "[]")))),
+        faults=tuple(Fault(name, _place(place), True) for name, place in faults),
         reservations=tuple(_read(ReserveNowRequest, payload) for payload in reservations),
     )
 
@@ -158,12 +167,23 @@ def _read(cls: type[P], payload: Any) -> P:
     return decode(cls, payload)[0]
 
 
+def _whole(count: object) -> int:
+    if not isinstance(count, int) or count < 0:
+        raise ValueError("a count or an id is not a whole number")
+    return count
+
+
+def _place(numbers: list[object]) -> Place:
+    return Place(*map(_whole, numbers))
+
+
 def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
     record = loads(text)
+    connector_id = record["connectorId"]
     transaction = OngoingTransaction(
-        id=record["id"],
-        next_seq_no=record["nextSeqNo"],
-        connector_id=record["connectorId"],
+        id=_read(Transaction, {"transactionId": record["id"]}).transaction_id,
+        next_seq_no=_whole(record["nextSeqNo"]),
+        connector_id=None if connector_id is None else evse.connector(connector_id).id,
         stop_reason=record["stoppedReason"] and Reason(record["stoppedReason"]),
         periodic=Series(tuple(_read(MeterValue, sample) for sample in loads(samples))),
     )
