@@ -156,10 +156,15 @@ def on_local_stop(turn: Turn, event: LocalStop) -> None:
 
 
 def on_lock_moved(turn: Turn, event: LockMoved) -> None:
-    connector = turn.evse(event.evse_id).connector(event.connector_id)
-    if not connector.fixed_cable:
-        connector = locks.moved(turn, event.evse_id, connector, locked=event.locked)
-        advance(turn, turn.evse(event.evse_id).with_connector(connector))
+    evse = turn.evse(event.evse_id)
+    before = evse.connector(event.connector_id)
+    if before.fixed_cable:
+        return
+    connector, cause = locks.moved(turn, evse.id, before, locked=event.locked), STATE_CHANGED
+    answered = before.unlock_calls and not connector.unlock_calls
+    if answered and evse.transaction and evse.transaction.connector_id == connector.id:
+        cause = Cause(TriggerReason.UNLOCK_COMMAND)  # only now, so that it follows the reply
+    advance(turn, evse.with_connector(connector), cause)
 
 
 def on_meter_read(turn: Turn, event: MeterRead) -> None:
@@ -191,6 +196,8 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     elif transaction is not None and transaction.connector_id and turn[v.SAMPLED_SIGN_READINGS]:
         values = sample(turn, evse.id, v.TX_UPDATED_MEASURANDS, ReadingContext.OTHER)
         report(turn, evse.id, cause.trigger, meter_values=values)
+    # The signature vouches for this moment: it must not pass for that of a later begin or end.
+    record_reading(turn, evse.id, [evolve(each, signed_meter_value=None) for each in event.values])
 
 
 def _finish(turn: Turn, evse_id: int) -> None:

@@ -22,7 +22,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station import authorization, reservation, status
 from ocpp_tx.station import variables as v
 from ocpp_tx.station.conditions import connected
-from ocpp_tx.station.evse import STATE_CHANGED, Cause, Evse, Holder
+from ocpp_tx.station.evse import Cause, Evse, Holder
 from ocpp_tx.station.state import Ask, Lane, Place
 from ocpp_tx.station.transaction import advance, revoke
 from ocpp_tx.station.turn import Turn
@@ -108,9 +108,7 @@ def on_unlock(turn: Turn, message_id: str, request: UnlockConnectorRequest) -> N
             evse = evolve(evse, authorization=None)
         calls = (*connector.unlock_calls, message_id)
         evse = evse.with_connector(evolve(connector, locked_for=None, unlock_calls=calls))
-        advance(
-            turn, evse, Cause(TriggerReason.UNLOCK_COMMAND) if in_transaction else STATE_CHANGED
-        )
+        advance(turn, evse)
 
 
 def on_get_status(turn: Turn, message_id: str, request: GetTransactionStatusRequest) -> None:
