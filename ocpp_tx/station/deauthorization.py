@@ -36,7 +36,10 @@ def event_answered(
         info.evse_id or (evse.id,)
     )
     if not allowed:
-        turn.emit(AuthorizationDecided(evse.id, token, f"the CSMS says {info.status}", info))
+        refusal = f"the CSMS says {info.status}"
+        if info.status == AuthorizationStatus.ACCEPTED:  # C01.FR.21
+            refusal = "the token is not allowed at this EVSE"
+        turn.emit(AuthorizationDecided(evse.id, token, refusal, info))
     if not allowed and turn[v.STOP_TX_ON_INVALID_ID]:
         # E05.FR.09 to E05.FR.11, C15.FR.03 to C15.FR.05
         cause = Cause(TriggerReason.DEAUTHORIZED, Reason.DE_AUTHORIZED)

@@ -35,8 +35,7 @@ def on_reserve_now(turn: Turn, message_id: str, request: Reservation) -> None:
 def _answer(turn: Turn, state: Running, request: Reservation) -> ReserveNowStatus:
     if not turn.has(v.RESERVATION) or turn.has_come(request.expiry_date_time):  # H01.FR.01
         return ReserveNowStatus.REJECTED
-    anywhere = request.evse_id is None and request.connector_type is None
-    if anywhere and not turn[v.RESERVATION_NON_EVSE_SPECIFIC]:  # H01.FR.19
+    if request.evse_id is None and not turn[v.RESERVATION_NON_EVSE_SPECIFIC]:  # H01.FR.19
         return ReserveNowStatus.REJECTED
     targets = [
         Place(evse.id, number)

@@ -11,6 +11,7 @@ from ocpp_tx.messages import (
     TransactionEventKind,
     TransactionEventRequest,
     TransactionEventResponse,
+    TriggerReason,
 )
 from ocpp_tx.station import variables as v
 from ocpp_tx.station.effects import CostChanged, MessageForDriver
@@ -36,8 +37,8 @@ def event_answered(
     response: TransactionEventResponse,
 ) -> None:
     final = event.event_type == TransactionEventKind.ENDED
-    # A driver whose charge ended offline has long gone.
-    if response.total_cost is not None and not (final and event.offline):  # I02.FR.04, I03.FR.03
+    driver_gone = event.offline or event.trigger_reason == TriggerReason.EV_DEPARTED  # I03.FR.05
+    if response.total_cost is not None and not (final and driver_gone):  # I02.FR.04, I03.FR.03
         _show_cost(turn, event.transaction_info.transaction_id, response.total_cost, final=final)
     if evse_id is not None and response.updated_personal_message is not None:  # I06.FR.03
         turn.emit(MessageForDriver(evse_id, response.updated_personal_message))
