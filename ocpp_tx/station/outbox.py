@@ -51,8 +51,12 @@ def solicited(turn: Turn, request: Request[Response]) -> None:
     send_soon(turn, Waiting(request, solicited=True))
 
 
+def has_room(turn: Turn, requests: int) -> bool:
+    return len(turn.state.waiting) + requests <= _MAX_WAITING
+
+
 def send_soon(turn: Turn, waiting: Waiting) -> None:
-    if len(turn.state.waiting) < _MAX_WAITING:
+    if has_room(turn, 1):
         turn.state = evolve(turn.state, waiting=(*turn.state.waiting, waiting))
     elif waiting.ticket is not None:
         turn.emit(CallFinished(waiting.ticket, Offline("too many requests are waiting")))

@@ -17,7 +17,7 @@ from ocpp_tx.messages import (
     VariableAttribute,
 )
 from ocpp_tx.station.device_model import Entry, entries
-from ocpp_tx.station.outbox import solicited
+from ocpp_tx.station.outbox import has_room, solicited
 from ocpp_tx.station.turn import Turn
 from ocpp_tx.station.variable import as_text
 
@@ -28,8 +28,9 @@ def on_get_base_report(turn: Turn, message_id: str, request: GetBaseReportReques
     if request.report_base not in turn.state.config.report_bases:  # B07.FR.02, B07.FR.05
         turn.reply(message_id, GetBaseReportResponse(status=GenericDeviceModelStatus.NOT_SUPPORTED))
         return
-    turn.reply(message_id, GetBaseReportResponse(status=GenericDeviceModelStatus.ACCEPTED))
-    _send(turn, request.request_id, [e for e in entries(turn) if _in_base(e, request.report_base)])
+    found = [entry for entry in entries(turn) if _in_base(entry, request.report_base)]
+    status = _send(turn, request.request_id, found)
+    turn.reply(message_id, GetBaseReportResponse(status=status))
 
 
 def _in_base(entry: Entry, base: ReportBase) -> bool:
@@ -56,11 +57,7 @@ def on_get_report(turn: Turn, message_id: str, request: GetReportRequest) -> Non
         for entry in component
         if not wanted or any(_is_named(entry, name) for name in wanted)
     ]
-    status = (
-        GenericDeviceModelStatus.ACCEPTED if found else GenericDeviceModelStatus.EMPTY_RESULT_SET
-    )
-    turn.reply(message_id, GetReportResponse(status=status))  # B08.FR.01, B08.FR.15
-    _send(turn, request.request_id, found)
+    turn.reply(message_id, GetReportResponse(status=_send(turn, request.request_id, found)))
 
 
 def _meets(component: list[Entry], criterion: ComponentCriterion) -> bool:
@@ -87,8 +84,14 @@ def _is_named(entry: Entry, wanted: ComponentVariable) -> bool:
     )
 
 
-def _send(turn: Turn, request_id: int, found: list[Entry]) -> None:
-    for seq_no, start in enumerate(range(0, len(found), _PAGE)):  # B07.FR.10, B08.FR.14
+def _send(turn: Turn, request_id: int, found: list[Entry]) -> GenericDeviceModelStatus:
+    """Line up the pages, which leave after the response, and say what that should be."""
+    starts = range(0, len(found), _PAGE)
+    if not found:  # B08.FR.15
+        return GenericDeviceModelStatus.EMPTY_RESULT_SET
+    if not has_room(turn, len(starts)):  # B07.FR.13, B08.FR.16
+        return GenericDeviceModelStatus.REJECTED
+    for seq_no, start in enumerate(starts):  # B07.FR.10, B08.FR.14
         page = NotifyReportRequest(
             request_id=request_id,  # B07.FR.04, B08.FR.04
             generated_at=turn.time,
@@ -97,6 +100,7 @@ def _send(turn: Turn, request_id: int, found: list[Entry]) -> None:
             report_data=tuple(map(_report_data, found[start : start + _PAGE])),
         )
         solicited(turn, page)
+    return GenericDeviceModelStatus.ACCEPTED  # B07.FR.01, B08.FR.01
 
 
 def _report_data(entry: Entry) -> ReportData:

@@ -26,7 +26,7 @@ from ocpp_tx.station.availability import find_place
 from ocpp_tx.station.effects import TriggerReceived
 from ocpp_tx.station.events import report
 from ocpp_tx.station.metering import meter_values
-from ocpp_tx.station.outbox import solicited
+from ocpp_tx.station.outbox import has_room, solicited
 from ocpp_tx.station.samples import sample
 from ocpp_tx.station.state import Place
 from ocpp_tx.station.turn import Turn
@@ -77,9 +77,9 @@ def on_trigger(turn: Turn, message_id: str, request: TriggerMessageRequest) -> N
             turn.emit(TriggerReceived(request))
     else:
         messages = _messages(turn, request, place)
-        answer(messages)
-        for message in messages:  # F06.FR.10
-            solicited(turn, message)
+        if answer(messages and has_room(turn, len(messages))):  # F06.FR.10
+            for message in messages:
+                solicited(turn, message)
 
 
 def _boot(turn: Turn) -> None:

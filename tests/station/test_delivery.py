@@ -246,10 +246,14 @@ def test_a_status_that_failed_is_sent_afresh(code, again):
     assert rig.wait(1000) == []
 
 
-def test_waiting_requests_are_bounded():
+@pytest.mark.covers("B07.FR.13", "B08.FR.16", "F06.FR.10")
+def test_waiting_requests_are_bounded_and_nothing_is_promised_beyond_the_bound():
     rig = Rig()
     rig.answers["Heartbeat"] = SILENCE
-    rig.do(*[station.CallRequested(HeartbeatRequest())] * 1001)
+    rig.do(*[station.CallRequested(HeartbeatRequest())] * 1000)
+    assert rig.status("GetBaseReport", requestId=1, reportBase="FullInventory") == "Rejected"
+    assert rig.status("GetReport", requestId=1) == "Rejected"
+    assert [rig.trigger("Heartbeat"), rig.trigger("Heartbeat")] == ["Accepted", "Rejected"]
     assert rig.took(station.MessageDropped) == []
     rig.do(station.CallRequested(HeartbeatRequest(), 9))
     rig.plug()
