@@ -15,7 +15,7 @@ from ocpp_tx.station.effects import SignReading
 from ocpp_tx.station.events import report
 from ocpp_tx.station.evse import STATE_CHANGED, Cause, Evse, Holder, OngoingTransaction
 from ocpp_tx.station.locks import work_locks
-from ocpp_tx.station.points import Holds
+from ocpp_tx.station.points import Holds, Point
 from ocpp_tx.station.power_path import charging_state, cut_energy_if_due, next_towards_energy
 from ocpp_tx.station.samples import is_signed, sample, select, snapshot
 from ocpp_tx.station.turn import Turn
@@ -60,7 +60,10 @@ def revoke(turn: Turn, evse_id: int, cause: Cause, *, keep_cable_for: Holder | N
 
 
 def _start_if_due(turn: Turn, evse: Evse, before: Holds, after: Holds, cause: Cause) -> None:
-    if not points.starts(turn[v.TX_START_POINT], before, after) or (
+    start_points = set(turn[v.TX_START_POINT])
+    if Point.DATA_SIGNED in start_points and turn[v.SAMPLED_SIGN_READINGS]:
+        start_points.discard(Point.POWER_PATH_CLOSED)  # it waits for the signature: TC_E_11_CS
+    if not points.starts(start_points, before, after) or (
         # Energy that has been allowed must be recorded, whatever has come up since.
         Holds.FLOWING not in after and obstacle(turn.state, evse)
     ):
@@ -149,10 +152,9 @@ def _ended_values(
 ) -> tuple[MeterValue, ...]:
     # Without a connector no energy was ever allowed, so the meter began where it is now.
     opening = snapshot(turn, evse.id) if transaction.connector_id is None else evse.opening
-    between = (*transaction.periodic.kept, *transaction.aligned.kept)
     return (  # E06.FR.11
         *select(turn, opening, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN),
-        *sorted(between, key=lambda value: value.timestamp),
+        *transaction.samples,
         *sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END),
     )
 

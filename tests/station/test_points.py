@@ -99,6 +99,13 @@ def test_the_first_of_several_points_wins():
     assert (said["stop"], said["leave"]) == ([STOPPED], [])
 
 
+@pytest.mark.parametrize(("signing", "start"), [(True, "DataSigned"), (False, "PowerPathClosed")])
+def test_a_signature_that_is_due_comes_before_the_power_path(signing, start):
+    rig = Rig(signing_meter=True, SampledDataCtrlr_SignReadings=signing)
+    rig.set(TxStartPoint="PowerPathClosed,DataSigned")
+    assert visit(rig)["authorize"][1] == STARTS[start][1]
+
+
 def test_a_cable_left_in_starts_nothing_until_a_new_token():
     rig = Rig(TxStartPoint="EVConnected")
     first = rig.charge()
