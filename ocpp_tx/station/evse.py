@@ -1,6 +1,7 @@
 """One EVSE's state. Three things stay apart: physical facts, authorization, the transaction."""
 
 from enum import Enum, auto
+from itertools import chain
 
 from attrs import evolve, field, frozen
 
@@ -74,14 +75,17 @@ class Series:
     """Samples kept for Ended. When too many, every other one goes (E06.FR.13, J02.FR.20)."""
 
     kept: tuple[MeterValue, ...] = ()
+    taken_at: tuple[float, ...] = ()  # on the monotonic clock, as timestamps can jump back
     offered: int = 0
     stride: int = 1
 
-    def add(self, sample: MeterValue, limit: int) -> "Series":
-        kept = self.kept if self.offered % self.stride else (*self.kept, sample)
+    def add(self, sample: MeterValue, now: float, limit: int) -> "Series":
+        kept, taken_at = self.kept, self.taken_at
+        if not self.offered % self.stride:
+            kept, taken_at = (*kept, sample), (*taken_at, now)
         if len(kept) > limit:
-            return Series(kept[::2], self.offered + 1, self.stride * 2)
-        return Series(kept, self.offered + 1, self.stride)
+            return Series(kept[::2], taken_at[::2], self.offered + 1, self.stride * 2)
+        return Series(kept, taken_at, self.offered + 1, self.stride)
 
 
 @frozen(kw_only=True)
@@ -99,6 +103,15 @@ class OngoingTransaction:
     kept_at: float = 0.0
     periodic: Series = field(factory=Series)
     aligned: Series = field(factory=Series)
+
+    @property
+    def samples(self) -> tuple[MeterValue, ...]:
+        """Both series in the order taken, so that no register runs backwards (J02.FR.16)."""
+        both = (
+            zip(each.taken_at, each.kept, strict=True) for each in (self.periodic, self.aligned)
+        )
+        ordered = sorted(chain(*both), key=lambda pair: (pair[0], pair[1].timestamp))
+        return tuple(sample for _, sample in ordered)
 
 
 class Position(Enum):

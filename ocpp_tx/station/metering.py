@@ -87,7 +87,7 @@ def _sample_periodically(turn: Turn, evse_id: int) -> None:
     if (tick := _last_tick(turn, transaction.kept_at, turn[v.TX_ENDED_INTERVAL])) is not None:
         series = transaction.periodic
         for value in sample(turn, evse_id, v.TX_ENDED_MEASURANDS, context):
-            series = series.add(value, turn.state.config.max_ended_samples)
+            series = series.add(value, turn.now, turn.state.config.max_ended_samples)
         transaction = evolve(transaction, kept_at=tick, periodic=series)
         turn.put(evolve(evse, transaction=transaction))
     if (tick := _last_tick(turn, transaction.sampled_at, turn[v.TX_UPDATED_INTERVAL])) is not None:
@@ -117,5 +117,5 @@ def _keep_aligned(turn: Turn, time: datetime) -> None:
     for evse in turn.state.evses:
         if transaction := _metered(evse):
             for value in sample(turn, evse.id, v.ALIGNED_TX_ENDED_MEASURANDS, context, time):
-                series = transaction.aligned.add(value, limit)
+                series = transaction.aligned.add(value, turn.now, limit)
                 turn.put(evolve(evse, transaction=evolve(transaction, aligned=series)))

@@ -94,7 +94,7 @@ def _transaction_changes(before: Evse, after: Evse) -> Changes:
         essentials = _essentials(after, new)
         changes[key] = dumps(essentials | {"opening": after.opening and encode(after.opening)})
     if _samples(old) != _samples(new):
-        changes[samples_key] = dumps([encode(sample) for sample in _samples(new)])
+        changes[samples_key] = dumps([encode(sample) for sample in new.samples])
     return changes
 
 
@@ -178,14 +178,14 @@ def _place(numbers: list[object]) -> Place:
 
 
 def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
-    record = loads(text)
+    record, kept = loads(text), tuple(_read(MeterValue, sample) for sample in loads(samples))
     connector_id = record["connectorId"]
     transaction = OngoingTransaction(
         id=_read(Transaction, {"transactionId": record["id"]}).transaction_id,
         next_seq_no=_whole(record["nextSeqNo"]),
         connector_id=None if connector_id is None else evse.connector(connector_id).id,
         stop_reason=record["stoppedReason"] and Reason(record["stoppedReason"]),
-        periodic=Series(tuple(_read(MeterValue, sample) for sample in loads(samples))),
+        periodic=Series(kept, tuple(range(len(kept)))),
     )
     opening = record["opening"] and _read(MeterValue, record["opening"])
     return evolve(evse, transaction=transaction, opening=opening)
