@@ -66,7 +66,8 @@ def _end_sessions(t: StationTester, taken: Sequence[tuple[str, Json]]) -> None:
     waiting_for_cable = any(
         evse.authorized and evse.charging_state in (None, "Idle") for evse in t.evses
     )
-    if _running(t) or waiting_for_cable:
+    may_have_latched = any(action in ("fault", "jam_lock") for action, _ in taken)
+    if _running(t) or waiting_for_cable or may_have_latched:
         t.forget()
         states.booting(t)
         t.connect()
