@@ -1,0 +1,123 @@
+"""What a station and its backend said: checked by the audit, and written out for a person."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from ocpp_tx.audit import Conversation, Finding
+from ocpp_tx.messages import Measurand, Role, TransactionEventRequest
+from ocpp_tx.wire import Violation, decode, dumps, mask_secrets
+from ocpp_tx.wire.frames import CallFrame, ErrorFrame, ResultFrame, read_frame
+
+_ARROWS = {Role.STATION: "->", Role.CSMS: "<-", None: " *"}
+_LONGEST_GIST = 160
+_UNTOLD = ("timestamp", "currentTime", "generatedAt")
+
+
+class Line(NamedTuple):
+    """A frame or, without a sender, a remark."""
+
+    at: float
+    sender: Role | None
+    text: str
+
+
+class Exchange:
+    """`str` gives a line for each frame but a bare acknowledgement; `->` is to the backend."""
+
+    def __init__(self, station_id: str, monotonic: Callable[[], float]) -> None:
+        self.lines: list[Line] = []
+        self._monotonic = monotonic
+        self._audit = Conversation(station_id=station_id, lossless=True)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The rules of OCPP that were broken. A finding's `line` counts `lines` from 1."""
+        return self._audit.findings
+
+    def frame(self, sender: Role, text: str) -> None:
+        self.lines.append(Line(at := self._monotonic(), sender, text))
+        self._audit.frame(text, sender=sender, time=at, line=len(self.lines))
+
+    def note(self, text: str) -> None:
+        self.lines.append(Line(self._monotonic(), None, text))
+
+    def connected(self) -> None:
+        self.note("connected")
+        self._audit.connected(time=self._monotonic())
+
+    def disconnected(self) -> None:
+        self.note("disconnected")
+        self._audit.disconnected(time=self._monotonic())
+
+    def restarted(self, why: str) -> None:
+        self.note(why)
+        self._audit.power_cut(time=self._monotonic())
+
+    def __str__(self) -> str:
+        return "\n".join(self._written())
+
+    def _written(self) -> Iterator[str]:
+        for at, sender, text in self.lines:
+            if words := text if sender is None else describe_frame(text):
+                yield f"{at:9.2f} {_ARROWS[sender]} {words}"
+
+
+def describe_frame(text: str) -> str:
+    """A few words without secrets, or none for a bare acknowledgement."""
+    match read_frame(text := mask_secrets(text)):
+        case CallFrame(_, "TransactionEvent", payload) if _is_event(payload):
+            return f"TransactionEvent {describe_event(payload)}"
+        case CallFrame(_, action, payload):
+            return f"{action[:50]} {_gist(payload)}".rstrip()
+        case ResultFrame(_, payload):
+            return f"  {words}" if (words := _gist(payload)) else ""
+        case ErrorFrame(_, error):
+            return f"  CALLERROR {error.code[:50]}"
+    return ascii(text[:_LONGEST_GIST])
+
+
+def describe_event(payload: dict[str, Any]) -> str:
+    """A valid TransactionEventRequest, as on the wire, in one line."""
+    info = payload["transactionInfo"]
+    register = Measurand.ENERGY_ACTIVE_IMPORT_REGISTER
+    readings = [
+        str(sample["value"])
+        for meter_value in payload.get("meterValue", ())
+        for sample in meter_value["sampledValue"]
+        if sample.get("measurand", register) == register
+    ]
+    words = [
+        f"{info['transactionId'][-8:]} #{payload['seqNo']}",
+        payload["eventType"],
+        payload["triggerReason"],
+        info.get("chargingState"),
+        info.get("stoppedReason"),
+        "idToken" in payload and f"token {payload['idToken']['idToken'] or 'none'}",
+        readings and f"meter {', '.join(readings)} Wh",
+        payload.get("offline") and "offline",
+    ]
+    return " ".join(str(word) for word in words if word)
+
+
+def _is_event(payload: Any) -> bool:
+    try:
+        decode(TransactionEventRequest, payload, strict=True)
+    except Violation:
+        return False
+    return True
+
+
+def _gist(payload: Any) -> str:
+    words = " ".join(_leaves("", payload))
+    return words if len(words) <= _LONGEST_GIST else words[:_LONGEST_GIST] + "..."
+
+
+def _leaves(name: str, value: Any) -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _leaves(key, item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _leaves(name, item)
+    elif name not in _UNTOLD:
+        yield f"{name}={dumps(value)}".replace('"', "")
