@@ -1,0 +1,121 @@
+"""`ocpp-tx fuzz`: generated event orderings against the backend at one URL."""
+
+import argparse
+import math
+import secrets
+import ssl
+from itertools import islice
+from urllib.parse import unquote, urlsplit
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from websockets.exceptions import InvalidURI
+from websockets.uri import parse_uri
+
+from ocpp_tx.cli.errors import UsageError
+from ocpp_tx.cli.terminal import printable, say
+from ocpp_tx.messages import IdToken, IdTokenKind
+from ocpp_tx.testing.black_box import BlackBox, Flaw, Unreachable
+from ocpp_tx.testing.conformance.csms.bench import Handshake
+
+_OWN_STATION_ID = "ocpp-tx-fuzz"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "It records made-up transactions there: use a test system of your own."
+    add = parser.add_argument
+    add("url", metavar="URL", help="ws://[ID:PASSWORD@]HOST:PORT[/PATH]/[ID]")
+    add("--deliveries", type=_count, default=100, metavar="N", help="default: 100")
+    add("--seed", type=int, help="send the deliveries of an earlier run again")
+    add("--token", action="append", default=[], type=_card, help="an ISO14443 card to charge with")
+    add("--evses", type=int, choices=(1, 2, 3), default=3, help="how many to charge at")
+    add("--timeout", type=_seconds, default=10.0, metavar="S", help="for each reply (default: 10)")
+    add("--ca", metavar="PEM", help="the roots to trust for wss:// (default: the system's)")
+    add("--cert", metavar="PEM", help="the client certificate and key, for security profile 3")
+
+
+def run(args: argparse.Namespace) -> int:
+    url, handshake = _target(args)
+    seed = secrets.randbelow(10**6) if args.seed is None else args.seed
+    box = BlackBox(url, handshake, timeout=args.timeout, evses=args.evses)
+    try:
+        box.register()
+    except Unreachable as error:
+        raise UsageError(str(error)) from None
+    say(f"Fuzzing {url.partition('?')[0]} with --seed {seed}")
+    flaws: dict[str, Flaw] = {}
+    sent, console = 0, Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        deliveries = islice(box.deliveries(seed, args.token), args.deliveries)
+        for delivery in bar.track(deliveries, args.deliveries, description="deliveries"):
+            sent += 1
+            found = box.flaws(delivery)
+            fatal = any(flaw.fatal for flaw in found)
+            for flaw in found:
+                if flaw.rule not in flaws:
+                    flaws[flaw.rule] = flaw if fatal else box.shrunk(delivery, flaw)
+            if fatal:
+                break
+    for flaw in flaws.values():
+        print(printable(f"{flaw.rule}: {flaw.message}"))
+        print(*(f"    {printable(line)}" for line in flaw.exchange.split("\n")), "", sep="\n")
+    verdict = f"{len(flaws) or 'no'} {'finding' if len(flaws) == 1 else 'findings'}"
+    done = f"{sent} of {args.deliveries} deliveries, {box.events_sent} events"
+    print(f"{done}, {verdict} (--seed {seed})")
+    return 1 if flaws else 0
+
+
+def _target(args: argparse.Namespace) -> tuple[str, Handshake]:
+    """The URL without its credentials, ending in a station id."""
+    try:
+        parts = urlsplit(args.url)
+        bare = parts._replace(netloc=parts.netloc.rpartition("@")[2])
+        uri = parse_uri(bare.geturl())
+        uri.host.encode("idna")
+    except (InvalidURI, ValueError):
+        raise UsageError("the URL must look like ws://host:port/path/STATION-ID") from None
+    if not bare.path.rpartition("/")[2]:
+        bare = bare._replace(path=(bare.path or "/") + (parts.username or _OWN_STATION_ID))
+    if not uri.secure and (args.ca or args.cert):
+        raise UsageError("--ca and --cert need a wss:// URL")
+    return bare.geturl(), Handshake(
+        username=unquote(parts.username or bare.path.rpartition("/")[2]),
+        password=None if parts.password is None else unquote(parts.password),
+        tls=_tls(args) if uri.secure else None,
+    )
+
+
+def _tls(args: argparse.Namespace) -> ssl.SSLContext:
+    path = args.ca
+    try:
+        context = ssl.create_default_context(cafile=path)
+        if (path := args.cert) is not None:
+            context.load_cert_chain(path)
+    except OSError as error:
+        raise UsageError(f"cannot use {path}: {error.strerror}") from None
+    return context
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) <= 10**6:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to 1000000")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds <= 3600:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time above 0 and up to 3600 seconds")
+    return seconds
+
+
+def _card(text: str) -> IdToken:
+    if not 0 < len(text) <= 36 or not text.isprintable():
+        raise argparse.ArgumentTypeError("a token has 1 to 36 printable characters")
+    return IdToken(id_token=text, type=IdTokenKind.ISO14443)
