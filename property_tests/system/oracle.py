@@ -144,7 +144,10 @@ class Oracle:
         ]
         assert register == sorted(register), f"the register runs backwards: {register}"
         truth.events.append(event)
-        if event["triggerReason"] in ENDS_AUTHORIZATION:
+        unplugged = event["triggerReason"] == "EVCommunicationLost"
+        if event["triggerReason"] in ENDS_AUTHORIZATION or (
+            unplugged and not self._ever("TxCtrlr.StopTxOnEVSideDisconnect", False)  # E09.FR.01
+        ):
             truth.token = None
         elif "idToken" in event:
             truth.token, truth.most_wh = event["idToken"]["idToken"], None
