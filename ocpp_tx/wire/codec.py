@@ -21,6 +21,7 @@ from ocpp_tx.wire.timestamps import format_time
 P = TypeVar("P", bound=Payload)
 
 _converter = Converter(omit_if_default=True)
+_ALREADY_PLAIN = frozenset({str, int, bool, Decimal})
 _FREE_FORM = ("data", "customData")
 _TOWARDS_STATION = {
     request if Role.CSMS in request.senders else request.response_type
@@ -59,7 +60,7 @@ def unchecked_payload(message: Payload) -> dict[str, Any]:
         return {**_free_form(dict(message.extra)), "vendorId": message.vendor_id}
     cls: type = type(message)
     payload = _writer_of(cls)(message)
-    if [] in payload.values() or {} in payload.values():
+    if not all(payload.values()):
         shapes = shapes_of(cls)
         for name, value in list(payload.items()):
             if value in ([], {}) and not shapes[name].required and name not in _FREE_FORM:
@@ -81,11 +82,13 @@ def _writer_of(cls: type) -> Callable[[Any], dict[str, Any]]:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) in _ALREADY_PLAIN:
+        return value
     if isinstance(value, Enum):
-        return value.value
+        return value._value_  # `value` is a property, and several times slower
     if isinstance(value, Payload):
         return unchecked_payload(value)
-    if isinstance(value, tuple | list):
+    if isinstance(value, (tuple, list)):
         return [_plain(item) for item in value]
     if isinstance(value, datetime):
         return format_time(value)

@@ -1,9 +1,12 @@
 """cattrs hooks that read a valid payload, and raise some exception for any other.
 
 They explain nothing: `repairs` reads the payload again when they fail.
+
+A class's hook is written out when it is first needed, with every check in line, because a call
+for each field would cost more than the checks. `source_of(cls)` shows it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
 from enum import Enum
@@ -11,98 +14,114 @@ from functools import cache
 from typing import Any
 
 from cattrs import Converter
-from cattrs.gen import make_dict_structure_fn, override
 
-from ocpp_tx.messages import CustomData
+from ocpp_tx.messages import CustomData, Payload
 from ocpp_tx.wire.shapes import Shape, shapes_of
 from ocpp_tx.wire.timestamps import parse_time
 
 Hook = Callable[[Any, Any], Any]
 
-_converter = Converter(detailed_validation=False, forbid_extra_keys=True)
+_converter = Converter()
 
 
 @cache
 def reader_of(cls: type) -> Hook:
-    if cls is CustomData:
-        return _custom_data
-    overrides: dict[str, Any] = {
-        shape.attribute: override(rename=name, struct_hook=_field_hook(shape))
-        for name, shape in shapes_of(cls).items()
-    }
-    return make_dict_structure_fn(cls, _converter, **overrides)
+    return _converter.get_structure_hook(cls)
 
 
-def _field_hook(shape: Shape) -> Hook:
-    read = _value_hook(shape)
-    if not shape.many:
+@_converter.register_structure_hook_factory(lambda cls: issubclass(cls, Payload))
+def _generated_hook(cls: type) -> Hook:
+    names: dict[str, Any] = {"Decimal": Decimal, "parse_time": parse_time}
+    names |= {"cls": cls, "Draft": _draft_of(cls)}
+    for shape in shapes_of(cls).values():
+        if issubclass(shape.kind, Enum):
+            names[shape.kind.__name__] = {member.value: member for member in shape.kind}
+        elif issubclass(shape.kind, Payload):
+            names[shape.kind.__name__] = reader_of(shape.kind)
+    exec(compile(source_of(cls), f"<reader of {cls.__name__}>", "exec"), names)
+    hook: Hook = names["read"]
+    return hook
+
+
+def _draft_of(cls: type) -> type:
+    """The class without its freeze. Its instance is filled in, and then becomes one of `cls`.
+
+    A frozen `__init__` must go around its own `__setattr__`, which takes a call for each field.
+    """
+    thawed = {name: getattr(object, name) for name in ("__init__", "__setattr__", "__delattr__")}
+    return type(f"{cls.__name__}Draft", (cls,), {"__slots__": (), **thawed})
+
+
+def source_of(cls: type) -> str:
+    shapes = shapes_of(cls).values()
+    lines = [
+        "if type(payload) is not dict: raise ValueError",
+        f"message, known = Draft(), {sum(shape.required for shape in shapes)}",
+        *(line for shape in shapes for line in _field(shape)),
+        "if known != len(payload): raise ValueError",
+        "message.__class__ = cls",
+        "return message",
+    ]
+    return "\n".join(["def read(payload, _):", *_indented(lines)])
+
+
+def _field(shape: Shape) -> list[str]:
+    read = [
+        f"value = payload[{shape.wire.name!r}]",
+        *(_array(shape) if shape.many else _value(shape)),
+        f"message.{shape.attribute} = value",
+    ]
+    if shape.required:
         return read
-    most = shape.wire.max_items or float("inf")
+    return [
+        f"if {shape.wire.name!r} in payload:",
+        *_indented([*read, "known += 1"]),
+        f"else: message.{shape.attribute} = None",
+    ]
 
-    def array(value: Any, _: Any) -> tuple[Any, ...]:
-        if type(value) is list and 0 < len(value) <= most:
-            return tuple([read(item, None) for item in value])
+
+def _array(shape: Shape) -> Iterator[str]:
+    yield "if type(value) is not list or not value: raise ValueError"
+    if shape.wire.max_items is not None:
+        yield f"if len(value) > {shape.wire.max_items}: raise ValueError"
+    yield "items = []"
+    yield "for value in value:"
+    yield from _indented([*_value(shape), "items.append(value)"])
+    yield "value = tuple(items)"
+
+
+def _value(shape: Shape) -> Iterator[str]:
+    """Lines that check `value`, and leave it converted."""
+    kind = shape.kind
+    if kind is str:
+        yield f"if type(value) is not str or len(value) > {shape.wire.max_length}: raise ValueError"
+    elif kind is int:
+        low, high = shape.integers.start, shape.integers.stop
+        yield f"if type(value) is not int or not {low} <= value < {high}: raise ValueError"
+    elif kind is bool:
+        yield "if type(value) is not bool: raise ValueError"
+    elif kind is Decimal:
+        yield "if type(value) is int: value = Decimal(value)"
+        yield "elif type(value) is not Decimal or not value.is_finite(): raise ValueError"
+    elif kind is datetime:
+        yield "value = parse_time(value)"
+    elif issubclass(kind, Enum):
+        yield f"value = {kind.__name__}[value]"
+    elif kind is not Any:
+        yield f"value = {kind.__name__}(value, None)"
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _custom_data(payload: Any, _: Any) -> CustomData:
+    extra = {**payload}
+    vendor_id = extra.pop("vendorId")
+    if type(vendor_id) is not str or len(vendor_id) > _LONGEST_VENDOR_ID:
         raise ValueError
-
-    return array
-
-
-def _value_hook(shape: Shape) -> Hook:
-    if shape.kind in _PLAIN:
-        return _PLAIN[shape.kind]
-    if shape.kind is str:
-        return _string(shape.wire.max_length or 0)
-    if shape.kind is int:
-        return _integer(shape.integers)
-    if issubclass(shape.kind, Enum):
-        members = {member.value: member for member in shape.kind}
-        return lambda value, _: members[value]
-    return reader_of(shape.kind)
+    return CustomData(vendor_id=vendor_id, extra=extra)
 
 
-def _string(max_length: int) -> Hook:
-    def string(value: Any, _: Any) -> str:
-        if type(value) is str and len(value) <= max_length:
-            return value
-        raise ValueError
-
-    return string
-
-
-def _integer(allowed: range) -> Hook:
-    low, high = allowed.start, allowed.stop
-
-    def integer(value: Any, _: Any) -> int:
-        if type(value) is int and low <= value < high:
-            return value
-        raise ValueError
-
-    return integer
-
-
-def _number(value: Any, _: Any) -> Decimal:
-    if type(value) is Decimal and value.is_finite():
-        return value
-    if type(value) is int:
-        return Decimal(value)
-    raise ValueError
-
-
-def _boolean(value: Any, _: Any) -> bool:
-    if type(value) is bool:
-        return value
-    raise ValueError
-
-
-def _custom_data(value: Any, _: Any) -> CustomData:
-    extra = {**value}
-    return CustomData(vendor_id=_vendor_id(extra.pop("vendorId"), None), extra=extra)
-
-
-_PLAIN: dict[Any, Hook] = {
-    Any: lambda value, _: value,
-    Decimal: _number,
-    bool: _boolean,
-    datetime: lambda value, _: parse_time(value),
-}
-_vendor_id = _value_hook(shapes_of(CustomData)["vendorId"])
+_LONGEST_VENDOR_ID = shapes_of(CustomData)["vendorId"].wire.max_length or 0
+_converter.register_structure_hook_func(lambda cls: cls is CustomData, _custom_data)
