@@ -50,7 +50,8 @@ class OrderedMap(Generic[K, V]):
         nodes = nodes.insert(key, _Node(value, self.last, None))
         if self.last is None:
             return OrderedMap(nodes, key, key)
-        nodes = nodes.insert(self.last, nodes[self.last]._replace(after=key))
+        last = nodes[self.last]
+        nodes = nodes.insert(self.last, _Node(last.value, last.before, key))
         return OrderedMap(nodes, self.first, key)
 
     def without(self, key: K) -> "OrderedMap[K, V]":
@@ -59,9 +60,11 @@ class OrderedMap(Generic[K, V]):
         _, before, after = node
         nodes = self._nodes.remove(key)
         if before is not None:
-            nodes = nodes.insert(before, nodes[before]._replace(after=after))
+            node = nodes[before]
+            nodes = nodes.insert(before, _Node(node.value, node.before, after))
         if after is not None:
-            nodes = nodes.insert(after, nodes[after]._replace(before=before))
+            node = nodes[after]
+            nodes = nodes.insert(after, _Node(node.value, before, node.after))
         return OrderedMap(
             nodes, after if before is None else self.first, before if after is None else self.last
         )

@@ -12,7 +12,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from attrs import evolve, field, frozen
-from rpds import HashTrieMap
+from rpds import HashTrieMap, HashTrieSet
 
 from ocpp_tx.messages import ACTIONS, Request, Response, TransactionEventRequest
 from ocpp_tx.station.ordered_map import OrderedMap
@@ -52,10 +52,14 @@ class OfflineQueue:
     retry_at: float | None = None
     _entries: OrderedMap[int, _Entry] = field(factory=OrderedMap, repr=False)
     _by_subject: "HashTrieMap[str, int]" = field(factory=HashTrieMap, repr=False)
-    _by_worth: tuple[int, ...] = field(default=(0, 0, 0), repr=False)
+    # The numbers of those worth a sample, and of those worth an update or less. A sweep follows
+    # one of these, and so never has to pass the many that it must spare.
+    _worth_at_most: tuple[OrderedMap[int, None], ...] = field(
+        default=(OrderedMap(), OrderedMap()), repr=False
+    )
     _offline_below: int = field(default=0, repr=False)
     _sweep_at: int | None = field(default=None, repr=False)
-    _just_thinned: frozenset[str] = field(default=frozenset(), repr=False)
+    _just_thinned: "HashTrieSet[str]" = field(factory=HashTrieSet, repr=False)
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -77,7 +81,7 @@ class OfflineQueue:
     @property
     def full(self) -> bool:
         """Whether it has reached its limit with messages that thinning must spare."""
-        return self._by_worth[_Worth.ESSENTIAL] >= self.limit
+        return len(self) - len(self._worth_at_most[_Worth.UPDATE]) >= self.limit
 
     def holds(self, subject: str) -> bool:
         """Whether a message waits for this transaction id or, if it is no event, this action."""
@@ -103,7 +107,7 @@ class OfflineQueue:
 
     def without_head(self) -> "OfflineQueue":
         """The head was answered, or is given up (E13.FR.04)."""
-        return evolve(self._remove(self.head_number), failures=0, retry_at=None)
+        return self._remove(self.head_number, failures=0, retry_at=None)
 
     def failed(self, monotonic: float, *, interval: float) -> "OfflineQueue":
         """An attempt failed: wait `interval` for each attempt so far, from now (E13.FR.03)."""
@@ -121,22 +125,23 @@ class OfflineQueue:
     def thin(self) -> "tuple[OfflineQueue, Queued | None]":
         """Drop one message if the queue is over its limit and can spare one."""
         # The oldest and the newest are spared, so it takes three to be sure of a candidate.
-        worth = _Worth.SAMPLE if self._by_worth[_Worth.SAMPLE] > 2 else _Worth.UPDATE
-        if len(self) <= self.limit or sum(self._by_worth[: worth + 1]) <= 2:
+        samples, updates = self._worth_at_most
+        candidates = samples if len(samples) > 2 else updates
+        if len(self) <= self.limit or len(candidates) <= 2:
             return self, None
         entries, number, just_thinned = self._entries, self._sweep_at, self._just_thinned
         while True:
-            if number is None or number == entries.last or number not in entries:
-                number, just_thinned = entries.first, frozenset()
+            if number is None or number not in candidates:
+                number, just_thinned = candidates.first, HashTrieSet()
             assert number is not None
-            entry, following = entries[number], entries.after(number)
-            if entry.worth <= worth and number != entries.first:
-                if entry.subject not in just_thinned:
+            subject, following = entries[number].subject, candidates.after(number)
+            if number not in (entries.first, entries.last):
+                if subject not in just_thinned:
                     break
-                just_thinned -= {entry.subject}
+                just_thinned = just_thinned.remove(subject)
             number = following
-        thinned = evolve(
-            self._remove(number), sweep_at=following, just_thinned=just_thinned | {entry.subject}
+        thinned = self._remove(
+            number, sweep_at=following, just_thinned=just_thinned.insert(subject)
         )
         return thinned, self._read(number)
 
@@ -147,28 +152,33 @@ class OfflineQueue:
         return Queued(number, decode(ACTIONS[action], payload)[0])
 
     def _put(self, number: int, entry: _Entry) -> "OfflineQueue":
-        queue = self._counted(self._entries[number], -1) if number in self._entries else self
+        subjects = self._by_subject
+        if number in self._entries:
+            subjects = _counted(subjects, self._entries[number].subject, -1)
         return evolve(
-            queue._counted(entry, +1),
+            self,
             entries=self._entries.put(number, entry),
+            by_subject=_counted(subjects, entry.subject, +1),
+            worth_at_most=tuple(
+                numbers.put(number, None) if entry.worth <= worth else numbers.without(number)
+                for worth, numbers in enumerate(self._worth_at_most)
+            ),
             next_number=max(self.next_number, number + 1),
         )
 
-    def _remove(self, number: int) -> "OfflineQueue":
-        queue = self._counted(self._entries[number], -1)
-        return evolve(queue, entries=self._entries.without(number))
-
-    def _counted(self, entry: _Entry, change: int) -> "OfflineQueue":
-        subjects, count = self._by_subject, self._by_subject.get(entry.subject, 0) + change
-        by_worth = list(self._by_worth)
-        by_worth[entry.worth] += change
+    def _remove(self, number: int, **changes: Any) -> "OfflineQueue":
         return evolve(
             self,
-            by_subject=subjects.insert(entry.subject, count)
-            if count
-            else subjects.remove(entry.subject),
-            by_worth=tuple(by_worth),
+            entries=self._entries.without(number),
+            by_subject=_counted(self._by_subject, self._entries[number].subject, -1),
+            worth_at_most=tuple(numbers.without(number) for numbers in self._worth_at_most),
+            **changes,
         )
+
+
+def _counted(counts: "HashTrieMap[str, int]", subject: str, change: int) -> "HashTrieMap[str, int]":
+    count = counts.get(subject, 0) + change
+    return counts.insert(subject, count) if count else counts.remove(subject)
 
 
 def _entry(text: str, action: str, payload: dict[str, Any]) -> _Entry:
