@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from ocpp_tx.messages import Role
 from ocpp_tx.wire import Dialect, Violation, decode, dumps, encode, loads, mask_secrets
 from ocpp_tx.wire.channel import Called, Channel, Ignored, Refused
+from ocpp_tx.wire.fast_path import reader_of
 from ocpp_tx.wire.repairs import CarefulReader
 from tests.messages.schemas import CLASSES, payloads, validator
 
@@ -58,6 +59,7 @@ def test_round_trip_and_agreement_with_the_schema(name, data):
     assert loads(sent) == payload
     assert decode(cls, loads(sent), strict=True) == (message, ())
     assert CarefulReader(strict=True).read(cls, payload) == message
+    assert reader_of(cls)(loads(sent), None) == message  # or a broken fast path would only be slow
     validator(name).validate(json.loads(sent))
 
     random = data.draw(st.randoms(use_true_random=True))
