@@ -32,15 +32,6 @@ NUMBERS = {
     "P": "2 3",
 }
 
-# Part 6 also cites rules for the station, which a run against a backend cannot check.
-CHECKED_ON_THE_BACKEND = """
-    A00.FR.204 A00.FR.306 A00.FR.307 A00.FR.312 A00.FR.314 A00.FR.315 A00.FR.318 A00.FR.321
-    A00.FR.405 A00.FR.407 A00.FR.409 A00.FR.410 A00.FR.415 A00.FR.416 A00.FR.417 A00.FR.418
-    A00.FR.421 A00.FR.502 A00.FR.503 A00.FR.508 A00.FR.510 A01.FR.02 A01.FR.03 A01.FR.04
-    B01.FR.02 B02.FR.09 B06.FR.05 C01.FR.07 C09.FR.02 D01.FR.18 E01.FR.11 F06.FR.01 F06.FR.02
-    F06.FR.13 I02.FR.01 I03.FR.02 J01.FR.18 J02.FR.19
-"""
-
 
 @cache
 def validator(name):
@@ -49,8 +40,8 @@ def validator(name):
 
 
 def with_marks(case):
-    checked = sorted(set(case.covers) & set(CHECKED_ON_THE_BACKEND.split()))
-    return pytest.param(case, id=case.id, marks=[pytest.mark.covers(*checked)] if checked else [])
+    marks = [pytest.mark.covers(*case.covers)] if case.covers else []
+    return pytest.param(case, id=case.id, marks=marks)
 
 
 def test_the_catalogue_is_complete():

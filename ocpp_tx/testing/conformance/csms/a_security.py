@@ -106,8 +106,8 @@ def _check_server_certificate(t: CsmsTester, session: TlsSession) -> None:
 @case(
     "TC_A_04_CSMS",
     "TLS: valid server certificate",
-    covers="A00.FR.306 A00.FR.307 A00.FR.312 A00.FR.318 A00.FR.321 "
-    "A00.FR.502 A00.FR.503 A00.FR.507 A00.FR.508 A00.FR.510",
+    covers="A00.FR.306 A00.FR.307 A00.FR.312 A00.FR.318 A00.FR.321 A00.FR.502 "
+    "A00.FR.503 A00.FR.508 A00.FR.510",
     needs=TLS,
 )
 def valid_server_certificate(t: CsmsTester) -> None:
@@ -191,7 +191,7 @@ def password_accepted(t: CsmsTester) -> None:
 @case(
     "TC_A_10_CSMS",
     "Password change: rejected",
-    covers="A01.FR.02 A01.FR.04 A01.FR.05",
+    covers="A01.FR.02 A01.FR.04",
     needs=PASSWORD_IN_USE,
 )
 def password_rejected(t: CsmsTester) -> None:

@@ -44,7 +44,7 @@ def boot_accepted(t: CsmsTester) -> None:
     states.booted(t)
 
 
-@case("TC_B_02_CSMS", "Cold boot: pending", covers="B02.FR.01 B02.FR.06", needs=NOT_BOOTED)
+@case("TC_B_02_CSMS", "Cold boot: pending", covers="", needs=NOT_BOOTED)
 def boot_pending(t: CsmsTester) -> None:
     t.arrange("hold_next_boot", status="Pending")
     interval = t.boot(status="Pending")["interval"]
@@ -55,7 +55,7 @@ def boot_pending(t: CsmsTester) -> None:
 @case(
     "TC_B_30_CSMS",
     "Cold boot: SecurityError until accepted",
-    covers="B02.FR.09 B03.FR.07",
+    covers="B02.FR.09",
     needs=NOT_BOOTED,
 )
 def security_error_until_accepted(t: CsmsTester) -> None:
@@ -100,16 +100,14 @@ def _get_variables(t: CsmsTester, variables: list[Variable]) -> None:
 @case(
     "TC_B_06_CSMS",
     "Get variables: one",
-    covers="B06.FR.01 B06.FR.02 B06.FR.03 B06.FR.04 B06.FR.10 B06.FR.11",
+    covers="",
     needs=NOTHING,
 )
 def get_one_variable(t: CsmsTester) -> None:
     _get_variables(t, [OFFLINE_THRESHOLD])
 
 
-@case(
-    "TC_B_07_CSMS", "Get variables: several", covers="B06.FR.01 B06.FR.02 B06.FR.03", needs=NOTHING
-)
+@case("TC_B_07_CSMS", "Get variables: several", covers="", needs=NOTHING)
 def get_several_variables(t: CsmsTester) -> None:
     _get_variables(t, [OFFLINE_THRESHOLD, AUTHORIZE_REMOTE_START])
 
@@ -155,16 +153,14 @@ def _set_variables(t: CsmsTester, values: dict[Variable, str]) -> None:
 @case(
     "TC_B_09_CSMS",
     "Set variables: one",
-    covers="B05.FR.01 B05.FR.02 B05.FR.03 B05.FR.10 B05.FR.12",
+    covers="",
     needs=NOTHING,
 )
 def set_one_variable(t: CsmsTester) -> None:
     _set_variables(t, {OFFLINE_THRESHOLD: "123"})
 
 
-@case(
-    "TC_B_10_CSMS", "Set variables: several", covers="B05.FR.01 B05.FR.02 B05.FR.03", needs=NOTHING
-)
+@case("TC_B_10_CSMS", "Set variables: several", covers="", needs=NOTHING)
 def set_several_variables(t: CsmsTester) -> None:
     _set_variables(t, {OFFLINE_THRESHOLD: "123", AUTHORIZE_REMOTE_START: "false"})
 
@@ -177,17 +173,17 @@ def _base_report(t: CsmsTester, base: str) -> None:
     t.expect_shown(_with_values(t, REPORTS[base]), "the report that the backend shows")
 
 
-@case("TC_B_12_CSMS", "Base report: ConfigurationInventory", covers="B07.FR.07", needs=NOTHING)
+@case("TC_B_12_CSMS", "Base report: ConfigurationInventory", covers="", needs=NOTHING)
 def configuration_inventory(t: CsmsTester) -> None:
     _base_report(t, "ConfigurationInventory")
 
 
-@case("TC_B_13_CSMS", "Base report: FullInventory", covers="B07.FR.08", needs=NOTHING)
+@case("TC_B_13_CSMS", "Base report: FullInventory", covers="", needs=NOTHING)
 def full_inventory(t: CsmsTester) -> None:
     _base_report(t, "FullInventory")
 
 
-@case("TC_B_14_CSMS", "Base report: SummaryInventory", covers="B07.FR.09", needs=NOTHING)
+@case("TC_B_14_CSMS", "Base report: SummaryInventory", covers="", needs=NOTHING)
 def summary_inventory(t: CsmsTester) -> None:
     _base_report(t, "SummaryInventory")
 
@@ -195,7 +191,7 @@ def summary_inventory(t: CsmsTester) -> None:
 @case(
     "TC_B_18_CSMS",
     "Custom report: criteria and variables",
-    covers="B08.FR.01 B08.FR.03",
+    covers="",
     needs=NOTHING,
 )
 def custom_report(t: CsmsTester) -> None:
@@ -224,7 +220,7 @@ def _ended_by_reset(t: CsmsTester) -> None:
     t.event("Ended", "ResetCommand", info=EV_CONNECTED | {"stoppedReason": "ImmediateReset"})
 
 
-@case("TC_B_20_CSMS", "Reset station: OnIdle, while idle", covers="B11.FR.04", needs=NOTHING)
+@case("TC_B_20_CSMS", "Reset station: OnIdle, while idle", covers="", needs=NOTHING)
 def reset_idle_station(t: CsmsTester) -> None:
     _reset(t, "OnIdle", status="Accepted")
     states.booted(t, "RemoteReset")
@@ -233,7 +229,7 @@ def reset_idle_station(t: CsmsTester) -> None:
 @case(
     "TC_B_21_CSMS",
     "Reset station: OnIdle, while charging",
-    covers="B12.FR.01 B12.FR.03 E07.FR.03",
+    covers="",
     needs=VALID_TOKEN,
 )
 def reset_station_on_idle(t: CsmsTester) -> None:
@@ -253,12 +249,12 @@ def reset_station_at_once(t: CsmsTester) -> None:
     t.report("Available", [other for other in t.configured.connectors() if other != t.connector])
 
 
-@case("TC_B_25_CSMS", "Reset EVSE: OnIdle, while idle", covers="B11.FR.04", needs=NOTHING)
+@case("TC_B_25_CSMS", "Reset EVSE: OnIdle, while idle", covers="", needs=NOTHING)
 def reset_idle_evse(t: CsmsTester) -> None:
     _reset(t, "OnIdle", evse_id=t.configured.evse_id, status="Accepted")
 
 
-@case("TC_B_26_CSMS", "Reset EVSE: OnIdle, while charging", covers="B12.FR.07", needs=VALID_TOKEN)
+@case("TC_B_26_CSMS", "Reset EVSE: OnIdle, while charging", covers="", needs=VALID_TOKEN)
 def reset_evse_on_idle(t: CsmsTester) -> None:
     states.energy_transfer_started(t)
     _reset(t, "OnIdle", evse_id=t.configured.evse_id, status="Scheduled")
@@ -285,7 +281,7 @@ def _set_network_profile(t: CsmsTester, status: str) -> Call:
     return t.serve("SetNetworkProfile", reply={"status": status})
 
 
-@case("TC_B_42_CSMS", "Network profile: accepted", covers="B09.FR.01", needs=NOTHING)
+@case("TC_B_42_CSMS", "Network profile: accepted", covers="", needs=NOTHING)
 def network_profile_accepted(t: CsmsTester) -> None:
     c = t.configured
     connection = {
@@ -303,7 +299,7 @@ def network_profile_accepted(t: CsmsTester) -> None:
     )
 
 
-@case("TC_B_44_CSMS", "Network profile: failed", covers="B09.FR.03", needs=NOTHING)
+@case("TC_B_44_CSMS", "Network profile: failed", covers="", needs=NOTHING)
 def network_profile_failed(t: CsmsTester) -> None:
     _set_network_profile(t, "Failed")
 

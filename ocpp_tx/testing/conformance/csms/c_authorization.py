@@ -42,13 +42,13 @@ def expired_token(t: CsmsTester) -> None:
     t.authorize(t.configured.expired_token, {"idTokenInfo.status": one_of("Expired", "Invalid")})
 
 
-@case("TC_C_08_CSMS", "Cached token: accepted", covers="C12.FR.03", needs=VALID_TOKEN)
+@case("TC_C_08_CSMS", "Cached token: accepted", covers="", needs=VALID_TOKEN)
 def cached_valid_token(t: CsmsTester) -> None:
     states.ev_connected_pre_session(t)
     t.event("Updated", "Authorized", token=t.configured.valid_token, expect=TOKEN_ACCEPTED)
 
 
-@case("TC_C_20_CSMS", "Cached token: invalid", covers="C12.FR.03", needs=NOTHING)
+@case("TC_C_20_CSMS", "Cached token: invalid", covers="", needs=NOTHING)
 def cached_invalid_token(t: CsmsTester) -> None:
     states.ev_connected_pre_session(t)
     t.event("Updated", "Authorized", token=t.configured.invalid_token, expect=NOT_KNOWN)
@@ -84,7 +84,7 @@ def _stopped_by_group_member(t: CsmsTester, *, ask_at_start: bool, ask_at_stop: 
 @case(
     "TC_C_39_CSMS",
     "Group: both tokens authorized online",
-    covers="C09.FR.02 C09.FR.03",
+    covers="C09.FR.02",
     needs=GROUP,
 )
 def group_online(t: CsmsTester) -> None:
@@ -94,7 +94,7 @@ def group_online(t: CsmsTester) -> None:
 @case(
     "TC_C_40_CSMS",
     "Group: both tokens in the local list",
-    covers="C09.FR.02 C09.FR.03",
+    covers="C09.FR.02",
     needs=GROUP,
 )
 def group_listed(t: CsmsTester) -> None:
@@ -104,7 +104,7 @@ def group_listed(t: CsmsTester) -> None:
 @case(
     "TC_C_43_CSMS",
     "Group: second token invalid in the local list",
-    covers="C09.FR.02 C09.FR.03",
+    covers="C09.FR.02",
     needs=GROUP,
 )
 def group_listed_as_invalid(t: CsmsTester) -> None:
@@ -135,20 +135,20 @@ def _end_by_master_pass(t: CsmsTester, charges: list[Charge], token: Token, expe
         )
 
 
-@case("TC_C_47_CSMS", "Master pass: all transactions chosen", covers="C16.FR.01", needs=MASTER_PASS)
+@case("TC_C_47_CSMS", "Master pass: all transactions chosen", covers="", needs=MASTER_PASS)
 def master_pass_stops_all(t: CsmsTester) -> None:
     c, charges = t.configured, _master_pass_shown_while_two_charge(t)
     _end_by_master_pass(t, charges, c.master_pass_token, _accepted_in(c.master_pass_group))
 
 
-@case("TC_C_48_CSMS", "Master pass: one transaction chosen", covers="C16.FR.01", needs=MASTER_PASS)
+@case("TC_C_48_CSMS", "Master pass: one transaction chosen", covers="", needs=MASTER_PASS)
 def master_pass_stops_one(t: CsmsTester) -> None:
     # Step 1 names the valid token, but its validation can only be about the master pass.
     c, charges = t.configured, _master_pass_shown_while_two_charge(t)
     _end_by_master_pass(t, charges[:1], c.master_pass_token, _accepted_in(c.master_pass_group))
 
 
-@case("TC_C_49_CSMS", "Master pass: no user interface", covers="C16.FR.02", needs=MASTER_PASS)
+@case("TC_C_49_CSMS", "Master pass: no user interface", covers="", needs=MASTER_PASS)
 def master_pass_without_interface(t: CsmsTester) -> None:
     charges = _master_pass_shown_while_two_charge(t)
     _end_by_master_pass(t, charges, t.configured.valid_token, TOKEN_ACCEPTED)

@@ -38,7 +38,7 @@ def _serve_list(t: CsmsTester, update_type: str, *, above: int, entries: object)
             t.peer.check(later.payload, pattern | {"updateType": "Differential"}, "a later part")
 
 
-@case("TC_D_01_CSMS", "Send list: Full", covers="D01.FR.01 D01.FR.06 D01.FR.18", needs=NOTHING)
+@case("TC_D_01_CSMS", "Send list: Full", covers="D01.FR.18", needs=NOTHING)
 def full_list(t: CsmsTester) -> None:
     t.ask("replace_local_list", tokens=_two_tokens(t))
     # Errata 6.3.10: every entry has its idTokenInfo.
@@ -48,7 +48,7 @@ def full_list(t: CsmsTester) -> None:
 @case(
     "TC_D_02_CSMS",
     "Send list: Differential, adding",
-    covers="D01.FR.01 D01.FR.06 D01.FR.18",
+    covers="D01.FR.18",
     needs=NOTHING,
 )
 def differential_update(t: CsmsTester) -> None:
@@ -60,7 +60,7 @@ def differential_update(t: CsmsTester) -> None:
 @case(
     "TC_D_03_CSMS",
     "Send list: Differential, removing",
-    covers="D01.FR.01 D01.FR.06 D01.FR.17 D01.FR.18",
+    covers="D01.FR.18",
     needs=NOTHING,
 )
 def differential_removal(t: CsmsTester) -> None:
@@ -74,7 +74,7 @@ def differential_removal(t: CsmsTester) -> None:
 @case(
     "TC_D_04_CSMS",
     "Send list: Full and empty",
-    covers="D01.FR.01 D01.FR.06 D01.FR.18",
+    covers="D01.FR.18",
     needs=NOTHING,
 )
 def empty_list(t: CsmsTester) -> None:

@@ -19,7 +19,7 @@ from ocpp_tx.testing.conformance.matching import (
 STOPPED_LOCALLY: Json = {"stoppedReason": "Local"}
 
 
-@case("TC_E_01_CSMS", "Start: PowerPathClosed", covers="E01.FR.05", needs=VALID_TOKEN)
+@case("TC_E_01_CSMS", "Start: PowerPathClosed", covers="", needs=VALID_TOKEN)
 def start_on_power_path_closed(t: CsmsTester) -> None:
     token = t.configured.valid_token
     t.authorize(token, TOKEN_ACCEPTED)
@@ -39,7 +39,7 @@ def start_on_power_path_closed(t: CsmsTester) -> None:
 @case(
     "TC_E_02_CSMS",
     "Start: EnergyTransfer",
-    covers="E01.FR.06",
+    covers="",
     needs=Needs(start=Start.REGISTERED, tokens=("valid",)),
 )
 def start_on_energy_transfer(t: CsmsTester) -> None:
@@ -56,20 +56,20 @@ def start_on_energy_transfer(t: CsmsTester) -> None:
     )
 
 
-@case("TC_E_03_CSMS", "Local start: cable first", covers="E02.FR.02", needs=VALID_TOKEN)
+@case("TC_E_03_CSMS", "Local start: cable first", covers="", needs=VALID_TOKEN)
 def cable_first(t: CsmsTester) -> None:
     states.ev_connected_pre_session(t)
     states.authorized(t)
     states.energy_transfer_started(t)
 
 
-@case("TC_E_04_CSMS", "Local start: token first", covers="E03.FR.02", needs=VALID_TOKEN)
+@case("TC_E_04_CSMS", "Local start: token first", covers="", needs=VALID_TOKEN)
 def token_first(t: CsmsTester) -> None:
     states.authorized(t)
     states.energy_transfer_started(t)
 
 
-@case("TC_E_07_CSMS", "Stop: PowerPathClosed, locally", covers="E06.FR.06", needs=VALID_TOKEN)
+@case("TC_E_07_CSMS", "Stop: PowerPathClosed, locally", covers="", needs=VALID_TOKEN)
 def stop_on_power_path_opened(t: CsmsTester) -> None:
     states.energy_transfer_started(t)
     t.event("Ended", "StopAuthorized", info=STOPPED_LOCALLY)
@@ -78,7 +78,7 @@ def stop_on_power_path_opened(t: CsmsTester) -> None:
 @case(
     "TC_E_08_CSMS",
     "Stop: EnergyTransfer, after StopAuthorized",
-    covers="E06.FR.07",
+    covers="",
     needs=VALID_TOKEN,
 )
 def stop_on_end_of_energy_transfer(t: CsmsTester) -> None:
@@ -86,20 +86,20 @@ def stop_on_end_of_energy_transfer(t: CsmsTester) -> None:
     t.event("Ended", "ChargingStateChanged", info=EV_CONNECTED | STOPPED_LOCALLY)
 
 
-@case("TC_E_09_CSMS", "Start: EVConnected", covers="E01.FR.02", needs=NOTHING)
+@case("TC_E_09_CSMS", "Start: EVConnected", covers="", needs=NOTHING)
 def start_on_ev_connected(t: CsmsTester) -> None:
     states.plug_in(t)
     t.event("Started", "CablePluggedIn", evse=True, info=EV_CONNECTED)
 
 
-@case("TC_E_10_CSMS", "Start: Authorized", covers="E01.FR.03", needs=VALID_TOKEN)
+@case("TC_E_10_CSMS", "Start: Authorized", covers="", needs=VALID_TOKEN)
 def start_on_authorized(t: CsmsTester) -> None:
     token = t.configured.valid_token
     t.authorize(token, TOKEN_ACCEPTED)
     t.event("Started", "Authorized", token=token, expect=TOKEN_ACCEPTED)
 
 
-@case("TC_E_11_CSMS", "Start: DataSigned", covers="E01.FR.04", needs=VALID_TOKEN)
+@case("TC_E_11_CSMS", "Start: DataSigned", covers="", needs=VALID_TOKEN)
 def start_on_data_signed(t: CsmsTester) -> None:
     token = t.configured.valid_token
     t.authorize(token, TOKEN_ACCEPTED)
@@ -116,18 +116,18 @@ def start_on_data_signed(t: CsmsTester) -> None:
     t.event("Updated", "ChargingStateChanged", info=CHARGING)
 
 
-@case("TC_E_12_CSMS", "Start: ParkingBayOccupancy", covers="E01.FR.01", needs=NOTHING)
+@case("TC_E_12_CSMS", "Start: ParkingBayOccupancy", covers="", needs=NOTHING)
 def start_on_bay_occupied(t: CsmsTester) -> None:
     t.event("Started", "EVDetected")
 
 
-@case("TC_E_14_CSMS", "Stop: unplugged at the station", covers="E06.FR.02", needs=VALID_TOKEN)
+@case("TC_E_14_CSMS", "Stop: unplugged at the station", covers="", needs=VALID_TOKEN)
 def stop_on_unplugging_at_station(t: CsmsTester) -> None:
     states.ev_connected_post_session(t)
     states.ev_disconnected(t)
 
 
-@case("TC_E_15_CSMS", "Stop: StopAuthorized, locally", covers="E06.FR.03", needs=VALID_TOKEN)
+@case("TC_E_15_CSMS", "Stop: StopAuthorized, locally", covers="", needs=VALID_TOKEN)
 def stop_on_local_stop(t: CsmsTester) -> None:
     states.energy_transfer_started(t)
     t.event("Ended", "StopAuthorized", info=STOPPED_LOCALLY)
@@ -136,7 +136,7 @@ def stop_on_local_stop(t: CsmsTester) -> None:
 @case(
     "TC_E_16_CSMS",
     "Stop: deauthorized, invalid token",
-    covers="E01.FR.11 E01.FR.12 E06.FR.04",
+    covers="E01.FR.11",
     needs=NOTHING,
 )
 def stop_on_invalid_token(t: CsmsTester) -> None:
@@ -145,15 +145,13 @@ def stop_on_invalid_token(t: CsmsTester) -> None:
     t.event("Ended", "Deauthorized", info={"stoppedReason": "DeAuthorized"})
 
 
-@case(
-    "TC_E_17_CSMS", "Stop: deauthorized, unplugged at the EV", covers="E06.FR.04", needs=VALID_TOKEN
-)
+@case("TC_E_17_CSMS", "Stop: deauthorized, unplugged at the EV", covers="", needs=VALID_TOKEN)
 def stop_on_deauthorizing_unplug(t: CsmsTester) -> None:
     states.energy_transfer_suspended(t)
     t.event("Ended", "EVCommunicationLost", info=UNPLUGGED)
 
 
-@case("TC_E_19_CSMS", "Stop: ParkingBayOccupancy", covers="E06.FR.01", needs=VALID_TOKEN)
+@case("TC_E_19_CSMS", "Stop: ParkingBayOccupancy", covers="", needs=VALID_TOKEN)
 def stop_on_bay_vacated(t: CsmsTester) -> None:
     # State EVDisconnected would end the transaction, which with this stop point has to go on.
     states.unplug(t)
@@ -161,7 +159,7 @@ def stop_on_bay_vacated(t: CsmsTester) -> None:
     t.event("Ended", "EVDeparted", info=STOPPED_LOCALLY)
 
 
-@case("TC_E_20_CSMS", "Stop: unplugged at the EV", covers="E06.FR.02", needs=VALID_TOKEN)
+@case("TC_E_20_CSMS", "Stop: unplugged at the EV", covers="", needs=VALID_TOKEN)
 def stop_on_unplugging_at_ev(t: CsmsTester) -> None:
     states.energy_transfer_suspended(t)
     states.ev_disconnected(t)
@@ -170,7 +168,7 @@ def stop_on_unplugging_at_ev(t: CsmsTester) -> None:
 @case(
     "TC_E_21_CSMS",
     "Stop: StopAuthorized, remotely",
-    covers="E06.FR.03 F03.FR.01 F03.FR.09 F03.FR.10",
+    covers="",
     needs=VALID_TOKEN,
 )
 def stop_on_remote_stop(t: CsmsTester) -> None:
@@ -184,7 +182,7 @@ def stop_on_remote_stop(t: CsmsTester) -> None:
 @case(
     "TC_E_22_CSMS",
     "Stop: EnergyTransfer, suspended by the EV",
-    covers="E06.FR.07",
+    covers="",
     needs=VALID_TOKEN,
 )
 def stop_on_suspension(t: CsmsTester) -> None:
@@ -193,7 +191,7 @@ def stop_on_suspension(t: CsmsTester) -> None:
     t.event("Ended", "ChargingStateChanged", info=info)
 
 
-@case("TC_E_26_CSMS", "Unplugged at the EV, and resumed", covers="E10.FR.01", needs=VALID_TOKEN)
+@case("TC_E_26_CSMS", "Unplugged at the EV, and resumed", covers="", needs=VALID_TOKEN)
 def unplugged_and_resumed(t: CsmsTester) -> None:
     states.energy_transfer_suspended(t)
     t.event("Updated", "EVCommunicationLost", info={"chargingState": "Idle"})
@@ -234,9 +232,7 @@ def _asked_about_the_queue(t: CsmsTester) -> None:
     )
 
 
-@case(
-    "TC_E_29_CSMS", "Status: ongoing, with a queue", covers="E14.FR.02 E14.FR.04", needs=VALID_TOKEN
-)
+@case("TC_E_29_CSMS", "Status: ongoing, with a queue", covers="", needs=VALID_TOKEN)
 def status_ongoing_with_queue(t: CsmsTester) -> None:
     queued = _reconnect_with_a_queued_reading(t)
     _asked_about_the_transaction(t)
@@ -246,7 +242,7 @@ def status_ongoing_with_queue(t: CsmsTester) -> None:
 @case(
     "TC_E_30_CSMS",
     "Status: ongoing, nothing queued",
-    covers="E14.FR.02 E14.FR.05",
+    covers="",
     needs=VALID_TOKEN,
 )
 def status_ongoing_without_queue(t: CsmsTester) -> None:
@@ -255,9 +251,7 @@ def status_ongoing_without_queue(t: CsmsTester) -> None:
     _asked_about_the_transaction(t)
 
 
-@case(
-    "TC_E_31_CSMS", "Status: ended, with a queue", covers="E14.FR.03 E14.FR.04", needs=VALID_TOKEN
-)
+@case("TC_E_31_CSMS", "Status: ended, with a queue", covers="", needs=VALID_TOKEN)
 def status_ended_with_queue(t: CsmsTester) -> None:
     states.energy_transfer_started(t)
     _go_offline(t)
@@ -275,16 +269,14 @@ def status_ended_with_queue(t: CsmsTester) -> None:
     t.deliver(second_skipped)
 
 
-@case(
-    "TC_E_33_CSMS", "Status: no id, with a queue", covers="E14.FR.06 E14.FR.07", needs=VALID_TOKEN
-)
+@case("TC_E_33_CSMS", "Status: no id, with a queue", covers="", needs=VALID_TOKEN)
 def status_of_filled_queue(t: CsmsTester) -> None:
     queued = _reconnect_with_a_queued_reading(t)
     _asked_about_the_queue(t)
     t.deliver(queued)
 
 
-@case("TC_E_34_CSMS", "Status: no id, nothing queued", covers="E14.FR.06 E14.FR.08", needs=NOTHING)
+@case("TC_E_34_CSMS", "Status: no id, nothing queued", covers="", needs=NOTHING)
 def status_of_empty_queue(t: CsmsTester) -> None:
     _asked_about_the_queue(t)
 
@@ -299,7 +291,7 @@ def ev_not_ready(t: CsmsTester) -> None:
 @case(
     "TC_E_39_CSMS",
     "Stop: no cable in time",
-    covers="E03.FR.04 E03.FR.05 E06.FR.04",
+    covers="",
     needs=VALID_TOKEN,
 )
 def stop_on_timeout(t: CsmsTester) -> None:
@@ -308,9 +300,7 @@ def stop_on_timeout(t: CsmsTester) -> None:
     t.event("Ended", "EVConnectTimeout", info={"stoppedReason": "Timeout"})
 
 
-@case(
-    "TC_E_53_CSMS", "seqNo starts at 0 for each transaction", covers="E01.FR.07", needs=VALID_TOKEN
-)
+@case("TC_E_53_CSMS", "seqNo starts at 0 for each transaction", covers="", needs=VALID_TOKEN)
 def seq_no_restarts(t: CsmsTester) -> None:
     for _ in range(2):
         t.new_charge()

@@ -44,7 +44,7 @@ def remote_start_after_cable(t: CsmsTester) -> None:
 @case(
     "TC_F_02_CSMS",
     "Remote start: first, and authorized by the station",
-    covers="F01.FR.01 F02.FR.01",
+    covers="",
     needs=VALID_TOKEN,
 )
 def remote_start_with_authorize(t: CsmsTester) -> None:
@@ -57,7 +57,7 @@ def remote_start_with_authorize(t: CsmsTester) -> None:
 @case(
     "TC_F_03_CSMS",
     "Remote start: first, without Authorize",
-    covers="F01.FR.02 F02.FR.01",
+    covers="",
     needs=VALID_TOKEN,
 )
 def remote_start_without_authorize(t: CsmsTester) -> None:
@@ -68,7 +68,7 @@ def remote_start_without_authorize(t: CsmsTester) -> None:
 @case(
     "TC_F_04_CSMS",
     "Remote start: no cable in time",
-    covers="E03.FR.04 E03.FR.05",
+    covers="",
     needs=VALID_TOKEN,
 )
 def remote_start_times_out(t: CsmsTester) -> None:
@@ -176,7 +176,7 @@ def trigger_status_occupied(t: CsmsTester) -> None:
     t.report("Occupied")
 
 
-@case("TC_F_27_CSMS", "Trigger: NotImplemented", covers="F06.FR.08", needs=NOTHING)
+@case("TC_F_27_CSMS", "Trigger: NotImplemented", covers="", needs=NOTHING)
 def trigger_not_implemented(t: CsmsTester) -> None:
     t.ask("trigger", message="FirmwareStatusNotification")
     t.serve("TriggerMessage", reply={"status": "NotImplemented"})

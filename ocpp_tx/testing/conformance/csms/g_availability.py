@@ -76,7 +76,7 @@ def connector_scheduled(t: CsmsTester) -> None:
     t.report("Unavailable", affected)
 
 
-@case("TC_G_20_CSMS", "Lock failure", covers="G05.FR.03", needs=NOTHING)
+@case("TC_G_20_CSMS", "Lock failure", covers="", needs=NOTHING)
 def lock_failure(t: CsmsTester) -> None:
     evse_id, connector_id = t.connector
     lock = {

@@ -74,7 +74,7 @@ def aligned_in_ended(t: CsmsTester) -> None:
     _ended_with_readings(t, "Sample.Clock", signed=False)
 
 
-@case("TC_J_04_CSMS", "Clock-aligned: signed", covers="J01.FR.21", needs=VALID_TOKEN)
+@case("TC_J_04_CSMS", "Clock-aligned: signed", covers="", needs=VALID_TOKEN)
 def aligned_and_signed(t: CsmsTester) -> None:
     _ended_with_readings(t, "Sample.Clock", signed=True)
 
@@ -110,6 +110,6 @@ def sampled_in_ended(t: CsmsTester) -> None:
     _ended_with_readings(t, "Sample.Periodic", signed=False)
 
 
-@case("TC_J_11_CSMS", "Sampled: signed", covers="J02.FR.21", needs=VALID_TOKEN)
+@case("TC_J_11_CSMS", "Sampled: signed", covers="", needs=VALID_TOKEN)
 def sampled_and_signed(t: CsmsTester) -> None:
     _ended_with_readings(t, "Sample.Periodic", signed=True)

@@ -11,9 +11,7 @@ from ocpp_tx.testing.conformance.matching import (
 )
 
 
-@case(
-    "TC_P_02_CSMS", "DataTransfer of an unknown vendor", covers="P02.FR.06 P02.FR.07", needs=NOTHING
-)
+@case("TC_P_02_CSMS", "DataTransfer of an unknown vendor", covers="", needs=NOTHING)
 def unknown_data_transfer(t: CsmsTester) -> None:
     t.peer.call(
         "DataTransfer",
