@@ -58,7 +58,7 @@ def test_json_results(capsys):
 
 def test_every_variant_is_the_whole_product(capsys):
     assert main(["conformance", "TC_E_07_CS", "--every-variant"]) == 0
-    assert capsys.readouterr().out.splitlines()[-1] == "1 passed, 0 failed, 0 skipped (24 runs)"
+    assert capsys.readouterr().out.splitlines()[-1] == "1 passed, 0 failed, 0 skipped (48 runs)"
 
 
 def with_script(id, script):

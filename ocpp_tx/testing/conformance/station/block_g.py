@@ -67,8 +67,11 @@ def to_inoperative(t: StationTester, scope: Scope) -> None:
 
 def back_to_operative(t: StationTester, scope: Scope) -> None:
     unavailable(t, scope)
+    mark = len(t.calls)
     change(t, scope, "Operative")  # 1, 2
     expect_reports(t, scope, "Available")  # 3, 4
+    if scope != connector(t):
+        t.check_optional_statuses("Available", since=mark, evse_id=scope[0] if scope else None)
     check_reported(t, unavailable=None)
 
 
@@ -261,9 +264,11 @@ def station_operative_again(t: StationTester) -> None:
 def station_inoperative_again(t: StationTester) -> None:
     unavailable(t, STATION)
     t.forget()
+    mark = len(t.calls)
     change(t, STATION, "Inoperative")  # 1, 2
     # Unlike its siblings, this table makes new reports a step, and Part 2 does not forbid them.
     expect_reports(t, STATION, "Unavailable")  # 3, 4
+    t.check_optional_statuses("Unavailable", since=mark, evse_id=None)
 
 
 @station_case(

@@ -168,11 +168,13 @@ def expired(t: StationTester) -> None:
     _enable(t)
     reserved_at = t.now()
     states.reserved(t, id=_ID, seconds=duration)
+    mark = len(t.calls)
     t.wait(duration)
     calls = _expect_statuses(t, "Available", t.evse)  # 1, 2
     calls.append(t.expect("ReservationStatusUpdate", _update("Expired")))  # 3, 4
     for call in calls:
         t.check_duration(call.at - reserved_at, duration, f"the time until {call.action}Request")
+    t.check_optional_statuses("Available", since=mark, evse_id=t.evse.id)
     _free_for_others(t)  # 5, 6
 
 
@@ -250,8 +252,11 @@ def as_many_as_evses(t: StationTester) -> None:
     _enable(t, any_evse=True)
     for evse in t.evses:
         _expect_same_statuses(t)
+        mark = len(t.calls)
         _reserve(t, "Accepted", token=t.configured.driver(evse.id), id=_ID + evse.id)  # 1, 2
     t.expect_statuses("Reserved")  # 3, 4
+    for evse in t.evses:
+        t.check_optional_statuses("Reserved", since=mark, evse_id=evse.id)
 
 
 @station_case(
@@ -330,8 +335,10 @@ def removed(t: StationTester) -> None:
     states.unavailable(t, evse_id=t.evse.id)  # 1 to 4
     t.expect("ReservationStatusUpdate", _update("Removed"))  # 5, 6
     operative = {"operationalStatus": "Operative", "evse": {"id": t.evse.id}}
+    mark = len(t.calls)
     t.call("ChangeAvailability", operative, states.ACCEPTED)  # 7, 8
     _expect_statuses(t, "Available", t.evse)  # 9, 10
+    t.check_optional_statuses("Available", since=mark, evse_id=t.evse.id)
     _free_for_others(t)  # 11, 12
 
 
@@ -353,7 +360,9 @@ def replaced(t: StationTester) -> None:
     token = t.configured.valid_token2
     _enable(t)
     states.reserved(t, id=_ID)
+    mark = len(t.calls)
     _reserve(t, "Accepted", token=token, evseId=t.evse.id)  # 1, 2
+    t.check_optional_statuses("Reserved", since=mark, evse_id=t.evse.id)
     # The table validates a report for which it has no step. If one comes, it must say Reserved.
     _expect_same_statuses(t)
     _used(t, token)  # 3, 4
@@ -367,6 +376,8 @@ def replaced(t: StationTester) -> None:
 )
 def any_evse_used_by_group(t: StationTester) -> None:
     _enable(t, any_evse=True)
+    mark = len(t.calls)
     _reserve(t, "Accepted", groupIdToken=t.configured.group.json)  # 1, 2
     _reserved_if_alone(t, len(t.evses))  # 3, 4
+    t.check_optional_statuses("Reserved", since=mark, evse_id=t.evse.id)
     _used_by_group(t)  # 5, 6

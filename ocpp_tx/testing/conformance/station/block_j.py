@@ -13,6 +13,7 @@ from ocpp_tx.testing.conformance.matching import (
     contains,
     each,
     lookup,
+    none_of,
     one_of,
     satisfies,
 )
@@ -49,7 +50,8 @@ Moments = dict[datetime, list[Json]]
 
 
 def signing(public_key: str) -> StationBuild:
-    return evolve(METERED, signing_meter=True, variables={PUBLIC_KEY: public_key})
+    variables = {**METERED.variables, PUBLIC_KEY: public_key}
+    return evolve(METERED, signing_meter=True, variables=variables)
 
 
 def measurands(t: StationTester, name: str) -> list[str]:
@@ -84,6 +86,15 @@ def events(t: StationTester) -> list[Call]:
         and call["transactionInfo"]["transactionId"] == t.evse.transaction_id
     }
     return [of_transaction[seq_no] for seq_no in sorted(of_transaction)]
+
+
+def check_locations(t: StationTester) -> None:
+    """Errata 6.2.58: of all that was sampled, only the state of charge may come from the EV."""
+    allowed = one_of({"location": none_of("EV")}, {"measurand": "SoC"})
+    for call in t.calls:
+        if "meterValue" in call.payload:
+            samples = {"meterValue": each({"sampledValue": each(allowed)})}
+            t.check(call.payload, samples, f"the locations in {call.action}Request")
 
 
 def context_of(sample: Json) -> str:
@@ -231,6 +242,7 @@ def aligned_while_idle(t: StationTester) -> None:
     wanted = measurands(t, ALIGNED)
     configure_aligned(t, "Interval")
     expect_aligned(t, wanted)
+    check_locations(t)
 
 
 @station_case(
@@ -246,6 +258,7 @@ def aligned_during_transaction(t: StationTester) -> None:
     t.configure({"SampledDataCtrlr.RegisterValuesWithoutPhases": False}, if_possible=True)
     states.energy_transfer_started(t)
     expect_aligned(t, wanted)
+    check_locations(t)
 
 
 @station_case(
@@ -257,6 +270,7 @@ def aligned_during_transaction(t: StationTester) -> None:
 def aligned_in_ended(t: StationTester) -> None:
     t.configure({ENDED: ""})
     aligned_at_end(t)
+    check_locations(t)
 
 
 @station_case(
@@ -269,6 +283,7 @@ def aligned_signed(t: StationTester) -> None:
     t.configure({"AlignedDataCtrlr.SignReadings": True})
     # Unlike TC_J_03_CS, this table leaves the sampled values of the Ended event switched on.
     check_signed(t, aligned_at_end(t, "Transaction.Begin", "Sample.Periodic", "Transaction.End"))
+    check_locations(t)
 
 
 @station_case(
@@ -283,7 +298,8 @@ def aligned_only_while_idle(t: StationTester) -> None:
     # The table forbids any meterValue during the transaction, yet leaves sampling on, which
     # SendDuringIdle does not govern. Only a start on DataSigned needs its reading.
     t.configure({"SampledDataCtrlr.TxUpdatedInterval": 0})
-    signed_start = t.starts_on("DataSigned")
+    earlier_start = t.starts_on("ParkingBayOccupancy", "Authorized", "EVConnected")
+    signed_start = t.starts_on("DataSigned") and not earlier_start
     if not signed_start:
         t.configure({STARTED: ""})
     expect_aligned(t, wanted)  # 1, 2
@@ -295,6 +311,7 @@ def aligned_only_while_idle(t: StationTester) -> None:
             t.fail(f"expected no meter values during the transaction, got a {call.action}Request")
     states.parking_bay_unoccupied(t)  # 6
     expect_aligned(t, wanted)  # 7, 8
+    check_locations(t)
 
 
 @station_case(
@@ -310,6 +327,7 @@ def begin_with_evse_known(t: StationTester) -> None:
     states.ev_connected_pre_session(t)  # 1
     states.energy_transfer_started(t)  # 2
     check_begin(t, events(t)[0], wanted)
+    check_locations(t)
 
 
 @station_case(
@@ -317,6 +335,7 @@ def begin_with_evse_known(t: StationTester) -> None:
     "Sampled meter values: Transaction.Begin once the EVSE is known",
     covers=f"{SAMPLED_VALUES} E01.FR.16",
     start=("ParkingBayOccupancy", "Authorized"),
+    start_beside=except_for(START_POINTS, "ParkingBayOccupancy", "Authorized"),
     build=METERED,
 )
 def begin_with_evse_unknown(t: StationTester) -> None:
@@ -325,6 +344,7 @@ def begin_with_evse_unknown(t: StationTester) -> None:
     states.energy_transfer_started(t)
     # E01.FR.17 puts these values in the event "when charging starts". The table is more exact.
     check_begin(t, next(event for event in events(t) if "evse" in event.payload), wanted)
+    check_locations(t)
 
 
 @station_case(
@@ -347,6 +367,7 @@ def sampled_in_updated(t: StationTester) -> None:
             age = (datetime.fromisoformat(event["timestamp"]) - at).total_seconds()
             if not 0 <= age < interval:  # J02.FR.10
                 t.fail(f"seqNo {event['seqNo']} has a reading from another sampling interval")
+    check_locations(t)
 
 
 @station_case(
@@ -358,6 +379,7 @@ def sampled_in_updated(t: StationTester) -> None:
 def sampled_in_ended(t: StationTester) -> None:
     t.configure({ALIGNED_ENDED: ""})
     sampled_at_end(t)
+    check_locations(t)
 
 
 @station_case(
@@ -369,3 +391,4 @@ def sampled_in_ended(t: StationTester) -> None:
 def sampled_signed(t: StationTester) -> None:
     t.configure({"SampledDataCtrlr.SignReadings": True})
     check_signed(t, *sampled_at_end(t, "Sample.Clock"))
+    check_locations(t)

@@ -40,6 +40,11 @@ def authorization_enabled(t: StationTester) -> None:
     t.configure(wanted, if_possible=True)
 
 
+def starts_on_power_path(t: StationTester) -> bool:
+    """In Part 6's order the signed reading comes first, if that is a start point too."""
+    return t.starts_on("PowerPathClosed") and not t.starts_on("DataSigned")
+
+
 def booting(t: StationTester) -> None:
     """Ends with the connection closed; `t.connect()` takes the next."""
     t.call("Reset", {"type": "Immediate"}, ACCEPTED)
@@ -103,10 +108,12 @@ def reserved(
         "evseId": on.id,
         "idToken": (token or t.configured.valid_token).json,
     }
+    mark = len(t.calls)
     t.call("ReserveNow", request | (more or {}), ACCEPTED)
     for connector in t.build.connectors:
         if connector[0] == on.id:
             t.expect_status("Reserved", connector)
+    t.check_optional_statuses("Reserved", since=mark, evse_id=on.id)
     on.reserved = True
 
 
@@ -117,10 +124,13 @@ def unavailable(
     request: Json = {"operationalStatus": "Inoperative"}
     if evse_id is not None:
         request["evse"] = {"id": evse_id} | ({"connectorId": connector_id} if connector_id else {})
+    mark = len(t.calls)
     t.call("ChangeAvailability", request, ACCEPTED)
     for connector in t.build.connectors:
         if evse_id in (None, connector[0]) and connector_id in (None, connector[1]):
             t.expect_status("Unavailable", connector)
+    if connector_id is None:
+        t.check_optional_statuses("Unavailable", since=mark, evse_id=evse_id)
 
 
 def park(t: StationTester, on: Evse | None = None) -> None:
@@ -152,11 +162,7 @@ def ev_connected_pre_session(
     t.act("plug", on)
     if status and not on.reserved:
         t.expect_status(status, on)
-    if (
-        on.running
-        or t.starts_on("EVConnected")
-        or (on.authorized and t.starts_on("PowerPathClosed"))
-    ):
+    if on.running or t.starts_on("EVConnected") or (on.authorized and starts_on_power_path(t)):
         states = ("EVConnected", "SuspendedEVSE", "Charging") if on.authorized else ("EVConnected",)
         expected = {
             "eventType": _next_type(on),
@@ -231,7 +237,7 @@ def authorized(
         on.running
         or t.starts_on("Authorized")
         or (on.parked and t.starts_on("ParkingBayOccupancy"))
-        or (on.plugged and t.starts_on("EVConnected", "PowerPathClosed"))
+        or (on.plugged and (t.starts_on("EVConnected") or starts_on_power_path(t)))
     ):
         return t.expect_event({"eventType": _next_type(on), "triggerReason": "Authorized"}, on)
     return None
@@ -434,13 +440,14 @@ def transaction_events_in_queue_ended(t: StationTester) -> None:
 
 
 def id_token_cached(t: StationTester, token: Token | None = None) -> None:
-    """The cache learns what `t.judge` has set. Only presenting a token is sure to ask for that."""
+    """The cache learns what `t.judge` has set. A remote start may not ask for that (F01.FR.02)."""
     t.configure({"AuthCacheCtrlr.Enabled": True}, if_possible=True)
-    authorized(t, token=token, remote=False)
+    remote = t.remote and t.is_true("AuthCtrlr.AuthorizeRemoteStart")
+    authorized(t, token=token, remote=remote)
     if t.evse.authorized:
         ev_connected_pre_session(t)
         energy_transfer_started(t)
-        stop_authorized(t, remote=False)
+        stop_authorized(t, remote=remote)
         parking_bay_unoccupied(t)
 
 

@@ -8,7 +8,16 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from ocpp_tx.testing.conformance.case import Skipped
-from ocpp_tx.testing.conformance.matching import Json, contains, lookup, matches, optional, show
+from ocpp_tx.testing.conformance.matching import (
+    Json,
+    contains,
+    lookup,
+    matches,
+    none_of,
+    one_of,
+    optional,
+    show,
+)
 from ocpp_tx.testing.conformance.peer import Answer, Call, Error, Peer, timestamp
 from ocpp_tx.testing.conformance.station.bench import Attempt, StationBench
 from ocpp_tx.testing.conformance.station.build import StationBuild
@@ -229,6 +238,8 @@ class StationTester(Peer):
         if call.action == "TransactionEvent":
             self.check(call.payload, TRANSACTION_EVENT, "TransactionEventRequest")
         elif call.action == "StatusNotification":
+            ids = {"evseId": none_of(0), "connectorId": none_of(0)}
+            self.check(call.payload, ids, "StatusNotificationRequest")
             connector = lookup(call.payload, "evseId"), lookup(call.payload, "connectorId")
             status = lookup(call.payload, "connectorStatus")
             self.reports.append(StatusReport(connector, status, call))
@@ -297,6 +308,21 @@ class StationTester(Peer):
         """A report for every connector: `usual`, but for those named in `other`."""
         for connector in self.build.connectors:
             self.expect_status((other or {}).get(connector, usual), connector)
+
+    def check_optional_statuses(self, status: str, *, since: int, evse_id: int | None) -> None:
+        """Reports about an EVSE itself may be left out, but any in `calls[since:]` must be right.
+
+        With `evse_id=None` that holds for every EVSE and for the station.
+        """
+        component: Json = {"name": one_of("ChargingStation", "EVSE")}
+        if evse_id is not None:
+            component = {"name": "EVSE", "evse.id": evse_id}
+        self.wait(self.configured.pause)
+        for call in self.calls[since:]:
+            for data in call["eventData"] if call.action == "NotifyEvent" else []:
+                if matches({"component": component, "variable.name": "AvailabilityState"}, data):
+                    expected = {"trigger": "Delta", "actualValue": status}
+                    self.check(data, expected, f"NotifyEventRequest of {data['component']['name']}")
 
     def next_event(self, on: Evse | None = None, *, timeout: float | None = None) -> Call | None:
         """This EVSE's next event that is neither periodic nor tolerated, if one comes in time."""

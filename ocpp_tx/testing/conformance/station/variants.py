@@ -49,15 +49,19 @@ class Needs:
     build: StationBuild
     variants: tuple[Variant, ...]
     """Every variant that the prerequisites allow."""
+    start_beside: tuple[str, ...]
+    stop_beside: tuple[str, ...]
     prepared: bool
     bench: BenchFactory | None
 
     def variants_with(self, *, start: str, stop: str) -> list[Variant]:
-        """For a station whose points are fixed lists: all of their members must be allowed."""
+        """For a station whose points are fixed lists, if the prerequisites allow those lists."""
+        starts = except_for(start.split(","), *self.start_beside)
+        stops = except_for(stop.split(","), *self.stop_beside)
+        pairs = list(product(starts, stops))
         found = []
         for cable, scenario in dict.fromkeys(variant[2:] for variant in self.variants):
-            pairs = product(start.split(","), stop.split(","))
-            if all(Variant(*pair, cable, scenario) in self.variants for pair in pairs):
+            if pairs and all(Variant(*pair, cable, scenario) in self.variants for pair in pairs):
                 found.append(Variant(start, stop, cable, scenario))
         return found
 
@@ -82,6 +86,8 @@ def station_case(
     transaction: bool = True,
     start: Choice = None,
     stop: Choice = None,
+    start_beside: tuple[str, ...] = (),
+    stop_beside: tuple[str, ...] = (),
     cable: Choice = None,
     scenario: Choice = None,
     only_if: Callable[[Variant], bool] | None = None,
@@ -95,23 +101,40 @@ def station_case(
     `only_if` the combinations. One left out means every value, or with `transaction=False` that it
     does not matter. With `prepared=False` the script starts before the first connection. `bench`
     is for a case that needs a bench of its own, such as one with TLS.
+
+    `start_beside` and `stop_beside` are the points that may be listed together with an allowed one,
+    but not without. The first allowed point with all of these makes one more value.
     """
 
-    def allowed(choice: Choice, every: Sequence[str]) -> Sequence[str | None]:
+    def allowed(
+        choice: Choice, every: Sequence[str], beside: Sequence[str] = ()
+    ) -> Sequence[str | None]:
         if choice is None:
             return every if transaction else [None]
-        values = [choice] if isinstance(choice, str) else choice
+        values = [choice] if isinstance(choice, str) else list(choice)
+        if beside:
+            values.append(",".join((values[0], *beside)))
         if unknown := {part for value in values for part in value.split(",")}.difference(every):
             raise ValueError(f"{id}: {', '.join(sorted(unknown))} is not among {', '.join(every)}")
         return values
 
-    axes = map(
-        allowed, (start, stop, cable, scenario), (START_POINTS, STOP_POINTS, CABLES, SCENARIOS)
+    axes = (
+        allowed(start, START_POINTS, start_beside),
+        allowed(stop, STOP_POINTS, stop_beside),
+        allowed(cable, CABLES),
+        allowed(scenario, SCENARIOS),
     )
     variants = tuple(filter(only_if, map(Variant._make, product(*axes))))
     if not variants:
         raise ValueError(f"{id}: the prerequisites allow no variant")
-    needs = Needs(build=build or StationBuild(), variants=variants, prepared=prepared, bench=bench)
+    needs = Needs(
+        build=build or StationBuild(),
+        variants=variants,
+        start_beside=start_beside,
+        stop_beside=stop_beside,
+        prepared=prepared,
+        bench=bench,
+    )
     return case(id, title, covers=covers, needs=needs)
 
 

@@ -146,10 +146,11 @@ def cleared(t: StationTester) -> None:
     "TC_C_38_CS",
     "ClearCache is rejected while the cache is disabled",
     covers="C11.FR.02 C11.FR.04",
-    scenario="local",
 )
 def clearing_rejected(t: StationTester) -> None:
     features.enable(t, CACHE)
+    if t.remote:  # Errata 6.2.22
+        t.configure({"AuthCtrlr.AuthorizeRemoteStart": True})
     states.id_token_cached(t)
     t.configure({"AuthCacheCtrlr.Enabled": False})
     t.call("ClearCache", {}, {"status": "Rejected"})  # 1, 2

@@ -80,6 +80,7 @@ def cached(t: StationTester) -> None:
     "A master pass starts nothing",
     covers="C12.FR.09 C16.FR.03",
     start=("Authorized", "PowerPathClosed"),
+    start_beside=("EnergyTransfer", "DataSigned"),
     scenario="local",
 )
 def starts_nothing(t: StationTester) -> None:

@@ -165,7 +165,7 @@ def suspended(t: StationTester) -> None:
     t.configure({_STOP_ON_INVALID: False})
     t.configure({_ALLOW_UNKNOWN: True, _MAX_ENERGY: 0}, if_possible=True)
     _known_locally(t)
-    has_own_event = t.evse.running or t.starts_on("Authorized", "PowerPathClosed")
+    has_own_event = t.evse.running or t.starts_on("Authorized") or states.starts_on_power_path(t)
     events = _refused_after_outage(t, seconds=5)  # 1 to 4
     if has_own_event:  # A transaction that starts later reports the token as it starts.
         t.check(events, contains({"triggerReason": "Authorized"}), _EVENTS)

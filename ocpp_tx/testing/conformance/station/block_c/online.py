@@ -5,7 +5,7 @@ from ocpp_tx.testing.conformance.station import states
 from ocpp_tx.testing.conformance.station.build import StationBuild
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.tester import StationTester
-from ocpp_tx.testing.conformance.station.variants import station_case
+from ocpp_tx.testing.conformance.station.variants import START_POINTS, except_for, station_case
 
 _COVERS = "C01.FR.01 C01.FR.02"
 
@@ -42,6 +42,7 @@ def different_token(t: StationTester) -> None:
     "An invalid token starts nothing where a lock bars the cable",
     covers="C01.FR.02",
     start="Authorized",
+    start_beside=except_for(START_POINTS, "Authorized"),
     scenario="local",
     build=StationBuild(locked_until_authorized=True),
 )

@@ -12,8 +12,9 @@ _SURVIVING_STOPS = ("Authorized", "ParkingBayOccupancy", "Authorized,ParkingBayO
 @station_case(
     "TC_E_17_CS",
     "Stop point Authorized: unplugging the EV ends the authorization and the transaction",
-    covers="E06.FR.04 E06.FR.15",
-    stop=("Authorized", "Authorized,ParkingBayOccupancy"),
+    covers="E06.FR.15 E09.FR.01",
+    stop="Authorized",
+    stop_beside=("ParkingBayOccupancy",),
 )
 def deauthorized_by_unplugging(t: StationTester) -> None:
     states.authorization_enabled(t)

@@ -20,6 +20,7 @@ from ocpp_tx.testing.conformance.station.variants import station_case
     "A token accepted offline and refused afterwards ends the transaction",
     covers="E06.FR.04 E06.FR.15 C15.FR.04",
     stop=("Authorized", "PowerPathClosed", "Authorized,PowerPathClosed"),
+    stop_beside=("EVConnected", "ParkingBayOccupancy"),
     scenario="local",
 )
 def refused_after_offline_start(t: StationTester) -> None:
@@ -41,7 +42,7 @@ def refused_after_offline_start(t: StationTester) -> None:
 @station_case(
     "TC_E_40_CS",
     "Samples taken during an outage arrive afterwards",
-    covers="E11.FR.01 E11.FR.02 E11.FR.06",
+    covers="E11.FR.01 E11.FR.02",
 )
 def outage_while_charging(t: StationTester) -> None:
     configure_sampling(t)
@@ -56,7 +57,7 @@ def outage_while_charging(t: StationTester) -> None:
 @station_case(
     "TC_E_43_CS",
     "A whole transaction during an outage arrives afterwards",
-    covers="E12.FR.01 E12.FR.02 E12.FR.06",
+    covers="E12.FR.01 E12.FR.02",
     scenario="local",
 )
 def whole_transaction_offline(t: StationTester) -> None:

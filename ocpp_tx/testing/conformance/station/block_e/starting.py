@@ -3,7 +3,12 @@
 from ocpp_tx.testing.conformance.matching import PRESENT, contains, none_of, one_of
 from ocpp_tx.testing.conformance.station import states
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
-from ocpp_tx.testing.conformance.station.variants import START_POINTS, except_for, station_case
+from ocpp_tx.testing.conformance.station.variants import (
+    START_POINTS,
+    STOP_POINTS,
+    except_for,
+    station_case,
+)
 
 _EVERY_START = "E01.FR.07 E01.FR.10 E01.FR.15 E01.FR.16"
 
@@ -13,6 +18,7 @@ _EVERY_START = "E01.FR.07 E01.FR.10 E01.FR.15 E01.FR.16"
     "A transaction starts when the power path closes",
     covers=f"E01.FR.05 {_EVERY_START}",
     start="PowerPathClosed",
+    start_beside=("EnergyTransfer",),
 )
 def start_on_power_path(t: StationTester) -> None:
     states.authorized(t)
@@ -47,6 +53,7 @@ def start_on_energy(t: StationTester) -> None:
     "A transaction starts when the EV is connected",
     covers=f"E01.FR.02 {_EVERY_START}",
     start="EVConnected",
+    start_beside=except_for(START_POINTS, "EVConnected", "ParkingBayOccupancy"),
 )
 def start_on_cable(t: StationTester) -> None:
     states.parking_bay_occupied(t)
@@ -60,11 +67,12 @@ def start_on_cable(t: StationTester) -> None:
     "A transaction starts when a presented token is accepted",
     covers=f"E01.FR.03 {_EVERY_START} C01.FR.02",
     start="Authorized",
+    start_beside=except_for(START_POINTS, "Authorized"),
     scenario="local",
 )
 def start_on_token(t: StationTester) -> None:
     states.authorization_enabled(t)
-    states.authorized(t)  # 1, errata 6.2.44
+    _authorized_first(t)  # 1, errata 6.2.44
     states.ev_connected_pre_session(t)  # 2
     states.energy_transfer_started(t)  # 3
 
@@ -74,6 +82,7 @@ def start_on_token(t: StationTester) -> None:
     "A transaction starts with the first signed reading",
     covers=f"E01.FR.04 {_EVERY_START}",
     start="DataSigned",
+    start_beside=("PowerPathClosed", "EnergyTransfer"),
 )
 def start_on_signed_data(t: StationTester) -> None:
     states.authorized(t)
@@ -90,6 +99,8 @@ def start_on_signed_data(t: StationTester) -> None:
         "evse.connectorId": PRESENT,
         "meterValue": contains({"sampledValue": contains(reading)}),
     }
+    if t.remote:  # Here the table allows more than the general validation does.
+        t.evse.owed["triggerReason"] = one_of("RemoteStart", "SignedDataReceived")
     t.expect_event(started)  # 3
     t.expect_event(
         {"eventType": "Updated", "triggerReason": "ChargingStateChanged", STATE: "Charging"}
@@ -101,6 +112,7 @@ def start_on_signed_data(t: StationTester) -> None:
     "A transaction starts when the EV parks",
     covers=f"E01.FR.01 {_EVERY_START}",
     start="ParkingBayOccupancy",
+    start_beside=except_for(START_POINTS, "ParkingBayOccupancy"),
 )
 def start_on_parking(t: StationTester) -> None:
     t.act("park")
@@ -115,11 +127,12 @@ def start_on_parking(t: StationTester) -> None:
     "A transaction starts when a remote start is authorized",
     covers="E01.FR.03 F01.FR.03 F01.FR.04 F01.FR.06 F01.FR.19 F02.FR.01",
     start="Authorized",
+    start_beside=except_for(START_POINTS, "Authorized"),
     scenario="remote",
 )
 def start_on_remote_request(t: StationTester) -> None:
     states.authorization_enabled(t)
-    states.authorized(t)  # 1, errata 6.2.44
+    _authorized_first(t)  # 1, errata 6.2.44
     states.ev_connected_pre_session(t)  # 2
     states.energy_transfer_started(t)  # 3
 
@@ -165,9 +178,9 @@ def cable_never_comes(t: StationTester) -> None:
     ended, updated = {"eventType": "Ended", STOPPED_REASON: "Timeout"}, {"eventType": "Updated"}
     if t.stops_on("Authorized"):
         states.plug_in_timed_out(t, ended)  # 1
-    elif t.stops_on("ParkingBayOccupancy"):
+    elif t.stops_on("ParkingBayOccupancy") and not t.stops_on("PowerPathClosed"):
         states.plug_in_timed_out(t, updated)  # 1
-    else:  # Part 6 wants Updated here, and E03.FR.05 recommends Ended.
+    else:  # Part 6 wants Updated here, against E03.FR.05 and E06.FR.06.
         states.plug_in_timed_out(t, one_of(updated, ended))  # 1
     states.authorized(t)  # 3
     states.energy_transfer_started(t)  # 4
@@ -178,6 +191,7 @@ def cable_never_comes(t: StationTester) -> None:
     "An EV that is not ready is reported as SuspendedEV",
     covers="E01.FR.18",
     start=except_for(START_POINTS, "EnergyTransfer"),
+    start_beside=("EnergyTransfer",),
 )
 def ev_not_ready(t: StationTester) -> None:
     states.authorized(t)
@@ -191,7 +205,7 @@ def ev_not_ready(t: StationTester) -> None:
 @station_case(
     "TC_E_52_CS",
     "With remote authorization disabled, an unknown token is refused without asking",
-    covers="C01.FR.02 C01.FR.05",
+    covers="C01.FR.01",
     scenario="local",
 )
 def remote_authorization_disabled(t: StationTester) -> None:
@@ -203,14 +217,16 @@ def remote_authorization_disabled(t: StationTester) -> None:
     states.ev_connected_pre_session(t)  # 2, errata 6.2.48
     t.expect_none("TransactionEvent", {STATE: "Charging"})  # 3
     t.expect_none("TransactionEvent", {"idToken": PRESENT}, seconds=0)
+    t.expect_none("Authorize", seconds=0)
     t.check_if_observable("energy_offered", False)
 
 
 @station_case(
     "TC_E_39_CS",
     "After the wait for the cable has run out, plugging in gives no energy",
-    covers="E06.FR.04 E06.FR.15",
+    covers="C01.FR.26 E03.FR.05 E06.FR.15",
     stop="Authorized",
+    stop_beside=except_for(STOP_POINTS, "Authorized"),
 )
 def cable_comes_too_late(t: StationTester) -> None:
     t.configure({"TxCtrlr.EVConnectionTimeOut": t.configured.ev_connection_timeout})
@@ -224,3 +240,9 @@ def cable_comes_too_late(t: StationTester) -> None:
         plugged = {"triggerReason": "CablePluggedIn", STATE: none_of("Charging")}
         t.check(event.payload, plugged, "TransactionEventRequest")
     t.check_if_observable("energy_offered", False)
+
+
+def _authorized_first(t: StationTester) -> None:
+    if t.starts_on("ParkingBayOccupancy"):
+        t.evse.parked = True  # That optional state is left out, or it would start the transaction.
+    states.authorized(t)

@@ -3,7 +3,7 @@
 from ocpp_tx.testing.conformance.matching import Json, one_of, optional
 from ocpp_tx.testing.conformance.station import states
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
-from ocpp_tx.testing.conformance.station.variants import station_case
+from ocpp_tx.testing.conformance.station.variants import STOP_POINTS, except_for, station_case
 
 _CONNECTION_LOST = {"eventType": "Ended", "triggerReason": "EVCommunicationLost", STATE: "Idle"}
 
@@ -28,6 +28,7 @@ def local_stop(t: StationTester) -> None:
     "Stop point PowerPathClosed: a token ends the transaction",
     covers="E06.FR.06 E06.FR.15",
     stop="PowerPathClosed",
+    stop_beside=except_for(STOP_POINTS, "PowerPathClosed", "Authorized"),
 )
 def power_path_local_stop(t: StationTester) -> None:
     states.energy_transfer_started(t)
@@ -39,6 +40,7 @@ def power_path_local_stop(t: StationTester) -> None:
     "Stop point PowerPathClosed: a remote stop ends the transaction",
     covers="E06.FR.06 E06.FR.15",
     stop="PowerPathClosed",
+    stop_beside=except_for(STOP_POINTS, "PowerPathClosed", "Authorized"),
 )
 def power_path_remote_stop(t: StationTester) -> None:
     states.energy_transfer_started(t)
@@ -53,6 +55,7 @@ def power_path_remote_stop(t: StationTester) -> None:
     "Stop point PowerPathClosed: unplugging the EV ends the transaction",
     covers="E06.FR.06 E06.FR.15",
     stop="PowerPathClosed",
+    stop_beside=("Authorized", "ParkingBayOccupancy"),
 )
 def power_path_ev_side(t: StationTester) -> None:
     _unplug_suspended_ev(t, stopped_reason=one_of("EVDisconnected", "StoppedByEV"))
@@ -63,6 +66,7 @@ def power_path_ev_side(t: StationTester) -> None:
     "Stop point EnergyTransfer: an authorized stop ends the transaction",
     covers="E06.FR.07 E06.FR.15",
     stop="EnergyTransfer",
+    stop_beside=("EVConnected", "ParkingBayOccupancy"),
 )
 def energy_stop_authorized(t: StationTester) -> None:
     states.energy_transfer_started(t)
@@ -74,6 +78,7 @@ def energy_stop_authorized(t: StationTester) -> None:
     "Stop point EnergyTransfer: a pause by the EV ends the transaction",
     covers="E06.FR.07 E06.FR.15",
     stop="EnergyTransfer",
+    stop_beside=except_for(STOP_POINTS, "EnergyTransfer"),
 )
 def energy_suspended(t: StationTester) -> None:
     states.energy_transfer_started(t)
@@ -92,6 +97,7 @@ def energy_suspended(t: StationTester) -> None:
     "Stop point EVConnected: unplugging after the stop ends the transaction",
     covers="E06.FR.02 E06.FR.15",
     stop="EVConnected",
+    stop_beside=("ParkingBayOccupancy",),
 )
 def unplug_after_stop(t: StationTester) -> None:
     states.ev_connected_post_session(t)
@@ -106,6 +112,7 @@ def unplug_after_stop(t: StationTester) -> None:
     "Stop point EVConnected: unplugging an IEC 61851-1 EV ends the transaction",
     covers="E06.FR.02 E06.FR.15",
     stop="EVConnected",
+    stop_beside=("Authorized", "ParkingBayOccupancy"),
 )
 def unplug_basic_ev(t: StationTester) -> None:
     _unplug_suspended_ev(t, stopped_reason="EVDisconnected")
@@ -116,6 +123,7 @@ def unplug_basic_ev(t: StationTester) -> None:
     "Stop point EVConnected: unplugging an EV with high-level communication ends it",
     covers="E06.FR.02 E06.FR.15",
     stop="EVConnected",
+    stop_beside=("Authorized", "ParkingBayOccupancy"),
 )
 def unplug_high_level_ev(t: StationTester) -> None:
     _unplug_suspended_ev(t, stopped_reason=one_of("StoppedByEV", "EVDisconnected"))
@@ -126,6 +134,7 @@ def unplug_high_level_ev(t: StationTester) -> None:
     "Stop point Authorized: a token ends the transaction",
     covers="E06.FR.03 E06.FR.15",
     stop="Authorized",
+    stop_beside=except_for(STOP_POINTS, "Authorized", "PowerPathClosed"),
 )
 def authorized_local_stop(t: StationTester) -> None:
     states.energy_transfer_started(t)
@@ -141,6 +150,7 @@ def authorized_local_stop(t: StationTester) -> None:
     "Stop point Authorized: a remote stop ends the transaction",
     covers="E06.FR.03 E06.FR.15 F03.FR.09",
     stop="Authorized",
+    stop_beside=except_for(STOP_POINTS, "Authorized", "PowerPathClosed"),
 )
 def authorized_remote_stop(t: StationTester) -> None:
     states.energy_transfer_started(t)

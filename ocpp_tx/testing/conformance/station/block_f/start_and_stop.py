@@ -1,6 +1,6 @@
 """F01 to F05: remote start, stop and unlock."""
 
-from ocpp_tx.testing.conformance.matching import Json
+from ocpp_tx.testing.conformance.matching import one_of
 from ocpp_tx.testing.conformance.station import states
 from ocpp_tx.testing.conformance.station.tester import STOPPED_REASON, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -50,17 +50,17 @@ def without_authorize(t: StationTester) -> None:
 @station_case(
     "TC_F_04_CS",
     "A remote start lapses when no cable follows, and the EVSE is free again",
-    covers="F02.FR.01 E03.FR.01 E03.FR.05",
-    start=("ParkingBayOccupancy", "Authorized"),
-    scenario="remote",
+    covers="F02.FR.01 F02.FR.07 F02.FR.08 E03.FR.01 E03.FR.05",
+    scenario="remote",  # With any start point: errata 6.2.56 drops that prerequisite.
 )
 def cable_never_comes(t: StationTester) -> None:
     t.configure({"TxCtrlr.EVConnectionTimeOut": t.configured.ev_connection_timeout})
     states.authorization_enabled(t)
     states.authorized(t)
-    ending: Json = {"eventType": "Ended", STOPPED_REASON: "Timeout"}  # F02.FR.07
-    if t.stops_on("ParkingBayOccupancy"):  # Part 6 overlooks F02.FR.08.
-        ending = {"eventType": "Updated"}
+    ending: object = {"eventType": "Ended", STOPPED_REASON: "Timeout"}  # F02.FR.07
+    if t.stops_on("ParkingBayOccupancy") and not t.stops_on("Authorized", "PowerPathClosed"):
+        updated = {"eventType": "Updated"}  # Part 6 overlooks F02.FR.08.
+        ending = one_of(updated, ending) if t.stops_on("EnergyTransfer") else updated
     states.plug_in_timed_out(t, ending)  # 1
     states.authorized(t)  # 3
 

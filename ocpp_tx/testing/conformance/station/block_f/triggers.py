@@ -18,7 +18,7 @@ _TRIGGERED_EVENT = {"triggerReason": "Trigger", STATE: "Charging", _CONTEXT: "Tr
 @station_case(
     "TC_F_11_CS",
     "Triggered meter values of one EVSE",
-    covers=f"F06.FR.02 F06.FR.06 {_ACCEPTING}",
+    covers=f"F06.FR.02 {_ACCEPTING}",
     transaction=False,
 )
 def meter_values_of_one(t: StationTester) -> None:
@@ -29,7 +29,7 @@ def meter_values_of_one(t: StationTester) -> None:
 @station_case(
     "TC_F_12_CS",
     "Triggered meter values of every EVSE",
-    covers=f"F06.FR.06 F06.FR.11 {_ACCEPTING}",
+    covers=f"F06.FR.11 {_ACCEPTING}",
     transaction=False,
     build=StationBuild(evses=TWO_EVSES),
 )
@@ -42,7 +42,7 @@ def meter_values_of_all(t: StationTester) -> None:
 @station_case(
     "TC_F_13_CS",
     "A triggered event of one EVSE's transaction",
-    covers=f"F06.FR.02 F06.FR.07 {_ACCEPTING}",
+    covers=f"F06.FR.02 {_ACCEPTING}",
 )
 def event_of_one(t: StationTester) -> None:
     states.energy_transfer_started(t)
@@ -53,7 +53,7 @@ def event_of_one(t: StationTester) -> None:
 @station_case(
     "TC_F_14_CS",
     "A triggered event of every transaction",
-    covers=f"F06.FR.07 F06.FR.11 {_ACCEPTING}",
+    covers=f"F06.FR.11 {_ACCEPTING}",
     build=StationBuild(evses=TWO_EVSES),
 )
 def events_of_all(t: StationTester) -> None:
@@ -103,7 +103,7 @@ def irrelevant_evse(t: StationTester) -> None:
 @station_case(
     "TC_F_18_CS",
     "The triggered firmware status while idle",
-    covers=f"F06.FR.16 L01.FR.25 {_ACCEPTING}",
+    covers=f"F06.FR.16 {_ACCEPTING}",
     transaction=False,
 )
 def firmware_idle(t: StationTester) -> None:
