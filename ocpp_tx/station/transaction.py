@@ -96,7 +96,10 @@ def _continue_or_end(
         transaction = evolve(transaction, stop_reason=cause.reason)
     evse = turn.put(evolve(evse, transaction=transaction))
 
-    if cause.final or points.stops(turn[v.TX_STOP_POINT], before, after):
+    stop_points = set(turn[v.TX_STOP_POINT])
+    if cause.trigger == TriggerReason.EV_CONNECT_TIMEOUT:  # no transfer has stopped: E03.FR.15
+        stop_points.discard(points.Point.ENERGY_TRANSFER)
+    if cause.final or points.stops(stop_points, before, after):
         reason = cause.reason if cause.final else transaction.stop_reason or cause.reason
         _end(turn, evse, evolve(cause, reason=reason))
     elif cause.trigger != STATE_CHANGED.trigger:

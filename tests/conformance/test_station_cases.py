@@ -4,8 +4,8 @@ import pytest
 
 from ocpp_tx.testing.conformance import select
 from ocpp_tx.testing.conformance.station.configured import Configured
-from ocpp_tx.testing.conformance.station.variants import covering
-from tests.conformance.station_runs import check_frames, play
+from ocpp_tx.testing.conformance.station.variants import Variant, covering
+from tests.conformance.station_runs import case_named, check_frames, play
 
 CASES = select("*_CS")
 COUNTS = {
@@ -56,3 +56,8 @@ def test_the_default_variants_hold_every_value_that_a_case_allows():
         assert len(chosen) <= 7
         for axis in range(4):
             assert {variant[axis] for variant in chosen} == {variant[axis] for variant in allowed}
+
+
+def test_a_plug_in_timeout_waits_for_the_bay_even_with_stop_point_energy_transfer():
+    variant = Variant("Authorized", "ParkingBayOccupancy,EnergyTransfer", "socket", "local")
+    check_frames(play(case_named("TC_E_05_CS"), variant))

@@ -134,6 +134,8 @@ def firmware_downloading(t: StationTester) -> None:
 
 @station_case("TC_F_20_CS", "A triggered heartbeat", covers=_ACCEPTING, transaction=False)
 def heartbeat(t: StationTester) -> None:
+    # An ordinary heartbeat must not pass for the triggered one.
+    t.configure({"OCPPCommCtrlr.HeartbeatInterval": 3600}, if_possible=True)
     _triggered(t, "Heartbeat", {})  # 1 to 3
 
 
