@@ -13,7 +13,7 @@ import inspect
 import pprint
 import textwrap
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AbstractContextManager, AsyncExitStack
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, AsyncExitStack, suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -21,7 +21,7 @@ import anyio
 
 from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.testing.charges import payload_of
-from ocpp_tx.testing.deliveries import Delivery, simplest
+from ocpp_tx.testing.deliveries import Delivery, choose_delivery, simplest
 from ocpp_tx.testing.exchange import describe_event
 from ocpp_tx.wire import decode
 
@@ -70,6 +70,9 @@ def check_backend(
             return fault
         return None
 
+    if true_energy:
+        replay(plain := choose_delivery(lambda options: options[0]))
+        _require_empty(make_backend, list(plain.energy_wh), async_library)
     effort = settings(
         max_examples=max_examples,
         deadline=None,
@@ -117,6 +120,14 @@ def replay_events(
         if not _same(billed, wanted[name]):
             amounts = ["nothing" if n is None else f"{n:f}{unit}" for n in (billed, wanted[name])]
             raise BackendFault(f"{name} is billed {amounts[0]}, but {source} {amounts[1]}", events)
+
+
+def _require_empty(make_backend: Callable[[], Any], names: list[str], async_library: str) -> None:
+    """A database that outlives its backend would make every later delivery look faulty."""
+    with suppress(BackendFault):  # it may well raise for a transaction that it has never seen
+        bills = _run(lambda wait: _play(make_backend, [], names, False, wait), async_library)
+        if any(bills.values()):
+            raise ValueError("a new backend bills an earlier one's events: each must start empty")
 
 
 def _same(one: Decimal | None, other: Decimal | None) -> bool:

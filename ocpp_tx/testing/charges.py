@@ -28,9 +28,6 @@ _OFFLINE = {
     "ClockCtrlr.TimeSource": "RealTimeClock",
     "OCPPCommCtrlr.RetryBackOffWaitMinimum": 3600,
 }
-_PAUSES: tuple[type[station.EvReady | station.EvseReady] | None, ...] = (
-    None, None, station.EvReady, station.EvseReady,
-)  # fmt: skip
 
 
 @frozen(kw_only=True)
@@ -59,7 +56,7 @@ class _Plan(NamedTuple):
     first_wh: int
     card_first: bool
     seconds: int
-    pause: type[station.EvReady | station.EvseReady] | None
+    paused_by: str
     ending: str
 
 
@@ -77,7 +74,7 @@ def choose_charge(
         first_wh=choose((1000, 0, 5_432_100)),
         card_first=choose((False, True)),
         seconds=choose((70, 10, 150, 250)),
-        pause=choose(_PAUSES),
+        paused_by=choose(("", "", "EV", "EVSE")),
         ending=choose(("unplug", "card", "emergency", "power cut")),
     )
     token = token or IdToken(id_token=f"CARD{evse_id}", type=IdTokenKind.ISO14443)
@@ -119,10 +116,11 @@ def _drive(plan: _Plan, charger: SimulatedStation, evse_id: int, token: IdToken)
         wait(5)
         charger.do(step)
     wait(plan.seconds)
-    if plan.pause is not None:
-        charger.do(plan.pause(evse_id, False))
+    if plan.paused_by:
+        ready = station.EvReady if plan.paused_by == "EV" else station.EvseReady
+        charger.do(ready(evse_id, False))
         wait(40)
-        charger.do(plan.pause(evse_id, True))
+        charger.do(ready(evse_id, True))
         wait(70)
     if plan.ending == "card":
         charger.do(swipe)

@@ -1,12 +1,17 @@
 """What a station and its backend said: checked by the audit, and written out for a person."""
 
 from collections.abc import Callable, Iterator
+from enum import Enum
 from typing import Any, NamedTuple
 
+import attrs
+
 from ocpp_tx.audit import Conversation, Finding
-from ocpp_tx.messages import Measurand, Role, TransactionEventRequest
+from ocpp_tx.messages import IdToken, IdTokenKind, Measurand, Role, TransactionEventRequest
+from ocpp_tx.station import CableEnd, Input
 from ocpp_tx.wire import Violation, decode, dumps, mask_secrets
 from ocpp_tx.wire.frames import CallFrame, ErrorFrame, ResultFrame, read_frame
+from ocpp_tx.wire.masking import MASK
 
 _ARROWS = {Role.STATION: "->", Role.CSMS: "<-", None: " *"}
 _LONGEST_GIST = 160
@@ -74,6 +79,18 @@ def describe_frame(text: str) -> str:
         case ErrorFrame(_, error):
             return f"  CALLERROR {error.code[:50]}"
     return ascii(text[:_LONGEST_GIST])
+
+
+def describe_input(event: Input) -> str:
+    """Its name and fields, without secrets."""
+    words = [type(event).__name__]
+    for field in attrs.fields(type(event)):
+        value = getattr(event, field.name)
+        if isinstance(value, IdToken):
+            value = MASK if value.type == IdTokenKind.KEY_CODE else value.id_token
+        if field.repr and value not in (None, CableEnd.BOTH):
+            words.append(f"{field.name}={value.value if isinstance(value, Enum) else value}")
+    return " ".join(words)
 
 
 def describe_event(payload: dict[str, Any]) -> str:

@@ -18,7 +18,7 @@ from ocpp_tx.messages import (
     Role,
 )
 from ocpp_tx.storage.csms_store import StoredTransaction
-from ocpp_tx.testing.exchange import Exchange
+from ocpp_tx.testing.exchange import Exchange, describe_input
 from ocpp_tx.testing.simulated_backend import SimulatedBackend
 from ocpp_tx.testing.simulated_network import SimulatedNetwork
 from ocpp_tx.testing.simulated_station import SimulatedStation
@@ -101,7 +101,7 @@ class Simulation:
 
     def do(self, event: station.Input) -> None:
         """Make something happen at the station, such as `FaultRaised("rcd", 1)`."""
-        self.exchange.note(repr(event))
+        self.exchange.note(describe_input(event))
         self.station.do(event)
         self._check()
 
@@ -139,6 +139,7 @@ class Simulation:
         self._check()
 
     def power_on(self, *, clock_set: bool = True) -> None:
+        self._check()
         if not self._has_power:
             self._has_power = True
             self.exchange.note("power on")
@@ -173,6 +174,7 @@ class Simulation:
             self._check()
 
     def _run(self, end: float, done: Callable[[], object]) -> bool:
+        self._check()  # an input may have gone straight to `station` or `backend`
         timers = 0
         while not done():
             due = [self.network.wake_at, self.station.wake_at, self.backend.wake_at]

@@ -97,12 +97,16 @@ def test_a_plain_backend_is_opened_and_closed_outside_any_event_loop():
         closed.append(True)
 
     check_backend(opened, max_examples=3)
-    assert len(closed) == 3
+    assert len(closed) >= 3
 
 
 def test_mistakes_of_the_caller_are_named():
     with pytest.raises(TypeError, match=r"dict needs handle\(event\) and billed"):
         replay_events(dict, [], {})
+
+    shared = OnTheLedger()
+    with pytest.raises(ValueError, match="each must start empty"):
+        check_backend(lambda: shared)
 
     async def inside_a_loop():
         replay_events(lambda: anyio.sleep(0), [], {})

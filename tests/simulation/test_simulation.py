@@ -100,6 +100,14 @@ def test_a_power_cut_between_any_two_effects_loses_nothing(effects):
     assert finish(sim).stopped_reason in ("PowerLoss", "Local")
 
 
+def test_a_power_cut_is_noticed_when_the_station_was_fed_directly():
+    sim = charging()
+    sim.cut_power(after_effects=0)
+    sim.station.feed(station.LocalStop(1))
+    sim.power_on()
+    assert finish(sim).stopped_reason == "PowerLoss"
+
+
 @pytest.mark.parametrize("effects", [None, 0, 1, 2, 3])
 def test_a_backend_that_dies_between_any_two_effects_loses_nothing(effects):
     sim = charging()
