@@ -212,6 +212,32 @@ def read_stations(station_ids: set[bytes]) -> Script[dict[bytes, Station]]:
     return stations
 
 
+def read_credentials(station_ids: Sequence[bytes]) -> Script[dict[bytes, str]]:
+    rows = yield Statement(
+        "SELECT c.station_id, hashes FROM given CROSS JOIN credentials c"
+        " WHERE c.station_id = given.station_id",
+        columns="station_id bytea",
+        given=[(station_id,) for station_id in set(station_ids)],
+    )
+    return dict(rows)
+
+
+def recall(keys: Sequence[Row]) -> Script[dict[Row, list[Row]]]:
+    """For each station, transaction and seqNo: the summary, with each frame or with None."""
+    rows = yield Statement(
+        "SELECT given.station_id, given.transaction_id, given.seq_no, summary, frame"
+        " FROM given CROSS JOIN transactions t"
+        " LEFT JOIN events e ON e.transaction_ref = t.id AND e.seq_no = given.seq_no"
+        f" WHERE {_SAME_KEY}",
+        columns=f"{_KEY}, seq_no bigint",
+        given=list(set(keys)),
+    )
+    found: dict[Row, list[Row]] = {}
+    for row in rows:
+        found.setdefault(row[:3], []).append(row[3:])
+    return found
+
+
 class Transaction(NamedTuple):
     station_id: bytes
     transaction_id: bytes

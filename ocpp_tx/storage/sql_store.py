@@ -41,6 +41,10 @@ class SqlStore(ABC):
         self._users = 0
         self._opening: anyio.Lock | None = None
         self._commits = GroupCommit(self._commit_group)
+        # A fleet that reconnects asks these all at once. One by one, they would outlast its
+        # handshakes, so they are grouped like commits.
+        self._logins = GroupCommit(partial(self._read, sql_scripts.read_credentials))
+        self._recalls = GroupCommit(partial(self._read, sql_scripts.recall))
         self._wake_ups: dict[str, anyio.Event] = {}
 
     @abstractmethod
@@ -71,7 +75,8 @@ class SqlStore(ABC):
         with anyio.CancelScope(shield=True):
             async with self._opening:
                 if self._users == 1:
-                    await self._commits.finish()
+                    for groups in (self._commits, self._logins, self._recalls):
+                        await groups.finish()
                 self._users -= 1
                 if not self._users:
                     self._wake_all()
@@ -107,14 +112,8 @@ class SqlStore(ABC):
     async def recall(
         self, station_id: str, transaction_id: str, seq_no: int
     ) -> tuple[TransactionSummary | None, Sequence[str]]:
-        rows = await self._select(
-            "SELECT summary, frame FROM transactions t"
-            " LEFT JOIN events ON transaction_ref = t.id AND seq_no = ?"
-            " WHERE station_id = ? AND transaction_id = ?",
-            seq_no,
-            text_to_blob(station_id),
-            text_to_blob(transaction_id),
-        )
+        key = (text_to_blob(station_id), text_to_blob(transaction_id), seq_no)
+        rows = (await self._recalls.submit(key)).get(key, ())
         with self._parsing():
             summary = TransactionSummary.from_text(rows[0][0]) if rows else None
             return summary, tuple(blob_to_text(frame) for _, frame in rows if frame is not None)
@@ -185,9 +184,8 @@ class SqlStore(ABC):
         )
 
     async def credentials(self, station_id: str) -> str | None:
-        sql = "SELECT hashes FROM credentials WHERE station_id = ?"
-        rows = await self._select(sql, text_to_blob(station_id))
-        return str(rows[0][0]) if rows else None
+        station = text_to_blob(station_id)
+        return (await self._logins.submit(station)).get(station)
 
     async def set_credentials(self, station_id: str, credentials: str | None) -> None:
         station = text_to_blob(station_id)
