@@ -1,6 +1,7 @@
 """`ocpp-tx csms`: a backend."""
 
 import argparse
+import gc
 import ipaddress
 import os
 import socket
@@ -44,6 +45,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _raise_the_open_file_limit()
+    # At Python's default, the collector walks every connection again and again while a fleet
+    # logs in, and takes almost half of the time.
+    gc.set_threshold(10_000, 10, 10)
     return run_with_output(partial(_serve, args))
 
 
