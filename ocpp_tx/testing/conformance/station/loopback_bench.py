@@ -7,6 +7,7 @@ from typing import Any, Self
 from urllib.parse import quote
 
 from anyio.from_thread import start_blocking_portal
+from attrs import evolve
 
 from ocpp_tx.messages import Request, Response, request_type
 from ocpp_tx.station import Input
@@ -18,13 +19,20 @@ from ocpp_tx.testing.conformance.virtual_station import config_for
 from ocpp_tx.testing.manual_actions import LabHardware, accept
 from ocpp_tx.transport import Charger, run_station
 
+# Factory values, since the cases cannot shorten these waits or do not.
+_SHORT_WAITS = {
+    "OCPPCommCtrlr.MessageTimeout[Default]": "5",
+    "OCPPCommCtrlr.RetryBackOffWaitMinimum": "1",
+    "OCPPCommCtrlr.RetryBackOffRandomRange": "0",
+}
+
 
 class LoopbackBench(Listener):
     """The station runs from the start of the `with` block, on an event loop in its own thread."""
 
     def __init__(self, build: StationBuild) -> None:
         self._build = build
-        self._config = config_for(build)
+        self._config = config_for(evolve(build, variables={**_SHORT_WAITS, **build.variables}))
         self._hardware = LabHardware(self._config, time.monotonic)
         self._store = MemoryStationStore()
         self._charger: Charger | None = None
