@@ -322,9 +322,10 @@ def test_a_master_pass_starts_nothing():
     assert rig.refusals() == [None, None, "a master pass starts no transaction"]
 
 
-def test_an_empty_master_pass_group_matches_no_token():
-    rig = Rig()
-    rig.verdicts["A"] = info(group="")
+@pytest.mark.parametrize(("master", "group"), [("", ""), ("Police", "Family")])
+def test_any_other_group_is_no_master_pass(master, group):
+    rig = Rig(MasterPassGroupId=master)
+    rig.verdicts["A"] = info(group=group)
     rig.charge()
 
 

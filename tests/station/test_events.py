@@ -114,7 +114,7 @@ def test_phases_are_told_when_they_change(steps):
     assert rig.do(EnergyFlowing(1, True, phases=3), EnergyFlowing(1, True)) == []
     assert rig.do(EnergyFlowing(1, True, phases=1)) == ["Updated ChargingRateChanged"]
     assert rig.do(station.ChargingRateChanged(1)) == ["Updated ChargingRateChanged"]
-    rig.do(EnergyFlowing(1, False, phases=2), EnergyFlowing(1, True))
+    rig.do(*[EnergyFlowing(1, False, phases=2)] * 2, EnergyFlowing(1, True))
     phases = [event.get("numberOfPhasesUsed") for event in rig.events]
     assert phases == [None, 3, 1, None, None, 2]
 

@@ -230,7 +230,8 @@ def test_an_unsigned_last_reading_is_better_than_none():
     rig = signing_on_request()
     rig.charge()
     rig.hardware.ignores = SignReading
-    assert rig.wait(5) + rig.swipe() + rig.wait(9.5) == []
+    assert rig.wait(5) + rig.swipe() + rig.wait(9.5) + rig.do(station.BayOccupied(1)) == []
+    assert rig.took(SignReading) == [SignReading(1)]
     assert rig.wait(0.5) == [STOPPED]
     assert (signatures(rig.events)[-1], readings(rig.events[-1])[-1]) == (
         [True, False],

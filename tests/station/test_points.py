@@ -120,6 +120,16 @@ def test_energy_starts_a_transaction_even_if_its_start_point_never_comes():
     assert rig.swipe() == ["Authorize", "Started ChargingStateChanged Charging"]
 
 
+def test_an_offer_that_was_never_taken_leaves_no_first_reading_behind():
+    rig = Rig(TxStartPoint="EnergyTransfer")
+    rig.do(EvReady(1, False))
+    assert rig.plug() + rig.swipe() + rig.swipe() == ["1/1 Occupied", "Authorize"]
+    rig.hardware.bays[1].register_mwh = 2000
+    rig.do(EvReady(1, True))
+    rig.swipe()
+    assert readings(rig.events[0]) == [(0, "Transaction.Begin", 2)]
+
+
 def test_a_flow_that_only_the_meter_shows_starts_the_transaction():
     rig = Rig(TxStartPoint="EnergyTransfer")
     rig.hardware.ignores = station.AllowEnergy
