@@ -1,24 +1,28 @@
 """Time and peak memory of `ocpp-tx audit --json` on a large log.
 
-    python -m tests.benchmarks.audit_large_log [MEGABYTES...]
-
 The log is in the format of the `ocpp` package. Fifty stations take turns; each turn is a charge
-of 60 events with a heartbeat after every tenth. POSIX only.
+of 60 events with a heartbeat after every tenth.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 import uuid
 from pathlib import Path
 
 from tests.audit.talk import TOKEN, TOKEN_ACCEPTED, ended, event, stamp, started
+from tests.benchmarks.figures import Row
 
 STATIONS = 50
 EVENTS = 60
+# A child's peak memory starts at the size of its parent, so a small process stands between.
+_TIMER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
+"""
 
 
 def exchanges(number):
@@ -49,25 +53,22 @@ def write_log(path, size):
 def measure(megabytes, directory):
     log, output = directory / "large.log", directory / "report.json"
     charges = write_log(log, megabytes * 1_000_000)
-    program = "import sys; from ocpp_tx.cli import main; sys.exit(main())"
-    begin = time.perf_counter()
+    audit = [sys.executable, "-m", "ocpp_tx", "audit", "--json", log]
     with output.open("w") as stdout:
-        child = subprocess.Popen(
-            [sys.executable, "-c", program, "audit", "--json", log], stdout=stdout
-        )
-        usage = os.wait4(child.pid, 0)[2]
-    elapsed = time.perf_counter() - begin
+        timed = [sys.executable, "-c", _TIMER, *audit]
+        usage = subprocess.run(timed, stdout=stdout, stderr=subprocess.PIPE, check=True).stderr
+    seconds, peak = map(float, usage.split()[-2:])
     report = json.loads(output.read_text())
     assert [each["energy_wh"] for each in report["transactions"]] == ["11000"] * charges
     assert report["findings"] == []
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(
-        f"{megabytes} MB, {report['frames']:,} frames, {charges:,} transactions: "
-        f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, {elapsed:.1f} s, {peak / 1e6:.0f} MB"
+    peak *= 1 if sys.platform == "darwin" else 1024
+    return Row(
+        f"`ocpp-tx audit --json` on {megabytes} MB: {report['frames']:,} frames",
+        f"{seconds:.1f} s of CPU; {peak / 1e6:.0f} MB of memory",
     )
 
 
-if __name__ == "__main__":
+def run(quick):
     with tempfile.TemporaryDirectory() as scratch:
-        for size in map(int, sys.argv[1:] or ["20", "200"]):
-            measure(size, Path(scratch))
+        for megabytes in [0.1] if quick else [10, 100]:
+            yield measure(megabytes, Path(scratch))

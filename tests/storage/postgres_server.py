@@ -25,7 +25,8 @@ class PostgresServer:
     """Its own cluster in a temporary folder. The package's launcher cannot crash a server, and
     under root it adds a system user and opens up the folders above it."""
 
-    def __init__(self):
+    def __init__(self, *, fsync=False):
+        self._fsync = fsync
         self._folder = Path(tempfile.mkdtemp(prefix="pg"))  # a socket's path must be short
         self._names = (f"test{number}" for number in count())
         self._process = None
@@ -62,7 +63,7 @@ class PostgresServer:
     def start(self):
         command = [self._bin / "postgres", "-Ddata", "-h", "", "-k", self._folder]
         # Without fsync, a commit outlives a crash of the server, though not one of the machine.
-        command += ["-F", "-c", "shared_buffers=32MB"]
+        command += ["-c", f"fsync={self._fsync}", "-c", "shared_buffers=32MB"]
         with (self._folder / "log").open("ab") as log:
             self._process = subprocess.Popen(command, stderr=log, **self._how)
         deadline = time.monotonic() + 60

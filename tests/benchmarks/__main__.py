@@ -1,0 +1,70 @@
+"""Run the benchmarks, and print the table of docs/performance.md. POSIX only."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from pathlib import Path
+
+from tests.benchmarks import (
+    audit_large_log,
+    fleet,
+    imports,
+    in_process,
+    simulation,
+    sockets,
+    steps_backend,
+    steps_station,
+)
+from tests.benchmarks.figures import machine, table
+
+BENCHMARKS = {
+    "in-process": in_process.run,
+    "sockets": sockets.run,
+    "station-steps": steps_station.run,
+    "queue": steps_station.reload_and_drain,
+    "backend-steps": steps_backend.run,
+    "fleet": fleet.run,
+    "history": fleet.history,
+    "import": imports.run,
+    "simulation": simulation.run,
+    "audit": audit_large_log.run,
+}
+PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
+SECONDS_FOR_EACH = 900
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--quick", action="store_true", help="tiny sizes: only shows that it runs")
+    parser.add_argument("--write", action="store_true", help="put the table of a whole run there")
+    args = parser.parse_args(arguments)
+    if unknown := [name for name in args.names if name not in BENCHMARKS]:
+        parser.error(f"no benchmark {unknown[0]!r}; there are {', '.join(BENCHMARKS)}")
+    if args.write and (args.quick or args.names):
+        parser.error("--write takes neither --quick nor a NAME")
+    if not __debug__:
+        parser.error("without assertions, nothing would check that the work was done")
+
+    rows, loads = {}, []
+    # Leaving by an exception stops the servers too.
+    signal.signal(signal.SIGALRM, lambda *_: sys.exit(f"{name} took over {SECONDS_FOR_EACH} s"))
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("stopped"))
+    for name in args.names or BENCHMARKS:
+        signal.alarm(SECONDS_FOR_EACH)
+        rows[name] = list(BENCHMARKS[name](args.quick))
+        signal.alarm(0)
+        loads.append(os.getloadavg()[0])
+        print(f"{name}: done", file=sys.stderr)
+    text = f"{table(rows)}\n\n{machine(loads)}"
+    print(text)
+    if args.write:
+        figures = re.compile(r"(?<=<!-- figures -->\n).*(?=<!-- end of figures -->)", re.DOTALL)
+        page = PAGE.read_text(encoding="utf-8")
+        PAGE.write_text(figures.sub(lambda _: f"{text}\n", page), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
