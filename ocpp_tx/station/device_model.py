@@ -114,11 +114,8 @@ def _find(turn: Turn, item: GetVariableData | SetVariableData) -> Entry | str:
     """The entry, or else the status that both Get and Set name alike."""
     entry = _look_up(turn, item.component, item.variable)
     if entry is None:
-        wanted = item.component.name.lower(), _place(item.component)
         components = (entry.definition.address[0] for entry in entries(turn))
-        if item.component.instance or wanted not in (
-            (c.name.lower(), _place(c)) for c in components
-        ):
+        if _identity(item.component) not in map(_identity, components):
             return "UnknownComponent"  # B05.FR.04, B06.FR.06
         return "UnknownVariable"  # B05.FR.05, B06.FR.07, B06.FR.15
     if item.attribute_type not in (None, AttributeKind.ACTUAL):
@@ -126,15 +123,18 @@ def _find(turn: Turn, item: GetVariableData | SetVariableData) -> Entry | str:
     return entry
 
 
-def _place(component: Component) -> str:
-    return key_of("", component.evse)
+def _identity(component: Component) -> tuple[str, str]:
+    return key_of(component.name, component.evse), (component.instance or "").lower()
+
+
+def _named(part: Component | Variable) -> str:
+    return f"{part.name}[{part.instance}]" if part.instance else part.name  # B06.FR.14
 
 
 def _look_up(turn: Turn, component: Component, variable: Variable) -> Entry | None:
-    if component.instance or "." in component.name or "[" in variable.name:
+    if "." in component.name or "[" in component.name + variable.name:  # they would read as syntax
         return None
-    instance = f"[{variable.instance}]" if variable.instance else ""  # B06.FR.14
-    key = key_of(f"{component.name}.{variable.name}{instance}", component.evse)
+    key = key_of(f"{_named(component)}.{_named(variable)}", component.evse)
     if kept := turn.state.settings.definitions.get(key):
         return Entry(kept, turn[kept])
     return next((entry for entry in _derived(turn) if entry.definition.key == key), None)

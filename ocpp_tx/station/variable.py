@@ -22,7 +22,8 @@ T = TypeVar("T")
 
 MAX_VALUE_LENGTH = 1000  # of attributeValue in a SetVariablesRequest
 
-_NAME = re.compile(r"([^.\[\]]{1,50})\.([^\[\]]{1,50})(?:\[([^\[\]]{1,50})\])?").fullmatch
+_INSTANCE = r"(?:\[([^\[\]]{1,50})\])?"
+_NAME = re.compile(rf"([^.\[\]]{{1,50}}){_INSTANCE}\.([^\[\]]{{1,50}}){_INSTANCE}").fullmatch
 _INTEGER = re.compile(r"-?\d{1,10}", re.ASCII).fullmatch
 _DECIMAL = re.compile(r"-?\d{1,20}(\.\d{1,20})?", re.ASCII).fullmatch
 
@@ -37,7 +38,7 @@ class BadValue(ValueError):
 
 @frozen
 class VariableDefinition(Generic[T]):
-    """A variable named `Component.Variable` or `Component.Variable[Instance]`.
+    """A variable named `Component.Variable`. Either part may have an `[Instance]`.
 
     `default` is its factory value as text. `minimum` and `maximum` bound a number, or the length
     of a string; `choices` are what a list may hold. `evse` ties the component to an EVSE.
@@ -63,8 +64,11 @@ class VariableDefinition(Generic[T]):
     def address(self) -> tuple[Component, Variable]:
         match = _NAME(self.name)
         assert match is not None
-        component, variable, instance = match.groups()
-        return Component(name=component, evse=self.evse), Variable(name=variable, instance=instance)
+        component, component_instance, variable, instance = match.groups()
+        return (
+            Component(name=component, instance=component_instance, evse=self.evse),
+            Variable(name=variable, instance=instance),
+        )
 
     @property
     def characteristics(self) -> VariableCharacteristics:

@@ -138,3 +138,28 @@ def test_a_long_report_comes_in_pages(count, pages):
     )
     report(rig, "GetReport", componentVariable=[{"component": {"name": "Acme"}}])
     assert [len(page["reportData"]) for page in rig.sent("NotifyReport")] == pages
+
+
+@pytest.mark.covers("B06.FR.14", "B06.FR.15", "B08.FR.24", "B08.FR.25")
+def test_a_component_may_have_instances():
+    fans = [
+        VariableDefinition(f"Fan[{side}].Speed", DataKind.INTEGER, speed)
+        for side, speed in (("Left", "1"), ("Right", "2"))
+    ]
+    rig = Rig(vendor_variables=fans)
+
+    def reported(**component):
+        rig.forget()
+        wanted = [{"component": {"name": "Fan", **component}}]
+        assert rig.status("GetReport", requestId=1, componentVariable=wanted) == "Accepted"
+        (report,) = rig.sent("NotifyReport")
+        return [row["component"]["instance"] for row in report["reportData"]]
+
+    def read(variable="Speed", **component):
+        item = {"component": {"name": "Fan", **component}, "variable": {"name": variable}}
+        (result,) = rig.call("GetVariables", getVariableData=[item])["getVariableResult"]
+        return result.get("attributeValue", result["attributeStatus"])
+
+    assert (reported(), reported(instance="right")) == (["Left", "Right"], ["Right"])
+    assert (read(instance="RIGHT"), read("Noise", instance="Left")) == ("2", "UnknownVariable")
+    assert read() == read(instance="Top") == read(name="Fan[Left]") == "UnknownComponent"

@@ -82,6 +82,7 @@ async def test_remote_start(station_and_peer, outcome):
         ("Rejected", event("U1"), "rejected"),
     ],
 )
+@pytest.mark.covers("F04.FR.01")
 async def test_remote_stop(station_and_peer, answer, then, outcome):
     async def respond():
         request = await peer.answer("RequestStopTransaction", {"status": answer})

@@ -357,6 +357,7 @@ async def test_a_new_connection_wins_at_once_and_the_old_ones_clean_up_leaves_it
         assert (await together(command, new.answer("ClearCache", OK)))[0].status == "Accepted"
 
 
+@pytest.mark.covers("G02.FR.04")
 async def test_any_frame_proves_life():
     async with site(config=Config(limits=Limits(silence_timeout=100))) as here:
         peer = await here.connect()
