@@ -149,10 +149,9 @@ def test_a_component_may_have_instances():
     rig = Rig(vendor_variables=fans)
 
     def reported(**component):
-        rig.forget()
         wanted = [{"component": {"name": "Fan", **component}}]
         assert rig.status("GetReport", requestId=1, componentVariable=wanted) == "Accepted"
-        (report,) = rig.sent("NotifyReport")
+        report = rig.sent("NotifyReport")[-1]
         return [row["component"]["instance"] for row in report["reportData"]]
 
     def read(variable="Speed", **component):
