@@ -26,7 +26,7 @@ story: list[tuple[float, station.Input]] = [
     (3600, station.EnergyFlowing(1, False)),
 ]
 
-state = station.State(config)
+state = station.initial_state(config)
 for seconds, event in story:
     now = station.Now(seconds, datetime(2030, 1, 2, tzinfo=UTC) + timedelta(seconds=seconds))
     step = station.reduce(state, event, now)

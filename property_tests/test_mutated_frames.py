@@ -11,7 +11,7 @@ from ocpp_tx.messages import Role, request_type
 from ocpp_tx.station.config import OWN_ACTIONS
 from ocpp_tx.testing import Simulation
 from ocpp_tx.testing.strategies import messages
-from ocpp_tx.wire import Dialect, dumps, encode
+from ocpp_tx.wire import dumps, encode
 from property_tests.test_codec import mutate
 
 SERVED = [
@@ -24,7 +24,7 @@ REQUESTS = st.sampled_from(SERVED).flatmap(lambda action: messages(request_type(
 
 def charging(strict, watch=None):
     sim = Simulation(
-        station.Config(dialect=Dialect(strict=strict)),
+        station.Config(strict=strict),
         tokens=["CARD"],
         backend_config=csms.Config(strict=strict),
         raise_findings=False,

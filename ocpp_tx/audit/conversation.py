@@ -3,8 +3,9 @@
 from datetime import datetime
 
 from ocpp_tx.audit.checker import Checker
-from ocpp_tx.audit.findings import Finding, Side
+from ocpp_tx.audit.findings import Finding
 from ocpp_tx.audit.frames import take_apart
+from ocpp_tx.messages import Role
 
 
 class Conversation:
@@ -28,7 +29,7 @@ class Conversation:
         self,
         text: str,
         *,
-        sender: Side | None = None,
+        sender: Role | None = None,
         time: float | datetime | None = None,
         line: int | None = None,
     ) -> tuple[Finding, ...]:
@@ -42,7 +43,7 @@ class Conversation:
             text,
             line=self._frames if line is None else line,
             time=_seconds(time),
-            sender=None if sender is None else Side(sender),
+            sender=None if sender is None else Role(sender),
             heading=None,
         )
         findings = self._checker.check(frame).findings

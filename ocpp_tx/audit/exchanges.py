@@ -5,10 +5,10 @@ from typing import Any
 
 from attrs import define
 
-from ocpp_tx.audit.findings import Side, other
+from ocpp_tx.audit.findings import other
 from ocpp_tx.audit.frames import Frame, Heading, MessageType
 from ocpp_tx.audit.registration import Registration
-from ocpp_tx.messages import ACTIONS, Request, Response, TransactionEventRequest
+from ocpp_tx.messages import ACTIONS, Request, Response, Role, TransactionEventRequest
 from ocpp_tx.wire import Violation, decode
 
 REMEMBERED_CALLS = 128
@@ -25,7 +25,7 @@ class Exchange:
     """Let go of once it is answered, as is `request`."""
     request: Request[Any] | None
     action: str | None
-    caller: Side | None
+    caller: Role | None
     line: int
     order: int
     """The place among the frames of the conversation of this call's first copy."""
@@ -42,7 +42,7 @@ class Exchange:
     """The caller's next CALL, if it came while this one was unanswered."""
 
 
-def caller_of(frame: Frame) -> Side | None:
+def caller_of(frame: Frame) -> Role | None:
     if frame.sender is None and (cls := ACTIONS.get(frame.action or "")) and len(cls.senders) == 1:
         return cls.senders[0]
     return frame.sender
@@ -58,15 +58,15 @@ class Exchanges:
     """The latest calls of each side, by message id."""
 
     def __init__(self) -> None:
-        self._calls: dict[Side | None, dict[str, Exchange]] = {
-            Side.STATION: {},
-            Side.CSMS: {},
+        self._calls: dict[Role | None, dict[str, Exchange]] = {
+            Role.STATION: {},
+            Role.CSMS: {},
             None: {},
         }
-        self.latest: dict[Side | None, Exchange] = {}
+        self.latest: dict[Role | None, Exchange] = {}
         self.forgot_some = False
 
-    def get(self, caller: Side | None, message_id: str) -> Exchange | None:
+    def get(self, caller: Role | None, message_id: str) -> Exchange | None:
         return self._calls[caller].get(message_id)
 
     def add(self, message_id: str, exchange: Exchange) -> None:

@@ -1,16 +1,14 @@
 """What an audit says: who broke which rule, and where."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 from attrs import field, frozen
 
 from ocpp_tx.messages import Role
 
-Side: TypeAlias = Role
 
-
-def other(side: Side) -> Side:
-    return Side.CSMS if side is Side.STATION else Side.STATION
+def other(side: Role) -> Role:
+    return Role.CSMS if side is Role.STATION else Role.STATION
 
 
 @frozen
@@ -28,7 +26,7 @@ class Finding:
     rule: str
     requirement: str
     line: int
-    side: Side | None
+    side: Role | None
     message: str
     station_id: str = ""
     log: str = ""

@@ -5,8 +5,7 @@ from typing import Any, TypeVar
 
 from attrs import define
 
-from ocpp_tx.audit.findings import Side
-from ocpp_tx.messages import Payload
+from ocpp_tx.messages import Payload, Role
 from ocpp_tx.wire import Dialect, Violation, decode, loads
 
 P = TypeVar("P", bound=Payload)
@@ -41,7 +40,7 @@ class Frame:
     text: str
     line: int
     time: float | None = None
-    sender: Side | None = None
+    sender: Role | None = None
     heading: Heading | None = None
     kind: MessageType | None = None
     message_id: str | None = None
@@ -85,7 +84,7 @@ class Frame:
 
 
 def take_apart(
-    text: str, *, line: int, time: float | None, sender: Side | None, heading: Heading | None
+    text: str, *, line: int, time: float | None, sender: Role | None, heading: Heading | None
 ) -> Frame:
     frame = Frame(text=text, line=line, time=time, sender=sender, heading=heading, elements=[])
     try:

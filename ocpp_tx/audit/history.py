@@ -6,7 +6,6 @@ from typing import Any
 from attrs import Factory, define, evolve
 
 from ocpp_tx.audit.exchanges import Exchange, Exchanges
-from ocpp_tx.audit.findings import Side
 from ocpp_tx.audit.frames import Frame
 from ocpp_tx.audit.registration import Registration
 from ocpp_tx.audit.seen import Seen
@@ -26,6 +25,7 @@ from ocpp_tx.messages import (
     RequestStartTransactionRequest,
     RequestStartTransactionResponse,
     Response,
+    Role,
     TransactionEventKind,
     TransactionEventRequest,
     TriggerMessageRequest,
@@ -65,8 +65,8 @@ class History:
     boots: int = 0
     drops: int = 0
     healed_drops: int = 0
-    silence_ended: dict[Side | None, float] = Factory(dict)
-    _last_call_time: dict[Side | None, float] = Factory(dict)
+    silence_ended: dict[Role | None, float] = Factory(dict)
+    _last_call_time: dict[Role | None, float] = Factory(dict)
     _time: float | None = None
     _latest_boot: Exchange | None = None
     _asked_before_accepted: frozenset[str] = frozenset()
@@ -122,7 +122,7 @@ class History:
             self._latest_boot = exchange
             asked_for = self.registration.asked_for
             self.registration = Registration(booting=not exchange.repeat, asked_for=asked_for)
-        elif request is not None and exchange.caller is Side.STATION:
+        elif request is not None and exchange.caller is Role.STATION:
             self._learn_from_station(request, exchange)
         elif request is not None:
             self._learn_from_csms(request)

@@ -23,7 +23,7 @@ from ocpp_tx.messages import (
     MessageTrigger,
 )
 from ocpp_tx.testing.simulated_hardware import SimulatedHardware
-from ocpp_tx.transport import Charger, Csms, Link, LinkClosed, run_station, serve_csms
+from ocpp_tx.transport import Csms, Link, LinkClosed, Station, run_station, serve_csms
 from ocpp_tx.transport.charger.dialling import WebSocketDial
 
 _STATION_ID = "CS1"
@@ -99,7 +99,7 @@ async def _demo(console: Console) -> None:
 class _Stories:
     csms: Csms
     tokens: TokenTable
-    charger: Charger
+    charger: Station
     hardware: SimulatedHardware
     network: _Network
     exchange: Exchange

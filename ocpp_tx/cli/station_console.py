@@ -7,7 +7,7 @@ from typing import Any
 from ocpp_tx.cli.terminal import input_lines
 from ocpp_tx.station import Input, VariableSet
 from ocpp_tx.testing.manual_actions import LabHardware
-from ocpp_tx.transport import Charger
+from ocpp_tx.transport import Station
 from ocpp_tx.wire import Violation, dumps, loads
 
 # Each word, the manual action that it takes, and what it means.
@@ -35,7 +35,7 @@ HELP = (
 class Console:
     def __init__(
         self,
-        charger: Charger,
+        charger: Station,
         hardware: LabHardware,
         report: Callable[[str], None],
         say: Callable[[str], None],

@@ -11,7 +11,7 @@ def describe(notice: station.Notice) -> str | None:
             return f"boot: {status}"
         case station.ConnectorChanged(evse_id, connector_id, status):
             return f"EVSE {evse_id} connector {connector_id}: {status}"
-        case station.AuthorizationDecided(evse_id, token, refusal):
+        case station.TokenDecided(evse_id, token, refusal):
             name = "key code" if token.type == IdTokenKind.KEY_CODE else f"token {token.id_token}"
             return f"EVSE {evse_id}: {name} {f'refused: {refusal}' if refusal else 'accepted'}"
         case station.TransactionChanged(evse_id, event):
@@ -26,8 +26,10 @@ def describe(notice: station.Notice) -> str | None:
             return f"security event: {event.type}"
         case station.MessageDropped(request, cause):
             return f"warning: a {request.action} was dropped: {cause}"
-        case station.PeerDeviated(description):
-            return f"warning: from the CSMS: {description}"
+        case station.MessageRepaired(action, repairs):
+            return f"warning: repaired a {action}: {'; '.join(map(str, repairs))}"
+        case station.FrameRefused(_, reason):
+            return f"warning: refused a frame: {reason}"
         case station.StoreHealthChanged(failure):
             return f"error: the store failed: {failure}" if failure else "the store works again"
     return None

@@ -1,18 +1,18 @@
 """The backend without I/O: a reducer for each station, and the ledger."""
 
+from ocpp_tx.clock import Now
 from ocpp_tx.csms.anomaly import Anomaly
 from ocpp_tx.csms.changes import Change, StationChange, TransactionChange
 from ocpp_tx.csms.config import Config, Limits
 from ocpp_tx.csms.effects import (
     AuthorizationRequested,
-    CallRequested,
-    CommandCompleted,
-    CommandFailed,
+    CallFinished,
     Disconnect,
     Effect,
     Persist,
     RecallRequested,
     RegistrationRequested,
+    RequestReceived,
     Send,
     TokenUsersRequested,
 )
@@ -20,9 +20,8 @@ from ocpp_tx.csms.energy import Energy, EnergyPoint, EnergyQuality
 from ocpp_tx.csms.errors import TooManyCalls
 from ocpp_tx.csms.inputs import (
     AuthorizationAnswered,
-    CallAnswered,
-    CommandCancelled,
-    CommandIssued,
+    CallCancelled,
+    CallRequested,
     FrameReceived,
     Input,
     LinkDown,
@@ -30,6 +29,7 @@ from ocpp_tx.csms.inputs import (
     QuestionFailed,
     RecallAnswered,
     RegistrationAnswered,
+    RequestServed,
     Timer,
     TokenUsersAnswered,
 )
@@ -58,13 +58,10 @@ __all__ = [
     "Anomaly",
     "AuthorizationAnswered",
     "AuthorizationRequested",
-    "CallAnswered",
+    "CallCancelled",
+    "CallFinished",
     "CallRequested",
     "Change",
-    "CommandCancelled",
-    "CommandCompleted",
-    "CommandFailed",
-    "CommandIssued",
     "Config",
     "Conflict",
     "ConnectorChanged",
@@ -86,6 +83,7 @@ __all__ = [
     "MessageReceived",
     "MessageRepaired",
     "Notice",
+    "Now",
     "Persist",
     "Progress",
     "QuestionFailed",
@@ -93,6 +91,8 @@ __all__ = [
     "RecallRequested",
     "RegistrationAnswered",
     "RegistrationRequested",
+    "RequestReceived",
+    "RequestServed",
     "Send",
     "Standing",
     "StandingChanged",

@@ -3,9 +3,9 @@
 from attrs import evolve
 
 from ocpp_tx.csms import expectations, reconciliation
-from ocpp_tx.csms.effects import CommandCompleted, CommandFailed, Send
+from ocpp_tx.csms.effects import CallFinished, Send
 from ocpp_tx.csms.errors import TooManyCalls
-from ocpp_tx.csms.inputs import CommandIssued
+from ocpp_tx.csms.inputs import CallRequested
 from ocpp_tx.csms.state import Command
 from ocpp_tx.csms.turn import Turn
 from ocpp_tx.messages import (
@@ -27,7 +27,7 @@ def check_command(request: Request[Response]) -> None:
         raise InvalidMessage(f"a backend does not send a {type(request).__name__}")
 
 
-def issue(turn: Turn, issued: CommandIssued) -> None:
+def issue(turn: Turn, issued: CallRequested) -> None:
     check_command(issued.request)
     if issued.follow is not None and not isinstance(issued.request, expectations.FOLLOWABLE):
         raise TypeError(f"nothing follows from a {type(issued.request).__name__}")
@@ -67,7 +67,7 @@ def answered(turn: Turn, reply: Answered[Command]) -> None:
         assert isinstance(response, GetTransactionStatusResponse)
         reconciliation.learn(turn, command.request, response)
     if command.ticket is not None and command.follow is None:
-        turn.effects.append(CommandCompleted(command.ticket, response))
+        turn.effects.append(CallFinished(command.ticket, response))
     expectations.answered(turn, reply.call.message_id, response)
 
 
@@ -113,4 +113,4 @@ def _still_worth_asking(turn: Turn, request: Request[Response]) -> bool:
 
 def _fail(turn: Turn, command: Command, error: CallFailed) -> None:
     if command.ticket is not None:
-        turn.effects.append(CommandFailed(command.ticket, error))
+        turn.effects.append(CallFinished(command.ticket, error))

@@ -59,28 +59,24 @@ class AuthorizationRequested:
 
 
 @frozen
-class CallRequested:
-    """A request for one of the host's actions. Answer: `CallAnswered` or `QuestionFailed`."""
+class RequestReceived:
+    """A request for one of the host's actions. Answer: `RequestServed` or `QuestionFailed`."""
 
     ticket: int
     request: Request[Response]
 
 
 @frozen
-class CommandCompleted:
+class CallFinished:
+    """The outcome of `CallRequested`."""
+
     ticket: int
-    response: Response
+    outcome: Response | CallFailed
     messages: tuple[Request[Response], ...] = ()
     """What followed in time, if the command was followed: an event, or a report's parts."""
 
 
-@frozen
-class CommandFailed:
-    ticket: int
-    error: CallFailed
-
-
-HostQuestion = RegistrationRequested | AuthorizationRequested | CallRequested
+HostQuestion = RegistrationRequested | AuthorizationRequested | RequestReceived
 Effect = (
     Persist
     | Send
@@ -88,7 +84,6 @@ Effect = (
     | RecallRequested
     | TokenUsersRequested
     | HostQuestion
-    | CommandCompleted
-    | CommandFailed
+    | CallFinished
     | Notice
 )

@@ -5,7 +5,7 @@ An expectation begins when the command is sent, since some stations act before t
 
 from attrs import evolve
 
-from ocpp_tx.csms.effects import CommandCompleted
+from ocpp_tx.csms.effects import CallFinished
 from ocpp_tx.csms.state import Expectation
 from ocpp_tx.csms.turn import Turn
 from ocpp_tx.messages import (
@@ -98,7 +98,7 @@ def _update(turn: Turn, new: Expectation) -> None:
     forget(turn, new.message_id)
     if new.command.ticket is not None and new.command.follow is not None:
         messages = tuple(new.messages)[::-1]
-        turn.effects.append(CommandCompleted(new.command.ticket, new.response, messages))
+        turn.effects.append(CallFinished(new.command.ticket, new.response, messages))
 
 
 def _awaits(expectation: Expectation, message: Request[Response]) -> bool:

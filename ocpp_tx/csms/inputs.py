@@ -63,7 +63,7 @@ class AuthorizationAnswered:
 
 
 @frozen
-class CallAnswered:
+class RequestServed:
     ticket: int
     response: Response | None = None
     """None leaves the answer to the library."""
@@ -79,7 +79,7 @@ class QuestionFailed:
 
 
 @frozen
-class CommandIssued:
+class CallRequested:
     """The host calls the station. It chooses the ticket, and gets one outcome for it."""
 
     ticket: int
@@ -89,7 +89,7 @@ class CommandIssued:
 
 
 @frozen
-class CommandCancelled:
+class CallCancelled:
     """The host wants no outcome any more. A command that is still waiting is not sent."""
 
     ticket: int
@@ -100,7 +100,7 @@ Answer = (
     | TokenUsersAnswered
     | RegistrationAnswered
     | AuthorizationAnswered
-    | CallAnswered
+    | RequestServed
     | QuestionFailed
 )
-Input = LinkUp | LinkDown | FrameReceived | Timer | Answer | CommandIssued | CommandCancelled
+Input = LinkUp | LinkDown | FrameReceived | Timer | Answer | CallRequested | CallCancelled

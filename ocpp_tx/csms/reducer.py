@@ -7,8 +7,8 @@ from ocpp_tx.csms import commands, expectations, reconciliation, serving
 from ocpp_tx.csms.effects import Disconnect, Send
 from ocpp_tx.csms.inputs import (
     Answer,
-    CommandCancelled,
-    CommandIssued,
+    CallCancelled,
+    CallRequested,
     FrameReceived,
     Input,
     LinkDown,
@@ -21,7 +21,7 @@ from ocpp_tx.csms.turn import Turn
 from ocpp_tx.wire.channel import Answered, Called, Failed, Refused
 
 
-def reduce(state: State, input: Input, now: Now) -> Step:
+def reduce(state: State, input: Input, now: Now, /) -> Step:
     """The next state, what to do, and when to wake.
 
     Nothing that a station sends makes this raise. The host's own mistakes do, with
@@ -37,9 +37,9 @@ def reduce(state: State, input: Input, now: Now) -> Step:
         commands.expire(turn)
         expectations.expire(turn)
         reconciliation.review(turn)
-    elif isinstance(input, CommandIssued):
+    elif isinstance(input, CallRequested):
         commands.issue(turn, input)
-    elif isinstance(input, CommandCancelled):
+    elif isinstance(input, CallCancelled):
         commands.cancel(turn, input.ticket)
     elif isinstance(input, LinkUp):
         _link_down(turn)

@@ -18,20 +18,20 @@ from attrs import NOTHING, evolve, fields
 from ocpp_tx.csms import authorization, connectors, expectations, registration, transactions
 from ocpp_tx.csms.effects import (
     AuthorizationRequested,
-    CallRequested,
     Disconnect,
     RecallRequested,
     RegistrationRequested,
+    RequestReceived,
     Send,
     TokenUsersRequested,
 )
 from ocpp_tx.csms.inputs import (
     Answer,
     AuthorizationAnswered,
-    CallAnswered,
     QuestionFailed,
     RecallAnswered,
     RegistrationAnswered,
+    RequestServed,
     TokenUsersAnswered,
 )
 from ocpp_tx.csms.notices import FrameRefused, MessageReceived, TokenDecided
@@ -98,7 +98,7 @@ def resume(turn: Turn, answer: Answer) -> None:
             info = _verdict_in(waiting.draft)
             assert info is not None
             _decided(turn, call, authorization.given_users(turn, request, info, answer.users))
-        case CallAnswered():
+        case RequestServed():
             _reply(turn, call, _combined(call, answer.response, waiting.draft))
         case QuestionFailed() if waiting.awaits in _FROM_THE_STORE:
             # A CALLERROR would cost the station one of its attempts (E13.FR.04).
@@ -218,8 +218,8 @@ def _decided(turn: Turn, call: Called, info: IdTokenInfo) -> None:
 
 def _conclude(turn: Turn, call: Called, draft: Response | None) -> None:
     if call.request.action in turn.host_actions:
-        ticket = _wait(turn, call, CallAnswered, draft=draft)
-        turn.effects.append(CallRequested(ticket, call.request))
+        ticket = _wait(turn, call, RequestServed, draft=draft)
+        turn.effects.append(RequestReceived(ticket, call.request))
     else:
         _reply(turn, call, draft)
 

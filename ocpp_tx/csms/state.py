@@ -91,7 +91,7 @@ def initial_state(
     """A station that is not connected.
 
     Message ids derive from `entropy`, so it must be new each time. For each of `host_actions`
-    the host gets a `CallRequested`, after the library has done its own part.
+    the host gets a `RequestReceived`, after the library has done its own part.
     """
     config = config or Config()
     actions = frozenset(host_actions)

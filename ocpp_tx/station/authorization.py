@@ -24,9 +24,9 @@ from ocpp_tx.station import variables as v
 from ocpp_tx.station.conditions import connected, obstacle
 from ocpp_tx.station.decision import AuthorizationRules, Verdict
 from ocpp_tx.station.effects import (
-    AuthorizationDecided,
     ChargingProfileReceived,
     MasterPassPresented,
+    TokenDecided,
 )
 from ocpp_tx.station.evse import Authorization, Cause, Evse, Holder
 from ocpp_tx.station.inputs import MasterPassChosen, StartButtonPressed, TokenPresented
@@ -45,7 +45,7 @@ def on_token_presented(turn: Turn, event: TokenPresented) -> None:
     try:
         token = decode(IdToken, encode(event.id_token))[0]
     except InvalidMessage as error:  # a reader passes on whatever it is shown
-        turn.emit(AuthorizationDecided(event.evse_id or 1, event.id_token, str(error), None))
+        turn.emit(TokenDecided(event.evse_id or 1, event.id_token, str(error), None))
         return
     known = _rules(turn).valid_entry(**token_lists.look_up(turn, token), now=turn.time)
     holder = Holder(token, known.group_id_token if known else None)
@@ -274,5 +274,5 @@ def _decided(
     *,
     starts: bool = False,
 ) -> None:
-    turn.emit(AuthorizationDecided(ask.evse_id, ask.id_token, refusal, info))
+    turn.emit(TokenDecided(ask.evse_id, ask.id_token, refusal, info))
     tariff.token_decided(turn, ask.evse_id, info, starts=starts)

@@ -23,6 +23,7 @@ from ocpp_tx.station.points import Point
 from ocpp_tx.station.settings import Settings, parse_for_host
 from ocpp_tx.station.variable import VariableDefinition
 from ocpp_tx.wire import Dialect, encode
+from ocpp_tx.wire.json_text import TOLERANT
 
 OWN_ACTIONS = frozenset({
     "CancelReservation", "ChangeAvailability", "ClearCache", "CostUpdated", "GetBaseReport",
@@ -84,7 +85,10 @@ class Config:
     max_ended_samples: int = field(default=100, validator=validators.ge(2))
     max_cache_entries: int = field(default=10_000, validator=validators.ge(1))
     max_list_entries: int = field(default=100_000, validator=validators.ge(1))
-    dialect: Dialect = field(factory=Dialect)
+    strict: bool = False
+    """Answer a deviation with the Part 4 error, instead of repairing and reporting it."""
+    max_json_depth: int = TOLERANT.max_depth
+    max_number_digits: int = TOLERANT.max_digits
     _factory_settings: Settings = field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -93,6 +97,7 @@ class Config:
                 charging_station=self.charging_station, reason=BootReason.POWER_UP
             )
         )
+        dialect_of(self)  # checks the limits that it takes
         _check_host_actions(self.host_actions)
         if any(measurand.endswith(".Interval") for measurand in self.measurands):
             raise ValueError("Interval measurands cannot be sampled: report the Register instead")
@@ -103,6 +108,12 @@ class Config:
         settings = _factory_settings(self)
         _check_points(settings)
         object.__setattr__(self, "_factory_settings", settings)
+
+
+def dialect_of(config: Config) -> Dialect:
+    return Dialect(
+        strict=config.strict, max_depth=config.max_json_depth, max_digits=config.max_number_digits
+    )
 
 
 def factory_settings(config: Config) -> Settings:

@@ -11,7 +11,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station import tariff, token_lists
 from ocpp_tx.station import variables as v
-from ocpp_tx.station.effects import AuthorizationDecided
+from ocpp_tx.station.effects import TokenDecided
 from ocpp_tx.station.evse import ALLOWANCE_SPENT, Cause, Holder
 from ocpp_tx.station.transaction import advance, revoke
 from ocpp_tx.station.turn import Turn
@@ -39,7 +39,7 @@ def event_answered(
         refusal = f"the CSMS says {info.status}"
         if info.status == AuthorizationStatus.ACCEPTED:  # C01.FR.21
             refusal = "the token is not allowed at this EVSE"
-        turn.emit(AuthorizationDecided(evse.id, token, refusal, info))
+        turn.emit(TokenDecided(evse.id, token, refusal, info))
     if not allowed and turn[v.STOP_TX_ON_INVALID_ID]:
         # E05.FR.09 to E05.FR.11, C15.FR.03 to C15.FR.05
         cause = Cause(TriggerReason.DEAUTHORIZED, Reason.DE_AUTHORIZED)

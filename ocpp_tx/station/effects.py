@@ -23,7 +23,7 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TriggerMessageRequest,
 )
-from ocpp_tx.wire import CallFailed, mask_secrets
+from ocpp_tx.wire import CallFailed, ErrorCode, Repair, mask_secrets
 
 
 @frozen
@@ -118,7 +118,7 @@ class SetClock:
 
 
 @frozen
-class AuthorizationDecided:
+class TokenDecided:
     """What became of a token. `refusal` is None when it was honoured, to start or to stop."""
 
     evse_id: int
@@ -211,10 +211,17 @@ class MessageDropped:
 
 
 @frozen
-class PeerDeviated:
-    """A frame from the CSMS was repaired, refused or ignored."""
+class MessageRepaired:
+    action: str
+    repairs: tuple[Repair, ...]
 
-    description: str
+
+@frozen
+class FrameRefused:
+    """`code` is that of the CALLERROR; None for a stray reply, which is never answered."""
+
+    code: ErrorCode | None
+    reason: str
 
 
 @frozen
@@ -228,7 +235,7 @@ Command = AllowEnergy | SuspendEnergy | Lock | Unlock | SignReading | Reset | Se
 """Effects that the hardware must obey."""
 
 Notice = (
-    AuthorizationDecided
+    TokenDecided
     | MasterPassPresented
     | TransactionChanged
     | ConnectorChanged
@@ -240,7 +247,8 @@ Notice = (
     | TriggerReceived
     | SecurityEventLogged
     | MessageDropped
-    | PeerDeviated
+    | MessageRepaired
+    | FrameRefused
     | StoreHealthChanged
 )
 """Effects for a display, a log or the host's own features."""

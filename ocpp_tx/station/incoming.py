@@ -20,7 +20,7 @@ from ocpp_tx.station import (
     triggers,
 )
 from ocpp_tx.station import variables as v
-from ocpp_tx.station.effects import PeerDeviated, Send
+from ocpp_tx.station.effects import FrameRefused, MessageRepaired, Send
 from ocpp_tx.station.inputs import FrameReceived
 from ocpp_tx.station.state import LinkPhase
 from ocpp_tx.station.turn import Turn
@@ -66,9 +66,9 @@ def on_frame(turn: Turn, event: FrameReceived) -> None:
     delivery.heard_from_csms(turn)
     channel, meaning = turn.state.channel.receive(event.text)
     turn.state = evolve(turn.state, channel=channel)
-    if isinstance(meaning, Called | Answered):
-        for repair in meaning.repairs:
-            turn.emit(PeerDeviated(str(repair)))
+    if isinstance(meaning, Called | Answered) and meaning.repairs:
+        request = meaning.request if isinstance(meaning, Called) else meaning.call.request
+        turn.emit(MessageRepaired(request.action, meaning.repairs))
     match meaning:
         case Called():
             _serve(turn, meaning, event.text)
@@ -78,9 +78,9 @@ def on_frame(turn: Turn, event: FrameReceived) -> None:
             delivery.failed(turn, meaning)
         case Refused():
             turn.emit(Send(meaning.reply))
-            turn.emit(PeerDeviated(meaning.reason))
+            turn.emit(FrameRefused(meaning.code, meaning.reason))
         case Ignored():
-            turn.emit(PeerDeviated(meaning.reason))
+            turn.emit(FrameRefused(None, meaning.reason))
 
 
 def _serve(turn: Turn, call: Called, text: str) -> None:

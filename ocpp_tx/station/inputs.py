@@ -221,14 +221,14 @@ class Timer:
 
 
 @frozen
-class StoreFailed:
+class PersistFailed:
     """A `Persist` could not be written. The station stops charging and stays offline."""
 
     cause: str
 
 
 @frozen
-class StoreRecovered:
+class PersistRecovered:
     """Every `Persist` so far has now been written."""
 
 
@@ -277,8 +277,8 @@ Input = (
     | LinkDown
     | FrameReceived
     | Timer
-    | StoreFailed
-    | StoreRecovered
+    | PersistFailed
+    | PersistRecovered
     | CallRequested
     | RequestServed
 )

@@ -8,7 +8,7 @@ from ocpp_tx.clock import Now
 from ocpp_tx.messages import BootReason, Reason, Role
 from ocpp_tx.station import availability, connection, hardware, security, stored
 from ocpp_tx.station import variables as v
-from ocpp_tx.station.config import Config, factory_settings
+from ocpp_tx.station.config import Config, dialect_of, factory_settings
 from ocpp_tx.station.effects import SuspendEnergy
 from ocpp_tx.station.evse import Connector, Evse, Position
 from ocpp_tx.station.inputs import FaultRaised, MeterRead, PoweredOn
@@ -35,7 +35,9 @@ def restored(config: Config, event: PoweredOn, now: Now) -> Running:
         evses=tuple(_new_evse(config, index + 1) for index in range(len(config.evses))),
         readings=((),) * (len(config.evses) + 1),
         channel=Channel(
-            role=Role.STATION, id_prefix=blake2b(entropy).hexdigest()[:12], dialect=config.dialect
+            role=Role.STATION,
+            id_prefix=blake2b(entropy).hexdigest()[:12],
+            dialect=dialect_of(config),
         ),
         registration=Registration(reason=reason, boot_at=now.monotonic),
         clock=Clock(aligned_until=now.wall),

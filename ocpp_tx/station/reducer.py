@@ -41,7 +41,7 @@ class Step:
     """When to give `Timer`, on the monotonic clock. It replaces any earlier one."""
 
 
-def reduce(state: State, event: Input, now: Now) -> Step:
+def reduce(state: State, event: Input, now: Now, /) -> Step:
     """What the station does about one input. The old state is untouched.
 
     Nothing from the CSMS raises. An input that names what the station does not have, or carries
@@ -128,8 +128,8 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.LinkDown: connection.on_link_down,
     inputs.FrameReceived: incoming.on_frame,
     inputs.Timer: _on_timer,
-    inputs.StoreFailed: store_health.on_failed,
-    inputs.StoreRecovered: store_health.on_recovered,
+    inputs.PersistFailed: store_health.on_failed,
+    inputs.PersistRecovered: store_health.on_recovered,
     inputs.CallRequested: host_calls.on_call_requested,
     inputs.RequestServed: host_calls.on_request_served,
 }

@@ -162,7 +162,7 @@ class Running:
 
 @frozen
 class State:
-    """A station's state. `State(config)` is one that awaits `PoweredOn`."""
+    """A station's state, as `initial_state` and `reduce` give it."""
 
     config: Config = field(repr=False)
     _running: Running | None = field(default=None, repr=False)
@@ -198,6 +198,11 @@ class State:
         if self._running is None:
             raise RuntimeError("the station has no power: give it PoweredOn")
         return self._running
+
+
+def initial_state(config: Config) -> State:
+    """A station that awaits `PoweredOn`."""
+    return State(config)
 
 
 def evse_of(state: Running, evse_id: int) -> Evse:

@@ -5,12 +5,12 @@ from attrs import evolve
 from ocpp_tx.messages import Reason
 from ocpp_tx.station import connection
 from ocpp_tx.station.effects import StoreHealthChanged
-from ocpp_tx.station.inputs import StoreFailed, StoreRecovered
+from ocpp_tx.station.inputs import PersistFailed, PersistRecovered
 from ocpp_tx.station.transaction import abort
 from ocpp_tx.station.turn import Turn
 
 
-def on_failed(turn: Turn, event: StoreFailed) -> None:
+def on_failed(turn: Turn, event: PersistFailed) -> None:
     if turn.state.store_failed:
         return
     turn.state = evolve(turn.state, store_failed=True)
@@ -21,7 +21,7 @@ def on_failed(turn: Turn, event: StoreFailed) -> None:
         abort(turn, evse.id, Reason.OTHER)
 
 
-def on_recovered(turn: Turn, _: StoreRecovered) -> None:
+def on_recovered(turn: Turn, _: PersistRecovered) -> None:
     if turn.state.store_failed:
         turn.state = evolve(turn.state, store_failed=False)
         turn.emit(StoreHealthChanged(None))

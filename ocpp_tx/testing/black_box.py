@@ -14,8 +14,8 @@ from itertools import count
 
 from attrs import frozen
 
-from ocpp_tx.audit import Conversation, Side
-from ocpp_tx.messages import IdToken
+from ocpp_tx.audit import Conversation
+from ocpp_tx.messages import IdToken, Role
 from ocpp_tx.testing.charges import payload_of, renamed
 from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import Handshake, Refused
@@ -243,9 +243,9 @@ def _audit(transcript: Transcript) -> Iterator[_Broken]:
         elif kind == "closed":
             conversation.disconnected(time=at)
         else:
-            conversation.frame(text, sender=Side.STATION if kind == "sent" else Side.CSMS, time=at)
+            conversation.frame(text, sender=Role.STATION if kind == "sent" else Role.CSMS, time=at)
     for finding in conversation.findings:
-        if finding.side is Side.CSMS:
+        if finding.side is Role.CSMS:
             message = re.sub(r" o[nf] line \d+", "", finding.message)
             yield _Broken(finding.rule, f"{message} ({finding.requirement})")
 

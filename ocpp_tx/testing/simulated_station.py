@@ -44,7 +44,7 @@ class SimulatedStation:
         self.clock = clock or VirtualClock()
         self.hardware = SimulatedHardware(config, lambda: self.clock.monotonic)
         self.stored: dict[str, str] = {}
-        self.state = station.State(config)
+        self.state = station.initial_state(config)
         self.powered = False
         self.wake_at: float | None = None
         self.effects_until_power_cut: int | None = None

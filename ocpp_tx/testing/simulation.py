@@ -110,7 +110,7 @@ class Simulation:
         ticket = next(self._tickets)
         self._outcomes[ticket] = None
         try:
-            self.backend.feed(csms.CommandIssued(ticket, request))
+            self.backend.feed(csms.CallRequested(ticket, request))
             self._run(math.inf, lambda: self._outcomes[ticket])
         finally:
             outcome = self._outcomes.pop(ticket)
@@ -120,7 +120,7 @@ class Simulation:
 
     def send(self, request: Request[Response]) -> None:
         """Call the station as the backend, whatever comes of it."""
-        self.backend.feed(csms.CommandIssued(next(self._tickets), request))
+        self.backend.feed(csms.CallRequested(next(self._tickets), request))
         self._check()
 
     def wait(self, seconds: float, *, until: Callable[[], object] | None = None) -> None:
@@ -170,7 +170,7 @@ class Simulation:
         failed, self._write_failed, self._written = self._write_failed, False, None
         if failed:
             self.exchange.note("the station's store works again")
-            self.station.feed(station.StoreRecovered())
+            self.station.feed(station.PersistRecovered())
             self._check()
 
     def _run(self, end: float, done: Callable[[], object]) -> bool:
@@ -214,7 +214,7 @@ class Simulation:
         match effect:
             case station.Persist() if self._written is not None:
                 self._write_failed = True
-                self.station.feed(station.StoreFailed("simulated"))
+                self.station.feed(station.PersistFailed("simulated"))
             case station.Send(text) if not self._write_failed:
                 self.network.send(Role.STATION, text)
             case station.Connect():
@@ -237,10 +237,8 @@ class Simulation:
                 for ticket, outcome in self._outcomes.items():
                     self._outcomes[ticket] = outcome or Offline(reason)
                 self.network.drop_link()
-            case csms.CommandCompleted(ticket, response) if ticket in self._outcomes:
+            case csms.CallFinished(ticket, response) if ticket in self._outcomes:
                 self._outcomes[ticket] = response
-            case csms.CommandFailed(ticket, error) if ticket in self._outcomes:
-                self._outcomes[ticket] = error
 
 
 def _token(token: str | IdToken) -> IdToken:

@@ -1,6 +1,6 @@
 """anyio drivers for both roles, over WebSockets or any other link."""
 
-from ocpp_tx.transport.backend.admission import BasicAuth, ClientCertificates, Refused
+from ocpp_tx.transport.backend.admission import AdmissionRefused, BasicAuth, ClientCertificates
 from ocpp_tx.transport.backend.csms import Csms
 from ocpp_tx.transport.backend.notices import (
     ConnectionRefused,
@@ -21,14 +21,14 @@ from ocpp_tx.transport.backend.results import (
 from ocpp_tx.transport.backend.serve import serve_csms
 from ocpp_tx.transport.backend.station_handle import StationHandle
 from ocpp_tx.transport.backend.tls import server_tls
-from ocpp_tx.transport.charger.driver import Charger
+from ocpp_tx.transport.charger.driver import Station
 from ocpp_tx.transport.charger.hardware import Hardware
 from ocpp_tx.transport.charger.running import run_station
 from ocpp_tx.transport.link import Link, LinkClosed, link_pair
 
 __all__ = [
+    "AdmissionRefused",
     "BasicAuth",
-    "Charger",
     "ClientCertificates",
     "ConnectionRefused",
     "Csms",
@@ -39,11 +39,11 @@ __all__ = [
     "LiveNotice",
     "LocalListUpdate",
     "NoticesDropped",
-    "Refused",
     "RemoteStart",
     "RemoteStop",
     "Report",
     "Reservation",
+    "Station",
     "StationConnected",
     "StationDisconnected",
     "StationHandle",

@@ -80,8 +80,8 @@ class Oracle:
                 self._check_stored_first(json.loads(text)[3])
             case station.StoreHealthChanged(failure) if failure:
                 self.reached["store failure"] += 1
-            case station.PeerDeviated(description):
-                assert "answers no open call" in description, description
+            case station.MessageRepaired() | station.FrameRefused():
+                assert "answers no open call" in str(effect), effect
             case csms.EventRecorded(_, event, conflict):
                 assert not conflict, f"two different events have seqNo {event.seq_no}"
                 self.reached["offline event"] += bool(event.offline)

@@ -30,7 +30,7 @@ class Backend(ChargePoint):
         return call_result.TransactionEvent(id_token_info=ACCEPTED if id_token else None)
 
 
-class Charger(ChargePoint):
+class Station(ChargePoint):
     @on("RequestStartTransaction")
     def remote_start(self, **request):
         return call_result.RequestStartTransaction(status="Accepted")
@@ -62,7 +62,7 @@ async def charge():
     async with serve(handle, "127.0.0.1", 0, subprotocols=["ocpp2.0.1"]) as server:
         url = f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}/CS1"
         async with connect(url, subprotocols=["ocpp2.0.1"], proxy=None) as socket:
-            charger = Charger("CS1", socket)
+            charger = Station("CS1", socket)
             reading = asyncio.create_task(charger.start(), name="charger")
             station = {"model": "M", "vendor_name": "V"}
             await charger.call(call.BootNotification(charging_station=station, reason="PowerUp"))

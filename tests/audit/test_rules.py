@@ -2,9 +2,10 @@
 
 import pytest
 
-from ocpp_tx.audit import Conversation, Side
+from ocpp_tx.audit import Conversation
 from ocpp_tx.audit.rules import RULES
 from ocpp_tx.audit.rules.rule import Needs
+from ocpp_tx.messages import Role
 from tests.audit.breaches import ALSO_BREAKS, BREACHES, booted, charging
 from tests.audit.rules_table import PAGE, current_page
 from tests.audit.talk import Talk, audit_text, ended, event, started
@@ -72,8 +73,8 @@ def test_a_fault_in_a_repairable_event_is_reported_and_the_event_still_counts():
     ids=lambda text: text[:30],
 )  # fmt: skip
 def test_any_text_is_a_finding_and_never_an_exception(text):
-    (finding,) = Conversation(lossless=True).frame(text, sender=Side.STATION)[:1]
-    assert (finding.rule, finding.side, finding.line) == ("malformed-frame", Side.STATION, 1)
+    (finding,) = Conversation(lossless=True).frame(text, sender=Role.STATION)[:1]
+    assert (finding.rule, finding.side, finding.line) == ("malformed-frame", Role.STATION, 1)
 
 
 def test_after_a_power_cut_the_station_must_boot_first():

@@ -48,7 +48,7 @@ class _Station:
     def __init__(self, on_disk, limit):
         evse = station.EvseConfig(connectors=[station.ConnectorConfig(fixed_cable=True)])
         config = station.Config(evses=[evse], variables=_VARIABLES, max_queued_messages=limit)
-        self.state, self.seconds, self.open_call = station.State(config), 0, None
+        self.state, self.seconds, self.open_call = station.initial_state(config), 0, None
         meter = station.MeterRead(1, [SampledValue(value=Decimal(1000))])
         self.feed(station.PoweredOn(entropy=bytes(32), stored=on_disk, levels=[meter]))
 

@@ -36,7 +36,7 @@ async def command(process, line):
     return json.loads(await anyio.to_thread.run_sync(process.stdout.readline))
 
 
-class Charger(ChargePoint):
+class Station(ChargePoint):
     """Written with the `ocpp` package, which checks every frame against the official schemas."""
 
     @on("TriggerMessage")
@@ -69,7 +69,7 @@ async def test_a_charger_written_with_the_ocpp_package_charges(tmp_path):
     flags = ["--db", "db", "--tokens", "tokens", "--stations", "stations", "--record", "log"]
     with backend(*flags, "--strict", cwd=tmp_path) as process:
         async with dial(process.port, "/ocpp/CS1", login=f"CS1:{PASSWORD}") as peer:
-            charger = Charger("CS1", peer.connection)
+            charger = Station("CS1", peer.connection)
             reading = asyncio.create_task(charger.start())
             boot = call.BootNotification({"model": "M", "vendor_name": "V"}, "PowerUp")
             assert (await charger.call(boot)).status == "Accepted"

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 from jsonschema import Draft6Validator
 
-from ocpp_tx.audit import Side
+from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance.auditing import audit
 from ocpp_tx.testing.conformance.catalog import select
 from ocpp_tx.testing.conformance.station.configured import Configured
@@ -39,7 +39,7 @@ def play(case, variant, *, bench=virtual, configured=None):
 
 def check_frames(transcript, *, lossless=False):
     """Both sides obey the official schemas, and the audit finds nothing against the station."""
-    audit(transcript, under_test=Side.STATION, lossless=lossless)
+    audit(transcript, under_test=Role.STATION, lossless=lossless)
     actions = {}
     for entry in transcript.entries:
         if entry.kind in ("sent", "received"):

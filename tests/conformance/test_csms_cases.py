@@ -8,8 +8,8 @@ import pytest
 from attrs import evolve
 from jsonschema import Draft6Validator
 
-from ocpp_tx.audit import Side
 from ocpp_tx.csms import Config
+from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance.auditing import audit
 from ocpp_tx.testing.conformance.csms import CASES, STEPS, run_case
 from ocpp_tx.testing.conformance.csms.loopback_bench import LOOPBACK_TIMES
@@ -55,7 +55,7 @@ def test_case_passes_with_valid_frames(case):
     transcripts = []
     run_case(case, transcript_sink=transcripts.append)
     [transcript] = transcripts
-    audit(transcript, under_test=Side.CSMS)
+    audit(transcript, under_test=Role.CSMS)
     for sender, name, payload in messages(transcript):
         if name == "CALLERROR":
             assert (case.id, sender, payload) == ("TC_B_30_CSMS", "csms", "SecurityError")

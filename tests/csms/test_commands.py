@@ -35,12 +35,22 @@ START = RequestStartTransactionRequest(
 OK = {"status": "Accepted"}
 
 
+def answered(bench):
+    return [
+        each for each in bench.seen(csms.CallFinished) if not isinstance(each.outcome, Exception)
+    ]
+
+
 def failures(bench):
-    return [(each.ticket, type(each.error)) for each in bench.seen(csms.CommandFailed)]
+    return [
+        (each.ticket, type(each.outcome))
+        for each in bench.seen(csms.CallFinished)
+        if isinstance(each.outcome, Exception)
+    ]
 
 
 def followed(bench):
-    return [len(each.messages) for each in bench.seen(csms.CommandCompleted)]
+    return [len(each.messages) for each in answered(bench)]
 
 
 def test_one_call_is_open_at_a_time_and_each_failure_has_its_type():
@@ -50,7 +60,7 @@ def test_one_call_is_open_at_a_time_and_each_failure_has_its_type():
     assert len(bench.answer(OK)) == len(bench.refuse("NotSupported")) == len(bench.wait(30)) == 1
     bench.feed(csms.LinkDown())
     bench.command(CLEAR, 6)
-    assert bench.seen(csms.CommandCompleted) == [csms.CommandCompleted(1, CLEARED)]
+    assert answered(bench) == [csms.CallFinished(1, CLEARED)]
     assert failures(bench) == [(2, CallError), (3, CallTimeout), *((n, Offline) for n in (4, 5, 6))]
     assert len({frame[1] for frame in bench.calls}) == 4
 
@@ -64,7 +74,7 @@ def test_a_late_reply_from_before_a_reconnect_answers_nothing():
     bench.command(CLEAR, 2)
     assert bench.receive(json.dumps([3, first[1], {"status": "Rejected"}])) == []
     bench.answer(OK)
-    assert bench.seen(csms.CommandCompleted) == [csms.CommandCompleted(2, CLEARED)]
+    assert answered(bench) == [csms.CallFinished(2, CLEARED)]
     assert (bench.state.outbox, bench.state.channel.open_call, bench.wake_at) == ((), None, None)
 
 
@@ -72,9 +82,9 @@ def test_a_cancelled_command_is_not_sent_and_an_open_one_keeps_its_turn():
     bench = Bench()
     for ticket, request in enumerate([CLEAR, CLEAR, GetLocalListVersionRequest()]):
         bench.command(request, ticket)
-    assert bench.feed(csms.CommandCancelled(0)) == bench.feed(csms.CommandCancelled(1)) == []
+    assert bench.feed(csms.CallCancelled(0)) == bench.feed(csms.CallCancelled(1)) == []
     assert [frame[2] for frame in bench.answer(OK)] == ["GetLocalListVersion"]
-    assert bench.seen(csms.CommandCompleted, csms.CommandFailed) == []
+    assert bench.seen(csms.CallFinished) == []
 
 
 def test_the_hosts_commands_go_before_the_librarys_questions():
@@ -97,7 +107,7 @@ def test_waiting_calls_are_limited_in_both_directions():
     bench.receive(call("DataTransfer", {"vendorId": "v"}, "a"))
     early = [frame for name in "bcd" for frame in bench.receive(call("Heartbeat", {}, name))]
     assert early == [[4, "d", "GenericError", "over 2 calls are waiting", {}]]
-    assert [frame[:2] for frame in bench.feed(csms.CallAnswered(1))] == [[3, n] for n in "abc"]
+    assert [frame[:2] for frame in bench.feed(csms.RequestServed(1))] == [[3, n] for n in "abc"]
 
 
 def test_an_unfit_command_raises_even_when_it_would_wait():

@@ -151,8 +151,8 @@ def test_a_broken_reply_fails_its_call_at_once(strict, ending):
     bench = Bench(strict=strict)
     (sent,) = bench.command(ClearCacheRequest())
     assert bench.receive("[" + ending.replace("ID", sent[1])) == []
-    (failed,) = bench.seen(csms.CommandFailed)
-    assert type(failed.error) is (CallError if ending[0] == "4" and not strict else BadReply)
+    (failed,) = bench.seen(csms.CallFinished)
+    assert type(failed.outcome) is (CallError if ending[0] == "4" and not strict else BadReply)
 
 
 @BOTH_MODES
@@ -161,7 +161,7 @@ def test_calls_that_cross_are_both_answered(strict):
     bench.command(ClearCacheRequest())
     assert bench.event("S0") == {}
     bench.answer({"status": "Accepted"})
-    assert len(bench.seen(csms.CommandCompleted)) == 1
+    assert [each.outcome.status for each in bench.seen(csms.CallFinished)] == ["Accepted"]
 
 
 def test_the_json_limits_can_be_raised_and_such_an_event_is_read_back():

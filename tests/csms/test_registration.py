@@ -97,8 +97,8 @@ def test_a_trigger_for_all_connectors_holds_for_several_messages_and_then_lapses
 def test_a_rejected_station_is_sent_nothing():
     bench = booted("Rejected")
     assert bench.command(ClearCacheRequest()) == []
-    assert bench.seen(csms.CommandFailed) == [
-        csms.CommandFailed(1, Offline("station CS1 was rejected at its boot"))
+    assert bench.seen(csms.CallFinished) == [
+        csms.CallFinished(1, Offline("station CS1 was rejected at its boot"))
     ]
 
 

@@ -104,7 +104,7 @@ def test_a_store_that_cannot_be_read_costs_the_link_and_no_attempt():
 
 
 @pytest.mark.parametrize(
-    "idle", [csms.Timer(), csms.CallAnswered(7), csms.CommandCancelled(7), csms.RecallAnswered(7)]
+    "idle", [csms.Timer(), csms.RequestServed(7), csms.CallCancelled(7), csms.RecallAnswered(7)]
 )
 def test_an_early_timer_or_a_stale_ticket_does_nothing(idle):
     waiting = csms.reduce(
@@ -129,9 +129,9 @@ def test_a_silent_host_costs_one_internal_error_and_no_event():
 def test_a_handler_adds_to_the_verdict():
     bench = Bench(host_actions=["TransactionEvent"])
     bench.receive(call("TransactionEvent", event("E1", card="A1")))
-    (asked,) = bench.seen(csms.CallRequested)
+    (asked,) = bench.seen(csms.RequestReceived)
     assert bench.stored().record.ended
-    assert bench.feed(csms.CallAnswered(asked.ticket, TransactionEventResponse(total_cost=2))) == [
+    assert bench.feed(csms.RequestServed(asked.ticket, TransactionEventResponse(total_cost=2))) == [
         [3, "m", {"totalCost": 2, "idTokenInfo": {"status": "Accepted"}}]
     ]
 
@@ -139,8 +139,8 @@ def test_a_handler_adds_to_the_verdict():
 def test_a_handler_may_answer_refuse_or_leave_it_to_the_library():
     accepted = DataTransferResponse(status=DataTransferStatus.ACCEPTED)
     for answer, reply in [
-        (csms.CallAnswered(1, accepted), [3, "m", {"status": "Accepted"}]),
-        (csms.CallAnswered(1), [3, "m", {"status": "UnknownVendorId"}]),
+        (csms.RequestServed(1, accepted), [3, "m", {"status": "Accepted"}]),
+        (csms.RequestServed(1), [3, "m", {"status": "UnknownVendorId"}]),
         (
             csms.QuestionFailed(1, ErrorCode.SECURITY_ERROR, "no"),
             [4, "m", "SecurityError", "no", {}],
@@ -181,14 +181,14 @@ def test_the_hosts_mistakes_raise_at_once():
     with pytest.raises(TypeError, match="IdTokenInfo, not a bool"):
         bench.feed(csms.AuthorizationAnswered(1, True))
     with pytest.raises(TypeError, match="is answered with AuthorizationAnswered"):
-        bench.feed(csms.CallAnswered(1))
+        bench.feed(csms.RequestServed(1))
     unfit = IdTokenInfo(status=AuthorizationStatus.ACCEPTED, language1="far too long")
     with pytest.raises(InvalidMessage, match="language1"):
         bench.feed(csms.AuthorizationAnswered(1, unfit))
     assert bench.feed(csms.AuthorizationAnswered(1, ACCEPTED))[0][0] == 3
     bench.receive(call("DataTransfer", {"vendorId": "v"}))
     with pytest.raises(TypeError, match="expected a DataTransferResponse"):
-        bench.feed(csms.CallAnswered(2, HeartbeatResponse(current_time=at(0).wall)))
+        bench.feed(csms.RequestServed(2, HeartbeatResponse(current_time=at(0).wall)))
     with pytest.raises(TypeError, match=re.escape("ocpp_tx.csms.Input, got str")):
         bench.feed("[]")
     with pytest.raises(ValueError, match="'Reset' is not an action that a station sends"):

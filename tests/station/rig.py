@@ -177,7 +177,7 @@ class Rig:
         return self.took(station.Command)
 
     def refusals(self):
-        return [notice.refusal for notice in self.took(station.AuthorizationDecided)]
+        return [notice.refusal for notice in self.took(station.TokenDecided)]
 
     def forget(self):
         self._told, self._effects = len(self.calls), []

@@ -22,7 +22,7 @@ def test_energy_waits_for_the_verdict(kind):
     rig.answer({"idTokenInfo": info()})
     assert rig.said() == STARTED
     assert rig.commands() == [Lock(1, 1), AllowEnergy(1, 1)]
-    (notice,) = rig.took(station.AuthorizationDecided)
+    (notice,) = rig.took(station.TokenDecided)
     assert (notice.evse_id, notice.id_token.type, notice.refusal) == (1, kind, None)
     assert notice.info.status == "Accepted"
     rig.swipe(kind=kind)
@@ -169,7 +169,7 @@ def test_without_authorization_a_reservation_still_holds():
 def test_a_token_that_no_message_could_carry_is_refused():
     rig = Rig(SOCKET, SOCKET)
     assert rig.swipe("x" * 37, 2) + rig.swipe("x" * 37, None) == []
-    notices = rig.took(station.AuthorizationDecided)
+    notices = rig.took(station.TokenDecided)
     assert [(notice.evse_id, "36" in notice.refusal) for notice in notices] == [
         (2, True),
         (1, True),
@@ -243,7 +243,7 @@ def test_nobody_waits_for_a_boot_that_cannot_reach_the_csms():
 def picked(rig, value):
     rig.forget()
     rig.swipe(value, None)
-    (notice,) = rig.took(station.AuthorizationDecided)
+    (notice,) = rig.took(station.TokenDecided)
     return notice.evse_id, notice.refusal
 
 

@@ -90,7 +90,7 @@ def test_ids_never_repeat_even_if_the_entropy_does():
     now, stored, ids = Rig().station.clock.now(), {}, []
     config = station.Config(variables={"TxCtrlr.TxStartPoint": "EVConnected"})
     for _ in range(3):
-        state = station.State(config)
+        state = station.initial_state(config)
         power = station.PoweredOn(entropy=bytes(16), stored=dict(stored))
         for event in (power, *[station.CablePlugged(1), station.CableUnplugged(1)] * 2):
             step = station.reduce(state, event, now)

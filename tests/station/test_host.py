@@ -5,7 +5,7 @@ import pytest
 from ocpp_tx import messages, station
 from ocpp_tx.messages import DataTransferRequest, DataTransferResponse
 from ocpp_tx.station import CallFinished, CallRequested, FrameReceived, RequestServed
-from ocpp_tx.wire import CallError, CallTimeout, Dialect, ErrorCode, Offline
+from ocpp_tx.wire import CallError, CallTimeout, ErrorCode, Offline
 from tests.station.rig import SILENCE, Rig, token
 
 TRANSFER = DataTransferRequest(vendor_id="com.example", data={"a": [1]})
@@ -107,9 +107,9 @@ def test_a_repair_is_reported_and_a_strict_station_refuses_instead():
     assert rig.status("UnlockConnector", evseId="1", connectorId=1) == "Unlocked"
     rig.answers["Heartbeat"] = {"currentTime": "2025-01-01T00:00:00"}
     rig.trigger("Heartbeat")
-    first, second = rig.took(station.PeerDeviated)
-    assert ("evseId" in first.description, "currentTime" in second.description) == (True, True)
-    strict = Rig(dialect=Dialect(strict=True))
+    repaired = [(n.action, r.path) for n in rig.took(station.MessageRepaired) for r in n.repairs]
+    assert repaired == [("UnlockConnector", "$.evseId"), ("Heartbeat", "$.currentTime")]
+    strict = Rig(strict=True)
     assert strict.call("UnlockConnector", evseId="1", connectorId=1) == "TypeConstraintViolation"
 
 
@@ -122,5 +122,5 @@ def test_what_the_station_could_not_repeat_is_refused():
 @pytest.mark.parametrize(("text", "replies"), [('[2,"x', 1), ("[9]", 1), ('[3,"nobody",{}]', 0)])
 def test_a_broken_frame_is_reported_and_the_link_stays_up(text, replies):
     step = Rig().step(FrameReceived(text))
-    assert list(map(type, step.effects)) == [station.Send] * replies + [station.PeerDeviated]
+    assert list(map(type, step.effects)) == [station.Send] * replies + [station.FrameRefused]
     assert step.state.online

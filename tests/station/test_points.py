@@ -248,7 +248,7 @@ def test_inputs_that_repeat_or_make_no_sense_change_nothing():
         station.FaultCleared("never raised"),
         station.LockMoved(1, 1, False),
         station.MasterPassChosen([1]),
-        station.StoreRecovered(),
+        station.PersistRecovered(),
     ]
     assert [rig.step(event).effects for event in idle] == [()] * len(idle)
     rig.charge()

@@ -5,7 +5,7 @@ from itertools import count
 import pytest
 
 from ocpp_tx import station
-from ocpp_tx.station import StoredStateError, StoreFailed, StoreHealthChanged, StoreRecovered
+from ocpp_tx.station import PersistFailed, PersistRecovered, StoredStateError, StoreHealthChanged
 from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, info, readings
 
 POWER_LOSS = "Ended AbnormalCondition EVConnected PowerLoss offline"
@@ -90,7 +90,7 @@ def test_the_reason_for_the_boot_is_the_reason_for_the_stop(boot_reason, reason,
 def test_a_station_that_cannot_store_stops_until_it_can():
     rig = Rig(OfflineTxForUnknownIdEnabled=True)
     rig.charge()
-    assert rig.do(StoreFailed("disk full"), StoreFailed("again")) == []
+    assert rig.do(PersistFailed("disk full"), PersistFailed("again")) == []
     assert (rig.charging(), rig.state.online) == (False, False)
     rig.swipe("B")
     assert rig.refusals() == ["the store has failed"]
@@ -99,7 +99,7 @@ def test_a_station_that_cannot_store_stops_until_it_can():
     )
     assert rig.wait(50) == []
     assert rig.took(station.Connect | station.Disconnect) == [station.Disconnect()] * 2
-    assert rig.do(StoreRecovered()) + rig.wait(1) == [
+    assert rig.do(PersistRecovered()) + rig.wait(1) == [
         "Ended AbnormalCondition EVConnected Other offline"
     ]
     assert rig.took(StoreHealthChanged) == [

@@ -72,7 +72,7 @@ def test_a_reading_or_an_early_timer_does_nothing_and_keeps_the_deadline():
 def test_the_first_input_must_be_power():
     with pytest.raises(RuntimeError, match=r"^the station has no power: give it PoweredOn$"):
         Rig(boot=False).step(station.Timer())
-    assert not station.State(Config()).online
+    assert not station.initial_state(Config()).online
     with pytest.raises(TypeError, match=r"^str is not an input of ocpp_tx\.station$"):
         Rig().step("plug")
 

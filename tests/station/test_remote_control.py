@@ -125,7 +125,7 @@ def test_without_an_evse_the_station_picks_a_cable_then_a_reservation_then_any()
     rig.reserve("A", 3)
     assert rig.start("B", 2) == ACCEPTED
     assert [rig.start("A", None) for _ in range(3)] == [ACCEPTED] * 3
-    assert [notice.evse_id for notice in rig.took(station.AuthorizationDecided)] == [2, 4, 3, 1]
+    assert [notice.evse_id for notice in rig.took(station.TokenDecided)] == [2, 4, 3, 1]
     assert rig.start("A", None) == refusal("TxStarted", "the EVSE is in use")
 
 

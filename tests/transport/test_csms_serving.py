@@ -384,7 +384,7 @@ async def test_a_flood_is_slowed_down_and_loses_nothing():
 async def test_past_the_connection_limit_only_a_returning_station_gets_in():
     async with site(config=Config(limits=Limits(max_connections=1))) as here:
         first = await here.connect("CS1")
-        with pytest.raises(transport.Refused, match="1 stations are connected"):
+        with pytest.raises(transport.AdmissionRefused, match="1 stations are connected"):
             await here.csms.admit("CS2")
         await (await here.connect("CS2")).closed()
         await charge(await here.connect("CS1"), "T1")

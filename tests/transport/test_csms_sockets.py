@@ -11,9 +11,9 @@ from websockets.exceptions import InvalidMessage, InvalidStatus
 from ocpp_tx.csms import Config, Limits
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.transport import (
+    AdmissionRefused,
     BasicAuth,
     ClientCertificates,
-    Refused,
     serve_csms,
     server_tls,
 )
@@ -81,7 +81,7 @@ async def test_refusals_have_their_status_and_leave_the_real_station_connected(c
 async def admitted(csms, password, address=""):
     try:
         await csms.admit("CS1", authorization=basic(f"CS1:{password}"), address=address)
-    except Refused as refusal:
+    except AdmissionRefused as refusal:
         return refusal.status
     return True
 
@@ -97,7 +97,7 @@ async def test_failed_logins_lock_out_their_address_for_a_while_and_no_other():
         assert await admitted(csms, OLD, "b") is True
         now = 60
         assert await admitted(csms, OLD, "a") is True
-        with pytest.raises(Refused, match="wrong user name or password"):
+        with pytest.raises(AdmissionRefused, match="wrong user name or password"):
             await csms.admit("CS1", authorization="Basic é=")
 
 

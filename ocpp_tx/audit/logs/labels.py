@@ -6,13 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from ocpp_tx.audit.findings import Side
 from ocpp_tx.audit.frames import Heading
+from ocpp_tx.messages import Role
 
 
 class Label(NamedTuple):
     station_id: str | None = None
-    sender: Side | None = None
+    sender: Role | None = None
     heading: Heading | None = None
     logger: str = ""
     """The words without their digits: equal for lines that one logging statement wrote."""
@@ -106,11 +106,11 @@ def _label(before: str, after: str) -> Label:
     before, after = _ESCAPED_COLOUR.sub("", before), _ESCAPED_COLOUR.sub("", after)
     logger = before.translate(_DIGITS)
     if recorded := _RECORDED.search(before):
-        return Label(unquote(recorded[1]), Side(recorded[2]), None, logger)
+        return Label(unquote(recorded[1]), Role(recorded[2]), None, logger)
     words = f"{before} {after}".replace("\\u003e", ">").replace("\\u003c", "<")
     sender = None
     if arrow := _ARROW.search(words):
-        sender = Side.STATION if arrow[1] else Side.CSMS
+        sender = Role.STATION if arrow[1] else Role.CSMS
     headings = {Heading.SENT if sent else Heading.RECEIVED for sent, _ in _DIRECTION.findall(words)}
     heading = headings.pop() if len(headings) == 1 else None
     return Label(_station_id(before, after), sender, heading, logger)

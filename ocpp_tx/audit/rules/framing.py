@@ -4,11 +4,10 @@ from decimal import Decimal
 from typing import Any
 
 from ocpp_tx.audit.exchanges import Exchange
-from ocpp_tx.audit.findings import Side
 from ocpp_tx.audit.frames import Frame, Heading, MessageType
 from ocpp_tx.audit.history import History
 from ocpp_tx.audit.rules.rule import Blame, Moment, Needs, On, rule
-from ocpp_tx.messages import ACTIONS, Request
+from ocpp_tx.messages import ACTIONS, Request, Role
 from ocpp_tx.wire import ErrorCode
 
 _ERROR_CODES = frozenset(code.value for code in ErrorCode)
@@ -99,7 +98,7 @@ def invalid_payload(frame: Frame, exchange: Exchange | None, history: History) -
 @rule("Part 2, Primitive datatypes", On.FRAME)
 def too_many_decimals(frame: Frame, exchange: Exchange | None, history: History) -> str | None:
     """A number sent to a station has at most six decimal places."""
-    if frame.sender is not Side.CSMS or frame.envelope_fault or frame.error_code is not None:
+    if frame.sender is not Role.CSMS or frame.envelope_fault or frame.error_code is not None:
         return None
     if name := _overprecise(frame.payload, "payload"):
         return f"The field {_quoted(name)} has more than six decimal places."

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ocpp_tx.audit.findings import Side
 from ocpp_tx.audit.frames import Frame, MessageType
 from ocpp_tx.audit.registration import Registration
 from ocpp_tx.audit.rules.rule import Blame, Moment, Needs, On, rule
@@ -14,13 +13,14 @@ from ocpp_tx.messages import (
     RequestStartTransactionResponse,
     RequestStopTransactionRequest,
     RequestStopTransactionResponse,
+    Role,
 )
 from ocpp_tx.wire import ErrorCode
 
 
 def _out_of_turn(at: Moment) -> bool:
     exchange = at.exchange
-    return exchange.caller is Side.STATION and not exchange.registration.allows(exchange.action)
+    return exchange.caller is Role.STATION and not exchange.registration.allows(exchange.action)
 
 
 def _in_silence(call: Frame, registration: Registration) -> bool:
@@ -82,7 +82,7 @@ def served_before_accepted(reply: Frame, at: Moment) -> str | None:
 def call_to_rejected_station(request: Request[Any], at: Moment) -> str | None:
     """The CSMS sends no CALL to a station that it has rejected."""
     registration = at.exchange.registration
-    if at.exchange.caller is Side.CSMS and registration.status is RegistrationStatus.REJECTED:
+    if at.exchange.caller is Role.CSMS and registration.status is RegistrationStatus.REJECTED:
         return f"{request.action} was sent to a station rejected on line {registration.line}."
     return None
 

@@ -1,16 +1,17 @@
 """A second opinion on a run: its transcript, read by the rules of `ocpp_tx.audit`."""
 
-from ocpp_tx.audit import Conversation, Side
+from ocpp_tx.audit import Conversation
+from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance.case import Failed
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 
-def audit(transcript: Transcript, *, under_test: Side, lossless: bool = False) -> None:
+def audit(transcript: Transcript, *, under_test: Role, lossless: bool = False) -> None:
     """Raises `Failed` for a finding against that side. The tester may break rules on purpose.
 
     `lossless` promises that the transcript holds every frame since power-on.
     """
-    tester = Side.CSMS if under_test is Side.STATION else Side.STATION
+    tester = Role.CSMS if under_test is Role.STATION else Role.STATION
     conversation = Conversation(lossless=lossless)
     for line, (at, kind, text) in enumerate(transcript.entries, 1):
         if kind == "connected":

@@ -9,7 +9,7 @@ from functools import partial
 
 from attrs import field, frozen
 
-from ocpp_tx.audit import Side
+from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance import csms
 from ocpp_tx.testing.conformance.auditing import audit
 from ocpp_tx.testing.conformance.case import Failed, Skipped
@@ -80,7 +80,7 @@ def _run_case(
     def under(variant: Variant) -> Run:
         play = partial(_play_station, case, variant, against, loopback)
         virtual = against is None and not loopback and case.needs.bench is None
-        return _judge(str(variant), Side.STATION, play, lossless=virtual)
+        return _judge(str(variant), Role.STATION, play, lossless=virtual)
 
     if case.tests_station:
         allowed = case.needs.variants
@@ -90,7 +90,7 @@ def _run_case(
                 if all(run.outcome == "skipped" for run in runs):
                     runs.append(under(variant))
     else:
-        runs = [_judge("", Side.CSMS, partial(_play_csms, case, against, loopback))]
+        runs = [_judge("", Role.CSMS, partial(_play_csms, case, against, loopback))]
     return Result(id=case.id, title=case.title, runs=tuple(runs))
 
 
@@ -128,7 +128,7 @@ def _play_csms(case: AnyCase, against: object, loopback: bool, sink: _Sink) -> N
 
 
 def _judge(
-    variant: str, under_test: Side, play: Callable[[_Sink], None], *, lossless: bool = False
+    variant: str, under_test: Role, play: Callable[[_Sink], None], *, lossless: bool = False
 ) -> Run:
     started = time.perf_counter()
     transcripts: list[Transcript] = []

@@ -43,7 +43,7 @@ class ClientCertificates:
 Security = BasicAuth | ClientCertificates
 
 
-class Refused(Exception):
+class AdmissionRefused(Exception):
     """The station may not connect. `status` is the answer to its upgrade request."""
 
     def __init__(self, status: HTTPStatus, reason: str) -> None:
@@ -76,10 +76,10 @@ class Admission:
         certificate: Mapping[str, Any] | None,
         address: str,
     ) -> str | None:
-        """Raises `Refused`. Returns the serial number, if a certificate vouches for one."""
+        """Raises `AdmissionRefused`. Returns the serial number that a certificate vouches for."""
         if not 0 < len(station_id) <= _MAX_ID_LENGTH or not station_id.isprintable():
             problem = f"the path must end in a station id of 1 to {_MAX_ID_LENGTH} characters"
-            raise Refused(HTTPStatus.NOT_FOUND, problem)
+            raise AdmissionRefused(HTTPStatus.NOT_FOUND, problem)
         if isinstance(self._security, ClientCertificates):
             return _serial_number(self._security, station_id, certificate)
         if self.passwords is not None:
@@ -90,7 +90,7 @@ class Admission:
         self, passwords: Passwords, station_id: str, authorization: str | None, address: str
     ) -> None:
         if authorization is None:  # some clients wait for the challenge; that is no failure
-            raise Refused(HTTPStatus.UNAUTHORIZED, "credentials are required")
+            raise AdmissionRefused(HTTPStatus.UNAUTHORIZED, "credentials are required")
         self._count_attempt(key := (station_id, address))
         password = _password_in(authorization, station_id)
         try:
@@ -98,11 +98,11 @@ class Admission:
         except StoreError as error:
             self._failures.pop(key, None)
             log.error("cannot check the password of %r: %s", station_id, error)
-            raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, "the store failed") from None
+            raise AdmissionRefused(HTTPStatus.SERVICE_UNAVAILABLE, "the store failed") from None
         if right is None:
-            raise Refused(HTTPStatus.NOT_FOUND, "unknown station")  # Part 4, 3.2
+            raise AdmissionRefused(HTTPStatus.NOT_FOUND, "unknown station")  # Part 4, 3.2
         if not right:  # A00.FR.207, A00.FR.324
-            raise Refused(HTTPStatus.UNAUTHORIZED, "wrong user name or password")
+            raise AdmissionRefused(HTTPStatus.UNAUTHORIZED, "wrong user name or password")
         self._failures.pop(key, None)
 
     def _count_attempt(self, key: tuple[str, str]) -> None:
@@ -112,7 +112,7 @@ class Admission:
         if now - since >= limits.failed_login_window:
             since, failures = now, 0
         if failures >= limits.max_failed_logins:
-            raise Refused(HTTPStatus.TOO_MANY_REQUESTS, "too many failed logins")
+            raise AdmissionRefused(HTTPStatus.TOO_MANY_REQUESTS, "too many failed logins")
         self._failures[key] = (since, failures + 1)
         self._failures.move_to_end(key)
         if len(self._failures) > _MAX_FAILURES_KEPT:
@@ -135,13 +135,15 @@ def _serial_number(
     security: ClientCertificates, station_id: str, certificate: Mapping[str, Any] | None
 ) -> str:
     if not certificate:
-        raise Refused(HTTPStatus.FORBIDDEN, "a client certificate is required")  # A00.FR.407
+        raise AdmissionRefused(
+            HTTPStatus.FORBIDDEN, "a client certificate is required"
+        )  # A00.FR.407
     listed = security.serial_numbers
     if (serial_number := station_id if listed is None else listed.get(station_id)) is None:
-        raise Refused(HTTPStatus.NOT_FOUND, "unknown station")
+        raise AdmissionRefused(HTTPStatus.NOT_FOUND, "unknown station")
     subject = [pair for name in certificate.get("subject", ()) for pair in name]
     if ("organizationName", security.organization) not in subject:  # A00.FR.404
-        raise Refused(HTTPStatus.FORBIDDEN, "the certificate is another organization's")
+        raise AdmissionRefused(HTTPStatus.FORBIDDEN, "the certificate is another organization's")
     if [value for key, value in subject if key == "commonName"] != [serial_number]:  # A00.FR.405
-        raise Refused(HTTPStatus.FORBIDDEN, "the certificate is another station's")
+        raise AdmissionRefused(HTTPStatus.FORBIDDEN, "the certificate is another station's")
     return serial_number

@@ -6,7 +6,12 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote
 
-from ocpp_tx.transport.backend.admission import CHALLENGE, NO_SUBPROTOCOL, Refused, station_id_in
+from ocpp_tx.transport.backend.admission import (
+    CHALLENGE,
+    NO_SUBPROTOCOL,
+    AdmissionRefused,
+    station_id_in,
+)
 from ocpp_tx.transport.backend.node import Node
 from ocpp_tx.transport.link import LinkClosed
 from ocpp_tx.transport.websocket_link import SUBPROTOCOL
@@ -56,7 +61,7 @@ class _AsgiLink:
 def asgi_app(node: Node) -> AsgiApp:
     async def app(scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
-            refusal = Refused(HTTPStatus.UPGRADE_REQUIRED, "stations connect by WebSocket")
+            refusal = AdmissionRefused(HTTPStatus.UPGRADE_REQUIRED, "stations connect by WebSocket")
             await _respond(send, "http.response", refusal)
         elif scope["type"] == "websocket" and (await receive())["type"] == "websocket.connect":
             await _serve(node, scope, receive, send)
@@ -73,9 +78,9 @@ async def _serve(node: Node, scope: Message, receive: Receive, send: Send) -> No
     try:
         if SUBPROTOCOL not in scope.get("subprotocols", ()):
             node.report_refusal(station_id, NO_SUBPROTOCOL)
-            raise Refused(HTTPStatus.BAD_REQUEST, NO_SUBPROTOCOL)
+            raise AdmissionRefused(HTTPStatus.BAD_REQUEST, NO_SUBPROTOCOL)
         serial_number = await node.admit(station_id, authorization, None, address)
-    except Refused as refusal:
+    except AdmissionRefused as refusal:
         if "websocket.http.response" in (scope.get("extensions") or {}):
             await _respond(send, "websocket.http.response", refusal)
         else:
@@ -85,7 +90,7 @@ async def _serve(node: Node, scope: Message, receive: Receive, send: Send) -> No
     await node.serve_link(station_id, _AsgiLink(receive, send), serial_number)
 
 
-async def _respond(send: Send, kind: str, refusal: Refused) -> None:
+async def _respond(send: Send, kind: str, refusal: AdmissionRefused) -> None:
     headers = [(b"content-type", b"text/plain; charset=utf-8")]
     if refusal.status is HTTPStatus.UNAUTHORIZED:
         headers.append((b"www-authenticate", CHALLENGE.encode()))

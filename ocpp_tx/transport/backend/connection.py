@@ -194,10 +194,12 @@ class Connection:
             case csms.TokenUsersRequested(ticket, token):
                 self._session.feed(csms.TokenUsersAnswered(ticket, await store.token_users(token)))
             case (
-                csms.RegistrationRequested() | csms.AuthorizationRequested() | csms.CallRequested()
+                csms.RegistrationRequested()
+                | csms.AuthorizationRequested()
+                | csms.RequestReceived()
             ):
                 self._ask_host(self._session, effect)
-            case csms.CommandCompleted() | csms.CommandFailed():
+            case csms.CallFinished():
                 self._session.settle(effect)
             case csms.Disconnect(reason):
                 self.abort(reason)

@@ -95,7 +95,7 @@ class Csms:
         certificate: Mapping[str, Any] | None = None,
         address: str = "",
     ) -> str | None:
-        """For another transport: raise `Refused` unless the station may connect.
+        """For another transport: raise `AdmissionRefused` unless the station may connect.
 
         `authorization` is the HTTP header, and `certificate` what `ssl`'s `getpeercert()` gives
         for a verified peer. Returns the `serial_number` to pass to `serve_link`.

@@ -58,7 +58,7 @@ class Host:
             self._answer(session, question, answer)
 
     def _call(self, station_id: str, question: HostQuestion) -> object:
-        if isinstance(question, csms.CallRequested):
+        if isinstance(question, csms.RequestReceived):
             request = question.request
             return self._handlers[type(request)](self._handle_of(station_id), request)
         if isinstance(question, csms.RegistrationRequested):
@@ -83,8 +83,8 @@ class Host:
 
     def _answer(self, session: Session, question: HostQuestion, answer: Any) -> None:
         try:
-            if isinstance(question, csms.CallRequested):
-                session.feed(csms.CallAnswered(question.ticket, answer))
+            if isinstance(question, csms.RequestReceived):
+                session.feed(csms.RequestServed(question.ticket, answer))
             elif isinstance(question, csms.RegistrationRequested):
                 session.feed(csms.RegistrationAnswered(question.ticket, answer))
             else:
@@ -102,7 +102,7 @@ class Host:
 
 
 def _describe(session: Session, question: HostQuestion) -> str:
-    if isinstance(question, csms.CallRequested):
+    if isinstance(question, csms.RequestReceived):
         function = f"the {question.request.action} handler"
     else:
         function = "register" if isinstance(question, csms.RegistrationRequested) else "authorize"

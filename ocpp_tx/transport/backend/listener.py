@@ -16,7 +16,12 @@ from websockets.frames import Frame
 from websockets.http11 import Request, Response
 from websockets.protocol import Event
 
-from ocpp_tx.transport.backend.admission import CHALLENGE, NO_SUBPROTOCOL, Refused, station_id_in
+from ocpp_tx.transport.backend.admission import (
+    CHALLENGE,
+    NO_SUBPROTOCOL,
+    AdmissionRefused,
+    station_id_in,
+)
 from ocpp_tx.transport.backend.node import Node
 from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WEBSOCKETS_LOG, WebSocketLink
 
@@ -128,10 +133,10 @@ class _Door:
         try:
             if SUBPROTOCOL not in map(str.strip, offered):
                 self._node.report_refusal(station_id, NO_SUBPROTOCOL)
-                raise Refused(HTTPStatus.BAD_REQUEST, NO_SUBPROTOCOL)
+                raise AdmissionRefused(HTTPStatus.BAD_REQUEST, NO_SUBPROTOCOL)
             certificate = _peer_certificate(connection)
             serial_number = await self._node.admit(station_id, authorization, certificate, address)
-        except Refused as refusal:
+        except AdmissionRefused as refusal:
             response = connection.respond(refusal.status, f"{refusal}\n")
             if refusal.status is HTTPStatus.UNAUTHORIZED:
                 response.headers["WWW-Authenticate"] = CHALLENGE

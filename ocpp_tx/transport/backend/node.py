@@ -14,7 +14,7 @@ from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.csms.password_change import password_in
 from ocpp_tx.messages import Request, Response
 from ocpp_tx.storage.errors import StoreError
-from ocpp_tx.transport.backend.admission import Admission, Refused, Security
+from ocpp_tx.transport.backend.admission import Admission, AdmissionRefused, Security
 from ocpp_tx.transport.backend.connection import Connection
 from ocpp_tx.transport.backend.notices import ConnectionRefused
 from ocpp_tx.transport.backend.relay import Relay
@@ -63,7 +63,7 @@ class Node:
         for session in list(self._sessions.values()):
             if session.connection is not None:
                 session.connection.abandon(reason)
-            session.fail_waiters(partial(csms.CommandFailed, error=Offline(reason)))
+            session.fail_waiters(reason)
         with anyio.move_on_after(2 * _GRACE):
             while self._links:
                 await anyio.sleep(_POLL)
@@ -80,7 +80,7 @@ class Node:
         try:
             self._check_room(station_id)
             return await self.admission.admit(station_id, authorization, certificate, address)
-        except Refused as refusal:
+        except AdmissionRefused as refusal:
             self.report_refusal(station_id, str(refusal))
             raise
 
@@ -111,7 +111,7 @@ class Node:
                 record=stored.record, transactions=stored.transactions, serial_number=serial_number
             )
             await Connection(session, link, epoch, self.services, self._ask_host).run(link_up)
-        except Refused as refusal:
+        except AdmissionRefused as refusal:
             self.report_refusal(station_id, str(refusal))
         except (StoreError, TimeoutError) as error:
             log.error("cannot serve %r: %s", station_id, str(error) or "the store is silent")
@@ -135,10 +135,12 @@ class Node:
 
     def _check_room(self, station_id: str, own_links: int = 0) -> None:
         if self._closing:
-            raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, "the backend is shutting down")
+            raise AdmissionRefused(HTTPStatus.SERVICE_UNAVAILABLE, "the backend is shutting down")
         limit = self.services.config.limits.max_connections
         if self._links - own_links >= limit and self.connected(station_id) is None:
-            raise Refused(HTTPStatus.SERVICE_UNAVAILABLE, f"{limit} stations are connected")
+            raise AdmissionRefused(
+                HTTPStatus.SERVICE_UNAVAILABLE, f"{limit} stations are connected"
+            )
 
     async def _part(self, station_id: str, link: Link, epoch: int | None) -> None:
         with anyio.move_on_after(_GRACE, shield=True):

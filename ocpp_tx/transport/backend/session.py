@@ -12,6 +12,7 @@ from ocpp_tx import csms
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import Request, Response
 from ocpp_tx.transport.backend.services import Services, log
+from ocpp_tx.wire import CallFailed, Offline
 
 Outcome = tuple[Response, tuple[Request[Response], ...]]
 """A command's response, and the messages that followed from it."""
@@ -34,11 +35,11 @@ class Performer(Protocol):
 
 
 class _Waiter:
-    __slots__ = ("done", "outcome")
+    __slots__ = ("done", "finished")
 
     def __init__(self) -> None:
         self.done = anyio.Event()
-        self.outcome: csms.CommandCompleted | csms.CommandFailed | None = None
+        self.finished: csms.CallFinished | None = None
 
 
 class Session:
@@ -99,33 +100,33 @@ class Session:
         ticket = next(self._tickets)
         waiter = self._waiters[ticket] = _Waiter()
         try:
-            self.feed(csms.CommandIssued(ticket, request, follow))
+            self.feed(csms.CallRequested(ticket, request, follow))
             await waiter.done.wait()
         finally:
             del self._waiters[ticket]
-            if waiter.outcome is None:
-                self.feed(csms.CommandCancelled(ticket))
+            if waiter.finished is None:
+                self.feed(csms.CallCancelled(ticket))
             self.retire_if_unused()
-        if isinstance(waiter.outcome, csms.CommandCompleted):
-            return waiter.outcome.response, waiter.outcome.messages
-        assert waiter.outcome is not None
-        raise waiter.outcome.error
+        assert waiter.finished is not None
+        if isinstance(waiter.finished.outcome, CallFailed):
+            raise waiter.finished.outcome
+        return waiter.finished.outcome, waiter.finished.messages
 
-    def settle(self, outcome: csms.CommandCompleted | csms.CommandFailed) -> None:
+    def settle(self, outcome: csms.CallFinished) -> None:
         if (waiter := self._waiters.get(outcome.ticket)) is not None:
-            waiter.outcome = outcome
+            waiter.finished = outcome
             waiter.done.set()
 
     def settle_all(self, effects: Iterable[csms.Effect]) -> None:
         """Without a link, the outcomes of commands are the only effects left to perform."""
         for effect in effects:
-            if isinstance(effect, csms.CommandCompleted | csms.CommandFailed):
+            if isinstance(effect, csms.CallFinished):
                 self.settle(effect)
 
-    def fail_waiters(self, failure: Callable[[int], csms.CommandFailed]) -> None:
+    def fail_waiters(self, reason: str) -> None:
         for ticket, waiter in self._waiters.items():
-            if waiter.outcome is None:
-                self.settle(failure(ticket))
+            if waiter.finished is None:
+                self.settle(csms.CallFinished(ticket, Offline(reason)))
 
     def after_reply(self, start: Callable[[], None]) -> None:
         """Call `start` once the response to the call being served is on its way."""

@@ -3,7 +3,7 @@
 1. Read the meters, then give the input.
 2. Obey `SuspendEnergy` at once. Carry out all other effects in order, each after the `Persist`
    before it is durable; but never an `AllowEnergy` that a later `SuspendEnergy` has overtaken.
-3. If a write fails, give `StoreFailed`, send nothing, keep the changes and try again.
+3. If a write fails, give `PersistFailed`, send nothing, keep the changes and try again.
 4. After `Disconnect`, say nothing more about that link.
 5. Give `Timer` at `wake_at`, and `PoweredOn` after a `Reset` of the station.
 """
@@ -40,7 +40,7 @@ _TIME_TO_DELIVER = 3.0  # at shutdown
 _TICK = 1e-6  # so that rounding never wakes the reducer just short of its deadline
 
 
-class Charger:
+class Station:
     """A running station, as `run_station` gives it."""
 
     def __init__(
@@ -55,7 +55,7 @@ class Charger:
         clock: Callable[[], Now],
         recorder: FrameRecorder | None,
     ) -> None:
-        self._state = station.State(config)
+        self._state = station.initial_state(config)
         self._station_id, self._hardware, self._store = station_id, hardware, store
         self._handlers, self._dial, self._clock, self._recorder = handlers, dial, clock, recorder
         self._backlog: deque[tuple[station.Effect, Session | None]] = deque()
@@ -70,7 +70,7 @@ class Charger:
         self._stopped = False
 
     def __repr__(self) -> str:
-        return f"<Charger {self._station_id!r} {'online' if self._state.online else 'offline'}>"
+        return f"<Station {self._station_id!r} {'online' if self._state.online else 'offline'}>"
 
     @property
     def state(self) -> station.State:
@@ -212,11 +212,11 @@ class Charger:
         try:
             await self._store.write(self._unwritten)
         except (StoreError, OSError) as error:
-            self.feed(station.StoreFailed(str(error)))
+            self.feed(station.PersistFailed(str(error)))
             return
         self._unwritten = {}
         if was_failing:
-            self.feed(station.StoreRecovered())
+            self.feed(station.PersistRecovered())
 
     async def _reboot(self, reset: station.Reset) -> None:
         while self._unwritten:

@@ -8,7 +8,7 @@ from ocpp_tx.station import Command, Input, Level, MeterRead, Notice
 class Hardware:
     """Override what you have. The methods run on the event loop, so none may block.
 
-    Whatever takes time, start it in `obey` and report the result later with `Charger.feed`.
+    Whatever takes time, start it in `obey` and report the result later with `Station.feed`.
     """
 
     def levels(self) -> Iterable[Level]:

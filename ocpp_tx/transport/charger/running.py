@@ -16,7 +16,7 @@ from ocpp_tx.station import variables as v
 from ocpp_tx.station.config import factory_settings
 from ocpp_tx.storage import MemoryStationStore, StationStore
 from ocpp_tx.transport.charger.dialling import Dial, WebSocketDial
-from ocpp_tx.transport.charger.driver import Charger
+from ocpp_tx.transport.charger.driver import Station
 from ocpp_tx.transport.charger.hardware import Hardware
 from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.transport.system_clock import system_clock
@@ -37,7 +37,7 @@ async def run_station(
     boot_reason: BootReason = BootReason.POWER_UP,
     clock_set: bool = True,
     clock: Callable[[], Now] = system_clock,
-) -> AsyncIterator[Charger]:
+) -> AsyncIterator[Station]:
     """Run a station whose id is the end of `url`. It dials, and redials, by itself.
 
     `handlers` serve the actions that the station does not know, by request class. `tls` holds the
@@ -53,7 +53,7 @@ async def run_station(
     store = store or MemoryStationStore()
     async with AsyncExitStack() as stack:
         stack.push_async_callback(_shielded, store.aclose)
-        charger = Charger(
+        charger = Station(
             config,
             station_id=websocket.station_id,
             hardware=hardware,

@@ -17,7 +17,7 @@ from ocpp_tx.testing.conformance.station.build import StationBuild
 from ocpp_tx.testing.conformance.station.listener import Listener
 from ocpp_tx.testing.conformance.virtual_station import config_for
 from ocpp_tx.testing.manual_actions import LabHardware, accept
-from ocpp_tx.transport import Charger, run_station
+from ocpp_tx.transport import Station, run_station
 
 # Factory values, since the cases cannot shorten these waits or do not.
 _SHORT_WAITS = {
@@ -35,7 +35,7 @@ class LoopbackBench(Listener):
         self._config = config_for(evolve(build, variables={**_SHORT_WAITS, **build.variables}))
         self._hardware = LabHardware(self._config, time.monotonic)
         self._store = MemoryStationStore()
-        self._charger: Charger | None = None
+        self._charger: Station | None = None
         self._power = ExitStack()
         super().__init__()
 
