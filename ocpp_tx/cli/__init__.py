@@ -13,7 +13,7 @@ from ocpp_tx.cli.terminal import say
 
 __all__: list[str] = []
 
-_COMMANDS = {
+COMMANDS = {
     "demo": "watch a backend and a station charge, on loopback",
     "csms": "run a backend",
     "station": "run a station with a simulated EV and meter",
@@ -35,8 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="ocpp-tx", description="OCPP 2.0.1 transactions for both roles.")
     parser.add_argument("--version", action="version", version=f"ocpp-tx {version('ocpp-tx')}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         if list(arguments[:1]) == [name]:  # load only the command that runs
             module = import_module(f"{__name__}.{name}")
             module.configure(command)

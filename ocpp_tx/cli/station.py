@@ -40,13 +40,44 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("url", metavar="URL", help="ws://[ID:PASSWORD@]HOST:PORT/PATH/ID")
     add("--db", metavar="PATH", help="a SQLite file for what survives a restart (default: memory)")
-    add("--evses", type=partial(_number, most=256), default=1, metavar="N", help="default: 1")
-    add("--connectors", type=partial(_number, most=8), default=1, metavar="N", help="on each EVSE")
-    add("--set", action="append", default=[], metavar="Component.Variable=VALUE", dest="settings")
-    add("--power", type=_number, default=11_000, metavar="W", help="what an EV draws")
+    add(
+        "--evses",
+        type=partial(_number, most=256),
+        default=1,
+        metavar="N",
+        help="how many EVSEs (default: 1)",
+    )
+    add(
+        "--connectors",
+        type=partial(_number, most=8),
+        default=1,
+        metavar="N",
+        help="how many on each EVSE (default: 1)",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="Component.Variable=VALUE",
+        dest="settings",
+        help="a factory value; may be repeated",
+    )
+    add(
+        "--power",
+        type=_number,
+        default=11_000,
+        metavar="W",
+        help="what an EV draws (default: %(default)s)",
+    )
     add("--fixed-cable", action="store_true", help="fixed cables, not sockets with locks")
     add("--signing-meter", action="store_true", help="a meter whose readings carry signatures")
-    add("--accept", action="append", default=[], metavar="ACTION", help="such as UpdateFirmware")
+    add(
+        "--accept",
+        action="append",
+        default=[],
+        metavar="ACTION",
+        help="answer Accepted to this, such as GetLog",
+    )
     add("--ca", metavar="PEM", help="the roots to trust for wss:// (default: the system's)")
     add("--cert", metavar="PEM", help="the client certificate and key, for security profile 3")
     add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")

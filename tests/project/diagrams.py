@@ -17,7 +17,9 @@ def layers():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     contract = settings["tool"]["importlinter"]["contracts"][0]
     names = [layer.replace(" |", ",") for layer in contract["layers"]]
-    return mermaid("flowchart LR", [" --> ".join(f'l{n}["{name}"]' for n, name in enumerate(names))])
+    return mermaid(
+        "flowchart LR", [" --> ".join(f'l{n}["{name}"]' for n, name in enumerate(names))]
+    )
 
 
 def start_and_stop_points():

@@ -3,10 +3,13 @@
 import re
 from pathlib import Path
 
-from tests.project import diagrams
+from tests.project import commands, diagrams, public_api
 
 DOCS = Path(__file__).parents[2] / "docs"
 PARTS = {
+    "commands": commands.commands,
+    "station commands": commands.station_commands,
+    "public names": public_api.reference,
     "layers": diagrams.layers,
     "start and stop points": diagrams.start_and_stop_points,
     "station concerns": diagrams.station_concerns,

@@ -1,0 +1,27 @@
+"""The backend's tables of options and limits give the defaults that the code has."""
+
+from pathlib import Path
+
+from attrs import asdict
+
+from ocpp_tx.csms import Config
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def documented(page, name):
+    """The default that a page's table gives for an option."""
+    text = (DOCS / page).read_text()
+    if name == "failed_login_window":
+        return int(text.partition(f"`{name}` (")[2].partition(")")[0])
+    cell = text.partition(f"\n| `{name}` | ")[2].partition(" |")[0]
+    words = {"True": True, "False": False, "None": None}
+    number, _, unit = cell.replace(",", "").partition(" ")
+    return words[cell] if cell in words else int(number) * {"": 1, "MiB": 2**20}[unit]
+
+
+def test_the_manual_gives_the_true_defaults():
+    options = asdict(Config())
+    limits = options.pop("limits")
+    assert options == {name: documented("backend.md", name) for name in options}
+    assert limits == {name: documented("limits.md", name) for name in limits}
