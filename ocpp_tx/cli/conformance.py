@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import shlex
 import sys
 from collections import Counter
@@ -54,6 +55,9 @@ def run(args: argparse.Namespace) -> int:
         return 0
     results = []
     with ExitStack() as stack:
+        log = logging.getLogger("ocpp_tx")  # The cases provoke its warnings on purpose.
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.ERROR)
         against = _system_under_test(args, stack)
         report = None if args.junit is None else stack.enter_context(_open_report(args.junit))
         try:
