@@ -1,8 +1,10 @@
 import json
+from datetime import timedelta, timezone
 from decimal import Decimal
 from itertools import permutations
 
 import pytest
+from attrs import evolve
 
 from ocpp_tx.csms import Conflict, Ledger, Progress, TransactionRecord
 from ocpp_tx.messages import ChargingState, Reason, TransactionEventKind
@@ -188,3 +190,70 @@ def test_progress_that_learns_nothing_is_the_same_object():
     progress = Progress().add(3, TransactionEventKind.UPDATED)
     assert progress.add(3, TransactionEventKind.UPDATED) is progress
     assert progress.add(3, TransactionEventKind.ENDED).ended
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "same"),
+    [
+        (0, Decimal("-0.00"), True),
+        (0.1, Decimal("0.10"), True),
+        ([1, 2], (1, 2), True),
+        (1, True, False),
+        (1, "1", False),
+        (None, "None", False),
+        ([1, 2], [12], False),
+        ([1, 2], [2, 1], False),
+        (["a", "b"], ["a,b"], False),
+        ([], {}, False),
+        ({"a": 1}, {"b": 1}, False),
+        ({"a": 1}, {"a": 2}, False),
+    ],
+)
+def test_vendor_data_makes_another_event_only_if_it_means_something_else(one, other, same):
+    base = started(0, customData={"vendorId": "v"})
+    copies = [evolve(base, custom_data={"vendorId": "v", "x": each}) for each in (one, other)]
+    assert len(record(*copies).all_events) == (1 if same else 2)
+
+
+def test_a_time_in_another_zone_is_the_same_time():
+    first = started(0)
+    elsewhere = first.timestamp.astimezone(timezone(timedelta(hours=2)))
+    assert record(first, evolve(first, timestamp=elsewhere)).conflicts == ()
+
+
+def test_of_copies_that_were_never_offline_the_one_that_says_so_stays():
+    for order in permutations([started(0), started(0, offline=False)]):
+        found = record(*order)
+        assert ([each.offline for each in found.all_events], found.offline) == ([False], False)
+
+
+def test_under_one_number_started_comes_before_updated_and_that_before_ended():
+    for minutes in permutations(range(3)):
+        kinds = zip((started, updated, ended), minutes, strict=True)
+        events = tuple(kind(0, minute=minute) for kind, minute in kinds)
+        assert record(*events).all_events == record(*events).events == events
+
+
+@pytest.mark.parametrize("second", [started, ended])
+def test_a_second_started_or_ended_is_irregular(second):
+    assert record(started(0), second(1), ended(2)).anomalies == ("irregular_numbering",)
+
+
+def test_a_clock_that_goes_back_under_one_number_is_noticed():
+    assert "clock_went_backwards" in record(started(0, minute=5), ended(0, minute=1)).anomalies
+
+
+def test_reprs_tell_the_size_and_no_content():
+    ledger = Ledger().add("CS1", started(0, idToken=CARD))
+    assert repr(ledger) == "<Ledger: 1 transactions>"
+    assert repr(ledger.get("CS1", "T1")) == "<TransactionRecord 'CS1' 'T1': 1 events>"
+    assert ledger.add("CS1", started(0, idToken=CARD)) is ledger
+
+
+def test_a_transaction_with_many_gaps_keeps_them_all():
+    progress = Progress()
+    for seq_no in range(0, 1200, 2):
+        progress = progress.add(seq_no, TransactionEventKind.UPDATED)
+    assert progress.missing == tuple((seq_no, seq_no) for seq_no in range(1, 1198, 2))
+    assert Progress.from_json(progress.to_json()) == progress != Progress()
+    assert progress != progress.add(1, TransactionEventKind.UPDATED)

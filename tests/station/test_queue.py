@@ -109,3 +109,8 @@ def test_what_is_said_once_is_never_thinned(essential):
     queue = queue_of(*[essential] * 4, limit=4)
     assert (queue.full, queue.without_head().add(SAMPLE).full) == (True, False)
     assert thinned(queue.add(essential)) == []
+
+
+def test_a_queue_is_full_only_of_what_thinning_must_spare():
+    assert not queue_of(STARTED, UPDATE, SAMPLE, limit=2).full
+    assert queue_of(STARTED, STARTED, STARTED, limit=2).full
