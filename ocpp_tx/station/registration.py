@@ -50,5 +50,11 @@ def boot_again(turn: Turn) -> None:
     turn.state = evolve(turn.state, registration=registration)
 
 
+def waits_to_boot_again(turn: Turn) -> bool:
+    """After `boot_again`: the last answer that the station had to a boot is still Accepted."""
+    now = turn.state.registration
+    return now.status is None and now.reason == BootReason.UNKNOWN and now.boot_at is not None
+
+
 def _own_interval(turn: Turn) -> float:
     return _OWN_INTERVAL + turn.jitter(_OWN_INTERVAL)

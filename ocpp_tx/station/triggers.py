@@ -27,6 +27,7 @@ from ocpp_tx.station.effects import TriggerReceived
 from ocpp_tx.station.events import report
 from ocpp_tx.station.metering import meter_values
 from ocpp_tx.station.outbox import has_room, solicited
+from ocpp_tx.station.registration import waits_to_boot_again
 from ocpp_tx.station.samples import sample
 from ocpp_tx.station.state import Place
 from ocpp_tx.station.turn import Turn
@@ -64,7 +65,7 @@ def on_trigger(turn: Turn, message_id: str, request: TriggerMessageRequest) -> N
     if wanted in _NEEDS_HOST and _NEEDS_HOST[wanted] not in state.config.host_actions:  # F06.FR.08
         turn.reply(message_id, TriggerMessageResponse(status=TriggerMessageStatus.NOT_IMPLEMENTED))
     elif wanted == MessageTrigger.BOOT_NOTIFICATION:
-        if answer(not state.online):  # F06.FR.17
+        if answer(not state.online and not waits_to_boot_again(turn)):  # F06.FR.17
             _boot(turn)
     elif wanted == MessageTrigger.TRANSACTION_EVENT:
         evse_ids = _with_transactions(turn, place) if place and state.online else []

@@ -3,6 +3,7 @@
 import pytest
 
 from ocpp_tx import station
+from ocpp_tx.messages import MessageTrigger, TriggerMessageRequest
 from ocpp_tx.testing import Simulation
 
 
@@ -36,3 +37,15 @@ def test_the_samples_of_ended_rise_although_the_clock_was_put_back(power_cut):
     register = [value.sampled_value[0].value for value in record.events[-1].meter_value]
     assert len(register) >= 8 and register == sorted(register)
     assert (record.energy.wh, record.energy.quality) == (sim.meter_wh(), "exact")
+
+
+@pytest.mark.covers("F06.FR.17")
+def test_a_security_error_does_not_make_a_boot_trigger_acceptable():
+    sim = Simulation()
+    sim.network.fail_replies(code="SecurityError")
+    sim.plug()
+    sim.wait(1)
+    assert not sim.station.state.online
+    trigger = TriggerMessageRequest(requested_message=MessageTrigger.BOOT_NOTIFICATION)
+    assert sim.call(trigger).status == "Rejected"
+    sim.wait(61, until=lambda: sim.station.state.online)
