@@ -73,10 +73,11 @@ def moved(turn: Turn, evse_id: int, connector: Connector, *, locked: bool) -> Co
         position = Position.CLOSED
     else:
         position = Position.OPEN if connector.lock is Position.OPEN else Position.JAMMED
-    problem = connector.lock_problem
+    problem = connector.lock_problem  # it stands until the lock is seen to work
     if position in (Position.JAMMED, Position.STUCK, Position.CLOSED):
         problem = position is not Position.CLOSED
-    if problem != connector.lock_problem:
+    failed_anew = position is Position.JAMMED and connector.lock is not Position.JAMMED
+    if failed_anew or problem != connector.lock_problem:
         _report_problem(turn, EVSE(id=evse_id, connector_id=connector.id), problem)
     return evolve(connector, lock=position, lock_by=None, lock_problem=problem)
 

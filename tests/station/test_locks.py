@@ -173,3 +173,15 @@ def test_the_last_reading_and_the_lock_wait_for_the_flow_to_stop(confirmed):
     assert (rig.do(station.EnergyFlowing(1, False)) if confirmed else rig.wait(0.5)) == [STOPPED]
     assert rig.commands() == [Unlock(1, 1)]
     assert readings(rig.events[-1])[-1][2] == (1.5 if confirmed else 2)
+
+
+@pytest.mark.covers("G05.FR.02")
+def test_each_failure_to_lock_is_reported_once():
+    rig = Rig()
+    rig.hardware.bays[1].jammed.add(1)
+    for _ in range(2):
+        rig.plug()
+        rig.swipe()
+        rig.do(LockMoved(1, 1, False))
+        rig.unplug()
+    assert problems(rig) == ["true", "true"]
