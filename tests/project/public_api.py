@@ -27,6 +27,7 @@ MODULES = [
 HANDED_OUT = {"Case", "Csms", "State", "Station", "StationHandle", "TransactionRecord"}
 # A backend's state is for `reduce` alone.
 OPAQUE = {"ocpp_tx.csms.State"}
+_ATTRIBUTES = (property, cached_property, types.MemberDescriptorType)
 
 
 def public(module_name):
@@ -40,10 +41,12 @@ def parameters(function):
         signature = inspect.signature(function)
     except ValueError:
         return ""
+    fields = attrs.fields(function) if inspect.isclass(function) and attrs.has(function) else ()
+    private = {"self", *(field.alias for field in fields if field.name.startswith("_"))}
     kept = [
         parameter.replace(annotation=parameter.empty, default=_shown(parameter))
         for parameter in signature.parameters.values()
-        if parameter.name != "self"
+        if parameter.name not in private
     ]
     return str(inspect.Signature(kept))
 
@@ -87,9 +90,8 @@ def members(cls):
                 function = getattr(cls, name)
                 waits = "async " if inspect.iscoroutinefunction(function) else ""
                 yield f"{waits}{name}{parameters(function)}"
-            elif isinstance(member, property | cached_property | types.MemberDescriptorType):
-                if name not in fields:
-                    yield name
+            elif isinstance(member, _ATTRIBUTES) and name not in fields:
+                yield name
 
 
 def lines():
