@@ -215,3 +215,13 @@ def test_which_of_the_intervals_in_ended_are_added(listed, minute, wh):
     live = (started(0), updated(1, interval(100)), updated(2, interval(200)))
     last = ended(3, *(taken(at, interval(each)) for at, each in listed), minute=minute)
     assert record(*live, last).energy.wh == wh
+
+
+def test_the_end_of_a_spike_takes_the_whole_spike_out_of_the_curve():
+    assert curve(*series(100, 400, 5000, 400, 450)) == [(0, 0), (1, 300), (3, 300), (4, 350)]
+    assert curve(*series(100, 900, 1000, 800)) == [(0, 0), (3, 700)]
+
+
+def test_an_impossible_sum_is_judged_by_the_whole_time():
+    events = (started(0, 0), updated(1, 1000), ended(2, 1_000_000, minute=60))
+    assert energy(*events) == ("1000000", "exact")

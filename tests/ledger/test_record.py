@@ -257,3 +257,38 @@ def test_a_transaction_with_many_gaps_keeps_them_all():
     assert progress.missing == tuple((seq_no, seq_no) for seq_no in range(1, 1198, 2))
     assert Progress.from_json(progress.to_json()) == progress != Progress()
     assert progress != progress.add(1, TransactionEventKind.UPDATED)
+
+
+def test_a_tie_between_versions_falls_the_same_way_in_every_release():
+    """Bills are worked out from the stored frames, so another tie-break would change old ones."""
+    vendor = {"vendorId": "v", "list": [0, True]}
+    tied = record(started(0, 0), *(ended(1, wh, customData=vendor) for wh in range(1, 9)))
+    (conflict,) = tied.conflicts
+    assert [each.meter_value[0].sampled_value[0].value for each in conflict.versions] == [
+        5,
+        4,
+        2,
+        1,
+        3,
+        6,
+        8,
+        7,
+    ]
+
+
+def test_the_widest_started_and_ended_bound_the_gaps():
+    events = [updated(0), started(2), started(4), ended(6), ended(8)]
+    for order in (events, events[::-1]):
+        progress = Progress()
+        for each in order:
+            progress = progress.add(each.seq_no, each.event_type)
+        assert progress.missing == ((3, 3), (5, 5), (7, 7))
+
+
+def test_an_event_without_readings_has_no_signed_values():
+    assert record(started(0), ended(1, 900)).signed_values == ()
+
+
+def test_the_json_form_has_plain_text_for_a_stop_reason_and_none_before():
+    reasons = [record(started(0), *last).to_json()["stopped_reason"] for last in ([], [ended(1)])]
+    assert [(type(each), each) for each in reasons] == [(type(None), None), (str, "Local")]

@@ -228,7 +228,7 @@ def _bound(seconds):
 
 def _first_failure(session, tests):
     for test in tests:
-        _bound(3 + 10 * test.seconds)
+        _bound(2 + 10 * test.seconds)
         if test.id in session.items and not session.passes(test.id):
             return Verdict("killed", test.id)
     return Verdict("survived")
