@@ -39,15 +39,19 @@ async def run_console(
     async def perform(verb: str, station_id: str, subject: str, rest: str) -> None:
         action = subject if verb == "call" else "TriggerMessage"
         outcome: dict[str, Any] = {"station": station_id, "action": action}
-        async with turns[station_id]:
-            try:
-                command = _call if verb == "call" else _trigger
+        command = _call if verb == "call" else _trigger
+        try:
+            async with turns[station_id]:
                 response = await command(csms.station(station_id), subject, rest)
-                outcome["result"] = unchecked_payload(response)
-            except (CallError, InvalidMessage, UsageError, Violation) as error:
-                outcome["error"] = str(error)
-            except (CallFailed, StoreError) as error:
-                outcome["error"] = f"{type(error).__name__}: {error}"
+            outcome["result"] = unchecked_payload(response)
+        except (CallError, InvalidMessage, UsageError, Violation) as error:
+            outcome["error"] = str(error)
+        except (CallFailed, StoreError) as error:
+            outcome["error"] = f"{type(error).__name__}: {error}"
+        except anyio.get_cancelled_exc_class():
+            outcome["error"] = "Offline: the backend is shutting down"
+            raise
+        finally:
             report(mask_secrets(dumps(outcome)))
 
     async with anyio.create_task_group() as tasks:

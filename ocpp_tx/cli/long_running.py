@@ -14,13 +14,16 @@ Say = Callable[[str], None]
 
 def run_with_output(main: Callable[[Say, Say], Awaitable[None]]) -> int:
     """Run `main(report, say)`: lines for standard output, and progress for standard error."""
-    logger = logging.getLogger("ocpp_tx")
+    loggers = [logging.getLogger(name) for name in ("ocpp_tx", "psycopg")]
     with LineWriter(1) as results, LineWriter(2, backlog=10_000) as progress:
-        logger.addHandler(handler := _OneLineHandler(progress.write))
+        handler = _OneLineHandler(progress.write)
+        for logger in loggers:
+            logger.addHandler(handler)
         try:
             anyio.run(main, results.write, progress.write)
         finally:
-            logger.removeHandler(handler)
+            for logger in loggers:
+                logger.removeHandler(handler)
     return 0
 
 
@@ -40,4 +43,5 @@ class _OneLineHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         cause = f": {record.exc_info[1]!r}" if record.exc_info else ""
-        self._say(f"{record.levelname.lower()}: {record.getMessage()}{cause}")
+        message = record.getMessage().partition("\n")[0]  # libpq adds lines of advice
+        self._say(f"{record.levelname.lower()}: {message}{cause}")

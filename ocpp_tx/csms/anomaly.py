@@ -4,7 +4,7 @@ from enum import StrEnum
 
 
 class Anomaly(StrEnum):
-    """A record lists its anomalies in this order."""
+    """What is odd about a transaction's events or readings. A record lists them in this order."""
 
     NO_STARTED_EVENT = "no_started_event"
     CONFLICTING_EVENTS = "conflicting_events"

@@ -83,7 +83,7 @@ def remember(turn: Turn, event: TransactionEventRequest, info: IdTokenInfo) -> N
     if kept is None or kept_seq_no is None or _rank(info, event.seq_no) < _rank(kept, kept_seq_no):
         verdict = evolve(info, status=AuthorizationStatus(info.status))
         after = evolve(summary, token=token_key(token), token_seq_no=event.seq_no, verdict=verdict)
-        reconciliation.save(turn, TransactionChange(after, False), summary.standing)
+        reconciliation.save(turn, TransactionChange(after, publish=False), summary.standing)
 
 
 def _rank(info: IdTokenInfo, seq_no: int) -> tuple[bool, int]:

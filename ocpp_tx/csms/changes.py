@@ -18,10 +18,10 @@ class TransactionChange:
     """Replace a transaction's summary, and perhaps add one event to it."""
 
     summary: TransactionSummary
-    publish: bool
+    publish: bool = field(kw_only=True)
     """Raise its revision by one and move it to the end of the feed."""
-    seq_no: int | None = None
-    frame: str | None = field(default=None, repr=False)
+    seq_no: int | None = field(default=None, kw_only=True)
+    frame: str | None = field(default=None, kw_only=True, repr=False)
     """The event's CALL as received. Never a duplicate; a conflict repeats a stored `seq_no`."""
 
 

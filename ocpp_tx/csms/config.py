@@ -9,6 +9,11 @@ from ocpp_tx.wire import Dialect
 _positive = validators.gt(0)
 
 
+def _flag(_: object, option: "Attribute[Any]", value: object) -> None:
+    if not isinstance(value, bool):  # "false" from the environment would count as true
+        raise TypeError(f"{option.name} must be True or False, not {value!r}")
+
+
 def _whole_seconds(_: object, option: "Attribute[Any]", value: object) -> None:
     if type(value) is not int or not 0 <= value < 2**31:
         raise ValueError(f"{option.name} must be a whole number of seconds, not {value!r}")
@@ -16,7 +21,7 @@ def _whole_seconds(_: object, option: "Attribute[Any]", value: object) -> None:
 
 @frozen(kw_only=True)
 class Limits:
-    """Each default is well above what real chargers need. Times are in seconds."""
+    """How much a backend takes from one station, or from all. Times are in seconds."""
 
     max_frame_bytes: int = field(default=2**20, validator=_positive)
     max_json_depth: int = 64
@@ -41,9 +46,9 @@ class Limits:
 
 @frozen(kw_only=True)
 class Config:
-    """Times are in seconds."""
+    """How a backend behaves. Times are in seconds."""
 
-    strict: bool = False
+    strict: bool = field(default=False, validator=_flag)
     """Answer a deviation with the Part 4 error, instead of repairing and reporting it."""
     heartbeat_interval: int = field(default=300, validator=_whole_seconds)
     boot_retry_interval: int = field(default=60, validator=_whole_seconds)
@@ -51,9 +56,9 @@ class Config:
     call_timeout: float = field(default=30, validator=_positive)
     host_timeout: float = field(default=10, validator=_positive)
     """How long the host has for each answer."""
-    concurrent_tx: bool = False
+    concurrent_tx: bool = field(default=False, validator=_flag)
     """Answer ConcurrentTx to a token that another running transaction holds."""
-    reconcile: bool = True
+    reconcile: bool = field(default=True, validator=_flag)
     """Ask with GetTransactionStatus after a gap, a reconnect or a boot."""
     reconcile_delay: float = field(default=1, validator=validators.ge(0))
     reconcile_interval: float = field(default=60, validator=_positive)
@@ -63,11 +68,14 @@ class Config:
     limits: Limits = field(factory=Limits)
 
     def __attrs_post_init__(self) -> None:
-        self.dialect()  # checks the limits that it takes
+        if not isinstance(self.limits, Limits):
+            raise TypeError(f"limits must be a Limits, got {type(self.limits).__name__}")
+        dialect_of(self)  # checks the limits that it takes
 
-    def dialect(self) -> Dialect:
-        return Dialect(
-            strict=self.strict,
-            max_depth=self.limits.max_json_depth,
-            max_digits=self.limits.max_number_digits,
-        )
+
+def dialect_of(config: Config) -> Dialect:
+    return Dialect(
+        strict=config.strict,
+        max_depth=config.limits.max_json_depth,
+        max_digits=config.limits.max_number_digits,
+    )

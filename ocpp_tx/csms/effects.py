@@ -17,11 +17,15 @@ class Persist:
 
 @frozen
 class Send:
+    """Send this frame to the station."""
+
     text: str = field(repr=lambda text: repr(mask_secrets(text)))
 
 
 @frozen
 class Disconnect:
+    """Close the link, and answer with `LinkDown`."""
+
     reason: str
 
 
@@ -44,7 +48,7 @@ class TokenUsersRequested:
 
 @frozen
 class RegistrationRequested:
-    """Answer: `RegistrationAnswered` or `QuestionFailed`."""
+    """Decide on a boot. Answer: `RegistrationAnswered` or `QuestionFailed`."""
 
     ticket: int
     request: BootNotificationRequest
@@ -52,7 +56,7 @@ class RegistrationRequested:
 
 @frozen
 class AuthorizationRequested:
-    """Answer: `AuthorizationAnswered` or `QuestionFailed`."""
+    """Decide on a token. Answer: `AuthorizationAnswered` or `QuestionFailed`."""
 
     ticket: int
     id_token: IdToken

@@ -30,6 +30,8 @@ _READINGS_SEARCHED_FOR_RECOVERY = 16
 
 
 class EnergyQuality(StrEnum):
+    """How far a figure can be trusted. Only an ended transaction's can be exact."""
+
     EXACT = "exact"
     ESTIMATED = "estimated"
     UNKNOWN = "unknown"
@@ -37,6 +39,8 @@ class EnergyQuality(StrEnum):
 
 @frozen
 class EnergyPoint:
+    """One reading on a transaction's energy curve."""
+
     timestamp: datetime
     wh: Decimal
     """Delivered so far."""
@@ -44,6 +48,8 @@ class EnergyPoint:
 
 @frozen(kw_only=True)
 class Energy:
+    """What a transaction delivered, and how far that can be trusted."""
+
     wh: Decimal | None
     """Never negative; None exactly when the quality is unknown."""
     quality: EnergyQuality

@@ -23,11 +23,13 @@ class LinkUp:
 
 @frozen
 class LinkDown:
-    pass
+    """The link has closed. Commands that wait for a reply fail with `Offline`."""
 
 
 @frozen
 class FrameReceived:
+    """A text frame from the station, whatever it holds."""
+
     text: str = field(repr=False)
 
 
@@ -38,6 +40,8 @@ class Timer:
 
 @frozen
 class RecallAnswered:
+    """The answer to `RecallRequested`: what `CsmsStore.recall` gave."""
+
     ticket: int
     summary: TransactionSummary | None = None
     frames: Sequence[str] = field(default=(), repr=False)
@@ -45,6 +49,8 @@ class RecallAnswered:
 
 @frozen
 class TokenUsersAnswered:
+    """The answer to `TokenUsersRequested`: what `CsmsStore.token_users` gave."""
+
     ticket: int
     users: Sequence[tuple[str, str]]
     """Station id and transaction id."""
@@ -52,18 +58,24 @@ class TokenUsersAnswered:
 
 @frozen
 class RegistrationAnswered:
+    """The host's answer to `RegistrationRequested`."""
+
     ticket: int
     status: RegistrationStatus
 
 
 @frozen
 class AuthorizationAnswered:
+    """The host's answer to `AuthorizationRequested`."""
+
     ticket: int
     info: IdTokenInfo
 
 
 @frozen
 class RequestServed:
+    """The host's answer to `RequestReceived`."""
+
     ticket: int
     response: Response | None = None
     """None leaves the answer to the library."""
@@ -82,9 +94,9 @@ class QuestionFailed:
 class CallRequested:
     """The host calls the station. It chooses the ticket, and gets one outcome for it."""
 
-    ticket: int
     request: Request[Response]
-    follow: float | None = None
+    ticket: int
+    follow: float | None = field(default=None, kw_only=True)
     """How many seconds to wait for what an accepted remote start, stop or report brings about."""
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from attrs import field, frozen
+from attrs import frozen
 from rpds import HashTrieMap
 
 from ocpp_tx.csms.record import TransactionRecord
@@ -13,11 +13,14 @@ from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.wire import decode
 
 
-@frozen(repr=False)
+@frozen(init=False, repr=False, match_args=False)
 class Ledger:
-    """A frozen value: `add`, `merge` and `without` return a new ledger."""
+    """Transaction records, as a frozen value: `add`, `merge` and `without` return a new one."""
 
-    _records: HashTrieMap[tuple[str, str], TransactionRecord] = field(factory=HashTrieMap)
+    _records: HashTrieMap[tuple[str, str], TransactionRecord]
+
+    def __init__(self) -> None:
+        self.__attrs_init__(HashTrieMap())
 
     def add(self, station_id: str, event: TransactionEventRequest | Mapping[str, Any]) -> Ledger:
         """Take a typed event, or its payload as on the wire; an unreadable one is a `Violation`."""
@@ -26,20 +29,23 @@ class Ledger:
         key = (station_id, event.transaction_info.transaction_id)
         record = self._records.get(key) or TransactionRecord(*key)
         extended = record.add(event)
-        return self if extended is record else Ledger(self._records.insert(key, extended))
+        return self if extended is record else _ledger(self._records.insert(key, extended))
 
     def merge(self, other: Ledger) -> Ledger:
+        """With the events of both."""
         smaller, records = sorted((other._records, self._records), key=len)
         for key, record in smaller.items():
             known = records.get(key)
             records = records.insert(key, record if known is None else known.merge(record))
-        return Ledger(records)
+        return _ledger(records)
 
     def get(self, station_id: str, transaction_id: str) -> TransactionRecord | None:
+        """None if no event of it was added."""
         return self._records.get((station_id, transaction_id))
 
     def without(self, station_id: str, transaction_id: str) -> Ledger:
-        return Ledger(self._records.discard((station_id, transaction_id)))
+        """With one record less, if it has it."""
+        return _ledger(self._records.discard((station_id, transaction_id)))
 
     def __iter__(self) -> Iterator[TransactionRecord]:
         """By station id, then by transaction id."""
@@ -53,6 +59,12 @@ class Ledger:
 
     def to_json(self) -> list[dict[str, Any]]:
         return [record.to_json() for record in self]
+
+
+def _ledger(records: HashTrieMap[tuple[str, str], TransactionRecord]) -> Ledger:
+    ledger = object.__new__(Ledger)
+    ledger.__attrs_init__(records)
+    return ledger
 
 
 def _read_payload(payload: object) -> TransactionEventRequest:

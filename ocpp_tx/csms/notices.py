@@ -18,6 +18,8 @@ from ocpp_tx.wire import ErrorCode, Repair
 
 @frozen
 class StationBooted:
+    """A BootNotification was answered with `status`."""
+
     station_id: str
     request: BootNotificationRequest
     status: RegistrationStatus
@@ -25,12 +27,16 @@ class StationBooted:
 
 @frozen
 class ConnectorChanged:
+    """A connector has a new status, or was reported for the first time."""
+
     station_id: str
     connector: ConnectorState
 
 
 @frozen
 class TokenDecided:
+    """The station was given this verdict on a token."""
+
     station_id: str
     id_token: IdToken
     info: IdTokenInfo
@@ -48,6 +54,8 @@ class EventRecorded:
 
 @frozen
 class StandingChanged:
+    """A transaction has a new `Standing`."""
+
     station_id: str
     transaction_id: str
     standing: Standing
@@ -63,6 +71,8 @@ class MessageReceived:
 
 @frozen
 class MessageRepaired:
+    """A message deviated from OCPP, and was read all the same."""
+
     station_id: str
     action: str
     repairs: tuple[Repair, ...]
@@ -70,6 +80,8 @@ class MessageRepaired:
 
 @frozen
 class FrameRefused:
+    """A frame from the station was not acted on."""
+
     station_id: str
     code: ErrorCode | None
     """That of the CALLERROR. None for a stray reply, which is never answered."""

@@ -15,18 +15,25 @@ __all__ = ["Progress", "Range"]
 _NO_NUMBERS = NumberSet()
 
 
-@frozen
+@frozen(init=False, repr=False, match_args=False)
 class Progress:
     """A summary of a transaction's numbering that does not depend on the order of arrival.
 
     Adding a number costs about the same however many there are, and however many are missing.
     """
 
-    _numbers: NumberSet = _NO_NUMBERS
-    started_seq_no: int | None = None
+    _numbers: NumberSet
+    started_seq_no: int | None
     """The lowest number of a Started event."""
-    ended_seq_no: int | None = None
+    ended_seq_no: int | None
     """The highest number of an Ended event."""
+
+    def __init__(self) -> None:
+        self.__attrs_init__(_NO_NUMBERS, None, None)
+
+    def __repr__(self) -> str:
+        ends = f"Started {self.started_seq_no}, Ended {self.ended_seq_no}"
+        return f"<Progress: {ends}, seen {list(self.seen)}>"
 
     def add(self, seq_no: int, kind: TransactionEventKind) -> Progress:
         """With one more event; this very object if the event adds nothing to it."""
@@ -41,11 +48,11 @@ class Progress:
             self.ended_seq_no,
         ):
             return self
-        return Progress(numbers, started, ended)
+        return _progress(numbers, started, ended)
 
     def merge(self, other: Progress) -> Progress:
         both = (self, other)
-        return Progress(
+        return _progress(
             NumberSet.of([*self.seen, *other.seen]),
             min((p.started_seq_no for p in both if p.started_seq_no is not None), default=None),
             max((p.ended_seq_no for p in both if p.ended_seq_no is not None), default=None),
@@ -109,4 +116,10 @@ class Progress:
     @classmethod
     def from_json(cls, data: list[Any]) -> Progress:
         started, ended, seen = data
-        return cls(NumberSet.of((first, last) for first, last in seen), started, ended)
+        return _progress(NumberSet.of((first, last) for first, last in seen), started, ended)
+
+
+def _progress(numbers: NumberSet, started: int | None, ended: int | None) -> Progress:
+    progress = object.__new__(Progress)
+    progress.__attrs_init__(numbers, started, ended)
+    return progress

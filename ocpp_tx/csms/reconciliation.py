@@ -132,7 +132,7 @@ def _move(turn: Turn, summary: TransactionSummary, standing: Standing) -> None:
     patience = timedelta(seconds=turn.config.give_up_after)
     give_up_at = turn.now.wall + patience if standing is Standing.WAITING else None
     moved = evolve(summary, standing=standing, give_up_at=give_up_at)
-    save(turn, TransactionChange(moved, standing.finished), summary.standing)
+    save(turn, TransactionChange(moved, publish=standing.finished), summary.standing)
 
 
 def _patience_left(turn: Turn, summary: TransactionSummary) -> float:

@@ -49,8 +49,9 @@ class Conflict:
 
 @frozen(repr=False)
 class TransactionRecord:
-    """Any order, any repetition, and any split followed by `merge` give an equal record.
+    """All that follows from one transaction's events: energy, gaps, conflicts, token, times.
 
+    Any order, any repetition, and any split followed by `merge` give an equal record.
     Only the events are kept. Everything else is worked out from them when it is asked for.
     """
 

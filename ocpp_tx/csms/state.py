@@ -6,7 +6,7 @@ from hashlib import sha256
 from attrs import field, frozen
 from rpds import HashTrieMap, List
 
-from ocpp_tx.csms.config import Config
+from ocpp_tx.csms.config import Config, dialect_of
 from ocpp_tx.csms.effects import Effect
 from ocpp_tx.csms.station_record import StationRecord
 from ocpp_tx.csms.summary import TransactionSummary
@@ -51,8 +51,10 @@ class Expectation:
     met: bool = False
 
 
-@frozen
+@frozen(repr=False)
 class State:
+    """The backend's state for one station. Only `reduce` looks inside."""
+
     station_id: str
     config: Config
     host_actions: frozenset[str]
@@ -72,9 +74,15 @@ class State:
     review_at: float | None = None
     """No inquiry is due, and no transaction overdue, before this."""
 
+    def __repr__(self) -> str:
+        link = "connected" if self.linked else "not connected"
+        return f"<State of {self.station_id!r}: {link}, {len(self.transactions)} unfinished>"
+
 
 @frozen
 class Step:
+    """What `reduce` gives: the next state, the effects in order, and when to wake."""
+
     state: State
     effects: tuple[Effect, ...]
     wake_at: float | None
@@ -88,7 +96,7 @@ def initial_state(
     config: Config | None = None,
     host_actions: Iterable[str] = (),
 ) -> State:
-    """A station that is not connected.
+    """The state for a station that is not connected yet.
 
     Message ids derive from `entropy`, so it must be new each time. For each of `host_actions`
     the host gets a `RequestReceived`, after the library has done its own part.
@@ -99,5 +107,6 @@ def initial_state(
         if action not in ACTIONS or Role.STATION not in ACTIONS[action].senders:
             raise ValueError(f"{action!r} is not an action that a station sends")
     prefix = sha256(entropy).hexdigest()[:20]
-    channel: Channel[Command] = Channel(role=Role.CSMS, id_prefix=prefix, dialect=config.dialect())
+    dialect = dialect_of(config)
+    channel: Channel[Command] = Channel(role=Role.CSMS, id_prefix=prefix, dialect=dialect)
     return State(station_id, config, actions, channel)

@@ -12,6 +12,8 @@ from ocpp_tx.wire.codec import unchecked_payload
 
 @frozen
 class ConnectorState:
+    """A connector's status, as its station last reported it."""
+
     evse_id: int
     connector_id: int
     status: ConnectorStatus
@@ -19,8 +21,10 @@ class ConnectorState:
     """The station's own timestamp on the report that changed the status."""
 
 
-@frozen
+@frozen(kw_only=True)
 class StationRecord:
+    """What the backend remembers of a station when its socket is gone."""
+
     registration: RegistrationStatus | None = None
     """The answer to its last BootNotification. None if this backend never saw one."""
     charging_station: ChargingStation | None = None
@@ -44,9 +48,10 @@ class StationRecord:
     def from_text(cls, text: str) -> "StationRecord":
         registration, charging_station, connectors = loads(text, WIDEST)
         return cls(
-            registration and RegistrationStatus(registration),
-            charging_station and decode(ChargingStation, charging_station, strict=False)[0],
-            tuple(
+            registration=registration and RegistrationStatus(registration),
+            charging_station=charging_station
+            and decode(ChargingStation, charging_station, strict=False)[0],
+            connectors=tuple(
                 ConnectorState(evse, number, ConnectorStatus(status), datetime.fromisoformat(since))
                 for evse, number, status, since in connectors
             ),

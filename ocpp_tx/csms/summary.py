@@ -36,8 +36,10 @@ _FINISHED = frozenset({Standing.COMPLETE, Standing.INCOMPLETE})
 _verdict_payload = lru_cache(maxsize=1024)(unchecked_payload)
 
 
-@frozen
+@frozen(kw_only=True)
 class TransactionSummary:
+    """The little that the reducer keeps of a transaction. Its events live in the store."""
+
     transaction_id: str
     progress: Progress = field(factory=Progress)
     standing: Standing = Standing.ONGOING
@@ -86,14 +88,14 @@ class TransactionSummary:
             text, WIDEST
         )
         return cls(
-            name,
-            Progress.from_json(progress),
-            Standing(standing),
-            events,
-            evse,
-            start,
-            token,
-            seq_no,
-            verdict and decode(IdTokenInfo, verdict, strict=False)[0],
-            due and datetime.fromisoformat(due),
+            transaction_id=name,
+            progress=Progress.from_json(progress),
+            standing=Standing(standing),
+            events=events,
+            evse_id=evse,
+            remote_start_id=start,
+            token=token,
+            token_seq_no=seq_no,
+            verdict=verdict and decode(IdTokenInfo, verdict, strict=False)[0],
+            give_up_at=due and datetime.fromisoformat(due),
         )

@@ -33,7 +33,7 @@ def receive(
     limits = turn.config.limits
     if known is None and len(turn.transactions) >= limits.max_open_transactions:
         return f"a station may have {limits.max_open_transactions} unfinished transactions"
-    before = TransactionSummary(transaction_id) if known is None else known
+    before = TransactionSummary(transaction_id=transaction_id) if known is None else known
     if before.events >= limits.max_events_per_transaction:
         return f"a transaction may have {limits.max_events_per_transaction} events"
     if len(copies) >= limits.max_versions_per_event:
@@ -44,7 +44,9 @@ def receive(
         return f"a transaction may have {limits.max_gaps_per_transaction} gaps"
 
     turn.effects.append(EventRecorded(turn.station_id, event, bool(copies)))
-    change = TransactionChange(after, after.standing.finished, event.seq_no, frame)
+    change = TransactionChange(
+        after, publish=after.standing.finished, seq_no=event.seq_no, frame=frame
+    )
     reconciliation.save(turn, change, None if known is None else known.standing)
     if after.standing is Standing.ONGOING:
         if _leaves_a_gap(before.progress, after.progress, event.seq_no):
@@ -69,16 +71,16 @@ def _with_event(
         standing = Standing.WAITING
         give_up_at = turn.now.wall + timedelta(seconds=turn.config.give_up_after)
     return TransactionSummary(
-        before.transaction_id,
-        progress,
-        standing,
-        before.events + 1,
-        before.evse_id if event.evse is None else _lowest(before.evse_id, event.evse.id),
-        _lowest(before.remote_start_id, event.transaction_info.remote_start_id),
-        before.token,
-        before.token_seq_no,
-        before.verdict,
-        give_up_at,
+        transaction_id=before.transaction_id,
+        progress=progress,
+        standing=standing,
+        events=before.events + 1,
+        evse_id=before.evse_id if event.evse is None else _lowest(before.evse_id, event.evse.id),
+        remote_start_id=_lowest(before.remote_start_id, event.transaction_info.remote_start_id),
+        token=before.token,
+        token_seq_no=before.token_seq_no,
+        verdict=before.verdict,
+        give_up_at=give_up_at,
     )
 
 

@@ -67,7 +67,10 @@ class _Signal:
 
 
 class MemoryStore:
-    """Keeps every event in memory. Backends in one event loop may share it, as nodes would."""
+    """A backend's store that ends with the process. Backends in one event loop may share it."""
+
+    def __repr__(self) -> str:
+        return "MemoryStore()"
 
     def __init__(self) -> None:
         self._stations: dict[str, _Station] = {}

@@ -27,8 +27,9 @@ _POSTGRES_COMMENT = re.compile(r"/\*postgres (.*?)\*/")
 
 
 class PostgresStore(SqlStore):
-    """Needs asyncio. `url` is anything that libpq takes; its password is never shown.
+    """A backend's store in PostgreSQL, which several nodes may share. It needs asyncio.
 
+    `url` is anything that libpq takes; its password is never shown.
     A node uses up to `pool_size` connections, and one more to listen on. A call fails after
     `timeout` seconds, and the database takes back the locks of a node that is silent that long.
     """

@@ -1,6 +1,7 @@
 """The backend's store in one SQLite file."""
 
 import os
+import re
 import sqlite3
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -19,6 +20,8 @@ T = TypeVar("T")
 
 _OLDEST_SQLITE = (3, 33)  # UPDATE ... FROM
 _ROWS_PER_STATEMENT = (256, 64, 16, 4, 1)  # few sizes, so that few statements are ever compiled
+# Also what was meant as one: taken for a file name, its password would be shown and saved.
+_LIKE_A_URL = re.compile(r"://|^postgres(ql)?:|\bpassword\s*=", re.IGNORECASE)
 
 FORMAT = FileFormat(
     role=Role.BACKEND,
@@ -67,15 +70,18 @@ FORMAT = FileFormat(
 
 
 class SqliteStore(SqlStore):
-    """One backend owns the file; any number of `read_only` stores may follow it meanwhile.
+    """A backend's store in one SQLite file.
 
+    One backend owns the file; any number of `read_only` stores may follow it meanwhile.
     A write fails once another program has kept the file locked for `busy_timeout` seconds.
     """
 
     def __init__(
         self, path: str | os.PathLike[str], *, read_only: bool = False, busy_timeout: float = 5.0
     ) -> None:
-        super().__init__(os.fspath(path), read_only=read_only)
+        if not is_file_name(name := os.fspath(path)):
+            raise ValueError("SqliteStore takes the path of a file; for a URL, use open_store")
+        super().__init__(name, read_only=read_only)
         self._open_file = partial(SqliteFile, path, FORMAT, busy_timeout=busy_timeout)
 
     async def _open(self) -> None:
@@ -100,6 +106,10 @@ class SqliteStore(SqlStore):
     async def _run(self, script: Callable[[], Script[T]], *, writes: bool) -> T:
         work = partial(_run_script, script)
         return await (self._writer.write(work) if writes else self._reader.read(work))
+
+
+def is_file_name(text: str) -> bool:
+    return bool(text) and not _LIKE_A_URL.search(text)
 
 
 def _forget_holders(db: sqlite3.Connection) -> None:

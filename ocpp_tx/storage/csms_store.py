@@ -1,8 +1,4 @@
-"""What the backend needs from a store. A store holds no OCPP rule.
-
-Every method may raise `StoreError`, may be called by many tasks at once, and may be cancelled:
-a cancelled write happens whole or not at all. Ids, token keys and frames are a peer's text.
-"""
+"""What the backend needs from a store. A store holds no OCPP rule."""
 
 from collections.abc import AsyncIterator, Sequence
 from datetime import datetime
@@ -20,6 +16,8 @@ from ocpp_tx.csms.summary import Standing, TransactionSummary
 
 @frozen(kw_only=True)
 class StoredStation:
+    """A station as the store has it: its `record`, and its unfinished transactions."""
+
     record: StationRecord = field(factory=StationRecord)
     transactions: tuple[TransactionSummary, ...] = ()
     """Those that are not finished, by transaction id."""
@@ -31,6 +29,8 @@ class StoredStation:
 
 @frozen(kw_only=True)
 class StoredTransaction:
+    """A transaction as the store has it. `record` has its energy, token and times."""
+
     station_id: str
     summary: TransactionSummary
     frames: tuple[str, ...] = field(repr=False)
@@ -59,7 +59,11 @@ class StoredTransaction:
 
 
 class CsmsStore(Protocol):
-    """The state of one backend, which several nodes may share."""
+    """What a backend needs from its store, which several nodes may share.
+
+    Every method may raise `StoreError`, may be called by many tasks at once, and may be cancelled:
+    a cancelled write happens whole or not at all. Ids, token keys and frames are a peer's text.
+    """
 
     async def __aenter__(self) -> Self:
         """Open the store. It can be opened again after it was closed."""

@@ -1,18 +1,14 @@
 """The backend store that a path or a URL stands for."""
 
 import os
-import re
 from typing import TYPE_CHECKING
 
-from ocpp_tx.storage.csms_sqlite import SqliteStore
+from ocpp_tx.storage.csms_sqlite import SqliteStore, is_file_name
 from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.storage.errors import StoreRefused
 
 if TYPE_CHECKING:
     from ocpp_tx.storage.csms_postgres import PostgresStore
-
-# Also what was meant as one: taken for a file name, its password would be shown and saved.
-_LIKE_A_URL = re.compile(r"://|^postgres(ql)?:|\bpassword\s*=", re.IGNORECASE)
 
 
 def open_store(path_or_url: str | os.PathLike[str], *, read_only: bool = False) -> CsmsStore:
@@ -24,7 +20,7 @@ def open_store(path_or_url: str | os.PathLike[str], *, read_only: bool = False) 
         except ImportError as error:
             raise StoreRefused(str(error)) from None
         return store_class(text, read_only=read_only)
-    if not text or _LIKE_A_URL.search(text):
+    if not is_file_name(text):
         raise StoreRefused("a store is the path of a SQLite file, or a postgresql:// URL")
     return SqliteStore(text, read_only=read_only)
 

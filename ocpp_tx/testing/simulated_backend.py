@@ -112,7 +112,7 @@ class SimulatedBackend:
             case csms.TokenUsersRequested(ticket, token):
                 return csms.TokenUsersAnswered(ticket, _at_once(store.token_users(token)))
             case csms.AuthorizationRequested(ticket, id_token):
-                info = self.tokens.decide(id_token, self.clock.now().wall)
+                info = self.tokens.decide(id_token, now=self.clock.now().wall)
                 return csms.AuthorizationAnswered(ticket, info)
             case csms.RegistrationRequested(ticket):
                 return csms.RegistrationAnswered(ticket, self.registration)

@@ -110,7 +110,7 @@ class Simulation:
         ticket = next(self._tickets)
         self._outcomes[ticket] = None
         try:
-            self.backend.feed(csms.CallRequested(ticket, request))
+            self.backend.feed(csms.CallRequested(request, ticket))
             self._run(math.inf, lambda: self._outcomes[ticket])
         finally:
             outcome = self._outcomes.pop(ticket)
@@ -120,7 +120,7 @@ class Simulation:
 
     def send(self, request: Request[Response]) -> None:
         """Call the station as the backend, whatever comes of it."""
-        self.backend.feed(csms.CallRequested(next(self._tickets), request))
+        self.backend.feed(csms.CallRequested(request, next(self._tickets)))
         self._check()
 
     def wait(self, seconds: float, *, until: Callable[[], object] | None = None) -> None:

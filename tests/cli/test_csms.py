@@ -222,3 +222,20 @@ def test_wrong_use_gets_one_line(flags, problem, tmp_path, monkeypatch, capfd):
     output, error = capfd.readouterr()
     assert (output, error.count("\n")) == ("", 1)
     assert problem in error
+
+
+async def test_commands_that_are_open_at_the_stop_get_their_line():
+    with backend("--quiet") as process:
+        async with dial(process.port) as peer:
+            await peer.call("Heartbeat", {})
+            process.stdin.write("call CS1 ClearCache {}\ntrigger CS1 Heartbeat\n")
+            assert (await command(process, "call CS2 ClearCache {}"))["station"] == "CS2"
+            assert (await peer.receive())[2] == "ClearCache"
+            process.terminate()
+            await peer.closed()
+        outcomes = [json.loads(line) for line in process.stdout]
+        assert sorted((each["action"], each["error"]) for each in outcomes) == [
+            ("ClearCache", "Offline: the backend is shutting down"),
+            ("TriggerMessage", "Offline: the backend is shutting down"),
+        ]
+        assert process.wait() == 0

@@ -96,7 +96,7 @@ class Bench:
         return self.call("BootNotification", BOOT)
 
     def command(self, request, ticket=1, follow=None):
-        return self.feed(csms.CallRequested(ticket, request, follow))
+        return self.feed(csms.CallRequested(request, ticket, follow=follow))
 
     def answer(self, payload):
         return self.receive(json.dumps([3, self.calls[-1][1], payload]))

@@ -220,7 +220,9 @@ def test_a_recall_that_crossed_a_write_does_not_undo_it():
     bench = after("S0", "U1")
     frame = csms.FrameReceived(call("TransactionEvent", event("U1", 500)))
     bench.state = csms.reduce(bench.state, frame, at(0)).state
-    bench.feed(csms.RecallAnswered(bench.state.serving.ticket, TransactionSummary("T1")))
+    bench.feed(
+        csms.RecallAnswered(bench.state.serving.ticket, TransactionSummary(transaction_id="T1"))
+    )
     assert (bench.stored().summary.events, bench.stored().summary.progress.seen) == (3, ((0, 1),))
 
 

@@ -62,7 +62,10 @@ def test_a_boot_is_stored_and_told():
     for _ in range(2):
         bench.boot()
     booted = bench.seen(csms.StationBooted)
-    record = csms.StationRecord(RegistrationStatus.ACCEPTED, booted[0].request.charging_station)
+    record = csms.StationRecord(
+        registration=RegistrationStatus.ACCEPTED,
+        charging_station=booted[0].request.charging_station,
+    )
     assert [(each.station_id, each.status) for each in booted] == [("CS1", "Accepted")] * 2
     assert bench.seen(csms.Persist) == [csms.Persist((csms.StationChange(record),))]
 
@@ -223,7 +226,7 @@ def test_a_verdict_that_cannot_be_sent_is_not_stored():
 def test_message_ids_differ_with_the_entropy():
     def first_id(entropy):
         state = csms.reduce(csms.initial_state("CS1", entropy=entropy), csms.LinkUp(), NOW).state
-        (sent,) = csms.reduce(state, csms.CallRequested(1, ClearCacheRequest()), NOW).effects
+        (sent,) = csms.reduce(state, csms.CallRequested(ClearCacheRequest(), 1), NOW).effects
         return json.loads(sent.text)[1]
 
     assert first_id(b"a") == first_id(b"a") != first_id(b"b")

@@ -49,10 +49,10 @@ def test_a_first_event_is_recalled_then_stored_then_authorized_then_answered():
     assert output(step) == ((csms.RecallRequested(1, "T1", 0),), None)
 
     step = csms.reduce(step.state, csms.RecallAnswered(1), at(1))
-    summary = TransactionSummary("T1", STARTED, events=1)
+    summary = TransactionSummary(transaction_id="T1", progress=STARTED, events=1)
     assert step.wake_at == 11
     assert step.effects == (
-        csms.Persist((TransactionChange(summary, False, 0, frame),)),
+        csms.Persist((TransactionChange(summary, publish=False, seq_no=0, frame=frame),)),
         csms.EventRecorded("CS1", typed(payload)),
         csms.StandingChanged("CS1", "T1", Standing.ONGOING),
         csms.AuthorizationRequested(2, CARD),
@@ -60,11 +60,16 @@ def test_a_first_event_is_recalled_then_stored_then_authorized_then_answered():
 
     step = csms.reduce(step.state, csms.AuthorizationAnswered(2, ACCEPTED), at(2))
     summary = TransactionSummary(
-        "T1", STARTED, events=1, token="ISO14443:A1", token_seq_no=0, verdict=ACCEPTED
+        transaction_id="T1",
+        progress=STARTED,
+        events=1,
+        token="ISO14443:A1",
+        token_seq_no=0,
+        verdict=ACCEPTED,
     )
     assert step.wake_at is None
     assert step.effects == (
-        csms.Persist((TransactionChange(summary, False),)),
+        csms.Persist((TransactionChange(summary, publish=False),)),
         csms.TokenDecided("CS1", CARD, ACCEPTED),
         csms.Send('[3,"m",{"idTokenInfo":{"status":"Accepted"}}]'),
     )
@@ -72,14 +77,16 @@ def test_a_first_event_is_recalled_then_stored_then_authorized_then_answered():
 
 @pytest.mark.covers("J02.FR.19")
 def test_the_last_event_is_published_in_the_write_that_stores_it_and_leaves_memory():
-    before = linked(TransactionSummary("T1", STARTED, events=1))
+    before = linked(TransactionSummary(transaction_id="T1", progress=STARTED, events=1))
     frame = call("TransactionEvent", event("E1"))
     step = csms.reduce(before, csms.FrameReceived(frame), at(0))
     progress = STARTED.add(1, TransactionEventKind.ENDED)
-    summary = TransactionSummary("T1", progress, Standing.COMPLETE, events=2)
+    summary = TransactionSummary(
+        transaction_id="T1", progress=progress, standing=Standing.COMPLETE, events=2
+    )
     assert step.wake_at is None
     assert step.effects == (
-        csms.Persist((TransactionChange(summary, True, 1, frame),)),
+        csms.Persist((TransactionChange(summary, publish=True, seq_no=1, frame=frame),)),
         csms.EventRecorded("CS1", typed(event("E1"))),
         csms.StandingChanged("CS1", "T1", Standing.COMPLETE),
         csms.Send('[3,"m",{}]'),
@@ -89,7 +96,7 @@ def test_the_last_event_is_published_in_the_write_that_stores_it_and_leaves_memo
 
 
 def test_a_duplicate_is_acknowledged_and_writes_nothing():
-    summary = TransactionSummary("T1", STARTED, events=1)
+    summary = TransactionSummary(transaction_id="T1", progress=STARTED, events=1)
     again = call("TransactionEvent", event("S0", offline=True), "other")
     step = csms.reduce(linked(summary), csms.FrameReceived(again), at(0))
     recalled = csms.RecallAnswered(1, summary, [call("TransactionEvent", event("S0"))])

@@ -85,5 +85,5 @@ def test_a_listed_token_expires_only_if_it_was_accepted_and_only_on_time():
         info = IdTokenInfo(status=AuthorizationStatus(status), cache_expiry_date_time=START)
         table = csms.TokenTable([(card, info)])
         times = (START - timedelta(seconds=1), START + timedelta(seconds=1))
-        assert [table.decide(card, time).status for time in times] == [status, later]
+        assert [table.decide(card, now=time).status for time in times] == [status, later]
     assert repr(table) == "<TokenTable of 1>"

@@ -146,7 +146,7 @@ def test_a_transaction_holds_the_token_that_was_accepted_not_the_one_refused_bef
 @pytest.mark.covers("C04.FR.01", "C04.FR.02")
 def test_the_token_table():
     def decide(value, kind=IdTokenKind.KEY_CODE):
-        return table.decide(IdToken(id_token=value, type=kind), START).status
+        return table.decide(IdToken(id_token=value, type=kind), now=START).status
 
     code = IdToken(id_token="0a1b", type=IdTokenKind.KEY_CODE)
     table = csms.TokenTable([(code, ACCEPTED)])

@@ -18,7 +18,12 @@ def charge(transaction_id, readings=(100, 400, 900), **fields):
         event = payload(kind, seq_no, wh, transaction=transaction_id, **fields)
         changes.append(
             TransactionChange(
-                TransactionSummary(transaction_id, progress, standing, events=seq_no + 1),
+                TransactionSummary(
+                    transaction_id=transaction_id,
+                    progress=progress,
+                    standing=standing,
+                    events=seq_no + 1,
+                ),
                 publish=progress.complete,
                 seq_no=seq_no,
                 frame=dumps([2, f"m{seq_no}", "TransactionEvent", event]),

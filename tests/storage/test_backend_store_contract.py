@@ -19,7 +19,8 @@ pytestmark = pytest.mark.anyio
 
 ACCEPTED = IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
 RECORD = StationRecord(
-    RegistrationStatus.PENDING, None, (ConnectorState(1, 1, ConnectorStatus.OCCUPIED, NOON),)
+    registration=RegistrationStatus.PENDING,
+    connectors=(ConnectorState(1, 1, ConnectorStatus.OCCUPIED, NOON),),
 )
 
 
@@ -48,7 +49,9 @@ async def store(closed_store):
 
 
 def summary_change(transaction_id, *, publish=False, **fields):
-    return TransactionChange(TransactionSummary(transaction_id, **fields), publish=publish)
+    return TransactionChange(
+        TransactionSummary(transaction_id=transaction_id, **fields), publish=publish
+    )
 
 
 async def test_a_new_store_knows_nothing(store):

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote
 
-from attrs import field, frozen
+from attrs import frozen
 
 from ocpp_tx.storage.errors import StoreError
 from ocpp_tx.transport.backend.passwords import Passwords
@@ -20,21 +20,36 @@ _MAX_ID_LENGTH = 48  # Part 4, 3.1.1
 _MAX_FAILURES_KEPT = 10_000
 
 
-@frozen
+@frozen(repr=False)
 class BasicAuth:
-    """Security profile 1, or 2 with `tls`.
+    """Stations log in with a password: security profile 1, or 2 with `tls`.
 
     `passwords` lists the stations that may connect, each with its first password. Without it,
     those may that have one in the store (`Csms.set_password`).
     """
 
-    passwords: Mapping[str, str] | None = field(default=None, repr=False)
+    passwords: Mapping[str, str] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.passwords, Mapping | None):
+            raise TypeError("BasicAuth takes a mapping from station ids to passwords")
+        for station_id, password in (self.passwords or {}).items():
+            if not isinstance(password, str) or not password:
+                raise ValueError(f"the password of {station_id!r} must be text, and not empty")
+
+    def __repr__(self) -> str:
+        if self.passwords is None:
+            return "BasicAuth()"
+        return f"<BasicAuth of {len(self.passwords)}>"
 
 
 @frozen(kw_only=True)
 class ClientCertificates:
-    """Security profile 3. The certificate's O must be `organization`, and its CN the station's
-    serial number: the one in `serial_numbers`, or without those, the station's id."""
+    """Stations show a certificate: security profile 3.
+
+    Its O must be `organization`, and its CN the station's serial number: the one in
+    `serial_numbers`, or without those, the station's id.
+    """
 
     organization: str
     serial_numbers: Mapping[str, str] | None = None

@@ -1,32 +1,24 @@
 """A running backend, as its host sees it."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
-from typing import Any, TypeVar
-
-import anyio
-import anyio.lowlevel
+from typing import Any
 
 from ocpp_tx.storage.csms_store import StoredTransaction
-from ocpp_tx.storage.errors import StoreFailed
 from ocpp_tx.transport.backend.asgi import AsgiApp, asgi_app
+from ocpp_tx.transport.backend.feed import Feed
 from ocpp_tx.transport.backend.node import Node
-from ocpp_tx.transport.backend.notices import Notices
-from ocpp_tx.transport.backend.services import log
+from ocpp_tx.transport.backend.notices import LiveNotice
 from ocpp_tx.transport.backend.station_handle import StationHandle
 from ocpp_tx.transport.link import Link
 
-T = TypeVar("T")
-
-_FEED_BATCH = 50
-_LONGEST_PAUSE = 15
-
 
 class Csms:
-    """What `serve_csms` yields."""
+    """A running backend, as `serve_csms` gives it."""
 
-    def __init__(self, node: Node, port: int | None) -> None:
+    def __init__(self, node: Node, feed: Feed, port: int | None) -> None:
         self._node = node
+        self._feed = feed
         self._store = node.services.store
         self.port = port
         """The port that it listens on, if it listens."""
@@ -36,6 +28,8 @@ class Csms:
 
     def station(self, station_id: str) -> StationHandle:
         """A handle, whether or not the station is connected."""
+        if not isinstance(station_id, str):
+            raise TypeError(f"a station id is a str, got {type(station_id).__name__}")
         return StationHandle(self._node, station_id)
 
     def connected_stations(self) -> list[str]:
@@ -46,33 +40,22 @@ class Csms:
         """The ledger as it is now, finished or not."""
         return self._store.transactions(station_id)
 
-    async def finished_transactions(
+    def finished_transactions(
         self, consumer: str | None = None, *, after: int = 0
     ) -> AsyncIterator[StoredTransaction]:
         """Each transaction when it finishes, and again whenever a late event changes it.
 
         Delivery is at least once. A named `consumer` resumes behind the last transaction after
         which it asked for the next; any other starts behind the position `after`. The iterator
-        never ends, and waits out a store that fails.
+        waits out a store that fails, and ends when the backend does.
         """
-        store = self._store
-        if consumer is not None:
-            after = max(after, await _patiently(store.cursor, consumer))
-        while True:
-            await anyio.lowlevel.checkpoint()
-            batch = await _patiently(store.feed, after, _FEED_BATCH)
-            for transaction in batch:
-                yield transaction
-                assert transaction.position is not None
-                after = transaction.position
-                if consumer is not None:
-                    await _patiently(store.advance_cursor, consumer, after)
-            if not batch:
-                await _patiently(store.wait_for_feed, after)
+        if not isinstance(consumer, str | None):
+            raise TypeError("consumer is a name; give a position as after=")
+        return self._feed.follow(consumer, after)
 
     def notices(
         self, *, frames: bool = False, buffer: int = 10_000
-    ) -> AbstractContextManager[Notices]:
+    ) -> AbstractContextManager[AsyncIterator[LiveNotice]]:
         """Listen to this node: `with csms.notices() as notices: async for notice in notices`."""
         return self._node.services.audience.listen(frames=frames, buffer=buffer)
 
@@ -107,14 +90,3 @@ class Csms:
     ) -> None:
         """Serve an admitted station until either end is done with the link, then close it."""
         await self._node.serve_link(station_id, link, serial_number)
-
-
-async def _patiently(work: Callable[..., Awaitable[T]], *arguments: object) -> T:
-    pause = 0.5
-    while True:
-        try:
-            return await work(*arguments)
-        except StoreFailed as error:
-            log.warning("the feed waits for the store: %s", error)
-            await anyio.sleep(pause)
-            pause = min(2 * pause, _LONGEST_PAUSE)

@@ -66,7 +66,7 @@ class Host:
                 return RegistrationStatus.ACCEPTED
             return self._register(station_id, question.request)
         if isinstance(self._authorize, csms.TokenTable):
-            return self._authorize.decide(question.id_token, self._services.clock().wall)
+            return self._authorize.decide(question.id_token, now=self._services.clock().wall)
         return self._authorize(station_id, question.id_token)
 
     async def _await(self, session: Session, question: HostQuestion, later: Awaitable[Any]) -> None:

@@ -13,6 +13,7 @@ from ocpp_tx.csms.commands import check_command
 from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.csms.password_change import password_in
 from ocpp_tx.messages import Request, Response
+from ocpp_tx.storage.csms_store import StoredStation
 from ocpp_tx.storage.errors import StoreError
 from ocpp_tx.transport.backend.admission import Admission, AdmissionRefused, Security
 from ocpp_tx.transport.backend.connection import Connection
@@ -43,6 +44,7 @@ class Node:
         self._relay = Relay(services, self._command_here, self._claimed_elsewhere)
         self._sessions: dict[str, Session] = {}
         self._arrivals: dict[str, anyio.Event] = {}
+        self._joining: dict[str, anyio.Event] = {}
         self._links = 0
         self._closing = False
 
@@ -88,12 +90,11 @@ class Node:
         self.services.audience.tell(ConnectionRefused(station_id[:100], reason))
 
     async def serve_link(self, station_id: str, link: Link, serial_number: str | None) -> None:
-        store, epoch = self.services.store, None
+        epoch = None
         self._links += 1
         try:
             self._check_room(station_id, own_links=1)
-            with anyio.fail_after(self.services.config.limits.stall_timeout):
-                stored = await store.claim(station_id, self._relay.node_id)
+            stored = await self._claim(station_id)
             epoch = stored.epoch + 1
             self._check_room(station_id, own_links=1)
             if stored.holder not in (None, self._relay.node_id):
@@ -142,6 +143,17 @@ class Node:
                 HTTPStatus.SERVICE_UNAVAILABLE, f"{limit} stations are connected"
             )
 
+    async def _claim(self, station_id: str) -> StoredStation:
+        """The station already counts itself as connected, so commands wait for this."""
+        joined = self._joining[station_id] = anyio.Event()
+        try:
+            with anyio.fail_after(self.services.config.limits.stall_timeout):
+                return await self.services.store.claim(station_id, self._relay.node_id)
+        finally:
+            joined.set()
+            if self._joining.get(station_id) is joined:
+                del self._joining[station_id]
+
     async def _part(self, station_id: str, link: Link, epoch: int | None) -> None:
         with anyio.move_on_after(_GRACE, shield=True):
             await link.close()
@@ -176,6 +188,8 @@ class Node:
     async def _route(
         self, station_id: str, request: Request[Response], follow: float | None
     ) -> Callable[[], Awaitable[Outcome]]:
+        if (joined := self._joining.get(station_id)) is not None:
+            await joined.wait()
         if self.connected(station_id) is None:
             stored = None if self._closing else await self.services.store.station(station_id)
             holder = None if stored is None else stored.holder

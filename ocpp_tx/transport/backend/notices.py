@@ -14,30 +14,38 @@ from ocpp_tx.messages import Role
 
 @frozen
 class StationConnected:
+    """A station is connected to this node, and can be commanded."""
+
     station_id: str
 
 
 @frozen
 class StationDisconnected:
+    """A station's link to this node has ended."""
+
     station_id: str
     reason: str
 
 
 @frozen
 class ConnectionRefused:
+    """Something that called itself `station_id` was turned away."""
+
     station_id: str
     reason: str
 
 
 @frozen
 class StationThrottled:
-    """It is over `max_messages_per_second`, and is read more slowly. Once per connection."""
+    """A station is over `max_messages_per_second`, and is read more slowly. Told once a link."""
 
     station_id: str
 
 
 @frozen
 class FrameSeen:
+    """A frame in either direction, for a listener that asked for `frames`."""
+
     station_id: str
     sender: Role
     text: str

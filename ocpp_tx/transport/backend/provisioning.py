@@ -56,7 +56,7 @@ class Provisioning:
 
     def __init__(self, node: Node, station_id: str) -> None:
         self._node = node
-        self.id = station_id
+        self.station_id = station_id
 
     async def call(self, request: Request[R]) -> R:
         """Send any request, and return its response.
@@ -64,27 +64,32 @@ class Provisioning:
         Raises `Offline`, `CallTimeout`, `CallError`, `BadReply` or `TooManyCalls`, which are all
         `CallFailed`, and `InvalidMessage` for a request that OCPP does not allow.
         """
-        response, _ = await self._node.command(self.id, request)
+        response, _ = await self._node.command(self.station_id, request)
         return cast(R, response)
 
     async def get_variables(
         self, items: Iterable[GetVariableData], *, limits: MessageLimits | None = None
     ) -> tuple[GetVariableResult, ...]:
+        """Read variables, in as many messages as the station's limits demand."""
+
         def request(batch: tuple[GetVariableData, ...]) -> GetVariablesRequest:
             return GetVariablesRequest(get_variable_data=batch)
 
+        items = _all_of(GetVariableData, items)
         results: list[GetVariableResult] = []
-        for batch in await self._split("GetVariables", tuple(items), limits, request):  # B06.FR.05
+        for batch in await self._split("GetVariables", items, limits, request):  # B06.FR.05
             results += (await self.call(request(batch))).get_variable_result
         return tuple(results)
 
     async def set_variables(
         self, items: Iterable[SetVariableData], *, limits: MessageLimits | None = None
     ) -> tuple[SetVariableResult, ...]:
+        """Set variables, in as many messages as the station's limits demand."""
+
         def request(batch: tuple[SetVariableData, ...]) -> SetVariablesRequest:
             return SetVariablesRequest(set_variable_data=batch)
 
-        items = tuple(items)
+        items = _all_of(SetVariableData, items)
         _check_distinct(map(_variable_key, items), "variable")  # B05.FR.13
         results: list[SetVariableResult] = []
         for batch in await self._split("SetVariables", items, limits, request):  # B05.FR.11
@@ -104,7 +109,8 @@ class Provisioning:
         limits: MessageLimits | None = None,
         timeout: float = 300,
     ) -> Report:
-        wanted = tuple(criteria) or None
+        """Ask for a report on some components or variables, and put its parts together."""
+        wanted, variables = tuple(criteria) or None, _all_of(ComponentVariable, variables)
 
         def longest(batch: tuple[ComponentVariable, ...]) -> GetReportRequest:
             return GetReportRequest(
@@ -115,7 +121,7 @@ class Provisioning:
 
         status, data = GenericDeviceModelStatus.EMPTY_RESULT_SET, ()
         report = Report(status=status, data=data, complete=True)
-        for batch in await self._split("GetReport", tuple(variables), limits, longest) or [()]:
+        for batch in await self._split("GetReport", variables, limits, longest) or [()]:
             more = await self._report(evolve(longest(batch), request_id=fresh_id()), timeout)
             if more.status is not GenericDeviceModelStatus.EMPTY_RESULT_SET:
                 report = evolve(more, data=report.data + more.data)
@@ -124,6 +130,7 @@ class Provisioning:
         return report
 
     async def local_list_version(self) -> int:
+        """Ask the station which version of the local list it has."""
         return (await self.call(GetLocalListVersionRequest())).version_number
 
     async def replace_local_list(
@@ -133,8 +140,11 @@ class Provisioning:
         version: int | None = None,
         limits: MessageLimits | None = None,
     ) -> LocalListUpdate:
-        """Each message takes a version: from `version` up, or else from the station's plus one."""
-        entries = tuple(entries)
+        """Give the station a whole new local list.
+
+        Each message takes a version: from `version` up, or else from the station's plus one.
+        """
+        entries = _all_of(AuthorizationData, entries)
         if any(entry.id_token_info is None for entry in entries):
             raise InvalidMessage("every entry of a full list needs id_token_info")
         return await self._send_list(UpdateKind.FULL, entries, version, limits)
@@ -147,7 +157,8 @@ class Provisioning:
         limits: MessageLimits | None = None,
     ) -> LocalListUpdate:
         """Add or change entries. One without `id_token_info` is removed."""
-        return await self._send_list(UpdateKind.DIFFERENTIAL, tuple(entries), version, limits)
+        entries = _all_of(AuthorizationData, entries)
+        return await self._send_list(UpdateKind.DIFFERENTIAL, entries, version, limits)
 
     async def _send_list(
         self,
@@ -180,7 +191,7 @@ class Provisioning:
     async def _report(
         self, request: GetBaseReportRequest | GetReportRequest, timeout: float
     ) -> Report:
-        response, messages = await self._node.command(self.id, request, timeout)
+        response, messages = await self._node.command(self.station_id, request, timeout)
         assert isinstance(response, GetBaseReportResponse | GetReportResponse)
         numbered = {part.seq_no: part for part in messages if isinstance(part, NotifyReportRequest)}
         parts = [numbered[seq_no] for seq_no in sorted(numbered)]
@@ -205,7 +216,7 @@ class Provisioning:
         return split(items, limits, build)
 
     async def _limits_of(self, action: str) -> MessageLimits:
-        session = self._node.connected(self.id)
+        session = self._node.connected(self.station_id)
         known = {} if session is None else session.message_limits
         if action not in known:
             items, size = [await self._count(each) for each in limit_variables(action)]
@@ -220,6 +231,14 @@ class Provisioning:
         except (CallError, BadReply, ValueError, IndexError):
             return None
         return count if count > 0 else None
+
+
+def _all_of(kind: type[Item], items: Iterable[Item]) -> tuple[Item, ...]:
+    items = tuple(items)
+    for item in items:
+        if not isinstance(item, kind):
+            raise InvalidMessage(f"each item must be a {kind.__name__}, got {type(item).__name__}")
+    return items
 
 
 def _variable_key(item: SetVariableData) -> object:

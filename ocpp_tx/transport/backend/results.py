@@ -17,6 +17,8 @@ from ocpp_tx.messages import (
 
 @frozen(kw_only=True)
 class RemoteStart:
+    """What came of `StationHandle.remote_start`."""
+
     outcome: Literal["started", "rejected", "expired"]
     """`expired`: accepted, but no transaction named this start in time. One still may."""
     remote_start_id: int
@@ -26,6 +28,8 @@ class RemoteStart:
 
 @frozen(kw_only=True)
 class RemoteStop:
+    """What came of `StationHandle.remote_stop`."""
+
     outcome: Literal["stopped", "rejected", "expired"]
     """`stopped`: the station reported the stop. The transaction may end later, at unplugging."""
     response: RequestStopTransactionResponse
@@ -33,6 +37,8 @@ class RemoteStop:
 
 @frozen(kw_only=True)
 class Reservation:
+    """What came of `StationHandle.reserve`."""
+
     id: int
     response: ReserveNowResponse
 
@@ -43,6 +49,8 @@ class Reservation:
 
 @frozen(kw_only=True)
 class Report:
+    """A station's report, with its parts put together."""
+
     status: GenericDeviceModelStatus
     data: tuple[ReportData, ...]
     complete: bool
@@ -51,6 +59,8 @@ class Report:
 
 @frozen(kw_only=True)
 class LocalListUpdate:
+    """What came of replacing or updating a station's local list."""
+
     status: SendLocalListStatus
     """That of the last message sent. Unless Accepted, earlier parts may have been applied."""
     version: int

@@ -15,6 +15,7 @@ from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.transport.backend.admission import ClientCertificates, Security
 from ocpp_tx.transport.backend.alarm import Alarm
 from ocpp_tx.transport.backend.csms import Csms
+from ocpp_tx.transport.backend.feed import Feed
 from ocpp_tx.transport.backend.host import Authorize, Handlers, Host, Register
 from ocpp_tx.transport.backend.listener import listen, listening_socket
 from ocpp_tx.transport.backend.node import Node
@@ -56,8 +57,10 @@ async def serve_csms(
     Without `security`, any station may connect. `record` names a file to append all frames to.
     """
     handlers = dict(handlers or {})
-    _check(handlers, security, tls, listens=port is not None)
     store = MemoryStore() if store is None else store
+    _check_options(port, store, config)
+    _check_functions(authorize, register, handlers)
+    _check_security(security, tls, listens=port is not None)
     failure: BaseException | None = None
     async with AsyncExitStack() as stack:
         listener = None if port is None else stack.enter_context(listening_socket(host, port))
@@ -75,6 +78,8 @@ async def serve_csms(
             recorder=recorder,
         )
         stack.callback(services.audience.dismiss)
+        feed = Feed(store)
+        stack.callback(feed.end)
         functions = Host(
             services,
             TokenTable() if authorize is None else authorize,
@@ -89,7 +94,7 @@ async def serve_csms(
         if listener is not None:
             await stack.enter_async_context(listen(node, listener, tls, compression))
         try:
-            yield Csms(node, None if listener is None else listener.getsockname()[1])
+            yield Csms(node, feed, None if listener is None else listener.getsockname()[1])
         except anyio.get_cancelled_exc_class():
             raise
         except BaseException as error:  # raised below, or the task group would wrap it in a group
@@ -101,12 +106,34 @@ async def serve_csms(
         raise failure
 
 
-def _check(
-    handlers: Handlers, security: Security | None, tls: ssl.SSLContext | None, *, listens: bool
-) -> None:
-    for kind in handlers:
+def _check_options(port: object, store: object, config: object) -> None:
+    if port is not None and not (isinstance(port, int) and 0 <= port <= 65535):
+        raise ValueError(f"port must be a number from 0 to 65535, not {port!r}")
+    if isinstance(store, type) or not hasattr(store, "claim"):
+        given = type(store).__name__
+        raise TypeError(f"store must be a CsmsStore, such as SqliteStore(path), got {given}")
+    if not isinstance(config, Config | None):
+        given = f"{type(config).__module__}.{type(config).__name__}"
+        raise TypeError(f"config must be an ocpp_tx.csms.Config, got {given}")
+
+
+def _check_functions(authorize: object, register: object, handlers: Handlers) -> None:
+    if not (isinstance(authorize, TokenTable | None) or callable(authorize)):
+        raise TypeError("authorize must be a function of (station_id, id_token), or a TokenTable")
+    if not (register is None or callable(register)):
+        raise TypeError("register must be a function of (station_id, boot_request)")
+    for kind, handler in handlers.items():
         if kind not in ACTIONS.values() or Role.STATION not in kind.senders:
             raise ValueError(f"handlers: {kind!r} is not a request class that a station sends")
+        if not callable(handler):
+            raise TypeError(f"handlers: {kind.__name__} needs a function of (station, request)")
+
+
+def _check_security(
+    security: Security | None, tls: ssl.SSLContext | None, *, listens: bool
+) -> None:
+    if not isinstance(tls, ssl.SSLContext | None):
+        raise TypeError("tls must be an ssl.SSLContext, such as server_tls((certificate, key))")
     if security is not None and not isinstance(security, Security):
         raise TypeError("security must be a BasicAuth, a ClientCertificates or None")
     if tls is not None and not listens:

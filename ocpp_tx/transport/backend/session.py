@@ -100,7 +100,7 @@ class Session:
         ticket = next(self._tickets)
         waiter = self._waiters[ticket] = _Waiter()
         try:
-            self.feed(csms.CallRequested(ticket, request, follow))
+            self.feed(csms.CallRequested(request, ticket, follow=follow))
             await waiter.done.wait()
         finally:
             del self._waiters[ticket]

@@ -49,37 +49,40 @@ class StationHandle(Provisioning):
     """Commands for one station. Each fails as `call` does; a refusal is a result, not an error."""
 
     def __repr__(self) -> str:
-        return f"<StationHandle {self.id!r}>"
+        return f"<StationHandle {self.station_id!r}>"
 
     @property
     def connected(self) -> bool:
         """Whether it is connected to this node."""
-        return self._node.connected(self.id) is not None
+        return self._node.connected(self.station_id) is not None
 
     async def wait_connected(self) -> None:
         """Wait until it is connected to this node."""
-        await self._node.wait_connected(self.id)
+        await self._node.wait_connected(self.station_id)
 
     async def stored(self) -> StoredStation:
         """Its registration, its connectors and its unfinished transactions."""
-        return await self._node.services.store.station(self.id) or StoredStation()
+        return await self._node.services.store.station(self.station_id) or StoredStation()
 
     async def transaction(self, transaction_id: str) -> StoredTransaction | None:
-        return await self._node.services.store.transaction(self.id, transaction_id)
+        """One of its transactions, finished or not."""
+        return await self._node.services.store.transaction(self.station_id, transaction_id)
 
     def after_reply(self, follow_up: Callable[[], Awaitable[object]]) -> None:
         """From a handler: run `follow_up` in a task, once the handler's response is on its way."""
+        if not callable(follow_up):
+            raise TypeError("after_reply takes a function, such as lambda: station.call(request)")
 
         async def run() -> None:
             try:
                 await contained(follow_up())
             except Exception:
-                log.exception("a follow-up for station %r failed", self.id)
+                log.exception("a follow-up for station %r failed", self.station_id)
 
         def start() -> None:
             self._node.services.tasks.start_soon(run)
 
-        if (session := self._node.connected(self.id)) is None:
+        if (session := self._node.connected(self.station_id)) is None:
             start()
         else:
             session.after_reply(start)
@@ -102,7 +105,7 @@ class StationHandle(Provisioning):
             group_id_token=group_id_token,
             charging_profile=charging_profile,
         )
-        response, events = await self._node.command(self.id, request, timeout)
+        response, events = await self._node.command(self.station_id, request, timeout)
         assert isinstance(response, RequestStartTransactionResponse)
         result = partial(RemoteStart, remote_start_id=start_id, response=response)
         for event in events:
@@ -118,7 +121,7 @@ class StationHandle(Provisioning):
     async def remote_stop(self, transaction_id: str, *, timeout: float = 60) -> RemoteStop:
         """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
         request = RequestStopTransactionRequest(transaction_id=transaction_id)  # F03.FR.01
-        response, events = await self._node.command(self.id, request, timeout)
+        response, events = await self._node.command(self.station_id, request, timeout)
         assert isinstance(response, RequestStopTransactionResponse)
         if response.status is not RequestStartStopStatus.ACCEPTED:
             return RemoteStop(outcome="rejected", response=response)
@@ -129,6 +132,7 @@ class StationHandle(Provisioning):
         return RemoteStop(outcome="stopped", response=response)
 
     async def unlock(self, evse_id: int, connector_id: int) -> UnlockConnectorResponse:
+        """Ask the station to let go of a cable."""
         return await self.call(UnlockConnectorRequest(evse_id=evse_id, connector_id=connector_id))
 
     async def trigger(
@@ -159,6 +163,7 @@ class StationHandle(Provisioning):
         evse_id: int | None = None,
         connector_id: int | None = None,
     ) -> ChangeAvailabilityResponse:
+        """Put a connector, an EVSE or the whole station in or out of service."""
         evse = _evse(evse_id, connector_id)
         return await self.call(ChangeAvailabilityRequest(operational_status=status, evse=evse))
 
@@ -171,6 +176,7 @@ class StationHandle(Provisioning):
         connector_type: ConnectorKind | None = None,
         group_id_token: IdToken | None = None,
     ) -> Reservation:
+        """Reserve an EVSE, or any, for a token. The result has the new reservation's id."""
         request = ReserveNowRequest(
             id=fresh_id(),
             expiry_date_time=expires,
@@ -182,12 +188,15 @@ class StationHandle(Provisioning):
         return Reservation(id=request.id, response=await self.call(request))
 
     async def cancel_reservation(self, reservation_id: int) -> CancelReservationResponse:
+        """Cancel what `reserve` made."""
         return await self.call(CancelReservationRequest(reservation_id=reservation_id))
 
     async def reset(self, kind: ResetKind, *, evse_id: int | None = None) -> ResetResponse:
+        """Restart an EVSE, or the whole station."""
         return await self.call(ResetRequest(type=kind, evse_id=evse_id))
 
     async def update_cost(self, transaction_id: str, total_cost: Decimal) -> CostUpdatedResponse:
+        """Tell the driver the running cost, with at most six decimal places."""
         request = CostUpdatedRequest(total_cost=total_cost, transaction_id=transaction_id)
         return await self.call(request)  # I02.FR.01
 
