@@ -28,6 +28,7 @@ from ocpp_tx.testing.exchange import describe_frame
 
 _BOOT = {"reason": "PowerUp", "chargingStation": {"vendorName": "ocpp_tx", "model": "fuzz"}}
 _BOOT_ATTEMPTS = 3
+_LONGEST_PENDING = 60  # seconds
 _MOST_TRIES_TO_SHRINK = 40
 _MOST_LINES_SHOWN = 40
 _ARROWS = {"sent": "->", "received": "<-"}
@@ -167,12 +168,14 @@ class BlackBox:
 
     def _boot(self) -> None:
         for attempt in range(1, _BOOT_ATTEMPTS + 1):
-            status = self._peer.call("BootNotification", _BOOT).get("status")
+            answer = self._peer.call("BootNotification", _BOOT)
+            status, interval = answer.get("status"), answer.get("interval")
             if status == "Accepted":
                 return
-            if status != "Pending" or attempt == _BOOT_ATTEMPTS:
+            soon = isinstance(interval, int) and 0 <= interval <= _LONGEST_PENDING
+            if status != "Pending" or not soon or attempt == _BOOT_ATTEMPTS:
                 raise Unreachable(f"the backend answers BootNotification with {status!s:.50}")
-            self._peer.wait(self._timeout)
+            self._peer.wait(interval or 1)  # B02.FR.04
 
     def _deliver(self) -> Iterator[_Broken]:
         verdicts: dict[tuple[str, int], str] = {}

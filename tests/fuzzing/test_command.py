@@ -189,6 +189,16 @@ def test_it_follows_no_redirect_and_uses_no_proxy(monkeypatch, capsys):
     assert "a redirect, which is not followed" in capsys.readouterr().err
 
 
+def test_a_pending_station_boots_again():
+    class PendingAtFirst(Scripted):
+        registration = property(lambda self: "Pending" if len(self.frames) == 1 else "Accepted")
+
+    backend = PendingAtFirst()
+    with backend.running() as url:
+        assert fuzz(url, deliveries=1) == 0
+    assert [frame[2] for frame in backend.frames[:2]] == ["BootNotification"] * 2
+
+
 def test_a_backend_that_does_not_accept_the_station_is_not_tested(capsys):
     backend = Scripted()
     backend.registration = "Rejected"
