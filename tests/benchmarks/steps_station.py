@@ -172,21 +172,28 @@ def _steps(inputs, sign, subject):
 
 def reload_and_drain(quick):
     small, large = (20, 200) if quick else (10_000, 100_000)
+    slices = 2 if quick else 100
 
-    def drain(size, on_disk):
-        subject = _Station(on_disk, size * 2).go_online()
-        for number in range(size):
+    def reload(size, on_disk):
+        return _Station(on_disk, size * 2).go_online()
+
+    def drain(subject, numbers):
+        for number in numbers:
             assert subject.open_call[3]["seqNo"] == number % 60
             subject.answer()
-        assert subject.state.queued_events == 0
 
-    def timed(size):
-        return cpu_seconds(drain, size, _store(size, events_per_charge=60))[0]
-
-    # The long run once, between short ones.
-    short = [timed(small), timed(small)]
-    long = timed(large)
-    short = sorted([*short, timed(small)])[1]
+    seconds, stations = {}, {}
+    reload(10, _store(10, events_per_charge=60))  # generates the readers
+    for size in (small, large):
+        seconds[size], stations[size] = cpu_seconds(
+            reload, size, _store(size, events_per_charge=60)
+        )
+    for part in range(slices):  # the two take turns
+        for size, subject in stations.items():
+            numbers = range(size * part // slices, size * (part + 1) // slices)
+            seconds[size] += cpu_seconds(drain, subject, numbers)[0]
+    assert [subject.state.queued_events for subject in stations.values()] == [0, 0]
+    short, long = seconds.values()
     yield Row(
         f"Reloading and draining a queue of {large:,} against {small:,}",
         f"{long:.1f} s against {short:.1f} s: **{long / short:.1f} times**",
