@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, HTTPException, Request
+from starlette.types import Receive, Scope, Send
 
 from ocpp_tx.csms import TokenTable
 from ocpp_tx.messages import AuthorizationStatus, IdToken, IdTokenInfo, IdTokenKind
@@ -16,17 +17,23 @@ from ocpp_tx.transport import Csms, serve_csms
 from ocpp_tx.wire import CallFailed, InvalidMessage, Offline
 
 APP_USER = IdToken(id_token="app-user", type=IdTokenKind.CENTRAL)
-TOKENS = TokenTable([(APP_USER, IdTokenInfo(status=AuthorizationStatus.ACCEPTED))])
+TOKENS = TokenTable({APP_USER: IdTokenInfo(status=AuthorizationStatus.ACCEPTED)})
 
 
 @asynccontextmanager
 async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Csms]]:
     async with serve_csms(store=SqliteStore("csms.db"), authorize=TOKENS) as csms:
-        app.mount("/ocpp", csms.asgi)
         yield {"csms": csms}
 
 
+async def stations(scope: Scope, receive: Receive, send: Send) -> None:
+    """Looked up for each connection, as every start of the app makes a new backend."""
+    csms: Csms = scope["state"]["csms"]
+    await csms.asgi(scope, receive, send)
+
+
 app = FastAPI(lifespan=lifespan)
+app.mount("/ocpp", stations)
 
 
 @app.post("/stations/{station_id}/start")

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import signal
 import socket
 import ssl
@@ -16,6 +17,7 @@ from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call, call_result
 
 from ocpp_tx.cli import main
+from ocpp_tx.cli.long_running import run_with_output
 from ocpp_tx.transport import LinkClosed
 from tests.cli.csms_process import OCPP_TX, backend
 from tests.csms.frames import TIME, event, token
@@ -239,3 +241,11 @@ async def test_commands_that_are_open_at_the_stop_get_their_line():
             ("TriggerMessage", "Offline: the backend is shutting down"),
         ]
         assert process.wait() == 0
+
+
+def test_a_warning_of_the_postgresql_pool_takes_one_line(capfd):
+    async def warn(report, say):
+        logging.getLogger("psycopg.pool").warning("connection refused\n\tIs the server running?")
+
+    run_with_output(warn)
+    assert capfd.readouterr() == ("", "warning: connection refused\n")
