@@ -5,9 +5,9 @@ from decimal import Decimal
 import pytest
 
 from ocpp_tx import station
-from ocpp_tx.messages import Measurand, SampledValue
+from ocpp_tx.messages import IdToken, Measurand, SampledValue
 from ocpp_tx.station import AllowEnergy, EnergyFlowing, SignReading, SuspendEnergy
-from tests.station.rig import STARTED, STOPPED, Rig, info, readings, token
+from tests.station.rig import SOCKET, STARTED, STOPPED, Rig, info, readings, token
 from tests.station.test_metering import BEGIN, END, signatures, signing_on_request
 
 
@@ -108,3 +108,94 @@ def test_the_token_that_stops_a_charge_is_told_even_if_the_transaction_goes_on(s
     rig.charge()
     rig.swipe()
     assert (rig.events[-1]["eventType"], rig.events[-1]["idToken"]) == ("Updated", token("A"))
+
+
+def test_the_next_charge_gets_a_signed_first_reading_of_its_own():
+    rig = signing_on_request(TxStartPoint="Authorized")
+    rig.charge()
+    rig.hardware.ignores = SignReading
+    rig.swipe()
+    rig.wait(10)
+    rig.forget()
+    rig.swipe()
+    assert rig.took(SignReading | AllowEnergy) == [SignReading(1)]
+
+
+def test_signing_that_is_switched_off_mid_charge_asks_for_no_last_signature():
+    rig = signing_on_request()
+    rig.charge()
+    rig.set(SampledDataCtrlr_SignReadings=False)
+    assert (rig.swipe(), rig.took(SignReading)) == ([STOPPED], [])
+
+
+def test_a_meter_that_always_signs_starts_the_transaction_in_place_of_the_power_path():
+    rig = Rig(
+        signing_meter=True,
+        SampledDataCtrlr_SignReadings=True,
+        TxStartPoint="PowerPathClosed,DataSigned",
+    )
+    rig.charge()
+    assert rig.events[0]["triggerReason"] == "SignedDataReceived"
+
+
+def test_energy_that_was_allowed_is_recorded_though_the_queue_has_filled_since():
+    rig = Rig(*[SOCKET] * 9, TxStartPoint="EnergyTransfer", max_queued_messages=8)
+    for evse in range(1, 10):
+        rig.plug(evse)
+        rig.do(station.EvReady(evse, False))
+        rig.swipe(f"A{evse}", evse)
+    rig.go_offline()
+    rig.do(*(station.EvReady(evse, True) for evse in range(1, 10)))
+    assert rig.state.queued_events == 9
+
+
+def test_a_driver_who_comes_back_and_then_leaves_has_the_later_reason():
+    rig = Rig(TxStopPoint="ParkingBayOccupancy")
+    rig.do(station.BayOccupied(1))
+    rig.charge()
+    rig.stop()
+    rig.charge()
+    assert rig.do(station.BayVacated(1)) == ["Ended EVDeparted EVConnected Local"]
+    assert not rig.charging()
+
+
+def test_the_first_stop_names_the_reason_though_the_cable_comes_out_later():
+    rig = Rig(TxStopPoint="EVConnected")
+    rig.charge()
+    rig.stop()
+    rig.do(station.LocalStop(1, "TimeLimitReached"), station.EvReady(1, False))
+    assert rig.unplug()[-1] == "Ended EVCommunicationLost Idle Remote"
+
+
+def test_a_transaction_that_nobody_authorized_ends_for_its_last_cause():
+    rig = Rig(TxStartPoint="EVConnected", TxStopPoint="EVConnected")
+    rig.plug()
+    rig.do(station.BayOccupied(1))
+    assert rig.unplug()[-1] == "Ended EVCommunicationLost Idle EVDisconnected"
+
+
+def test_a_transaction_belongs_to_a_token_that_came_after_its_start():
+    rig = Rig(TxStartPoint="EVConnected", TxStopPoint="EVConnected")
+    rig.charge()
+    rig.stop()
+    rig.swipe("B")
+    assert rig.refusals() == ["the transaction belongs to another token"]
+
+
+def test_a_plug_in_timeout_stops_no_transfer():
+    rig = Rig(TxStartPoint="Authorized", TxStopPoint="ParkingBayOccupancy,EnergyTransfer")
+    rig.do(station.BayOccupied(1))
+    rig.swipe()
+    assert rig.wait(120) == ["Updated EVConnectTimeout"]
+
+
+def test_a_driver_who_swipes_during_a_later_outage_is_not_kept_waiting():
+    rig = Rig(RetryBackOffRandomRange=0)
+    rig.go_offline()
+    rig.wait(1)
+    rig.station.clock.monotonic = 2
+    dialling = rig.step(station.Timer())
+    assert station.Connect in map(type, dialling.effects)
+    presented = station.TokenPresented(IdToken(id_token="A", type="ISO14443"))
+    step = station.reduce(dialling.state, presented, rig.station.clock.now())
+    assert list(map(type, step.effects)) == [station.TokenDecided]
