@@ -65,3 +65,10 @@ def test_what_a_raised_limit_lets_in_can_be_read_again_under_any_limit(limit, va
 def test_a_handler_for_an_unknown_action_is_refused():
     with pytest.raises(ValueError, match="'StartTransaction' is not an action"):
         Bench(host_actions=["StartTransaction"])
+
+
+def test_an_unconfigured_backend_gives_the_usual_intervals():
+    bench = Bench()
+    assert bench.boot()["interval"] == 300
+    bench.registration = "Pending"
+    assert bench.boot()["interval"] == 60

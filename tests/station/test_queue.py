@@ -114,3 +114,9 @@ def test_what_is_said_once_is_never_thinned(essential):
 def test_a_queue_is_full_only_of_what_thinning_must_spare():
     assert not queue_of(STARTED, UPDATE, SAMPLE, limit=2).full
     assert queue_of(STARTED, STARTED, STARTED, limit=2).full
+
+
+def test_a_sweep_starts_afresh_when_its_place_has_been_sent():
+    queue, first = queue_of(*[SAMPLE] * 9, limit=1).thin()
+    assert first.number == 1
+    assert thinned(queue.without_head().without_head()) == [4, 6, 5, 7]

@@ -111,3 +111,17 @@ def test_periodic_samples_count_from_the_start_of_the_transaction():
     rig.swipe()
     assert [seconds_of(event["timestamp"]) for event in rig.events] == [7, 7, 17, 27, 32]
     assert readings(rig.events[-1]) == [(7, BEGIN, 0), (27, "Sample.Periodic", 20), (32, END, 25)]
+
+
+def test_a_late_clock_aligned_event_is_dated_at_its_moment():
+    rig = Rig(AlignedDataCtrlr_Interval=10)
+    rig.charge()
+    rig.station.clock.monotonic = 13
+    rig.do(station.Timer())
+    assert seconds_of(rig.events[-1]["timestamp"]) == 10
+
+
+def test_each_boot_is_counted():
+    rig = Rig()
+    rig.power_cut()
+    assert rig.station.stored["boots"] == "2"
