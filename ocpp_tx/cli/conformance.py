@@ -3,7 +3,6 @@
 import argparse
 import json
 import logging
-import shlex
 import sys
 from collections import Counter
 from contextlib import ExitStack
@@ -16,9 +15,8 @@ from ocpp_tx.cli.terminal import printable, say
 from ocpp_tx.testing.conformance import runner
 from ocpp_tx.testing.conformance.catalog import AnyCase, select
 from ocpp_tx.testing.conformance.hooks import CommandHook, Hook
+from ocpp_tx.testing.conformance.products import OutsideCsms, OutsideStation
 from ocpp_tx.testing.conformance.results import Result, junit_xml
-from ocpp_tx.testing.conformance.runner import OutsideCsms
-from ocpp_tx.testing.conformance.station.outside import OutsideStation
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         action="append",
         default=[],
-        help="a configured value, such as valid_token=04A1B2C3",
+        help="a configured value, such as valid_token=04A1B2C3; may be repeated",
     )
 
 
@@ -58,7 +56,9 @@ def run(args: argparse.Namespace) -> int:
         log = logging.getLogger("ocpp_tx")  # The cases provoke its warnings on purpose.
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.ERROR)
-        against = _system_under_test(args, stack)
+        _check_flags(args)
+        hook = _hook(args.hook, stack)
+        against = _system_under_test(args, hook, stack)
         report = None if args.junit is None else stack.enter_context(_open_report(args.junit))
         try:
             for result in runner.run(
@@ -66,11 +66,17 @@ def run(args: argparse.Namespace) -> int:
             ):
                 results.append(result)
                 _show(result, as_progress=args.json)
+                if isinstance(hook, CommandHook) and hook.fault:  # or CI would pass on skips
+                    raise UsageError(hook.fault)
+        except BrokenPipeError:
+            raise
+        except ConnectionError as error:
+            raise UsageError(str(error)) from None
         finally:  # An interrupted day in the lab keeps its results.
             if report is not None:
                 report.write(junit_xml(results))
-    if args.json:
-        print(json.dumps([result.json for result in results], indent=2))
+            if args.json and results:
+                print(json.dumps([result.to_json() for result in results], indent=2))
     counts = Counter(result.outcome for result in results)
     runs = sum(len(result.runs) for result in results)
     summary = f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped"
@@ -98,19 +104,21 @@ def _chosen(args: argparse.Namespace) -> list[AnyCase]:
         raise UsageError(str(error)) from None
 
 
-def _system_under_test(
-    args: argparse.Namespace, stack: ExitStack
-) -> OutsideStation | OutsideCsms | None:
+def _check_flags(args: argparse.Namespace) -> None:
     if args.listen is None and (args.host is not None or args.quick):
         raise UsageError("--host and --quick need --listen")
-    if args.listen is None and args.csms is None:
-        if args.hook is not None or args.set:
-            raise UsageError("--hook and --set need --csms or --listen")
-        return None
+    if args.listen is None and args.csms is None and (args.hook is not None or args.set):
+        raise UsageError("--hook and --set need --csms or --listen")
     if not all("=" in pair for pair in args.set):
         raise UsageError("--set takes NAME=VALUE")
+
+
+def _system_under_test(
+    args: argparse.Namespace, hook: Hook | None, stack: ExitStack
+) -> OutsideStation | OutsideCsms | None:
+    if args.listen is None and args.csms is None:
+        return None
     settings = dict(pair.split("=", 1) for pair in args.set)
-    hook = _hook(args.hook, stack)
     host = args.host or "127.0.0.1"
     try:
         if args.csms is not None:
@@ -121,7 +129,8 @@ def _system_under_test(
     except ValueError as error:
         raise UsageError(str(error)) from None
     except OSError as error:
-        raise UsageError(f"cannot listen on {host}:{args.listen}: {error.strerror}") from None
+        cause = str(error.strerror).partition(" (while")[0]  # the rest repeats the address
+        raise UsageError(f"cannot listen on {host}:{args.listen}: {cause}") from None
     say(f"Waiting for the station at {station.url}/<station id>")
     return stack.enter_context(station)
 
@@ -130,14 +139,11 @@ def _hook(command: str | None, stack: ExitStack) -> Hook | None:
     if command is None:
         return OperatorPrompt() if sys.stdin is not None and sys.stdin.isatty() else None
     try:
-        words = shlex.split(command)
-        if not words:
-            raise ValueError("it is empty")
-        return stack.enter_context(CommandHook(words))
+        return stack.enter_context(CommandHook(command))
     except ValueError as error:
         raise UsageError(f"cannot read the hook command: {error}") from None
     except OSError as error:
-        raise UsageError(f"cannot start the hook {words[0]}: {error.strerror}") from None
+        raise UsageError(f"cannot start the hook {error.filename}: {error.strerror}") from None
 
 
 def _open_report(path: Path) -> BinaryIO:

@@ -7,11 +7,14 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from threading import Thread
 
 import pytest
 from anyio.from_thread import start_blocking_portal
+from websockets.sync.server import serve
 
 from ocpp_tx.csms import Config
+from ocpp_tx.testing import conformance
 from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.certificates import OPERATOR, Authority, Flaw
 from ocpp_tx.testing.conformance.csms import CASES, Target, run_case
@@ -134,6 +137,26 @@ def test_what_the_backend_shows_is_compared_or_else_confirmed(outside):
 def test_a_backend_that_is_not_there_is_no_refusal():
     with pytest.raises(Failed, match=r"cannot reach 127\.0\.0\.1"):
         run_case(named("A_03"), url=f"ws://CS1:secret@127.0.0.1:{free_port()}/CS1")
+
+
+def test_a_backend_that_goes_away_fails():
+    with backend() as (port, _):
+        against = conformance.OutsideCsms(f"ws://127.0.0.1:{port}/CS1", settings=QUICK)
+        results = conformance.run([named("B_01")] * 2, against=against)
+        assert next(results).outcome == "passed"
+    assert repr(next(results)).startswith("<Result TC_B_01_CSMS failed: cannot reach")
+
+
+def test_a_redirect_is_named_and_not_followed():
+    def redirect(connection, request):
+        response = connection.respond(302, "")
+        response.headers["Location"] = "/elsewhere"
+        return response
+
+    with serve(print, "127.0.0.1", 0, process_request=redirect) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        with pytest.raises(Failed, match="a redirect"):
+            run_case(named("B_01"), url=f"ws://127.0.0.1:{server.socket.getsockname()[1]}/CS1")
 
 
 def test_the_password_comes_from_the_url_and_is_not_changed_unless_it_can_be_restored():

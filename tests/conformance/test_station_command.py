@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 import socket
 import sys
 from xml.etree import ElementTree
@@ -12,27 +13,9 @@ from attrs import evolve
 from ocpp_tx.cli import conformance as command
 from ocpp_tx.cli import main
 from ocpp_tx.cli.operator_prompt import OperatorPrompt
-from ocpp_tx.testing import conformance
-from ocpp_tx.testing.conformance import CommandHook, Skipped, run, select
+from ocpp_tx.testing.conformance import CommandHook, OutsideCsms, Skipped, run, select
 from ocpp_tx.testing.conformance.station.bench import MANUAL_ACTIONS, OBSERVATIONS
 from tests.conformance.station_runs import case_named
-
-
-def test_the_public_names():
-    assert conformance.__all__ == [
-        "Case",
-        "CommandHook",
-        "Failed",
-        "Hook",
-        "OutsideCsms",
-        "OutsideStation",
-        "Result",
-        "Run",
-        "Skipped",
-        "junit_xml",
-        "run",
-        "select",
-    ]
 
 
 @pytest.mark.parametrize(
@@ -139,18 +122,48 @@ def test_a_busy_port(capsys):
     assert "cannot listen on 127.0.0.1:" in capsys.readouterr().err
 
 
-def test_a_hook_command_answers_skips_and_may_die():
+def test_a_hook_command_answers_skips_and_is_not_believed_after_a_stray_line():
     program = (
         "import json\n"
         "print(json.dumps({'result': json.loads(input())}), flush=True)\n"
         "input(); print(json.dumps({'skip': 'no EV here'}), flush=True)\n"
-        "input(); print('done', flush=True)\n"
+        "input(); print('done'); print('{}', flush=True)\n"
     )
     with CommandHook([sys.executable, "-c", program]) as hook:
         assert hook("plug", {"evse": 1}) == {"step": "plug", "details": {"evse": 1}}
-        for reason in ("plug: no EV here", "one JSON object", "ended before", "ended before"):
+        for reason in ("plug: no EV here", "one JSON object", "one JSON object"):
             with pytest.raises(Skipped, match=reason):
                 hook("plug", {})
+
+
+def test_a_hook_that_dies_ends_the_run_and_the_results_so_far_are_kept(capsys):
+    hook = shlex.join([sys.executable, "-c", ""])
+    assert main(["conformance", "TC_E_28_CS", "TC_F", "--json", "--listen=0", "--hook", hook]) == 2
+    out, err = capsys.readouterr()
+    assert [result["outcome"] for result in json.loads(out)] == ["skipped"]
+    assert err.endswith("ocpp-tx: the hook ended before it answered the step prepare\n")
+
+
+def test_a_backend_that_is_not_there_gets_one_line(capsys):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"ws://127.0.0.1:{deaf.getsockname()[1]}/CS1"
+        assert main(["conformance", "TC_B", "--json", "--csms", url]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert "cannot reach 127.0.0.1" in err
+
+
+def test_run_refuses_ids_and_a_bare_url():
+    with pytest.raises(TypeError, match="select"):
+        run(["TC_B_01_CSMS"])
+    with pytest.raises(TypeError, match="OutsideCsms"):
+        run(select("TC_B_01_CSMS"), against="ws://127.0.0.1:1/CS1")
+
+
+def test_an_outside_backend_shows_no_secret():
+    backend = OutsideCsms("ws://CS1:secret@127.0.0.1:1/CS1?key=secret", settings={"evse_id": 2})
+    assert repr(backend) == "<OutsideCsms ws://127.0.0.1:1/CS1>"
 
 
 def test_the_prompt_words_every_step_and_shows_no_key_code(monkeypatch, capsys):

@@ -84,8 +84,9 @@ def test_without_an_operator_only_the_cases_that_need_none_run():
     assert all("operator" in result.reason for result in results[1:3])
 
 
-def test_a_station_that_never_dials_fails():
-    with OutsideStation(port=0, quick=True, settings={"connect_timeout": "0.1"}) as outside:
-        (result,) = run(select("TC_E_28_CS"), against=outside)
-    assert result.outcome == "failed"
-    assert "no station connected" in result.reason
+def test_a_station_that_never_dials_gets_no_verdict():
+    with (
+        OutsideStation(port=0, quick=True, settings={"connect_timeout": 0.1}) as outside,
+        pytest.raises(ConnectionError, match="no station connected"),
+    ):
+        list(run(select("TC_E_28_CS"), against=outside))

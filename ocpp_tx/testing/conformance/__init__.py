@@ -3,9 +3,9 @@
 from ocpp_tx.testing.conformance.case import Case, Failed, Skipped
 from ocpp_tx.testing.conformance.catalog import select
 from ocpp_tx.testing.conformance.hooks import CommandHook, Hook
+from ocpp_tx.testing.conformance.products import OutsideCsms, OutsideStation
 from ocpp_tx.testing.conformance.results import Result, Run, junit_xml
-from ocpp_tx.testing.conformance.runner import OutsideCsms, run
-from ocpp_tx.testing.conformance.station.outside import OutsideStation
+from ocpp_tx.testing.conformance.runner import run
 
 __all__ = [
     "Case",

@@ -1,10 +1,10 @@
-"""What a conformance case is, and the two ways in which it can stop early."""
+"""What a conformance case is, and the ways in which it can stop early."""
 
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
-from attrs import frozen
+from attrs import field, frozen
 
 Tester = TypeVar("Tester")
 Needs = TypeVar("Needs")
@@ -14,19 +14,23 @@ class Failed(AssertionError):
     """The system under test did something that the case forbids, or omitted a step."""
 
 
+class Unreachable(Failed):
+    """No connection to the system under test came about."""
+
+
 class Skipped(Exception):
     """A prerequisite does not hold or a step cannot be taken. The text is the reason."""
 
 
 @frozen(kw_only=True)
 class Case(Generic[Tester, Needs]):
-    """One table of Part 6: a script for a tester, and what it needs of the system under test."""
+    """One test case of Part 6, with its `id`, `title` and the requirements that it `covers`."""
 
     id: str
     title: str
     covers: tuple[str, ...]
-    needs: Needs
-    script: Callable[[Tester], None]
+    needs: Needs = field(repr=False)
+    script: Callable[[Tester], None] = field(repr=False)
 
     @property
     def block(self) -> str:
@@ -35,6 +39,7 @@ class Case(Generic[Tester, Needs]):
 
     @property
     def tests_station(self) -> bool:
+        """False if it tests a backend."""
         return self.id.endswith("_CS")
 
 

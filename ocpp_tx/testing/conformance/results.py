@@ -1,6 +1,6 @@
 """How a case came out, and the reports made of that."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Literal
 from xml.etree import ElementTree
 
@@ -21,11 +21,17 @@ class Run:
     seconds: float
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, repr=False)
 class Result:
+    """How one case came out: `outcome` is "passed", "failed" or "skipped"."""
+
     id: str
     title: str
     runs: tuple[Run, ...]
+
+    def __repr__(self) -> str:
+        why = self.reason.partition("\n")[0]
+        return f"<Result {self.id} {self.outcome}{': ' if why else ''}{why}>"
 
     @property
     def outcome(self) -> Outcome:
@@ -41,8 +47,8 @@ class Result:
         run = next(run for run in self.runs if run.outcome == self.outcome)
         return f"[{run.variant}] {run.reason}" if run.variant and run.reason else run.reason
 
-    @property
-    def json(self) -> Json:
+    def to_json(self) -> Json:
+        """One element of what `ocpp-tx conformance --json` prints."""
         runs = [
             {"variant": run.variant, "outcome": run.outcome} | _reason(run.reason)
             for run in self.runs
@@ -56,8 +62,9 @@ class Result:
         }
 
 
-def junit_xml(results: Sequence[Result]) -> bytes:
+def junit_xml(results: Iterable[Result]) -> bytes:
     """A JUnit report, with one test case for each case."""
+    results = list(results)
     outcomes = [result.outcome for result in results]
     root = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(

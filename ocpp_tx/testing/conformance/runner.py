@@ -2,23 +2,20 @@
 
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
 
-from attrs import field, frozen
-
 from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance import csms
 from ocpp_tx.testing.conformance.auditing import audit
-from ocpp_tx.testing.conformance.case import Failed, Skipped
+from ocpp_tx.testing.conformance.case import Case, Failed, Skipped, Unreachable
 from ocpp_tx.testing.conformance.catalog import AnyCase
-from ocpp_tx.testing.conformance.hooks import Hook
+from ocpp_tx.testing.conformance.products import OutsideCsms, OutsideStation
 from ocpp_tx.testing.conformance.results import Outcome, Result, Run
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.loopback_bench import LoopbackBench
-from ocpp_tx.testing.conformance.station.outside import OutsideStation
 from ocpp_tx.testing.conformance.station.run import run_on_fresh_station
 from ocpp_tx.testing.conformance.station.variants import (
     BenchFactory,
@@ -33,18 +30,6 @@ _Sink = Callable[[Transcript], None]
 _LOOPBACK_CASES_AT_ONCE = 12  # They spend nearly all their time waiting.
 
 
-@frozen
-class OutsideCsms:
-    """Someone else's backend. The URL ends in a station id. Raises `ValueError` if unusable."""
-
-    url: str = field(repr=False)
-    hook: Hook | None = field(default=None, kw_only=True)
-    settings: Mapping[str, str] = field(factory=dict, kw_only=True, repr=False)
-
-    def __attrs_post_init__(self) -> None:
-        csms.Target.parse(self.url, self.settings)
-
-
 def run(
     cases: Iterable[AnyCase],
     *,
@@ -52,13 +37,19 @@ def run(
     every_variant: bool = False,
     loopback: bool = False,
 ) -> Iterator[Result]:
-    """Yield each case's result, in order.
+    """Run the cases from `select` as the iterator is read, and yield their results in order.
 
     Without `against`, this library is under test: in virtual time, or over `loopback` sockets.
+    Raises `ConnectionError` if an outside product cannot be reached and never has been.
     """
+    cases = list(cases)
+    if not all(isinstance(case, Case) for case in cases):
+        raise TypeError('run() takes cases, not their ids: write run(select("TC_E_16_CS"))')
+    if not isinstance(against, OutsideStation | OutsideCsms | None):
+        raise TypeError("against must be an OutsideCsms(url) or an OutsideStation(port=...)")
     if against is not None and loopback:
         raise ValueError("loopback is for this library's own station and backend")
-    one = partial(_run_case, against=against, every_variant=every_variant, loopback=loopback)
+    one = _Runner(against, every_variant=every_variant, loopback=loopback).result
     return _concurrently(one, cases) if loopback else map(one, cases)
 
 
@@ -70,83 +61,94 @@ def _concurrently(one: Callable[[AnyCase], Result], cases: Iterable[AnyCase]) ->
         pool.shutdown(cancel_futures=True)
 
 
-def _run_case(
-    case: AnyCase,
-    *,
-    against: OutsideStation | OutsideCsms | None,
-    every_variant: bool,
-    loopback: bool,
-) -> Result:
-    def under(variant: Variant) -> Run:
-        play = partial(_play_station, case, variant, against, loopback)
-        virtual = against is None and not loopback and case.needs.bench is None
-        return _judge(str(variant), Role.STATION, play, lossless=virtual)
+class _Runner:
+    def __init__(
+        self, against: OutsideStation | OutsideCsms | None, *, every_variant: bool, loopback: bool
+    ) -> None:
+        self._against, self._every_variant, self._loopback = against, every_variant, loopback
+        self._reached = against is None
 
-    if case.tests_station:
+    def result(self, case: AnyCase) -> Result:
+        if case.tests_station:
+            runs = self._station_runs(case)
+        else:
+            runs = [self._judge("", Role.CSMS, partial(self._play_csms, case))]
+        return Result(id=case.id, title=case.title, runs=tuple(runs))
+
+    def _station_runs(self, case: StationCase) -> list[Run]:
+        virtual = self._against is None and not self._loopback and case.needs.bench is None
+
+        def under(variant: Variant) -> Run:
+            play = partial(self._play_station, case, variant)
+            return self._judge(str(variant), Role.STATION, play, lossless=virtual)
+
         allowed = case.needs.variants
-        runs = list(map(under, allowed if every_variant else covering(allowed, seed=case.id)))
-        if isinstance(against, OutsideStation):  # Its points may be read-only.
-            for variant in against.variants_as_it_is(case):
+        runs = list(map(under, allowed if self._every_variant else covering(allowed, seed=case.id)))
+        if isinstance(self._against, OutsideStation):  # Its points may be read-only.
+            for variant in self._against._bench.variants_as_it_is(case):
                 if all(run.outcome == "skipped" for run in runs):
                     runs.append(under(variant))
-    else:
-        runs = [_judge("", Role.CSMS, partial(_play_csms, case, against, loopback))]
-    return Result(id=case.id, title=case.title, runs=tuple(runs))
+        return runs
 
-
-def _play_station(
-    case: StationCase, variant: Variant, against: object, loopback: bool, sink: _Sink
-) -> None:
-    if isinstance(against, OutsideCsms):
-        raise Skipped("the case tests a station, and a backend is under test")
-    if isinstance(against, OutsideStation):
-        against.run(case, variant, sink)
-        return
-    real_time: BenchFactory | None = case.needs.bench or (LoopbackBench if loopback else None)
-    run_on_fresh_station(
-        case,
-        variant,
-        bench=real_time or (lambda build: nullcontext(VirtualStationBench(build))),
-        configured=Configured().quickened() if real_time else Configured(),
-        transcript_sink=sink,
-    )
-
-
-def _play_csms(case: AnyCase, against: object, loopback: bool, sink: _Sink) -> None:
-    if isinstance(against, OutsideStation):
-        raise Skipped("the case tests a backend, and a station is under test")
-    if isinstance(against, OutsideCsms):
-        csms.run_case(
-            case,
-            transcript_sink=sink,
-            url=against.url,
-            hook=against.hook,
-            settings=against.settings,
+    def _play_station(self, case: StationCase, variant: Variant, sink: _Sink) -> None:
+        if isinstance(self._against, OutsideCsms):
+            raise Skipped("the case tests a station, and a backend is under test")
+        if isinstance(self._against, OutsideStation):
+            self._against._bench.run(case, variant, sink)
+            return
+        real_time: BenchFactory | None = case.needs.bench or (
+            LoopbackBench if self._loopback else None
         )
-    else:
-        csms.run_case(case, transcript_sink=sink, loopback=loopback)
+        run_on_fresh_station(
+            case,
+            variant,
+            bench=real_time or (lambda build: nullcontext(VirtualStationBench(build))),
+            configured=Configured().quickened() if real_time else Configured(),
+            transcript_sink=sink,
+        )
 
+    def _play_csms(self, case: AnyCase, sink: _Sink) -> None:
+        product = self._against
+        if isinstance(product, OutsideStation):
+            raise Skipped("the case tests a backend, and a station is under test")
+        if product is None:
+            csms.run_case(case, transcript_sink=sink, loopback=self._loopback)
+        else:
+            url, hook, settings = product._url, product._hook, product._settings
+            csms.run_case(case, transcript_sink=sink, url=url, hook=hook, settings=settings)
 
-def _judge(
-    variant: str, under_test: Role, play: Callable[[_Sink], None], *, lossless: bool = False
-) -> Run:
-    started = time.perf_counter()
-    transcripts: list[Transcript] = []
-    outcome: Outcome = "passed"
-    reason = ""
-    try:
+    def _judge(
+        self,
+        variant: str,
+        under_test: Role,
+        play: Callable[[_Sink], None],
+        *,
+        lossless: bool = False,
+    ) -> Run:
+        started = time.perf_counter()
+        transcripts: list[Transcript] = []
+
+        def keep(transcript: Transcript) -> None:
+            transcripts.append(transcript)
+            self._reached |= any(kind == "connected" for _, kind, _ in transcript.entries)
+
+        outcome: Outcome = "passed"
+        reason = ""
         try:
-            play(transcripts.append)
-        except Skipped as skipped:
-            outcome, reason = "skipped", str(skipped)
-        for transcript in transcripts:
-            audit(transcript, under_test=under_test, lossless=lossless)
-    except Failed as failed:
-        outcome, reason = "failed", str(failed)
-    except Exception as error:  # One case's crash must not cost the results of the others.
-        where = "".join(traceback.format_tb(error.__traceback__, limit=-3))
-        exchange = "".join(transcript.recent() for transcript in transcripts[-1:])
-        outcome, reason = "failed", f"the run broke off: {error!r}\n{where}{exchange}"
-    return Run(
-        variant=variant, outcome=outcome, reason=reason, seconds=time.perf_counter() - started
-    )
+            try:
+                play(keep)
+            except Skipped as skipped:
+                outcome, reason = "skipped", str(skipped)
+            for transcript in transcripts:
+                audit(transcript, under_test=under_test, lossless=lossless)
+        except Failed as failed:
+            # A wrong address says nothing about a product. One that goes away later has failed.
+            if isinstance(failed, Unreachable) and not self._reached:
+                raise ConnectionError(str(failed)) from None
+            outcome, reason = "failed", str(failed)
+        except Exception as error:  # One case's crash must not cost the results of the others.
+            where = "".join(traceback.format_tb(error.__traceback__, limit=-3))
+            exchange = "".join(transcript.recent() for transcript in transcripts[-1:])
+            outcome, reason = "failed", f"the run broke off: {error!r}\n{where}{exchange}"
+        seconds = time.perf_counter() - started
+        return Run(variant=variant, outcome=outcome, reason=reason, seconds=seconds)

@@ -67,7 +67,7 @@ def clear_cache_rejected(t: CsmsTester) -> None:
 
 
 def _stopped_by_group_member(t: CsmsTester, *, ask_at_start: bool, ask_at_stop: bool) -> None:
-    in_group, second = _accepted_in(t.configured.group), t.configured.valid2_token
+    in_group, second = _accepted_in(t.configured.group), t.configured.valid_token2
     states.ev_connected_pre_session(t)
     if ask_at_start:
         t.authorize(second, in_group)  # The table asks about the second token, and uses the first.
@@ -116,7 +116,7 @@ def _master_pass_shown_while_two_charge(t: CsmsTester) -> list[Charge]:
     if c.evse_count < 2:
         raise Skipped("the case needs two EVSEs, and evse_count is 1")
     charges = []
-    for evse_id, token in [(1, c.valid_token), (2, c.valid2_token)]:
+    for evse_id, token in [(1, c.valid_token), (2, c.valid_token2)]:
         charges.append(t.new_charge(evse_id=evse_id, token=token))
         states.energy_transfer_started(t)
     t.authorize(c.master_pass_token, _accepted_in(c.master_pass_group))

@@ -50,7 +50,7 @@ class Configured:
     """Leave `evse` out of a NotifyEvent at plug-in, where the tables do not list it."""
 
     valid_token: Token = Token("0A1B2C01")
-    valid2_token: Token = Token("0A1B2C02")
+    valid_token2: Token = Token("0A1B2C02")
     invalid_token: Token = Token("0BAD0BAD")
     blocked_token: Token = Token("0A1B2C03")
     expired_token: Token = Token("0A1B2C04")
@@ -98,7 +98,7 @@ class Configured:
 
     def entry(self, role: TokenRole, *, grouped: bool = False) -> Json:
         """What a backend is to know about a token, as an operator step carries it."""
-        token: Token = getattr(self, f"{role}_token")
+        token: Token = self.valid_token2 if role == "valid2" else getattr(self, f"{role}_token")
         status = {"blocked": "Blocked", "expired": "Expired"}.get(role, "Accepted")
         entry = {"id_token": token.id_token, "type": token.type, "status": status}
         if grouped:

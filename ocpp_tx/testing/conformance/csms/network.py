@@ -12,7 +12,7 @@ from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidMes
 from websockets.sync.client import ClientConnection, connect
 from websockets.typing import Subprotocol
 
-from ocpp_tx.testing.conformance.case import Failed, Skipped
+from ocpp_tx.testing.conformance.case import Failed, Skipped, Unreachable
 from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL, Handshake, Refused, TlsSession
 from ocpp_tx.testing.conformance.peer import Socket, SocketClosed
 
@@ -89,6 +89,12 @@ class Network:
                 raise Failed(f"the backend's upgrade response is invalid: {error}") from None
             except OSError as error:
                 raise _verdict(error) from None
+            except ValueError as error:
+                if "redirect" not in str(error):  # websockets follows none on a given socket
+                    raise
+                raise Failed(
+                    "the backend answered with a redirect, which is not followed"
+                ) from None
             if SUBPROTOCOL in handshake.subprotocols and connection.subprotocol != SUBPROTOCOL:
                 selected = connection.subprotocol or "none"
                 raise Failed(f"Sec-WebSocket-Protocol: expected {SUBPROTOCOL}, got {selected}")
@@ -123,7 +129,8 @@ class Network:
             plain = socket.create_connection(self._address, self._timeout)
         except OSError as error:
             host, port = self._address
-            raise Failed(f"cannot reach {host} port {port}: {error.strerror or error}") from None
+            cause = error.strerror or error
+            raise Unreachable(f"cannot reach {host} port {port}: {cause}") from None
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         return plain
 

@@ -14,7 +14,7 @@ from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import Bench, Step
 from ocpp_tx.testing.conformance.csms.network import Network
 from ocpp_tx.testing.conformance.csms.settings import Target
-from ocpp_tx.testing.conformance.hooks import Hook
+from ocpp_tx.testing.conformance.hooks import Hook, take_step
 from ocpp_tx.testing.conformance.matching import Json
 
 
@@ -64,13 +64,6 @@ class _OutsideBench(Network):
 
     def _take(self, step: str, details: Json, outcome: Future[object]) -> None:
         try:
-            if self._hook is None:
-                raise Skipped(f"the step {step} needs an operator, and there is no hook")
-            outcome.set_result(self._hook(step, details))
-        except Skipped as reason:
-            outcome.set_exception(reason)
-        except Exception as error:
-            # A broken hook says nothing about the backend.
-            outcome.set_exception(Skipped(f"the hook could not take the step {step}: {error!r}"))
+            outcome.set_result(take_step(self._hook, step, details))
         except BaseException as ending:
             outcome.set_exception(ending)

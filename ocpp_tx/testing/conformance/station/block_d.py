@@ -4,7 +4,7 @@ The tables check only the version. These cases also count the entries, to see th
 """
 
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.station import features, states
+from ocpp_tx.testing.conformance.station import boot_states, features, memory_states, states
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -14,7 +14,7 @@ _VERSION = 5
 
 def _with_one_entry(t: StationTester) -> None:
     features.enable(t, "LocalAuthListCtrlr")
-    states.id_token_local_auth_list(t, version=_VERSION)
+    memory_states.id_token_local_auth_list(t, version=_VERSION)
 
 
 def _entry(token: Token) -> Json:
@@ -113,7 +113,7 @@ def version_mismatch(t: StationTester) -> None:
 @station_case("TC_D_07_CS", "The list survives a reboot", covers="D01.FR.10", transaction=False)
 def survives_reboot(t: StationTester) -> None:
     _with_one_entry(t)
-    states.booted(t)
+    boot_states.booted(t)
     _check_list(t, version=_VERSION, entries=1)  # 1, 2
 
 

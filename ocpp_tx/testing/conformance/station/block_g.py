@@ -1,7 +1,7 @@
 """Block G, availability: connector status, ChangeAvailability and a lock that fails."""
 
 from ocpp_tx.testing.conformance.matching import Json, lookup
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS
 from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -130,7 +130,7 @@ def check_still_occupied(t: StationTester) -> None:
 
 def unavailable_outlasts_reboot(t: StationTester, scope: Scope) -> None:
     unavailable(t, scope)
-    states.booted(t, statuses=unavailable_in(t, scope))
+    boot_states.booted(t, statuses=unavailable_in(t, scope))
 
 
 @station_case("TC_G_01_CS", "Connector status: Available to Occupied", covers="G01.FR.01 G01.FR.03")
@@ -324,7 +324,7 @@ def evse_after_reboot(t: StationTester) -> None:
     # The table starts from Unavailable, yet expects the other EVSEs to be Available. So steps 1
     # to 4 are what reaches that state.
     to_inoperative(t, evse(t))
-    states.booted(t, by="power_cycle", statuses=unavailable_in(t, evse(t)))  # 5
+    boot_states.booted(t, by="power_cycle", statuses=unavailable_in(t, evse(t)))  # 5
 
 
 @station_case(

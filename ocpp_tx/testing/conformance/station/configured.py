@@ -59,7 +59,7 @@ class Configured:
     firmware_signing_certificate: str = "not a certificate"
     invalid_firmware_signature: str = "bm90IGEgc2lnbmF0dXJl"
 
-    message_timeout: float = 30.0
+    response_timeout: float = 30.0
     """How long the tester waits for a message that must come."""
     silence: float = 30.0
     """How long it listens for a message that must not come."""
@@ -90,7 +90,7 @@ class Configured:
             message_attempt_interval=2,
             reservation_duration=4,
             max_energy_on_invalid_id=50,
-            message_timeout=15.0,
+            response_timeout=15.0,
             silence=1.0,
             pause=0.15,
             connect_timeout=45.0,

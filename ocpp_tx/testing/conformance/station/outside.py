@@ -1,23 +1,22 @@
 """Someone else's station, which dials the tester and stays from one case to the next."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
 from attrs import asdict
 
-from ocpp_tx.testing.conformance.case import Failed, Skipped
-from ocpp_tx.testing.conformance.hooks import Hook
+from ocpp_tx.testing.conformance.case import Failed, Skipped, Unreachable
+from ocpp_tx.testing.conformance.hooks import Hook, take_step
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.peer import Socket
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.build import StationBuild
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.listener import Listener
 from ocpp_tx.testing.conformance.station.restoring import restore_preconditions
-from ocpp_tx.testing.conformance.station.settings import with_settings
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.conformance.station.variants import StationCase, Variant
 from ocpp_tx.testing.conformance.transcript import Transcript
@@ -26,25 +25,12 @@ PREPARE = "prepare"
 PREPARE_WORDING = "The next cases need a station that dials {url} and has: {summary}."
 
 
-class OutsideStation(Listener):
-    """Listens at `url` until the `with` block ends. Manual actions and observations go to `hook`.
+class OutsideBench(Listener):
+    """Manual actions and observations go to `hook`."""
 
-    `settings` are configured values as text, on top of the usual or the `quick` durations. Raises
-    `ValueError` for a bad one, and `OSError` if the address cannot be had.
-    """
-
-    def __init__(
-        self,
-        *,
-        port: int,
-        host: str = "127.0.0.1",
-        hook: Hook | None = None,
-        quick: bool = False,
-        settings: Mapping[str, str] | None = None,
-    ) -> None:
-        usual = Configured().quickened() if quick else Configured()
-        self._configured = with_settings(usual, settings or {})
+    def __init__(self, host: str, port: int, *, hook: Hook | None, configured: Configured) -> None:
         super().__init__(host, port)
+        self._configured = configured
         self._hook = hook
         self._socket: Socket | None = None
         self._tester: StationTester | None = None
@@ -116,7 +102,7 @@ class OutsideStation(Listener):
         )
         self._unreachable = socket is None  # Wait in full only once, not once for each case.
         if socket is None:
-            raise Failed(f"no station connected to {self.url} with subprotocol ocpp2.0.1")
+            raise Unreachable(f"no station connected to {self.url} with subprotocol ocpp2.0.1")
         t.attach(socket)
         deadline = t.now() + t.configured.connect_timeout
         while t.now() < deadline and t.take(lambda _: True, timeout=min(t.configured.silence, 5)):
@@ -129,7 +115,7 @@ class OutsideStation(Listener):
             if case.needs.prepared:
                 states.general_preconditions(t)
             else:
-                states.power_cycle(t)
+                boot_states.power_cycle(t)
             case.script(t)
             t.finish()
         except Exception:
@@ -147,14 +133,13 @@ class OutsideStation(Listener):
 
     def _ask(self, step: str, details: Json) -> object:
         """An operator may take minutes, and the station must be answered meanwhile."""
-        hook, t = self._hook, self._tester
-        if hook is None or t is None:
-            raise Skipped(f"the step {step} needs an operator: give a hook, or use a terminal")
+        t = self._tester
+        assert t is not None
         answer: Future[object] = Future()
 
         def ask() -> None:
             try:
-                answer.set_result(hook(step, details))
+                answer.set_result(take_step(self._hook, step, details))
             except BaseException as error:
                 answer.set_exception(error)
 

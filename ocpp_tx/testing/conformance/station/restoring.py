@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from ocpp_tx.testing.conformance.matching import Json, lookup, matches
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.tester import StationTester
 
 # In the order of undoing: each action, and the one that undoes it.
@@ -69,7 +69,7 @@ def _end_sessions(t: StationTester, taken: Sequence[tuple[str, Json]]) -> None:
     may_have_latched = any(action in ("fault", "jam_lock") for action, _ in taken)
     if _running(t) or waiting_for_cable or may_have_latched:
         t.forget()
-        states.booting(t)
+        boot_states.booting(t)
         t.connect()
         t.expect("BootNotification")
         t.expect("SecurityEventNotification")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.bench import StationBench
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.tester import StationTester
@@ -25,7 +25,7 @@ def run_on_fresh_station(
         t = StationTester(station, build=build, variant=variant, configured=configured)
         transcript_sink(t.transcript)
         if case.needs.prepared:
-            states.booted(t, by=None)
+            boot_states.booted(t, by=None)
             states.general_preconditions(t)
         case.script(t)
         t.finish()

@@ -1,10 +1,9 @@
-"""Part 6's reusable and memory states, with the errata.
+"""Part 6's reusable states of a running station, with the errata.
 
 As in Part 6, a state first runs the states before it that have not been reached. `on` is an EVSE,
 by default the configured one.
 """
 
-from collections.abc import Mapping
 from typing import Literal
 
 from ocpp_tx.testing.conformance.matching import Json, lookup, one_of, optional
@@ -43,52 +42,6 @@ def authorization_enabled(t: StationTester) -> None:
 def starts_on_power_path(t: StationTester) -> bool:
     """In Part 6's order the signed reading comes first, if that is a start point too."""
     return t.starts_on("PowerPathClosed") and not t.starts_on("DataSigned")
-
-
-def booting(t: StationTester) -> None:
-    """Ends with the connection closed; `t.connect()` takes the next."""
-    t.call("Reset", {"type": "Immediate"}, ACCEPTED)
-    t.expect_close()
-
-
-def power_cycle(t: StationTester) -> None:
-    """Ends with the connection closed; `t.connect()` takes the next."""
-    t.act("power_off")
-    t.close()
-    t.act("power_on")
-
-
-def booted(
-    t: StationTester,
-    *,
-    by: Literal["reset", "power_cycle"] | None = "reset",
-    boot: Json | None = None,
-    statuses: Mapping[tuple[int, int], str] | None = None,
-) -> Call:
-    """With `by=None` the station is about to boot by itself. Returns the BootNotification.
-
-    `boot` is a pattern for that, and `statuses` names the connectors that are not Available.
-    """
-    if by == "reset":
-        booting(t)
-    elif by == "power_cycle":
-        power_cycle(t)
-    else:
-        t.expect_close()
-    t.reports.clear()
-    t.connect()
-    notification = t.expect("BootNotification", boot)
-    reported_after_boot(t, statuses)
-    return notification
-
-
-def reported_after_boot(
-    t: StationTester, statuses: Mapping[tuple[int, int], str] | None = None
-) -> None:
-    """Steps 5 to 8 of Booted."""
-    t.statuses.clear()
-    t.expect_statuses("Available", statuses)
-    t.expect("SecurityEventNotification", {"type": one_of("StartupOfTheDevice", "ResetOrReboot")})
 
 
 def reserved(
@@ -424,50 +377,6 @@ def start_offline_transaction(
     t.act("plug", on)
     on.token, on.authorized, on.stopped_reason = token, True, None
     t.connect()
-
-
-def transaction_events_in_queue_ended(t: StationTester) -> None:
-    t.configure({"AuthCtrlr.OfflineTxForUnknownIdEnabled": True}, if_possible=True)
-    id_token_known_locally(t)
-    t.go_offline()
-    park(t)
-    t.act("plug")
-    t.present()
-    t.present()
-    t.act("unplug")
-    leave(t)
-    t.connect()
-
-
-def id_token_cached(t: StationTester, token: Token | None = None) -> None:
-    """The cache learns what `t.judge` has set. A remote start may not ask for that (F01.FR.02)."""
-    t.configure({"AuthCacheCtrlr.Enabled": True}, if_possible=True)
-    remote = t.remote and t.is_true("AuthCtrlr.AuthorizeRemoteStart")
-    authorized(t, token=token, remote=remote)
-    if t.evse.authorized:
-        ev_connected_pre_session(t)
-        energy_transfer_started(t)
-        stop_authorized(t, remote=remote)
-        parking_bay_unoccupied(t)
-
-
-def id_token_local_auth_list(t: StationTester, *tokens: Token, version: int = 1) -> None:
-    """Each token is listed with what `t.judge` has set: a Full update needs an idTokenInfo."""
-    t.configure({"LocalAuthListCtrlr.Enabled": True}, if_possible=True)
-    entries = [
-        {"idToken": token.json, "idTokenInfo": t.token_info(token)}
-        for token in tokens or [t.configured.valid_token]
-    ]
-    request = {"versionNumber": version, "updateType": "Full", "localAuthorizationList": entries}
-    t.call("SendLocalList", request, ACCEPTED)
-
-
-def id_token_known_locally(t: StationTester, token: Token | None = None) -> None:
-    """IdTokenCached and IdTokenLocalAuthList, each if implemented."""
-    if t.is_true("AuthCacheCtrlr.Available"):
-        id_token_cached(t, token)
-    if t.is_true("LocalAuthListCtrlr.Available"):
-        id_token_local_auth_list(t, token or t.configured.valid_token)
 
 
 def _next_type(on: Evse) -> str:

@@ -66,7 +66,7 @@ class StationTester(Peer):
         super().__init__(
             answer=self._answer,
             transcript=Transcript(started_at=bench.now(), wall=bench.wall()),
-            timeout=configured.message_timeout,
+            timeout=configured.response_timeout,
         )
         self.bench, self.build, self.variant, self.configured = bench, build, variant, configured
         self.remote = variant.scenario == "remote"

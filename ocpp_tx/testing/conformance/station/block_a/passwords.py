@@ -5,7 +5,7 @@ from urllib.parse import unquote, urlsplit
 
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import one_of
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states
 from ocpp_tx.testing.conformance.station.bench import Attempt
 from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -52,7 +52,7 @@ def change_password(t: StationTester, password: str) -> None:
         t.connect()  # 3, 4
     else:
         t.wait(t.configured.silence)
-        states.booted(t, by="reset" if t.connected else None)  # 3 to 8
+        boot_states.booted(t, by="reset" if t.connected else None)  # 3 to 8
     check_credentials(t, latest_connection(t), password)
 
 
@@ -64,7 +64,7 @@ def change_password(t: StationTester, password: str) -> None:
 )
 def valid_credentials(t: StationTester) -> None:
     needs_basic_authentication(t)
-    states.booted(t)
+    boot_states.booted(t)
     check_credentials(t, latest_connection(t), t.build.password)
 
 
@@ -81,5 +81,5 @@ def password_rejected(t: StationTester) -> None:
     needs_basic_authentication(t)
     set_password(t, NEW_PASSWORD[:15], "Rejected")  # 1, 2
     # A station that rejects the password has no cause to reconnect before step 5 reboots it.
-    states.booted(t)  # 3 to 5
+    boot_states.booted(t)  # 3 to 5
     check_credentials(t, latest_connection(t), t.build.password)

@@ -4,7 +4,7 @@ import ssl
 
 from ocpp_tx.testing.conformance.certificates import Flaw, only_old_tls
 from ocpp_tx.testing.conformance.matching import Json, contains, one_of
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states
 from ocpp_tx.testing.conformance.station.block_a.passwords import (
     check_credentials,
     latest_connection,
@@ -97,7 +97,7 @@ def answer_next_with(t: StationTester, context: ssl.SSLContext) -> int:
     bench=tls_bench,
 )
 def valid_server_certificate(t: StationTester) -> None:
-    states.booted(t)  # 1 to 10
+    boot_states.booted(t)  # 1 to 10
     check_secured(t)
 
 
@@ -142,7 +142,7 @@ def version_too_low(t: StationTester) -> None:
     t.configure({"OCPPCommCtrlr.NetworkProfileConnectionAttempts": 1})
     t.forget()
     index = answer_next_with(t, only_old_tls(bench_of(t).server_context()))
-    states.booting(t)  # The table names no such state, but step 10 needs it.
+    boot_states.booting(t)  # The table names no such state, but step 10 needs it.
     connect_after_refusing(t, index, "a version of TLS below 1.2")  # 1 to 9
     t.expect("BootNotification")  # 10, 11
     t.statuses.clear()
@@ -169,5 +169,5 @@ def version_too_low(t: StationTester) -> None:
     bench=tls_bench,
 )
 def valid_client_certificate(t: StationTester) -> None:
-    boot = states.booted(t)  # 1 to 10
+    boot = boot_states.booted(t)  # 1 to 10
     check_client_certificate(t, check_secured(t).certificate or b"", boot.payload)

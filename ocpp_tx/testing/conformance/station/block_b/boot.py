@@ -2,7 +2,7 @@
 
 from ocpp_tx.testing.conformance.matching import PRESENT, Json, one_of
 from ocpp_tx.testing.conformance.peer import Call, Error
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states
 from ocpp_tx.testing.conformance.station.block_b.inventory import base_report
 from ocpp_tx.testing.conformance.station.block_b.variables import OFFLINE_THRESHOLD
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS
@@ -18,7 +18,7 @@ def boot_answered_with(t: StationTester, status: str) -> Call:
         return t.usual_answer(call) | {"status": status}
 
     t.forget()
-    states.power_cycle(t)
+    boot_states.power_cycle(t)
     t.answers["BootNotification"] = answer
     t.connect()
     return t.expect("BootNotification")
@@ -48,7 +48,7 @@ def calls_between(t: StationTester, first: Call, second: Call) -> list[str]:
     build=SEVERAL_CONNECTORS,
 )
 def boot_accepted(t: StationTester) -> None:
-    states.booted(t, by="power_cycle", boot={"reason": "PowerUp", "chargingStation": PRESENT})
+    boot_states.booted(t, by="power_cycle", boot={"reason": "PowerUp", "chargingStation": PRESENT})
 
 
 @station_case(

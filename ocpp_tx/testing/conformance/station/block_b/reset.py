@@ -4,7 +4,7 @@ from attrs import evolve
 
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import ABSENT, Json
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS, TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.evse import Evse
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
@@ -38,7 +38,7 @@ def stop_until_ended(t: StationTester, on: Evse) -> None:
 
 def rebooted(t: StationTester, reason: str) -> None:
     occupied = {(evse.id, evse.connector_id): "Occupied" for evse in t.evses if evse.plugged}
-    states.booted(t, by=None, boot={"reason": reason}, statuses=occupied)
+    boot_states.booted(t, by=None, boot={"reason": reason}, statuses=occupied)
 
 
 def evse_resets(t: StationTester) -> int:
@@ -61,7 +61,7 @@ def check_evse_resets(t: StationTester, expected: int) -> None:
 )
 def on_idle_while_idle(t: StationTester) -> None:
     reset(t, "OnIdle", "Accepted")  # 1, 2
-    states.booted(t, by=None)  # 3 to 6
+    boot_states.booted(t, by=None)  # 3 to 6
 
 
 @station_case(
@@ -101,7 +101,7 @@ def unavailable_outlasts_reset(t: StationTester) -> None:
     states.unavailable(t, evse_id=t.evse.id, connector_id=t.evse.connector_id)
     reset(t, "OnIdle", "Accepted")  # 1, 2
     unavailable = {(t.evse.id, t.evse.connector_id): "Unavailable"}
-    states.booted(t, by=None, boot={"reason": "RemoteReset"}, statuses=unavailable)  # 3 to 6
+    boot_states.booted(t, by=None, boot={"reason": "RemoteReset"}, statuses=unavailable)  # 3 to 6
 
 
 @station_case(
@@ -117,7 +117,7 @@ def reserved_outlasts_reset(t: StationTester) -> None:
     reset(t, "Immediate", "Accepted")  # 1, 2, with errata 6.2.16
     # The table names one connector, but state Reserved holds all those of the EVSE.
     reserved = {place: "Reserved" for place in t.build.connectors if place[0] == t.evse.id}
-    states.booted(t, by=None, boot={"reason": "RemoteReset"}, statuses=reserved)  # 3 to 6
+    boot_states.booted(t, by=None, boot={"reason": "RemoteReset"}, statuses=reserved)  # 3 to 6
 
 
 @station_case(

@@ -1,6 +1,6 @@
 """C10 to C12: the authorization cache of a station that is online."""
 
-from ocpp_tx.testing.conformance.station import features, states
+from ocpp_tx.testing.conformance.station import boot_states, features, memory_states, states
 from ocpp_tx.testing.conformance.station.block_c.steps import (
     CACHE,
     charges,
@@ -18,7 +18,7 @@ _ASKS_AGAIN = "C10.FR.03 C12.FR.05"
 
 def _cached(t: StationTester, token: Token | None = None) -> None:
     pre_authorize_from(t, CACHE)
-    states.id_token_cached(t, token)
+    memory_states.id_token_cached(t, token)
 
 
 def _refused_again(t: StationTester, token: Token) -> None:
@@ -79,7 +79,7 @@ def accepted_before_plug_in(t: StationTester) -> None:
 @station_case("TC_C_32_CS", "The cache survives a reboot", covers="C10.FR.02")
 def survives_reboot(t: StationTester) -> None:
     _cached(t)
-    states.booted(t)  # 1
+    boot_states.booted(t)  # 1
     starts_without_asking(t)  # 2 to 5
 
 
@@ -127,7 +127,7 @@ def not_pre_authorized(t: StationTester) -> None:
     token = t.configured.valid_token
     pre_authorize_from(t, CACHE)
     t.configure({"AuthCacheCtrlr.Enabled": True, "AuthCtrlr.LocalPreAuthorize": False})
-    states.id_token_cached(t)
+    memory_states.id_token_cached(t)
     t.judge(token, "Invalid")
     refused_by_backend(t, token)  # 1, 2
 
@@ -151,7 +151,7 @@ def clearing_rejected(t: StationTester) -> None:
     features.enable(t, CACHE)
     if t.remote:  # Errata 6.2.22
         t.configure({"AuthCtrlr.AuthorizeRemoteStart": True})
-    states.id_token_cached(t)
+    memory_states.id_token_cached(t)
     t.configure({"AuthCacheCtrlr.Enabled": False})
     t.call("ClearCache", {}, {"status": "Rejected"})  # 1, 2
 
@@ -177,6 +177,6 @@ def post_authorize_disabled(t: StationTester) -> None:
     token = t.configured.invalid_token
     pre_authorize_from(t, CACHE)
     t.configure({"AuthCacheCtrlr.DisablePostAuthorize": True})
-    states.id_token_cached(t, token)
+    memory_states.id_token_cached(t, token)
     states.ev_connected_pre_session(t)
     refused_without_asking(t, token)  # 1

@@ -1,6 +1,6 @@
 """C09: tokens of one group stop each other's transactions, if they are valid."""
 
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import memory_states, states
 from ocpp_tx.testing.conformance.station.block_c.steps import (
     CACHE,
     LOCAL_LIST,
@@ -30,15 +30,15 @@ def _started_by_backend(t: StationTester) -> None:
 
 def _started_from_list(t: StationTester, other: Token) -> None:
     pre_authorize_from(t, LOCAL_LIST)
-    states.id_token_local_auth_list(t, t.configured.valid_token, other)
+    memory_states.id_token_local_auth_list(t, t.configured.valid_token, other)
     states.ev_connected_pre_session(t)
     starts_without_asking(t)
 
 
 def _started_from_cache(t: StationTester, other: Token) -> None:
     pre_authorize_from(t, CACHE)
-    states.id_token_cached(t)
-    states.id_token_cached(t, other)
+    memory_states.id_token_cached(t)
+    memory_states.id_token_cached(t, other)
     states.ev_connected_pre_session(t)
     starts_without_asking(t)
 

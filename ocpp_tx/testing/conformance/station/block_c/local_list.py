@@ -1,6 +1,6 @@
 """C14: the local authorization list of a station that is online."""
 
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import memory_states, states
 from ocpp_tx.testing.conformance.station.block_c.steps import (
     LOCAL_LIST,
     charges,
@@ -16,7 +16,7 @@ from ocpp_tx.testing.conformance.station.variants import station_case
 
 def _listed(t: StationTester, token: Token) -> None:
     pre_authorize_from(t, LOCAL_LIST)
-    states.id_token_local_auth_list(t, token)
+    memory_states.id_token_local_auth_list(t, token)
 
 
 @station_case("TC_C_27_CS", "A listed token starts without asking", covers="C14.FR.02")

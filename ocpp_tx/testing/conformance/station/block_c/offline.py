@@ -12,7 +12,7 @@ from ocpp_tx.testing.conformance.matching import (
     optional,
     satisfies,
 )
-from ocpp_tx.testing.conformance.station import features, states
+from ocpp_tx.testing.conformance.station import features, memory_states, states
 from ocpp_tx.testing.conformance.station.block_c.steps import (
     CACHE,
     LOCAL_LIST,
@@ -54,7 +54,7 @@ def _check_flagged_offline(t: StationTester, events: list[Json], reconnected: da
 
 def _known_locally(t: StationTester) -> None:
     pre_authorize_from(t, CACHE)
-    states.id_token_known_locally(t)
+    memory_states.id_token_known_locally(t)
     states.ev_connected_pre_session(t)
 
 
@@ -93,7 +93,7 @@ def _listed_for_offline(t: StationTester, token: Token) -> None:
     pre_authorize_from(t, LOCAL_LIST)
     t.configure({_ALLOW_UNKNOWN: False}, if_possible=True)
     t.configure({_AUTHORIZE_OFFLINE: True})
-    states.id_token_local_auth_list(t, token)
+    memory_states.id_token_local_auth_list(t, token)
 
 
 def _refused_offline(t: StationTester, token: Token) -> None:
@@ -246,9 +246,9 @@ def list_outranks_cache(t: StationTester) -> None:
     pre_authorize_from(t, LOCAL_LIST)
     t.configure({_ALLOW_UNKNOWN: True, _AUTHORIZE_OFFLINE: True, _STOP_ON_INVALID: False})
     reconnect_predictably(t)
-    states.id_token_cached(t)
+    memory_states.id_token_cached(t)
     t.judge(token, "Invalid")
-    states.id_token_local_auth_list(t, token)
+    memory_states.id_token_local_auth_list(t, token)
     states.ev_connected_pre_session(t)
     mark = len(t.calls)
     t.go_offline()  # 1

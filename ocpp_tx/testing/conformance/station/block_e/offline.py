@@ -1,6 +1,6 @@
 """E08, E11 and E12: transactions while the connection is down."""
 
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import memory_states, states
 from ocpp_tx.testing.conformance.station.block_e.outages import (
     OFFLINE,
     OFFLINE_SAMPLE,
@@ -28,7 +28,7 @@ def refused_after_offline_start(t: StationTester) -> None:
     states.authorization_enabled(t)
     t.configure({"AuthCtrlr.OfflineTxForUnknownIdEnabled": True}, if_possible=True)
     t.configure({"TxCtrlr.StopTxOnInvalidId": True})
-    states.id_token_known_locally(t)
+    memory_states.id_token_known_locally(t)
     t.judge(token, "Invalid")  # 2
     states.start_offline_transaction(t)
     queued = backlog(t)  # 1
@@ -61,7 +61,7 @@ def outage_while_charging(t: StationTester) -> None:
     scenario="local",
 )
 def whole_transaction_offline(t: StationTester) -> None:
-    states.transaction_events_in_queue_ended(t)  # errata 6.2.54
+    memory_states.transaction_events_in_queue_ended(t)  # errata 6.2.54
     queued = backlog(t)  # 1
     check_all(t, queued, OFFLINE)
     check_any(t, queued, {"eventType": "Started"})
@@ -89,7 +89,7 @@ def stop_offline_by_group(t: StationTester) -> None:
     outage = configure_outage(t)
     for token in (first, second):
         t.judge(token, "Accepted", group=t.configured.group)
-    states.id_token_known_locally(t, second)
+    memory_states.id_token_known_locally(t, second)
     states.authorized(t, token=first)
     states.energy_transfer_started(t)
     _stop_offline(t, second, outage)
