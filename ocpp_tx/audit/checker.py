@@ -154,7 +154,7 @@ class Checker:
             message=message,
             station_id=self._station_id,
             log=self._log,
-            frames=excerpts([call or frame, frame, blamed]),
+            excerpts=excerpts([call or frame, frame, blamed]),
         )
 
 

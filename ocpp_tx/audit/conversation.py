@@ -21,8 +21,12 @@ class Conversation:
         self._findings: list[Finding] = []
         self._frames = 0
 
+    def __repr__(self) -> str:
+        return f"<Conversation frames={self._frames} findings={len(self._findings)}>"
+
     @property
     def findings(self) -> tuple[Finding, ...]:
+        """All so far."""
         return tuple(self._findings)
 
     def frame(

@@ -30,7 +30,7 @@ class Finding:
     message: str
     station_id: str = ""
     log: str = ""
-    frames: tuple[Excerpt, ...] = field(default=(), repr=False, eq=False)
+    _excerpts: tuple[Excerpt, ...] = field(default=(), repr=False, eq=False, alias="excerpts")
 
     def __str__(self) -> str:
         place = f"{self.log}:{self.line}" if self.log else f"line {self.line}"
@@ -38,6 +38,7 @@ class Finding:
         return f"{place}: {side}: {self.message} [{self.rule}, {self.requirement}]"
 
     def to_json(self) -> dict[str, Any]:
+        """One element of `findings` in `ocpp-tx audit --json`."""
         return {
             "rule": self.rule,
             "requirement": self.requirement,

@@ -10,8 +10,10 @@ from ocpp_tx.audit.timeline import Timeline
 from ocpp_tx.csms.record import TransactionRecord
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, repr=False)
 class Report:
+    """What `audit_logs` found: transactions, findings, and how much of the logs it could read."""
+
     logs: tuple[str, ...]
     transactions: Sequence[TransactionRecord]
     """Each record is worked out when it is taken, so that they need not all fit in memory."""
@@ -22,7 +24,11 @@ class Report:
     """Lines that are not blank and gave no frame."""
     notes: tuple[str, ...]
     """What else a reader should know about the input, a sentence each."""
-    timeline: Timeline = field(repr=False, eq=False)
+    _timeline: Timeline = field(factory=Timeline, eq=False, alias="timeline")
+
+    def __repr__(self) -> str:
+        counts = f"transactions={len(self.transactions)} findings={len(self.findings)}"
+        return f"<Report {counts} frames={self.frames} skipped={self.skipped}>"
 
     def to_json(self) -> dict[str, Any]:
         """What `ocpp-tx audit --json` prints."""

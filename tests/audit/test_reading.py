@@ -117,7 +117,7 @@ def test_a_finding_has_the_line_on_which_its_frame_begins(shape):
     entries = written(shape, talk)
     (finding,) = audit_text("".join(entries)).findings
     assert finding.line == "".join(entries[:3]).count("\n") + 1 + (shape == "pretty")
-    assert json.loads(finding.frames[-1].text) == json.loads(talk.steps[-1].text)
+    assert json.loads(finding._excerpts[-1].text) == json.loads(talk.steps[-1].text)
 
 
 @pytest.mark.parametrize("order", [("ocpp", "websockets"), ("websockets", "ocpp")])

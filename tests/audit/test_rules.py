@@ -28,7 +28,7 @@ def test_rule_finds_its_breach(rule):
     assert (finding.side, finding.line) == (side, len(talk.steps) + 1 + from_end)
     assert finding.requirement == rule.requirement
     assert finding.message.endswith(".")
-    assert finding.line in [frame.line for frame in finding.frames]
+    assert finding.line in [frame.line for frame in finding._excerpts]
 
 
 @pytest.mark.parametrize("name", [r.name for r in RULES if r.needs is Needs.EVERY_FRAME])

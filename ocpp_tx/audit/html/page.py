@@ -75,7 +75,7 @@ def _notes(report: Report) -> Iterator[str]:
         yield f"This page shows the first {counted(_MOST_TRANSACTIONS, 'transaction')}. {_NARROW}"
     if len(report.findings) > _MOST_FINDINGS:
         yield f"This page shows the first {counted(_MOST_FINDINGS, 'finding')}. {_NARROW}"
-    if report.timeline.full:
+    if report._timeline.full:
         yield "The log has more status changes than the charts hold, so the later ones are missing."
 
 
@@ -106,7 +106,7 @@ def _findings(findings: tuple[Finding, ...], *, several_logs: bool) -> Iterator[
 def _stations(
     report: Report, charges: dict[str, list[Charge]], rows: dict[str, list[Markup]]
 ) -> Iterator[Markup]:
-    timeline, charts_left = report.timeline, _MOST_CHARTS
+    timeline, charts_left = report._timeline, _MOST_CHARTS
     for station_id in sorted({*charges, *timeline.statuses}):
         if not charts_left and station_id not in rows:
             continue
@@ -158,7 +158,7 @@ def _frames(findings: tuple[Finding, ...]) -> Iterator[Markup]:
                 tag("pre", frame.text),
                 class_="frame blamed" if frame.line == finding.line else "frame",
             )
-            for frame in finding.frames
+            for frame in finding._excerpts
         )
         link = tag("a", finding.requirement, href=f"#finding-{number}")
         heading = tag("p", link, " ", finding.message)
