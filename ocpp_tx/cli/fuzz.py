@@ -25,10 +25,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "It records made-up transactions there: use a test system of your own."
     add = parser.add_argument
     add("url", metavar="URL", help="ws://[ID:PASSWORD@]HOST:PORT[/PATH]/[ID]")
-    add("--deliveries", type=_count, default=100, metavar="N", help="default: 100")
-    add("--seed", type=int, help="send the deliveries of an earlier run again")
-    add("--token", action="append", default=[], type=_card, help="an ISO14443 card to charge with")
-    add("--evses", type=int, choices=(1, 2, 3), default=3, help="how many to charge at")
+    add("--deliveries", type=_count, default=100, metavar="N", help="how many (default: 100)")
+    add("--seed", type=int, metavar="N", help="send the deliveries of an earlier run again")
+    add(
+        "--token",
+        action="append",
+        default=[],
+        type=_card,
+        help="an ISO14443 card to charge with; may be repeated",
+    )
+    add(
+        "--evses",
+        type=int,
+        choices=(1, 2, 3),
+        default=3,
+        metavar="N",
+        help="how many to charge at (default: 3)",
+    )
     add("--timeout", type=_seconds, default=10.0, metavar="S", help="for each reply (default: 10)")
     add("--ca", metavar="PEM", help="the roots to trust for wss:// (default: the system's)")
     add("--cert", metavar="PEM", help="the client certificate and key, for security profile 3")
@@ -46,22 +59,23 @@ def run(args: argparse.Namespace) -> int:
     flaws: dict[str, Flaw] = {}
     sent, console = 0, Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        deliveries = islice(box.deliveries(seed, args.token), args.deliveries)
-        for delivery in bar.track(deliveries, args.deliveries, description="deliveries"):
-            sent += 1
-            found = box.flaws(delivery)
-            fatal = any(flaw.fatal for flaw in found)
-            for flaw in found:
-                if flaw.rule not in flaws:
-                    flaws[flaw.rule] = flaw if fatal else box.shrunk(delivery, flaw)
-            if fatal:
-                break
-    for flaw in flaws.values():
-        print(printable(f"{flaw.rule}: {flaw.message}"))
-        print(*(f"    {printable(line)}" for line in flaw.exchange.split("\n")), "", sep="\n")
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    deliveries = islice(box.deliveries(seed, args.token), args.deliveries)
+    try:
+        with bar:
+            for delivery in bar.track(deliveries, args.deliveries, description="deliveries"):
+                sent += 1
+                found = box.flaws(delivery)
+                new = {flaw.rule: flaw for flaw in found if flaw.rule not in flaws}
+                flaws |= new
+                if any(flaw.fatal for flaw in found):
+                    break
+                for rule, flaw in new.items():
+                    flaws[rule] = box.shrunk(delivery, flaw)
+    finally:  # An interrupted run keeps its findings.
+        for flaw in flaws.values():
+            print(printable(f"{flaw.rule}: {flaw.message}"))
+            print(*(f"    {printable(line)}" for line in flaw.exchange.split("\n")), "", sep="\n")
     verdict = f"{len(flaws) or 'no'} {'finding' if len(flaws) == 1 else 'findings'}"
     done = f"{sent} of {args.deliveries} deliveries, {box.events_sent} events"
     print(f"{done}, {verdict} (--seed {seed})")
@@ -76,7 +90,7 @@ def _target(args: argparse.Namespace) -> tuple[str, Handshake]:
         uri = parse_uri(bare.geturl())
         uri.host.encode("idna")
     except (InvalidURI, ValueError):
-        raise UsageError("the URL must look like ws://host:port/path/STATION-ID") from None
+        raise UsageError("the URL must look like ws://HOST:PORT/PATH/STATION_ID") from None
     if not bare.path.rpartition("/")[2]:
         bare = bare._replace(path=(bare.path or "/") + (parts.username or _OWN_STATION_ID))
     if not uri.secure and (args.ca or args.cert):

@@ -162,9 +162,6 @@ class BlackBox:
             self._peer.attach(self._network.connect(self._handshake))
         except (Refused, Failed, Skipped) as error:
             raise _Broken("connection-refused", _first_line(error), fatal=True) from None
-        except ValueError:  # websockets cannot follow a redirect on the socket that it was given
-            problem = "the backend answered with a redirect, which is not followed"
-            raise _Broken("connection-refused", problem, fatal=True) from None
 
     def _boot(self) -> None:
         for attempt in range(1, _BOOT_ATTEMPTS + 1):
