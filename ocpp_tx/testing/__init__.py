@@ -7,14 +7,19 @@ from ocpp_tx.testing.backend_check import BackendFault, check_backend, replay_ev
 from ocpp_tx.testing.charges import Charge
 from ocpp_tx.testing.deliveries import Delivery, Reconnect
 from ocpp_tx.testing.simulation import RuleBroken, Simulation
+from ocpp_tx.testing.simulation_views import BackendView, ExchangeView, NetworkView, StationView
 
 __all__ = [
     "BackendFault",
+    "BackendView",
     "Charge",
     "Delivery",
+    "ExchangeView",
+    "NetworkView",
     "Reconnect",
     "RuleBroken",
     "Simulation",
+    "StationView",
     "check_backend",
     "replay_events",
 ]

@@ -23,7 +23,7 @@ class _Mishap(NamedTuple):
 
 
 class SimulatedNetwork:
-    """Frames take `latency` seconds and keep their order, as over TCP."""
+    """Frames take `latency` seconds and keep their order. `NetworkView` explains the faults."""
 
     def __init__(
         self,
@@ -43,35 +43,29 @@ class SimulatedNetwork:
         self._in_flight: dict[Role, deque[str]] = {Role.STATION: deque(), Role.CSMS: deque()}
 
     def cut(self) -> None:
-        """Drop the link, with all that is on its way. Dialling fails until `heal`."""
         self._exchange.note("the network is down")
         self._reachable = False
         self.drop_link()
 
     def stall(self) -> None:
-        """Hold every frame until `heal`, and tell neither end. Dialling fails."""
         self._exchange.note("the network stalls")
         self._reachable, self._stalled = False, self.connected
 
     def heal(self) -> None:
-        """End an outage or a stall, and forget the mishaps that have yet to happen."""
         self._exchange.note("the network is back")
         self._reachable, self._stalled = True, False
         for mishaps in self._mishaps.values():
             mishaps.clear()
 
     def drop_link(self) -> None:
-        """Drop the link once. The station may dial again."""
         if self.connected:
             self._close()
             self._station.feed(station.LinkDown())
 
     def lose_replies(self, count: int = 1, *, to: Role = Role.STATION) -> None:
-        """The next calls are served, but their replies never come."""
         self._mishaps[to] += [_Mishap()] * count
 
     def delay_replies(self, seconds: float, count: int = 1, *, to: Role = Role.STATION) -> None:
-        """The next replies are late. The backend's calls overtake them; the station's wait."""
         if seconds < 0:
             raise ValueError("a delay cannot be negative")
         self._mishaps[to] += [_Mishap(delay=seconds)] * count
@@ -79,7 +73,6 @@ class SimulatedNetwork:
     def fail_replies(
         self, count: int = 1, *, code: ErrorCode = ErrorCode.INTERNAL_ERROR, to: Role = Role.STATION
     ) -> None:
-        """The next calls are served, but a CALLERROR comes back."""
         self._mishaps[to] += [_Mishap(code=ErrorCode(code))] * count
 
     # The rest is for `Simulation`, which joins the ends to the network.

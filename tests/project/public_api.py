@@ -82,6 +82,8 @@ def members(cls):
         yield from (f"{member.name} = {member.value!r}" for member in cls)
         return
     fields = set(attrs.fields_dict(cls)) if attrs.has(cls) else set()
+    if getattr(cls, "_is_protocol", False):
+        yield from inspect.get_annotations(cls)
     for base in cls.__mro__:
         for name, member in vars(base).items():
             if name.startswith("_") or not base.__module__.startswith("ocpp_tx"):

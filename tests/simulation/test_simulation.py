@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from ocpp_tx import csms, station
+from ocpp_tx import csms, station, testing
 from ocpp_tx import messages as m
 from ocpp_tx.testing import RuleBroken, Simulation
 from ocpp_tx.wire import CallError, CallTimeout, Offline
@@ -215,7 +215,7 @@ def test_only_the_strategies_and_the_check_need_hypothesis():
         [sys.executable, "-c", WITHOUT_HYPOTHESIS], capture_output=True, text=True
     )
     assert done.stdout.splitlines() == [
-        "BackendFault Charge Delivery Reconnect RuleBroken Simulation check_backend replay_events",
+        " ".join(testing.__all__),
         "True",
     ]
     assert done.stderr.endswith("install ocpp-tx with its `testing` extra\n")
