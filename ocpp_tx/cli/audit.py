@@ -32,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if "-" in args.logs and sys.stdin is None:
+        raise UsageError("cannot read -: standard input is closed")
     if args.html is not None:
         _check_page_path(args.html, args.logs)
     try:

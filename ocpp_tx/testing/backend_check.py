@@ -105,6 +105,9 @@ def replay_events(
 
     With ids alone, each bill must be that for the same events in order and once each.
     """
+    if not callable(make_backend):
+        kind = type(make_backend).__name__
+        raise TypeError(f"each delivery needs an empty backend: pass {kind}, not {kind}()")
 
     def bills_after(arrivals: Payloads) -> Bills:
         return _run(

@@ -96,3 +96,9 @@ def test_what_our_drivers_record_is_read(capsys):
     report = audit_logs("frames.log", lossless=True)
     assert (report.frames, report.skipped, report.findings) == (12, 0, ())
     assert [record.station_id for record in report.transactions] == ["SITE 7/A"] * 2
+
+
+def test_a_closed_standard_input_gets_one_line(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", None)
+    assert main(["audit", "-"]) == 2
+    assert capsys.readouterr() == ("", "ocpp-tx: cannot read -: standard input is closed\n")

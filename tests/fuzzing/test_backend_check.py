@@ -105,6 +105,8 @@ def test_mistakes_of_the_caller_are_named():
         replay_events(dict, [], {})
 
     shared = OnTheLedger()
+    with pytest.raises(TypeError, match=r"pass OnTheLedger, not OnTheLedger\(\)"):
+        check_backend(shared)
     with pytest.raises(ValueError, match="each must start empty"):
         check_backend(lambda: shared)
 
