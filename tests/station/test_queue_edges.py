@@ -125,3 +125,19 @@ def test_each_boot_is_counted():
     rig = Rig()
     rig.power_cut()
     assert rig.station.stored["boots"] == "2"
+
+
+def test_the_cache_knows_its_oldest_entries_after_a_power_cut():
+    rig = Rig(max_cache_entries=6)
+    rig.plug()
+    for name in "ABCDEFGHI":
+        if name == "G":
+            rig.power_cut()
+        rig.swipe(name)
+        rig.do(station.LocalStop(1))
+    rig.go_offline()
+    rig.forget()
+    for name in "ABCDEF":
+        rig.swipe(name)
+        rig.do(station.LocalStop(1))
+    assert [refusal is None for refusal in rig.refusals()] == [False] * 3 + [True] * 3
