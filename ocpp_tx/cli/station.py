@@ -25,7 +25,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station import Config, ConnectorConfig, EvseConfig, Input, Notice
 from ocpp_tx.storage import MemoryStationStore, SqliteStationStore, StationStore, StoreError
 from ocpp_tx.testing.manual_actions import LabHardware, accept
-from ocpp_tx.transport import run_station
+from ocpp_tx.transport import Station, run_station
 
 _MEASURANDS = (
     Measurand.ENERGY_ACTIVE_IMPORT_REGISTER,
@@ -92,10 +92,10 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
         if line := describe(notice):
             say(line)
 
-    async def serve(request: Request[Response]) -> Response:
+    def serve(charger: Station, request: Request[Response]) -> Response:
         response, following = accept(request)
-        for event in following:  # after the response, which is fed as this returns
-            tasks.start_soon(feed, event)
+        for event in following:
+            charger.after_reply(partial(feed, event))
         return response
 
     async def feed(event: Input) -> None:

@@ -19,6 +19,7 @@ from ocpp_tx.messages import (
     Role,
 )
 from ocpp_tx.station import variables as v
+from ocpp_tx.station.field_types import type_checked
 from ocpp_tx.station.points import Point
 from ocpp_tx.station.settings import Settings, parse_for_host
 from ocpp_tx.station.variable import VariableDefinition
@@ -34,17 +35,17 @@ OWN_ACTIONS = frozenset({
 """What the reducer answers itself."""
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, field_transformer=type_checked)
 class ConnectorConfig:
-    """A socket has a lock, which the station works; a fixed cable has none."""
+    """One connector. A socket has a lock, which the station works; a fixed cable has none."""
 
     kind: ConnectorKind = field(default=ConnectorKind.S_TYPE2, converter=ConnectorKind)
     fixed_cable: bool = False
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, field_transformer=type_checked)
 class EvseConfig:
-    """Connectors are numbered from 1. `supply_phases` is 0 for DC."""
+    """One EVSE, whose connectors are numbered from 1. `supply_phases` is 0 for DC."""
 
     connectors: Sequence[ConnectorConfig] = field(
         default=(ConnectorConfig(),), validator=validators.min_len(1)
@@ -54,7 +55,7 @@ class EvseConfig:
     allow_reset: bool = True
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, field_transformer=type_checked)
 class Config:
     """All that is fixed when a station leaves the factory. EVSEs are numbered from 1."""
 

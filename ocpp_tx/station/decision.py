@@ -10,6 +10,8 @@ from ocpp_tx.station.known_tokens import has_lapsed
 
 
 class Verdict(Enum):
+    """What `AuthorizationRules.decide` says to do with a token."""
+
     ALLOW = "allow"
     ASK = "ask"
     """Send an AuthorizeRequest; if it gets no answer, decide again as offline."""
@@ -18,7 +20,7 @@ class Verdict(Enum):
 
 @frozen(kw_only=True)
 class AuthorizationRules:
-    """The variables that bear on the decision, named as in the specification."""
+    """Decides on a token without the CSMS. Its options are the specification's variables."""
 
     local_pre_authorize: bool = False
     local_authorize_offline: bool = False

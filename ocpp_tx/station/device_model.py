@@ -35,7 +35,14 @@ from ocpp_tx.station.settings import parse_for_host
 from ocpp_tx.station.state import Place
 from ocpp_tx.station.status import status_of
 from ocpp_tx.station.turn import Turn
-from ocpp_tx.station.variable import BadValue, VariableDefinition, as_text, key_of
+from ocpp_tx.station.variable import (
+    BadValue,
+    VariableDefinition,
+    address_of,
+    as_text,
+    key_of,
+    parse,
+)
 
 _SHORTEST_PASSWORD = 16  # A00.FR.205
 # An EVSE has the first of these that any of its connectors has.
@@ -114,7 +121,7 @@ def _find(turn: Turn, item: GetVariableData | SetVariableData) -> Entry | str:
     """The entry, or else the status that both Get and Set name alike."""
     entry = _look_up(turn, item.component, item.variable)
     if entry is None:
-        components = (entry.definition.address[0] for entry in entries(turn))
+        components = (address_of(entry.definition)[0] for entry in entries(turn))
         if _identity(item.component) not in map(_identity, components):
             return "UnknownComponent"  # B05.FR.04, B06.FR.06
         return "UnknownVariable"  # B05.FR.05, B06.FR.07, B06.FR.15
@@ -194,7 +201,7 @@ def _parse_remote(variable: VariableDefinition[Any], text: str) -> Any:
         raise BadValue("is read-only", "ReadOnly")
     if variable.key == v.BASIC_AUTH_PASSWORD.key and len(text) < _SHORTEST_PASSWORD:
         raise BadValue(f"must be at least {_SHORTEST_PASSWORD} characters")
-    return variable.parse(text)
+    return parse(variable, text)
 
 
 def on_local_set(turn: Turn, event: VariableSet) -> None:

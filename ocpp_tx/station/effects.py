@@ -35,12 +35,19 @@ class Persist:
 
 @frozen
 class Send:
+    """Send this text frame. If the link has gone, drop it: the station resends what it must."""
+
     text: str = field(repr=lambda text: repr(mask_secrets(text)))
 
 
 @frozen(kw_only=True)
 class Connect:
-    """Dial the CSMS once, and answer with `LinkUp` or `LinkDown`."""
+    """Dial the CSMS once, and answer with `LinkUp` or `LinkDown`.
+
+    Ask for the subprotocol "ocpp2.0.1". A `password` goes into Basic authentication, with the
+    station's id. Ping every `ping_interval` seconds, unless it is 0. From `security_profile` 2 use
+    TLS, and refuse a wildcard certificate unless `allow_wildcards`.
+    """
 
     security_profile: int
     password: str | None = field(repr=False)
@@ -71,18 +78,22 @@ class CallFinished:
 
 @frozen
 class AllowEnergy:
+    """Close the contactor, and answer with `EnergyFlowing` once current flows."""
+
     evse_id: int
     connector_id: int
 
 
 @frozen
 class SuspendEnergy:
+    """Open the contactor at once, and answer with `EnergyFlowing` once the flow has ceased."""
+
     evse_id: int
 
 
 @frozen
 class Lock:
-    """Answer with `LockMoved`."""
+    """Lock the cable in its socket, and answer with `LockMoved`."""
 
     evse_id: int
     connector_id: int
@@ -90,7 +101,7 @@ class Lock:
 
 @frozen
 class Unlock:
-    """Answer with `LockMoved`."""
+    """Release the cable, and answer with `LockMoved`."""
 
     evse_id: int
     connector_id: int
@@ -136,7 +147,7 @@ class MasterPassPresented:
 
 @frozen
 class TransactionChanged:
-    """An event has been queued."""
+    """A TransactionEvent has been queued for the CSMS."""
 
     evse_id: int
     event: TransactionEventRequest
@@ -144,6 +155,8 @@ class TransactionChanged:
 
 @frozen
 class ConnectorChanged:
+    """A connector has a new status. Each is also given at power-on."""
+
     evse_id: int
     connector_id: int
     status: ConnectorStatus
@@ -151,12 +164,14 @@ class ConnectorChanged:
 
 @frozen
 class RegistrationChanged:
+    """The CSMS answered a BootNotification."""
+
     status: RegistrationStatus
 
 
 @frozen
 class VariableChanged:
-    """`value` is typed: a bool, int, Decimal, datetime, str or tuple of str."""
+    """A variable has a new `value`: a bool, int, Decimal, datetime, str or tuple of str."""
 
     name: str
     value: object = field(repr=False)
@@ -165,6 +180,8 @@ class VariableChanged:
 
 @frozen
 class CostChanged:
+    """What a transaction has cost so far or, if `final`, in all."""
+
     transaction_id: str
     total_cost: Decimal
     currency: str
@@ -173,7 +190,7 @@ class CostChanged:
 
 @frozen
 class MessageForDriver:
-    """A tariff, or a fallback text for tariff or cost."""
+    """A text for the EV's driver: a tariff, or the fallback for tariff or cost."""
 
     evse_id: int
     message: MessageContent
@@ -212,13 +229,15 @@ class MessageDropped:
 
 @frozen
 class MessageRepaired:
+    """A message of the CSMS deviated from OCPP, and was read all the same."""
+
     action: str
     repairs: tuple[Repair, ...]
 
 
 @frozen
 class FrameRefused:
-    """`code` is that of the CALLERROR; None for a stray reply, which is never answered."""
+    """A frame was unusable. `code` is that of the CALLERROR, or None if none was sent."""
 
     code: ErrorCode | None
     reason: str
@@ -226,7 +245,7 @@ class FrameRefused:
 
 @frozen
 class StoreHealthChanged:
-    """`failure` is None once the store works again."""
+    """The store cannot be written or, with `failure` None, works again."""
 
     failure: str | None
 

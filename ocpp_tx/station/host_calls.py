@@ -75,7 +75,7 @@ def on_request_served(turn: Turn, event: RequestServed) -> None:
     served = next((s for s in turn.state.served if s.ticket == event.ticket), None)
     if served is None:  # too late, or the link has dropped
         return
-    answer, expected = event.answer, served.request.response_type
+    answer, expected = event.response, served.request.response_type
     if isinstance(answer, CallError):
         turn.reply_error(served.message_id, ErrorCode(answer.code), answer.description)
     elif isinstance(answer, expected):

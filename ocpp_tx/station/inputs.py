@@ -14,40 +14,51 @@ from ocpp_tx.messages import (
     Response,
     SampledValue,
 )
+from ocpp_tx.station.field_types import type_checked
 from ocpp_tx.wire import CallError
 
 
 class CableEnd(Enum):
+    """Which end of a cable was plugged or unplugged."""
+
     STATION = "station"
     EV = "ev"
     BOTH = "both"
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class BayOccupied:
+    """The parking sensor sees an EV."""
+
     evse_id: int
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class BayVacated:
+    """The parking sensor sees the bay empty."""
+
     evse_id: int
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class CablePlugged:
+    """A cable is in. Give `end` only if the hardware can tell its ends apart."""
+
     evse_id: int
     connector_id: int = 1
     end: CableEnd = field(default=CableEnd.BOTH, kw_only=True, converter=CableEnd)
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class CableUnplugged:
+    """A cable is out. Give `end` only if the hardware can tell its ends apart."""
+
     evse_id: int
     connector_id: int = 1
     end: CableEnd = field(default=CableEnd.BOTH, kw_only=True, converter=CableEnd)
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class EvReady:
     """Whether the EV would take energy. Each new EV counts as ready until told otherwise."""
 
@@ -55,7 +66,7 @@ class EvReady:
     ready: bool
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class EvseReady:
     """Whether the EVSE can give energy; false while load management pauses it."""
 
@@ -63,8 +74,10 @@ class EvseReady:
     ready: bool
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class EnergyFlowing:
+    """Whether current flows: the answer to `AllowEnergy` and `SuspendEnergy`, and any change."""
+
     evse_id: int
     flowing: bool
     phases: int | None = field(
@@ -72,14 +85,14 @@ class EnergyFlowing:
     )
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class ChargingRateChanged:
     """The host's smart charging changed the limit by enough to report it."""
 
     evse_id: int
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class MeterRead:
     """The meter's present values; EVSE 0 is the main meter. The station adds the context."""
 
@@ -87,7 +100,7 @@ class MeterRead:
     values: Sequence[SampledValue]
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class SignedDataReady:
     """A reading with signatures: the answer to `SignReading`."""
 
@@ -95,7 +108,7 @@ class SignedDataReady:
     values: Sequence[SampledValue]
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class LockMoved:
     """Where the lock is: the answer to `Lock` and `Unlock`, also when it failed to move."""
 
@@ -104,20 +117,22 @@ class LockMoved:
     locked: bool
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class TokenPresented:
-    """Without `evse_id`, the station picks the EVSE that the token most likely means."""
+    """A card or code was shown. Without `evse_id`, the station picks the likeliest EVSE."""
 
     id_token: IdToken
     evse_id: int | None = None
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class StartButtonPressed:
+    """Someone asks to charge without a token."""
+
     evse_id: int
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class LocalStop:
     """A stop button, a local limit, or an emergency that leaves no lasting fault."""
 
@@ -125,14 +140,14 @@ class LocalStop:
     reason: Reason = field(default=Reason.LOCAL, converter=Reason)
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class MasterPassChosen:
     """The answer to `MasterPassPresented`: the EVSEs to stop."""
 
     evse_ids: Sequence[int]
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class FaultRaised:
     """A fault of the station, an EVSE or a connector. Faults with different names overlap.
 
@@ -146,14 +161,16 @@ class FaultRaised:
     latched: bool = field(default=False, kw_only=True)
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class FaultCleared:
+    """The fault that was raised under this name, at this place, has gone."""
+
     name: str
     evse_id: int | None = None
     connector_id: int | None = None
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class AvailabilitySet:
     """A local switch that does what ChangeAvailability does."""
 
@@ -162,7 +179,7 @@ class AvailabilitySet:
     connector_id: int | None = None
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class VariableSet:
     """A local change to a variable, read-only ones included."""
 
@@ -171,9 +188,9 @@ class VariableSet:
     evse: EVSE | None = field(default=None, kw_only=True)
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class SecurityEventOccurred:
-    """`type` is a name from the specification's list, such as "TamperDetectionActivated"."""
+    """A security event that the host saw, such as the `type` "TamperDetectionActivated"."""
 
     type: str
     tech_info: str | None = None
@@ -183,7 +200,7 @@ Level = BayOccupied | CablePlugged | EvReady | EvseReady | MeterRead | FaultRais
 """Inputs that can describe the hardware as it is found at power-on."""
 
 
-@frozen(kw_only=True)
+@frozen(kw_only=True, field_transformer=type_checked)
 class PoweredOn:
     """The first input, and the one after each `Reset` of the whole station.
 
@@ -203,15 +220,17 @@ class LinkUp:
     """The answer to `Connect`."""
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class LinkDown:
     """The link dropped, or `Connect` failed: perhaps for a cause that is a security event."""
 
-    security_event: SecurityEventOccurred | None = None
+    security_event: SecurityEventOccurred | None = field(default=None, kw_only=True)
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class FrameReceived:
+    """A text frame came from the CSMS."""
+
     text: str = field(repr=False)
 
 
@@ -220,7 +239,7 @@ class Timer:
     """`wake_at` has come. Early or repeated, it does nothing."""
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class PersistFailed:
     """A `Persist` could not be written. The station stops charging and stays offline."""
 
@@ -232,7 +251,7 @@ class PersistRecovered:
     """Every `Persist` so far has now been written."""
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class CallRequested:
     """The host's own request to the CSMS. `CallFinished` answers it, unless it has no ticket.
 
@@ -243,12 +262,12 @@ class CallRequested:
     ticket: int | None = None
 
 
-@frozen
+@frozen(field_transformer=type_checked)
 class RequestServed:
-    """The host's answer to `RequestReceived`."""
+    """The host's answer to `RequestReceived`. A `CallError` goes out as a CALLERROR."""
 
     ticket: int
-    answer: Response | CallError
+    response: Response | CallError
 
 
 Input = (

@@ -43,7 +43,10 @@ class Queued(NamedTuple):
 
 @frozen(kw_only=True)
 class OfflineQueue:
-    """Each change returns a new queue. To make one durable, store `text(number)` by number."""
+    """The station's message queue, for use alone. Each change returns a new queue.
+
+    To make one durable, store `text(number)` by number, and `restore` each in order.
+    """
 
     limit: int = 10_000
     next_number: int = 0
@@ -96,6 +99,7 @@ class OfflineQueue:
         return self.replace(self.next_number, request)
 
     def replace(self, number: int, request: Request[Response]) -> "OfflineQueue":
+        """Put another message in the place of this one."""
         payload = encode(request)
         return self._put(number, _entry(dumps([request.action, payload]), request.action, payload))
 

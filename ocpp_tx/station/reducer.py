@@ -35,6 +35,8 @@ from ocpp_tx.wire import Offline
 
 @frozen
 class Step:
+    """What `reduce` gives: the next state, the effects in order, and when to give `Timer`."""
+
     state: State
     effects: tuple[Effect, ...]
     wake_at: float | None
@@ -47,12 +49,17 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
     Nothing from the CSMS raises. An input that names what the station does not have, or carries
     what OCPP forbids, raises ValueError, and the old state still holds.
     """
+    if not (isinstance(state, State) and isinstance(now, Now)):
+        given = ", ".join(type(each).__name__ for each in (state, event, now))
+        raise TypeError(f"reduce takes a State, an input and a Now, not {given}")
     if isinstance(event, PoweredOn):
         before = power_on.restored(state.config, event, now)
         turn = Turn(before, now)
         power_on.start(turn, event)
         return _finish(before, turn)
     if type(event) not in _HANDLERS:
+        if isinstance(event, type):
+            raise TypeError(f"{event.__name__} is a class: give {event.__name__}(...)")
         raise TypeError(f"{type(event).__name__} is not an input of ocpp_tx.station")
     if state._resetting:
         if isinstance(event, CallRequested) and event.ticket is not None:

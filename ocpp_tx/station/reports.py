@@ -19,7 +19,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.device_model import Entry, entries
 from ocpp_tx.station.outbox import has_room, solicited
 from ocpp_tx.station.turn import Turn
-from ocpp_tx.station.variable import as_text
+from ocpp_tx.station.variable import address_of, as_text, characteristics_of
 
 _PAGE = 40  # entries in one NotifyReportRequest
 
@@ -37,7 +37,7 @@ def _in_base(entry: Entry, base: ReportBase) -> bool:
     if base == ReportBase.CONFIGURATION_INVENTORY:  # B07.FR.07
         return entry.definition.mutability != Mutability.READ_ONLY
     if base == ReportBase.SUMMARY_INVENTORY:  # B07.FR.09
-        name = entry.definition.address[1].name
+        name = address_of(entry.definition)[1].name
         return name == "AvailabilityState" or (name == "Problem" and entry.value is True)
     return True  # B07.FR.08
 
@@ -49,7 +49,7 @@ def on_get_report(turn: Turn, message_id: str, request: GetReportRequest) -> Non
         return
     components: dict[Component, list[Entry]] = {}
     for entry in entries(turn):
-        components.setdefault(entry.definition.address[0], []).append(entry)
+        components.setdefault(address_of(entry.definition)[0], []).append(entry)
     found = [  # B08.FR.05, B08.FR.11, B08.FR.13
         entry
         for component in components.values()
@@ -61,14 +61,14 @@ def on_get_report(turn: Turn, message_id: str, request: GetReportRequest) -> Non
 
 
 def _meets(component: list[Entry], criterion: ComponentCriterion) -> bool:
-    flags = [e.value is True for e in component if e.definition.address[1].name == criterion]
+    flags = [e.value is True for e in component if address_of(e.definition)[1].name == criterion]
     # B08.FR.10; lacking one of the other flags counts as having it: B08.FR.07 to B08.FR.09
     return any(flags) if criterion == ComponentCriterion.PROBLEM else all(flags)
 
 
 def _is_named(entry: Entry, wanted: ComponentVariable) -> bool:
     """Whatever the request leaves out matches anything (B08.FR.20 to B08.FR.25)."""
-    component, variable = entry.definition.address
+    component, variable = address_of(entry.definition)
     evse, wanted_evse = component.evse, wanted.component.evse
     pairs = [
         (wanted.component.name, component.name),
@@ -111,10 +111,10 @@ def _report_data(entry: Entry) -> ReportData:
         value=None if secret else as_text(entry.value),
         mutability=definition.mutability,
     )
-    component, variable = definition.address
+    component, variable = address_of(definition)
     return ReportData(
         component=component,
         variable=variable,
         variable_attribute=(attribute,),
-        variable_characteristics=definition.characteristics,  # B08.FR.12
+        variable_characteristics=characteristics_of(definition),  # B08.FR.12
     )

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from attrs import evolve, frozen
 
 from ocpp_tx.messages import EVSE
-from ocpp_tx.station.variable import BadValue, VariableDefinition, as_text, key_of
+from ocpp_tx.station.variable import BadValue, VariableDefinition, as_text, key_of, parse
 from ocpp_tx.station.variables import Feature
 
 T = TypeVar("T")
@@ -49,6 +49,6 @@ class Settings:
 def parse_for_host(variable: VariableDefinition[T], value: object) -> T:
     """As `parse`, for a value that the embedding program gave, typed or as text."""
     try:
-        return variable.parse(as_text(value))
+        return parse(variable, as_text(value))
     except BadValue as error:
         raise ValueError(f"{variable.name} {error}") from None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from attrs import field, frozen
 
 from ocpp_tx.messages import (
+    EVSE,
     BootReason,
     ConnectorStatus,
     IdToken,
@@ -160,14 +161,21 @@ class Running:
         )
 
 
-@frozen
+@frozen(repr=False)
 class State:
     """A station's state, as `initial_state` and `reduce` give it."""
 
-    config: Config = field(repr=False)
-    _running: Running | None = field(default=None, repr=False)
-    _wake_at: float | None = field(default=None, repr=False)
-    _resetting: bool = field(default=False, repr=False)
+    config: Config
+    _running: Running | None = None
+    _wake_at: float | None = None
+    _resetting: bool = False
+
+    def __repr__(self) -> str:
+        if self._running is None or self._resetting:
+            return "<State awaiting PoweredOn>"
+        open_at = [evse.id for evse in self._running.evses if evse.transaction]
+        link = "online" if self.online else "offline"
+        return f"<State {link}, transactions at EVSEs {open_at}, {self.queued_events} queued>"
 
     @property
     def online(self) -> bool:
@@ -180,18 +188,20 @@ class State:
         return len(self._powered.queues[Lane.EVENTS])
 
     def connector_status(self, evse_id: int, connector_id: int = 1) -> ConnectorStatus:
+        """The status that the CSMS has been told, or will be."""
         status = evse_of(self._powered, evse_id).connector(connector_id).status
         assert status is not None
         return status
 
     def transaction_id(self, evse_id: int) -> str | None:
+        """The id of the EVSE's open transaction, if it has one."""
         transaction = evse_of(self._powered, evse_id).transaction
         return None if transaction is None else transaction.id
 
-    def variable(self, name: str) -> object:
+    def variable(self, name: str, *, evse: EVSE | None = None) -> object:
         """The typed value of a variable such as "TxCtrlr.TxStartPoint"."""
         settings = self._powered.settings
-        return settings[settings.find(name)]
+        return settings[settings.find(name, evse)]
 
     @property
     def _powered(self) -> Running:

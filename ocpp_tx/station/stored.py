@@ -21,7 +21,7 @@ from ocpp_tx.station.known_tokens import Cache, Cached, LocalList
 from ocpp_tx.station.ordered_map import OrderedMap
 from ocpp_tx.station.settings import Settings
 from ocpp_tx.station.state import Fault, Lane, Place, Running
-from ocpp_tx.station.variable import BadValue, as_text
+from ocpp_tx.station.variable import BadValue, as_text, parse
 from ocpp_tx.wire import Violation, decode, dumps, encode, loads
 from ocpp_tx.wire.codec import unchecked_payload
 from ocpp_tx.wire.timestamps import format_time, parse_time
@@ -199,7 +199,7 @@ def _with_variables(settings: Settings, stored: Iterator[tuple[str, str]]) -> Se
         # A factory value that has changed since is the later decision.
         if variable is not None and factory.text(variable) == factory_then:
             with suppress(BadValue):  # the hardware may no longer allow it
-                settings = settings.changed(variable, variable.parse(value))
+                settings = settings.changed(variable, parse(variable, value))
     return settings
 
 

@@ -1,10 +1,10 @@
 """One variable of the device model: its name, its type, and the text that it travels as."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from decimal import Decimal
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from attrs import field, frozen
 
@@ -16,9 +16,15 @@ from ocpp_tx.messages import (
     Variable,
     VariableCharacteristics,
 )
+from ocpp_tx.station.field_types import type_checked
 from ocpp_tx.wire.timestamps import format_time, parse_time
 
-T = TypeVar("T")
+if TYPE_CHECKING:  # with a default, a user's definition needs no annotation
+    import typing_extensions
+
+    T = typing_extensions.TypeVar("T", default=object)
+else:
+    T = TypeVar("T")
 
 MAX_VALUE_LENGTH = 1000  # of attributeValue in a SetVariablesRequest
 
@@ -36,21 +42,33 @@ class BadValue(ValueError):
         self.reason_code = reason_code
 
 
-@frozen
+def as_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, tuple | list):
+        return ",".join(value)
+    if isinstance(value, datetime):
+        return format_time(value)
+    return "" if value is None else str(value)
+
+
+@frozen(field_transformer=type_checked)
 class VariableDefinition(Generic[T]):
     """A variable named `Component.Variable`. Either part may have an `[Instance]`.
 
-    `default` is its factory value as text. `minimum` and `maximum` bound a number, or the length
-    of a string; `choices` are what a list may hold. `evse` ties the component to an EVSE.
+    `default` is its factory value, typed or as text. `minimum` and `maximum` bound a number, or a
+    string's length; `choices` are what a list may hold. `evse` ties the component to an EVSE.
     """
 
     name: str
-    kind: DataKind
-    default: str = field(default="", repr=False)
-    mutability: Mutability = field(default=Mutability.READ_WRITE, kw_only=True)
+    kind: DataKind = field(converter=DataKind)
+    default: str = field(default="", repr=False, converter=as_text)
+    mutability: Mutability = field(
+        default=Mutability.READ_WRITE, kw_only=True, converter=Mutability
+    )
     minimum: int | None = field(default=None, kw_only=True)
     maximum: int | None = field(default=None, kw_only=True)
-    choices: tuple[str, ...] = field(default=(), kw_only=True)
+    choices: Sequence[str] = field(default=(), kw_only=True)
     unit: str | None = field(default=None, kw_only=True)
     evse: EVSE | None = field(default=None, kw_only=True)
     key: str = field(init=False, repr=False, eq=False)
@@ -59,34 +77,6 @@ class VariableDefinition(Generic[T]):
         if not _NAME(self.name):
             raise ValueError(f"{self.name!r} is not named Component.Variable[Instance]")
         object.__setattr__(self, "key", key_of(self.name, self.evse))
-
-    @property
-    def address(self) -> tuple[Component, Variable]:
-        match = _NAME(self.name)
-        assert match is not None
-        component, component_instance, variable, instance = match.groups()
-        return (
-            Component(name=component, instance=component_instance, evse=self.evse),
-            Variable(name=variable, instance=instance),
-        )
-
-    @property
-    def characteristics(self) -> VariableCharacteristics:
-        return VariableCharacteristics(
-            data_type=self.kind,
-            supports_monitoring=False,
-            unit=self.unit,
-            min_limit=None if self.minimum is None else Decimal(self.minimum),
-            max_limit=None if self.maximum is None else Decimal(self.maximum),
-            values_list=",".join(self.choices) or None,
-        )
-
-    def parse(self, text: str) -> T:
-        """The typed value of this text. Raises `BadValue` (B05.FR.07, B05.FR.08)."""
-        if len(text) > MAX_VALUE_LENGTH:
-            raise BadValue(f"is longer than {MAX_VALUE_LENGTH} characters", "TooLargeElement")
-        value: T = _PARSERS[self.kind](self, text)
-        return value
 
     def _within_limits(self, size: int | Decimal, what: str = "") -> None:
         if self.minimum is not None and size < self.minimum:
@@ -146,17 +136,36 @@ _PARSERS: dict[DataKind, Callable[[VariableDefinition[Any], str], Any]] = {
 }
 
 
+def parse(variable: VariableDefinition[T], text: str) -> T:
+    """The typed value of this text. Raises `BadValue` (B05.FR.07, B05.FR.08)."""
+    if len(text) > MAX_VALUE_LENGTH:
+        raise BadValue(f"is longer than {MAX_VALUE_LENGTH} characters", "TooLargeElement")
+    value: T = _PARSERS[variable.kind](variable, text)
+    return value
+
+
+def address_of(variable: VariableDefinition[Any]) -> tuple[Component, Variable]:
+    match = _NAME(variable.name)
+    assert match is not None
+    component, component_instance, name, instance = match.groups()
+    return (
+        Component(name=component, instance=component_instance, evse=variable.evse),
+        Variable(name=name, instance=instance),
+    )
+
+
+def characteristics_of(variable: VariableDefinition[Any]) -> VariableCharacteristics:
+    return VariableCharacteristics(
+        data_type=variable.kind,
+        supports_monitoring=False,
+        unit=variable.unit,
+        min_limit=None if variable.minimum is None else Decimal(variable.minimum),
+        max_limit=None if variable.maximum is None else Decimal(variable.maximum),
+        values_list=",".join(variable.choices) or None,
+    )
+
+
 def key_of(name: str, evse: EVSE | None = None) -> str:
     """Names are case-insensitive."""
     place = "" if evse is None else f"@{evse.id}/{evse.connector_id or 0}"
     return name.lower() + place
-
-
-def as_text(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, tuple | list):
-        return ",".join(value)
-    if isinstance(value, datetime):
-        return format_time(value)
-    return "" if value is None else str(value)

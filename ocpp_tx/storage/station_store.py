@@ -17,13 +17,13 @@ _FORMAT = FileFormat(
 
 
 class StationStore(Protocol):
-    """Keys and values are short ASCII and ASCII JSON; their meaning is the reducer's business."""
+    """What `run_station` needs of a store: ASCII text under ASCII keys, written atomically."""
 
     async def load(self) -> Mapping[str, str]:
         """Everything written so far. Opens the store if need be. Raises `StoreError`."""
 
     async def write(self, changes: Mapping[str, str | None]) -> None:
-        """Write all or none, durably; None deletes. Raises `StoreError`."""
+        """Write all or none, durably; None deletes. Raises `StoreError` or `OSError`."""
 
     async def aclose(self) -> None:
         """Let go of the store. `load` opens it again."""
@@ -38,7 +38,7 @@ def apply_changes(stored: dict[str, str], changes: Mapping[str, str | None]) -> 
 
 
 class MemoryStationStore:
-    """Survives a reset of the station, but not the end of the process."""
+    """A station's store that survives a Reset, but not the end of the process."""
 
     def __init__(self) -> None:
         self._stored: dict[str, str] = {}
@@ -54,7 +54,7 @@ class MemoryStationStore:
 
 
 class SqliteStationStore:
-    """One SQLite file, which only one station can have open."""
+    """A station's store in one SQLite file, which only one station can have open."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = path

@@ -1,9 +1,10 @@
-"""The backend's tables of options and limits give the defaults that the code has."""
+"""The tables of options and limits give the defaults that the code has."""
 
 from pathlib import Path
 
 from attrs import asdict
 
+from ocpp_tx import station
 from ocpp_tx.csms import Config
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -25,3 +26,12 @@ def test_the_manual_gives_the_true_defaults():
     limits = options.pop("limits")
     assert options == {name: documented("backend.md", name) for name in options}
     assert limits == {name: documented("limits.md", name) for name in limits}
+
+
+def test_the_manual_gives_every_option_of_a_station():
+    text = (DOCS / "station.md").read_text()
+    for config in (station.Config(), station.EvseConfig(), station.ConnectorConfig()):
+        for name, default in asdict(config, recurse=False).items():
+            assert name.startswith("_") or f"`{name}`" in text
+            if isinstance(default, int | float) and name != "fixed_cable":
+                assert documented("station.md", name) == default

@@ -255,7 +255,7 @@ def test_waiting_requests_are_bounded_and_nothing_is_promised_beyond_the_bound()
     assert rig.status("GetReport", requestId=1) == "Rejected"
     assert [rig.trigger("Heartbeat"), rig.trigger("Heartbeat")] == ["Accepted", "Rejected"]
     assert rig.took(station.MessageDropped) == []
-    rig.do(station.CallRequested(HeartbeatRequest(), 9))
+    rig.do(station.CallRequested(HeartbeatRequest(), ticket=9))
     rig.plug()
     (finished,), (dropped,) = rig.took(station.CallFinished), rig.took(station.MessageDropped)
     assert finished.ticket == 9

@@ -78,7 +78,7 @@ def test_open_requests_are_bounded():
 def test_the_host_gets_the_answer_to_its_call():
     rig = Rig()
     rig.answers["DataTransfer"] = {"status": "Accepted"}
-    rig.do(CallRequested(TRANSFER, 0), CallRequested(TRANSFER))
+    rig.do(CallRequested(TRANSFER, ticket=0), CallRequested(TRANSFER))
     assert rig.sent("DataTransfer") == [{"vendorId": "com.example", "data": {"a": [1]}}] * 2
     assert rig.took(CallFinished) == [CallFinished(0, DONE)]
 
@@ -93,10 +93,10 @@ def test_the_host_gets_the_answer_to_its_call():
 def test_each_call_of_the_host_gets_one_outcome(then, failures):
     rig = Rig()
     rig.answers["DataTransfer"] = SILENCE
-    rig.do(CallRequested(TRANSFER, 0), CallRequested(TRANSFER, 1))
+    rig.do(CallRequested(TRANSFER, ticket=0), CallRequested(TRANSFER, ticket=1))
     then(rig)
     rig.go_offline()
-    rig.do(CallRequested(TRANSFER, 2))
+    rig.do(CallRequested(TRANSFER, ticket=2))
     outcomes = [(each.ticket, type(each.outcome)) for each in rig.took(CallFinished)]
     assert outcomes == list(enumerate([*failures, Offline]))
     assert rig.come_online() == []

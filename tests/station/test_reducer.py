@@ -94,7 +94,7 @@ def exactly(text):
         (station.MeterRead(1, [SampledValue(value=Decimal("NaN"))]), "value"),
         (station.SecurityEventOccurred("x" * 51), "type"),
         (station.VariableSet("TxCtrlr.TxStopPoint", ""), "TxStopPoint must not be empty"),
-        (CallRequested(messages.DataTransferRequest(vendor_id="x" * 256), 1), "vendorId"),
+        (CallRequested(messages.DataTransferRequest(vendor_id="x" * 256), ticket=1), "vendorId"),
         (CallRequested(messages.ClearCacheRequest()), exactly("only the CSMS sends ClearCache")),
         (
             CallRequested(

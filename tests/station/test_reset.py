@@ -165,6 +165,10 @@ def test_between_reset_and_power_on_nothing_happens():
     assert (step.effects[-1], step.wake_at) == (Reset(), None)
     job, now = firmware("Idle"), rig.station.clock.now()
     failed = CallFinished(3, Offline("the station is resetting"))
-    for event, effects in [(Timer(), ()), (job, ()), (CallRequested(job.request, 3), (failed,))]:
+    for event, effects in [
+        (Timer(), ()),
+        (job, ()),
+        (CallRequested(job.request, ticket=3), (failed,)),
+    ]:
         after = reduce(step.state, event, now)
         assert (after.state, after.effects, after.wake_at) == (step.state, effects, None)

@@ -104,7 +104,7 @@ def test_security_events_cannot_fill_the_store():
 
 def test_a_reason_for_failing_to_dial_is_reported_once_per_outage():
     rig = Rig(RetryBackOffRandomRange=0)
-    failure = LinkDown(SecurityEventOccurred("InvalidCsmsCertificate"))
+    failure = LinkDown(security_event=SecurityEventOccurred("InvalidCsmsCertificate"))
     state, now, kinds = rig.state, rig.station.clock, []
     for event in [LinkDown(), *[station.Timer(), failure] * 2, station.LinkUp(), failure]:
         now.monotonic += 100

@@ -139,7 +139,7 @@ async def test_a_reset_boots_again_from_the_store():
 
 @virtual
 async def test_a_handler_may_call_the_csms_and_its_failures_cost_one_request(caplog):
-    async def transfer(request):
+    async def transfer(charger, request):
         match request.message_id:
             case "refuse":
                 raise CallError("NotSupported", "not today")
@@ -149,7 +149,7 @@ async def test_a_handler_may_call_the_csms_and_its_failures_cost_one_request(cap
                 await anyio.sleep_forever()
             case "wrong":
                 return m.HeartbeatRequest()
-        return await bench.charger.call(m.DataTransferRequest(vendor_id="v"))
+        return await charger.call(m.DataTransferRequest(vendor_id="v"))
 
     async with running(handlers={m.DataTransferRequest: transfer}) as bench:
         answers = [

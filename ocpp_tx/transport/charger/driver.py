@@ -8,9 +8,11 @@
 5. Give `Timer` at `wake_at`, and `PoweredOn` after a `Reset` of the station.
 """
 
+import inspect
 import logging
 import math
 import os
+import threading
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
 from itertools import count
@@ -30,7 +32,7 @@ from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.wire import CallError, CallFailed, ErrorCode, Offline
 
 R = TypeVar("R", bound=Response)
-Handler = Callable[[Any], Awaitable[Response]]
+Handler = Callable[["Station", Any], Response | Awaitable[Response]]
 
 _log = logging.getLogger("ocpp_tx")
 
@@ -39,9 +41,16 @@ _MAX_BACKLOG = 1000  # effects that await the disk, before the link is left unre
 _TIME_TO_DELIVER = 3.0  # at shutdown
 _TICK = 1e-6  # so that rounding never wakes the reducer just short of its deadline
 
+_DRIVERS_OWN = (
+    LinkInput | station.PoweredOn | station.PersistFailed | station.PersistRecovered
+    | station.RequestServed
+)  # fmt: skip
+
 
 class Station:
     """A running station, as `run_station` gives it."""
+
+    _tasks: TaskGroup
 
     def __init__(
         self,
@@ -67,6 +76,9 @@ class Station:
         self._alarm = anyio.CancelScope()
         self._wake_at = math.inf
         self._work, self._progress = anyio.Event(), anyio.Event()
+        self._online = anyio.Event()
+        self._open_replies: set[anyio.Event] = set()
+        self._thread = threading.get_ident()
         self._stopped = False
 
     def __repr__(self) -> str:
@@ -74,15 +86,37 @@ class Station:
 
     @property
     def state(self) -> station.State:
+        """The reducer's present state: connectors, transactions, variables and the queue."""
         return self._state
 
-    def feed(self, event: station.Input) -> None:
+    def feed(self, event: station.Input, /) -> None:
         """Tell the station what happened. Call it on the event loop; it never waits."""
+        if isinstance(event, _DRIVERS_OWN):
+            raise TypeError(f"run_station gives {type(event).__name__} itself")
+        if isinstance(event, station.CallRequested) and event.ticket is not None:
+            raise ValueError("run_station chooses the tickets: use call() to get the outcome")
+        self._feed(event)
+
+    async def wait_online(self) -> None:
+        """Wait until it is connected, and accepted by the CSMS. Raises `Offline` if it stops."""
+        while not (self._stopped or self._state.online):
+            await self._online.wait()
         if self._stopped:
-            raise RuntimeError("the station has stopped")
-        for reading in self._hardware.read_meters():
-            self._reduce(reading)
-        self._reduce(event)
+            raise Offline("the station has stopped")
+
+    def after_reply(self, follow_up: Callable[[], Awaitable[object]]) -> None:
+        """From a handler: run `follow_up` in a task, once the handler's response is on its way."""
+        replies = tuple(self._open_replies)
+
+        async def run() -> None:
+            for reply in replies:
+                await reply.wait()
+            try:
+                await follow_up()
+            except Exception:
+                _log.exception("a follow-up failed")
+
+        self._tasks.start_soon(run)
 
     async def call(self, request: Request[R]) -> R:
         """Send the host's own request. Raises `Offline`, `CallTimeout`, `CallError`, `BadReply`."""
@@ -95,7 +129,7 @@ class Station:
 
         self._callers[ticket] = finish
         try:
-            self.feed(station.CallRequested(request, ticket))
+            self._feed(station.CallRequested(request, ticket=ticket))
             await finished.wait()
         finally:
             del self._callers[ticket]
@@ -103,10 +137,23 @@ class Station:
             raise outcomes[0]
         return cast("R", outcomes[0])
 
+    def _feed(self, event: station.Input) -> None:
+        if threading.get_ident() != self._thread:  # the state would move, and its effects be lost
+            raise RuntimeError("feed the station on its event loop: see anyio.from_thread")
+        if self._stopped:
+            raise RuntimeError("the station has stopped")
+        for reading in self._hardware.read_meters():
+            self._reduce(reading)
+        self._reduce(event)
+
     def _reduce(self, event: station.Input) -> None:
         now = self._clock()
         step = station.reduce(self._state, event, now)
         self._state = step.state
+        if step.state.online:
+            self._online.set()
+        elif self._online.is_set():
+            self._online = anyio.Event()
         delay = math.inf if step.wake_at is None else step.wake_at - now.monotonic + _TICK
         self._alarm.deadline = self._wake_at = anyio.current_time() + delay
         for effect in step.effects:
@@ -138,7 +185,7 @@ class Station:
                 self._recorder.connected(wall, self._station_id)
             else:
                 self._recorder.disconnected(wall, self._station_id)
-        self.feed(event)
+        self._feed(event)
         while len(self._backlog) > _MAX_BACKLOG:
             await self._progress.wait()
 
@@ -152,16 +199,21 @@ class Station:
             )
         )
 
+    def _start(self, tasks: TaskGroup) -> None:
+        self._tasks = tasks
+        tasks.start_soon(self._carry_out)
+        tasks.start_soon(self._keep_time)
+
     async def _keep_time(self) -> None:
         while True:
             with anyio.CancelScope(deadline=self._wake_at) as self._alarm:
                 await anyio.sleep_forever()
-            self.feed(station.Timer())
+            self._feed(station.Timer())
 
-    async def _carry_out(self, tasks: TaskGroup) -> None:
+    async def _carry_out(self) -> None:
         while True:
             while self._backlog:
-                await self._perform(tasks, *self._backlog[0])
+                await self._perform(*self._backlog[0])
                 self._backlog.popleft()
             self._progress.set()
             self._progress, self._work = anyio.Event(), anyio.Event()
@@ -170,14 +222,12 @@ class Station:
             if wait.cancelled_caught:
                 await self._write({})
 
-    async def _perform(
-        self, tasks: TaskGroup, effect: station.Effect, session: Session | None
-    ) -> None:
+    async def _perform(self, effect: station.Effect, session: Session | None) -> None:
         match effect:
             case station.Persist():
                 await self._write(effect.changes)
             case station.Connect() if session is not None:
-                tasks.start_soon(session.run, self._dial)
+                self._tasks.start_soon(session.run, self._dial)
             case station.Send() if session is not None:
                 if not self._unwritten and session.send(effect.text) and self._recorder:
                     self._recorder.from_station(self._clock().wall, self._station_id, effect.text)
@@ -186,7 +236,7 @@ class Station:
                 if self._recorder is not None:
                     self._recorder.disconnected(self._clock().wall, self._station_id)
             case station.RequestReceived():
-                tasks.start_soon(self._serve, effect)
+                self._tasks.start_soon(self._serve, effect)
             case station.CallFinished():
                 if finish := self._callers.get(effect.ticket):
                     finish(effect.outcome)
@@ -212,11 +262,11 @@ class Station:
         try:
             await self._store.write(self._unwritten)
         except (StoreError, OSError) as error:
-            self.feed(station.PersistFailed(str(error)))
+            self._feed(station.PersistFailed(str(error)))
             return
         self._unwritten = {}
         if was_failing:
-            self.feed(station.PersistRecovered())
+            self._feed(station.PersistRecovered())
 
     async def _reboot(self, reset: station.Reset) -> None:
         while self._unwritten:
@@ -226,24 +276,34 @@ class Station:
         await self._power_on(BootReason.REMOTE_RESET)
 
     async def _serve(self, received: station.RequestReceived) -> None:
-        action = received.request.action
+        action, timeout = received.request.action, self._state.config.host_timeout
+        self._open_replies.add(reply := anyio.Event())
         try:
-            answer: Response | CallError
-            try:
-                answer = await self._handlers[action](received.request)
-            except CallError as refusal:
-                answer = refusal
-            self.feed(station.RequestServed(received.ticket, answer))
+            with anyio.move_on_after(timeout):  # the reducer has the same deadline, and answers
+                response = await self._ask_handler(received.request)
+                self._feed(station.RequestServed(received.ticket, response))
+                return
+            _log.error("the handler of %s took over %g s", action, timeout)
         except Exception:
             _log.exception("the handler of %s failed", action)
             failure = CallError(ErrorCode.INTERNAL_ERROR, f"{action} could not be served")
-            self.feed(station.RequestServed(received.ticket, failure))
+            self._feed(station.RequestServed(received.ticket, failure))
+        finally:
+            self._open_replies.remove(reply)
+            reply.set()
+
+    async def _ask_handler(self, request: Request[Response]) -> Response | CallError:
+        try:
+            response = self._handlers[request.action](self, request)
+            return await response if inspect.isawaitable(response) else response
+        except CallError as refusal:
+            return refusal
 
     async def _wind_down(self) -> None:
         """End every charge, store that, and tell the CSMS if it answers quickly."""
         evse_ids = range(1, len(self._state.config.evses) + 1)
         for evse_id in evse_ids:
-            self.feed(station.LocalStop(evse_id, Reason.REBOOT))
+            self._feed(station.LocalStop(evse_id, Reason.REBOOT))
         with anyio.move_on_after(_TIME_TO_DELIVER):
             while (
                 self._backlog
@@ -255,6 +315,7 @@ class Station:
     async def _stop(self) -> None:
         """However the tasks ended: no energy, nothing unwritten, nobody waiting."""
         self._stopped = True
+        self._online.set()
         for evse_id in self._allowances:
             list(self._hardware.obey(station.SuspendEnergy(evse_id)) or ())  # it may be a generator
         for finish in self._callers.values():

@@ -6,9 +6,10 @@ from ocpp_tx.station import Command, Input, Level, MeterRead, Notice
 
 
 class Hardware:
-    """Override what you have. The methods run on the event loop, so none may block.
+    """A charger's contactors, locks, meters and display. Override `obey`, and what else you have.
 
-    Whatever takes time, start it in `obey` and report the result later with `Station.feed`.
+    The methods run on the event loop, and none may block or be async. Whatever takes time, start it
+    in `obey` and report the result later with `Station.feed`.
     """
 
     def levels(self) -> Iterable[Level]:

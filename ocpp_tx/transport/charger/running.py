@@ -1,10 +1,10 @@
 """Starting and stopping a station."""
 
+import inspect
 import os
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any
 
 import anyio
 from attrs import evolve
@@ -16,7 +16,7 @@ from ocpp_tx.station import variables as v
 from ocpp_tx.station.config import factory_settings
 from ocpp_tx.storage import MemoryStationStore, StationStore
 from ocpp_tx.transport.charger.dialling import Dial, WebSocketDial
-from ocpp_tx.transport.charger.driver import Station
+from ocpp_tx.transport.charger.driver import Handler, Station
 from ocpp_tx.transport.charger.hardware import Hardware
 from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.transport.system_clock import system_clock
@@ -29,7 +29,7 @@ async def run_station(
     *,
     hardware: Hardware,
     store: StationStore | None = None,
-    handlers: Mapping[type[Request[Response]], Callable[[Any], Awaitable[Response]]] | None = None,
+    handlers: Mapping[type[Request[Response]], Handler] | None = None,
     tls: ssl.SSLContext | None = None,
     address: tuple[str, int] | None = None,
     dial: Dial | None = None,
@@ -40,17 +40,21 @@ async def run_station(
 ) -> AsyncIterator[Station]:
     """Run a station whose id is the end of `url`. It dials, and redials, by itself.
 
-    `handlers` serve the actions that the station does not know, by request class. `tls` holds the
-    trusted roots and, for security profile 3, the client certificate. `address` is dialled in place
-    of the URL's host and port; `dial` replaces the WebSocket altogether. `record` names a log of
-    frames. Leaving the block ends every charge, and stores that.
+    Without a `store`, the queue dies with the process. `handlers[XRequest](station, request)` gives
+    the `XResponse` to an action that the station does not know. `tls` holds the trusted roots and,
+    for security profile 3, the client certificate. `address` is dialled in place of the URL's host
+    and port; `dial` replaces the WebSocket altogether. `record` names a log of frames. Leaving the
+    block ends every charge, and stores that.
     """
+    store = MemoryStationStore() if store is None else store
+    _check_parts(hardware, store, handlers or {})
+    if dial is not None and (tls or address):
+        raise ValueError("tls and address are for the WebSocket, which dial replaces")
     websocket = WebSocketDial(url, tls=tls, address=address)
     by_action = {cls.action: handler for cls, handler in (handlers or {}).items()}
     if unserved := set(config.host_actions) - by_action.keys():
         raise ValueError(f"host_actions has no handler for {', '.join(sorted(unserved))}")
     config = _with_profile(evolve(config, host_actions=tuple(by_action)), secure=websocket.secure)
-    store = store or MemoryStationStore()
     async with AsyncExitStack() as stack:
         stack.push_async_callback(_shielded, store.aclose)
         charger = Station(
@@ -59,7 +63,7 @@ async def run_station(
             hardware=hardware,
             store=store,
             handlers=by_action,
-            dial=dial or websocket,
+            dial=websocket if dial is None else dial,
             clock=clock,
             recorder=None if record is None else stack.enter_context(FrameRecorder(record)),
         )
@@ -67,8 +71,7 @@ async def run_station(
         stack.push_async_callback(_shielded, charger._stop)
         try:
             async with anyio.create_task_group() as tasks:
-                tasks.start_soon(charger._carry_out, tasks)
-                tasks.start_soon(charger._keep_time)
+                charger._start(tasks)
                 try:
                     yield charger
                 finally:
@@ -78,6 +81,20 @@ async def run_station(
             if len(group.exceptions) > 1:
                 raise
             raise group.exceptions[0] from group.exceptions[0].__cause__
+
+
+def _check_parts(hardware: object, store: object, handled: Iterable[object]) -> None:
+    if isinstance(hardware, type):
+        raise TypeError(f"hardware is a class: give {hardware.__name__}()")
+    for name in ("levels", "read_meters", "obey", "show"):
+        method = getattr(hardware, name)
+        if inspect.iscoroutinefunction(method) or inspect.isasyncgenfunction(method):
+            raise TypeError(f"Hardware.{name} cannot be async: report later with Station.feed")
+    if not all(hasattr(store, name) for name in ("load", "write", "aclose")):
+        raise TypeError("store must be a StationStore, such as SqliteStationStore(path)")
+    for kind in handled:
+        if not (isinstance(kind, type) and issubclass(kind, Request)):
+            raise TypeError(f"handlers: {kind!r} is not a request class")
 
 
 async def _shielded(clean_up: Callable[[], Awaitable[None]]) -> None:

@@ -52,7 +52,9 @@ class Session:
                     await self._use(link)
         except (LinkClosed, OSError) as failure:
             _log.warning("cannot reach the CSMS: %a", str(failure))
-            ending = LinkDown(failure.event if isinstance(failure, InsecurePeer) else None)
+            ending = LinkDown(
+                security_event=failure.event if isinstance(failure, InsecurePeer) else None
+            )
         finally:
             self._ended.set()
         await self._tell(ending)

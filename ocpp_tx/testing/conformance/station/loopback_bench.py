@@ -1,6 +1,5 @@
 """This library's station driver on the bench, over a loopback WebSocket in real time."""
 
-import asyncio
 import time
 from contextlib import ExitStack
 from typing import Any, Self
@@ -94,7 +93,11 @@ class LoopbackBench(Listener):
             for event in inputs:
                 self._charger.feed(event)
 
-    async def _serve(self, request: Request[Response]) -> Response:
+    def _serve(self, charger: Station, request: Request[Response]) -> Response:
         response, following = accept(request)
-        asyncio.get_running_loop().call_soon(self._feed, following)  # After the response.
+
+        async def follow_up() -> None:
+            self._feed(following)
+
+        charger.after_reply(follow_up)
         return response
