@@ -34,13 +34,14 @@ class Payload:
     __slots__ = ()
 
     def __repr__(self) -> str:
+        cls: Any = type(self)
         secrets = _secret_fields(self)
         shown = (
             f"{name}={'<hidden>' if name in secrets else _show(value)}"
-            for name in (attribute.name for attribute in fields(type(self)))  # type: ignore[misc]
+            for name in (attribute.name for attribute in fields(cls))
             if (value := getattr(self, name)) is not None
         )
-        return f"{type(self).__name__}({', '.join(shown)})"
+        return f"{cls.__name__}({', '.join(shown)})"
 
 
 def _show(value: object) -> str:
