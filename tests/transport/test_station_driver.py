@@ -224,3 +224,16 @@ def test_what_cannot_work_is_refused_before_dialling(url, variables, cause):
 
     with pytest.raises(ValueError, match=cause):
         anyio.run(start)
+
+
+@virtual
+async def test_a_failing_meter_holds_up_no_stop_and_gives_no_stale_last_reading(caplog):
+    async with running() as bench:
+        await bench.charge()
+        bench.hardware.read_meters = lambda: 1 / 0
+        bench.do(station.LocalStop(1, m.Reason.EMERGENCY_STOP))
+        assert not bench.hardware.bays[1].flowing
+        await anyio.sleep(1)
+    (only,) = bench.sent("TransactionEvent")[-1]["meterValue"]
+    assert only["sampledValue"][0]["context"] == "Transaction.Begin"
+    assert caplog.text.count("read_meters failed") == 1

@@ -79,6 +79,7 @@ class Station:
         self._online = anyio.Event()
         self._open_replies: set[anyio.Event] = set()
         self._thread = threading.get_ident()
+        self._meters_failing = False
         self._stopped = False
 
     def __repr__(self) -> str:
@@ -142,9 +143,21 @@ class Station:
             raise RuntimeError("feed the station on its event loop: see anyio.from_thread")
         if self._stopped:
             raise RuntimeError("the station has stopped")
-        for reading in self._hardware.read_meters():
+        for reading in self._readings():
             self._reduce(reading)
         self._reduce(event)
+
+    def _readings(self) -> list[station.MeterRead]:
+        """A meter that fails must not hold up a stop, nor pass off an old reading as the last."""
+        try:
+            readings = list(self._hardware.read_meters())
+        except Exception:
+            if not self._meters_failing:
+                _log.exception("read_meters failed: messages go without readings until it works")
+            self._meters_failing = True
+            return [station.MeterRead(n, ()) for n in range(len(self._state.config.evses) + 1)]
+        self._meters_failing = False
+        return readings
 
     def _reduce(self, event: station.Input) -> None:
         now = self._clock()
@@ -191,7 +204,7 @@ class Station:
 
     async def _power_on(self, reason: BootReason, *, clock_set: bool = True) -> None:
         stored = await self._store.load()
-        levels = (*self._hardware.levels(), *self._hardware.read_meters())
+        levels = (*self._hardware.levels(), *self._readings())
         entropy = os.urandom(32)
         self._reduce(
             station.PoweredOn(
