@@ -29,9 +29,9 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 fine, 1 findings or failures, 2 wrong use."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    argv = sys.argv[1:] if argv is None else argv
     parser = _Parser(prog="ocpp-tx", description="OCPP 2.0.1 transactions for both roles.")
     parser.add_argument("--version", action="version", version=f"ocpp-tx {version('ocpp-tx')}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
@@ -39,12 +39,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
-        if list(arguments[:1]) == [name]:  # load only the command that runs
+        if list(argv[:1]) == [name]:  # load only the command that runs
             module = import_module(f"{__name__}.{name}")
             module.configure(command)
             command.set_defaults(run=module.run)
     try:
-        options = parser.parse_args(arguments)
+        options = parser.parse_args(argv)
         status: int = options.run(options)
         sys.stdout.flush()
     except UsageError as error:

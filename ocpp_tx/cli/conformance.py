@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
+from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.operator_prompt import OperatorPrompt
 from ocpp_tx.cli.terminal import printable, say
@@ -33,7 +34,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group().add_argument
     target("--loopback", action="store_true", help="test this library over real sockets")
     target("--csms", metavar="URL", help="test the backend at ws://HOST:PORT/PATH/STATION_ID")
-    target("--listen", metavar="PORT", type=_port, help="test the station that dials this port")
+    target(
+        "--listen",
+        metavar="PORT",
+        type=arguments.port,
+        help="test the station that dials this port",
+    )
     add("--host", help="the address for --listen (default: 127.0.0.1)")
     add("--quick", action="store_true", help="with --listen: seconds-long timers, for simulators")
     add("--hook", metavar="COMMAND", help="a program that takes the operator's steps")
@@ -82,12 +88,6 @@ def run(args: argparse.Namespace) -> int:
     summary = f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped"
     (say if args.json else print)(f"{summary} ({runs} {'run' if runs == 1 else 'runs'})")
     return 1 if counts["failed"] else 0
-
-
-def _port(text: str) -> int:
-    if not text.isdecimal() or int(text) > 65535:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
-    return int(text)
 
 
 def _chosen(args: argparse.Namespace) -> list[AnyCase]:

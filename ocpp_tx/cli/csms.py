@@ -12,6 +12,7 @@ from pathlib import Path
 
 import anyio
 
+from ocpp_tx.cli import arguments
 from ocpp_tx.cli.csms_console import HELP, run_console
 from ocpp_tx.cli.csms_progress import describe
 from ocpp_tx.cli.errors import UsageError
@@ -25,7 +26,12 @@ from ocpp_tx.transport import BasicAuth, ClientCertificates, Csms, serve_csms, s
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"On standard input it takes {HELP}"
     add = parser.add_argument
-    add("--port", type=_port, required=True, help="the port to listen on; 0 takes a free one")
+    add(
+        "--port",
+        type=arguments.port,
+        required=True,
+        help="the port to listen on; 0 takes a free one",
+    )
     add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add("--db", metavar="PATH_OR_URL", help="a SQLite file or a PostgreSQL URL (default: memory)")
     add("--tokens", metavar="CSV", help="id_token,type,status[,group,expires]; others are Invalid")
@@ -140,12 +146,6 @@ def _tls(args: argparse.Namespace) -> ssl.SSLContext | None:
 def _is_loopback(host: str) -> bool:
     found = socket.getaddrinfo(host or None, 0, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
     return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
-
-
-def _port(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) <= 5 and int(text) <= 65535):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
-    return int(text)
 
 
 def _raise_the_open_file_limit() -> None:

@@ -3,7 +3,6 @@
 import argparse
 import math
 import secrets
-import ssl
 from itertools import islice
 from urllib.parse import unquote, urlsplit
 
@@ -12,6 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from websockets.exceptions import InvalidURI
 from websockets.uri import parse_uri
 
+from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.terminal import printable, say
 from ocpp_tx.messages import IdToken, IdTokenKind
@@ -25,7 +25,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "It records made-up transactions there: use a test system of your own."
     add = parser.add_argument
     add("url", metavar="URL", help="ws://[ID:PASSWORD@]HOST:PORT[/PATH]/[ID]")
-    add("--deliveries", type=_count, default=100, metavar="N", help="how many (default: 100)")
+    add(
+        "--deliveries",
+        type=arguments.whole_number(1, 10**6),
+        default=100,
+        metavar="N",
+        help="how many (default: 100)",
+    )
     add("--seed", type=int, metavar="N", help="send the deliveries of an earlier run again")
     add(
         "--token",
@@ -43,8 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="how many to charge at (default: 3)",
     )
     add("--timeout", type=_seconds, default=10.0, metavar="S", help="for each reply (default: 10)")
-    add("--ca", metavar="PEM", help="the roots to trust for wss:// (default: the system's)")
-    add("--cert", metavar="PEM", help="the client certificate and key, for security profile 3")
+    arguments.add_client_tls(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -98,25 +103,8 @@ def _target(args: argparse.Namespace) -> tuple[str, Handshake]:
     return bare.geturl(), Handshake(
         username=unquote(parts.username or bare.path.rpartition("/")[2]),
         password=None if parts.password is None else unquote(parts.password),
-        tls=_tls(args) if uri.secure else None,
+        tls=arguments.client_tls(args) if uri.secure else None,
     )
-
-
-def _tls(args: argparse.Namespace) -> ssl.SSLContext:
-    path = args.ca
-    try:
-        context = ssl.create_default_context(cafile=path)
-        if (path := args.cert) is not None:
-            context.load_cert_chain(path)
-    except OSError as error:
-        raise UsageError(f"cannot use {path}: {error.strerror}") from None
-    return context
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or not 0 < int(text) <= 10**6:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to 1000000")
-    return int(text)
 
 
 def _seconds(text: str) -> float:

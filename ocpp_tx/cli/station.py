@@ -1,7 +1,6 @@
 """`ocpp-tx station`: a station with a simulated EV and meter."""
 
 import argparse
-import ssl
 import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
@@ -10,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 
 import anyio
 
+from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.long_running import Say, run_with_output, until_stopped
 from ocpp_tx.cli.station_console import Console
@@ -42,14 +42,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--db", metavar="PATH", help="a SQLite file for what survives a restart (default: memory)")
     add(
         "--evses",
-        type=partial(_number, most=256),
+        type=arguments.whole_number(1, 256),
         default=1,
         metavar="N",
         help="how many EVSEs (default: 1)",
     )
     add(
         "--connectors",
-        type=partial(_number, most=8),
+        type=arguments.whole_number(1, 8),
         default=1,
         metavar="N",
         help="how many on each EVSE (default: 1)",
@@ -64,7 +64,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--power",
-        type=_number,
+        type=arguments.whole_number(1, 10**7),
         default=11_000,
         metavar="W",
         help="what an EV draws (default: %(default)s)",
@@ -78,8 +78,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="ACTION",
         help="answer Accepted to this, such as GetLog",
     )
-    add("--ca", metavar="PEM", help="the roots to trust for wss:// (default: the system's)")
-    add("--cert", metavar="PEM", help="the client certificate and key, for security profile 3")
+    arguments.add_client_tls(parser)
     add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
 
 
@@ -112,7 +111,7 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
                 hardware=hardware,
                 store=_StoreWithMeters(store, hardware),
                 handlers=dict.fromkeys(map(request_type, args.accept), serve),
-                tls=_tls(args),
+                tls=arguments.client_tls(args) if args.ca or args.cert else None,
                 record=args.record,
             )
             charger = await stack.enter_async_context(running)
@@ -153,27 +152,6 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
         variables=variables,
     )
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(), config
-
-
-def _tls(args: argparse.Namespace) -> ssl.SSLContext | None:
-    if args.ca is None and args.cert is None:
-        return None
-    path = args.ca
-    try:
-        context = ssl.create_default_context(cafile=path)
-        if (path := args.cert) is not None:
-            context.load_cert_chain(path)
-    except ssl.SSLError:
-        raise UsageError(f"{path}: not the PEM file that this flag needs") from None
-    except OSError as error:
-        raise UsageError(f"{path}: {error.strerror}") from None
-    return context
-
-
-def _number(text: str, most: int = 10_000_000) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 10 and 1 <= int(text) <= most):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to {most}")
-    return int(text)
 
 
 class _StoreWithMeters:

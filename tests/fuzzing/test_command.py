@@ -222,7 +222,7 @@ def test_a_backend_that_does_not_accept_the_station_is_not_tested(capsys):
         (["ws://{}", "--timeout", "nan"], "above 0"),
         (["ws://{}", "--token", "x" * 37], "1 to 36"),
         (["ws://{}", "--ca", "roots.pem"], "need a wss://"),
-        (["wss://{}", "--cert", "missing.pem"], "cannot use missing.pem"),
+        (["wss://{}", "--cert", "missing.pem"], "missing.pem: No such file"),
     ],
 )
 def test_wrong_use_gets_one_line(arguments, words, capsys):

@@ -78,7 +78,6 @@ class Call:
     at: float
     position: int
     reply: Json | Error | None = None
-    replied_at: float | None = None
     reply_position: int | None = None
 
     def __getitem__(self, member: str) -> Any:
@@ -168,7 +167,7 @@ class Peer:
         return reply
 
     def reply(self, call: Call, reply: Json | Error) -> None:
-        call.reply, call.replied_at = reply, self.now()
+        call.reply = reply
         call.reply_position = len(self.transcript.entries)
         if call is self._open:
             self._open = None
@@ -294,7 +293,7 @@ class Peer:
         call = self._ours.pop(id, None)
         if call is None:
             self.fail(f"received a reply to {show(id)}, which is no open CALL (Part 4, 4.1.4)")
-        call.reply, call.replied_at = reply, self.now()
+        call.reply = reply
         call.reply_position = len(self.transcript.entries) - 1
 
 

@@ -36,7 +36,6 @@ class Configured:
     invalid_token: Token = Token("04DEADBEEF0001")
     blocked_token: Token = Token("04DEADBEEF0002")
     expired_token: Token = Token("04DEADBEEF0003")
-    unknown_token: Token = Token("04DEADBEEF0004")
     master_pass_token: Token = Token("04FFEEDDCCBBAA")
     group: Token = Token("FLEET-1", "Central")
     master_pass_group: Token = Token("MASTER-PASS", "Central")
