@@ -13,6 +13,8 @@ class StationBuild:
     """For each EVSE, the type of each connector. Ids count from 1."""
     fixed_cable: bool = False
     """Otherwise each connector is a socket with a cable lock."""
+    locked_until_authorized: bool = False
+    """A lock keeps the driver from plugging in before being authorized."""
     parking_sensor: bool = True
     signing_meter: bool = False
     evse_reset: bool = False
