@@ -4,7 +4,7 @@ import asyncio
 import time
 from pathlib import Path
 
-from websockets.exceptions import InvalidHandshake
+from websockets.exceptions import ConnectionClosed, InvalidHandshake
 
 from tests.benchmarks import load, servers, work
 from tests.benchmarks.figures import Row
@@ -83,11 +83,10 @@ async def _storm(server, fleet):
         while True:
             try:
                 await station.connect()
-            except (OSError, InvalidHandshake):
+                return await station.report(frame)
+            except (OSError, InvalidHandshake, ConnectionClosed):
                 retries += 1
                 await asyncio.sleep(1)
-            else:
-                return await station.report(frame)
 
     frames = [station.next_frame() for station in fleet]
     cpu, begin = server.cpu_seconds(), time.perf_counter()
