@@ -77,7 +77,8 @@ def remember(turn: Turn, event: TransactionEventRequest, info: IdTokenInfo) -> N
     """Keep the verdict that the transaction runs on, so that it holds for a repeated event."""
     summary = turn.transactions.get(event.transaction_info.transaction_id)
     token = event.id_token
-    if summary is None or token is None or token.type is IdTokenKind.NO_AUTHORIZATION:
+    assert token is not None
+    if summary is None or token.type is IdTokenKind.NO_AUTHORIZATION:
         return
     kept, kept_seq_no = summary.verdict, summary.token_seq_no
     if kept is None or kept_seq_no is None or _rank(info, event.seq_no) < _rank(kept, kept_seq_no):

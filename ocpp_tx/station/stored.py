@@ -1,4 +1,4 @@
-"""What survives a power cut, as text under keys. Format 1; docs/stored-formats.md describes it."""
+"""What survives a power cut, as text under keys. Format 1; docs/reference/stored-formats.md describes it."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,7 +11,6 @@ from ocpp_tx.messages import (
     IdTokenInfo,
     MeterValue,
     Payload,
-    Reason,
     ReserveNowRequest,
     Transaction,
 )
@@ -103,7 +102,6 @@ def _essentials(evse: Evse, transaction: OngoingTransaction) -> dict[str, Any]:
         "id": transaction.id,
         "nextSeqNo": transaction.next_seq_no,
         "connectorId": transaction.connector_id,
-        "stoppedReason": transaction.stop_reason,
         "opening": evse.opening,
     }
 
@@ -184,7 +182,6 @@ def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
         id=_read(Transaction, {"transactionId": record["id"]}).transaction_id,
         next_seq_no=_whole(record["nextSeqNo"]),
         connector_id=None if connector_id is None else evse.connector(connector_id).id,
-        stop_reason=record["stoppedReason"] and Reason(record["stoppedReason"]),
         periodic=Series(kept, tuple(range(len(kept)))),
     )
     opening = record["opening"] and _read(MeterValue, record["opening"])

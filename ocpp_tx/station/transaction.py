@@ -112,7 +112,7 @@ def _continue_or_end(
 
 def _end(turn: Turn, evse: Evse, cause: Cause) -> None:
     assert evse.transaction is not None
-    transaction = evolve(evse.transaction, ending=cause, stop_reason=cause.reason)
+    transaction = evolve(evse.transaction, ending=cause)
     turn.put(evolve(evse, transaction=transaction, authorization=None, sign_by=None))
     cut_energy_if_due(turn, evse.id)
 

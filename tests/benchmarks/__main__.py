@@ -1,4 +1,4 @@
-"""Run the benchmarks, and print the table of docs/performance.md. POSIX only."""
+"""Run the benchmarks, and print the table of docs/reference/performance.md. POSIX only."""
 
 import argparse
 import os
@@ -31,7 +31,7 @@ BENCHMARKS = {
     "simulation": simulation.run,
     "audit": audit_large_log.run,
 }
-PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "performance.md"
 SECONDS_FOR_EACH = 900
 
 

@@ -180,7 +180,12 @@ class Trials:
     def _try_by_import(self, mutant):
         loading.import_from_trees({mutant.path: self._tree(mutant)})
         package = mutant.path.rpartition("/")[0]
-        tests = [t for t in self.tests if any(key.startswith(package) for key in t.reached)]
+        # A test that reaches no function may still use a class, and meet its validators.
+        tests = [
+            test
+            for test in self.tests
+            if not test.reached or any(key.startswith(package) for key in test.reached)
+        ]
         # Collecting is dear, so a folder is collected only when those before it found nothing.
         by_folder = {}
         for test in self._within_patience(tests):

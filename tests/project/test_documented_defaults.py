@@ -24,14 +24,14 @@ def documented(page, name):
 def test_the_manual_gives_the_true_defaults():
     options = asdict(Config())
     limits = options.pop("limits")
-    assert options == {name: documented("backend.md", name) for name in options}
-    assert limits == {name: documented("limits.md", name) for name in limits}
+    assert options == {name: documented("tutorials/backend.md", name) for name in options}
+    assert limits == {name: documented("reference/limits.md", name) for name in limits}
 
 
 def test_the_manual_gives_every_option_of_a_station():
-    text = (DOCS / "station.md").read_text()
+    text = (DOCS / "tutorials/station.md").read_text()
     for config in (station.Config(), station.EvseConfig(), station.ConnectorConfig()):
         for name, default in asdict(config, recurse=False).items():
             assert name.startswith("_") or f"`{name}`" in text
             if isinstance(default, int | float) and name != "fixed_cable":
-                assert documented("station.md", name) == default
+                assert documented("tutorials/station.md", name) == default
