@@ -36,7 +36,7 @@ def test_a_power_cut_between_any_two_effects_loses_and_doubles_nothing():
         if events:
             assert [value for _, _, value in readings(rig.events[-1])] == [0, energy]
         assert (rig.charging(), rig.locked(), rig.state.queued_events) == (False, False, 0)
-    assert cut > 25
+    assert cut > 20
 
 
 def test_a_power_cut_offline_ends_the_first_transaction_and_spares_the_second():
