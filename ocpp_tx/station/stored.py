@@ -1,4 +1,4 @@
-"""What survives a power cut, as text under keys. Format 1; docs/reference/stored-formats.md describes it."""
+"""What survives a power cut, as text under keys: format 1 of docs/reference/stored-formats.md."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress

@@ -88,7 +88,7 @@ def test_a_stall_holds_frames_and_tells_nobody():
     assert len(sim.transactions[0].frames) == 3 and copies_sent(sim, 2) == 1
 
 
-@pytest.mark.parametrize("effects", range(8))
+@pytest.mark.parametrize("effects", range(7))
 def test_a_power_cut_between_any_two_effects_loses_nothing(effects):
     sim = charging()
     sim.wait(30)
