@@ -146,7 +146,7 @@ def test_energy_that_was_allowed_is_recorded_though_the_queue_has_filled_since()
         rig.swipe(f"A{evse}", evse)
     rig.go_offline()
     rig.do(*(station.EvReady(evse, True) for evse in range(1, 10)))
-    assert rig.state.queued_events == 9
+    assert all(rig.state.transaction_id(evse) for evse in range(1, 10))
 
 
 def test_a_driver_who_comes_back_and_then_leaves_has_the_later_reason():
@@ -199,3 +199,18 @@ def test_a_driver_who_swipes_during_a_later_outage_is_not_kept_waiting():
     presented = station.TokenPresented(IdToken(id_token="A", type="ISO14443"))
     step = station.reduce(dialling.state, presented, rig.station.clock.now())
     assert list(map(type, step.effects)) == [station.TokenDecided]
+
+
+def test_without_signing_data_signed_does_not_hold_up_the_power_path():
+    rig = Rig(signing_meter=True, TxStartPoint="PowerPathClosed,DataSigned")
+    rig.plug()
+    assert rig.swipe() == ["Authorize", *STARTED]
+
+
+def test_a_master_pass_after_a_remote_stop_does_not_rename_the_stop():
+    rig = Rig(TxStopPoint="EVConnected", MasterPassGroupId="M")
+    rig.verdicts["P"] = info(group="M")
+    rig.charge()
+    rig.stop()
+    rig.swipe("P")
+    assert rig.unplug()[-1] == "Ended EVCommunicationLost Idle Remote"

@@ -6,6 +6,7 @@ import pytest
 
 from ocpp_tx import station
 from ocpp_tx.messages import HeartbeatRequest
+from ocpp_tx.wire import Violation
 from tests.station.rig import SILENCE, SOCKET, Rig, info, readings, seconds_of
 from tests.station.test_metering import BEGIN, END
 from tests.station.test_power_loss import power_on
@@ -141,3 +142,37 @@ def test_the_cache_knows_its_oldest_entries_after_a_power_cut():
         rig.swipe(name)
         rig.do(station.LocalStop(1))
     assert [refusal is None for refusal in rig.refusals()] == [False] * 3 + [True] * 3
+
+
+def test_a_latched_fault_needs_no_hardware_to_remember_it():
+    rig = Rig()
+    rig.do(station.FaultRaised("weld", 1, latched=True))
+    for _ in range(2):
+        rig.station.feed(station.PoweredOn(entropy=bytes(16), stored=dict(rig.station.stored)))
+        assert rig.state.connector_status(1) == "Faulted"
+        rig.do(station.FaultRaised("passing"), station.FaultCleared("passing"))
+
+
+def test_a_stored_message_that_would_need_a_repair_is_damaged():
+    with pytest.raises(Violation):
+        station.OfflineQueue().restore(0, '["Heartbeat", {"stray": 1}]')
+
+
+def test_the_first_reading_is_that_of_the_plug_in_even_if_energy_comes_later():
+    rig = Rig(TxStartPoint="EVConnected")
+    rig.plug()
+    rig.wait(10)
+    rig.swipe()
+    rig.swipe()
+    assert readings(rig.events[0]) == readings(rig.events[-1])[:1] == [(0, BEGIN, 0)]
+
+
+def test_started_and_ended_agree_on_a_first_reading_from_before_the_start():
+    rig = Rig(TxStartPoint="EnergyTransfer")
+    rig.plug()
+    rig.do(station.EvReady(1, False))
+    rig.swipe()
+    rig.wait(10)
+    rig.do(station.EvReady(1, True))
+    rig.swipe()
+    assert readings(rig.events[0]) == readings(rig.events[-1])[:1] == [(10, BEGIN, 0)]
