@@ -1,4 +1,4 @@
-"""Mutation testing of the committed tree, in a temporary copy. See docs/reference/mutation-testing.md."""
+"""Mutation testing of a copy of the committed tree. See docs/reference/mutation-testing.md."""
 
 import os
 import subprocess
