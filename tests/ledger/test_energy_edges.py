@@ -225,3 +225,8 @@ def test_the_end_of_a_spike_takes_the_whole_spike_out_of_the_curve():
 def test_an_impossible_sum_is_judged_by_the_whole_time():
     events = (started(0, 0), updated(1, 1000), ended(2, 1_000_000, minute=60))
     assert energy(*events) == ("1000000", "exact")
+
+
+def test_a_long_charge_is_not_judged_by_the_time_since_its_second_reading():
+    events = (started(0, 0), updated(1, 999_000, minute=59), ended(2, 1_000_000, minute=60))
+    assert energy(*events) == ("1000000", "exact")

@@ -7,7 +7,7 @@ import pytest
 from ocpp_tx import station
 from ocpp_tx.messages import IdToken, Measurand, SampledValue
 from ocpp_tx.station import AllowEnergy, EnergyFlowing, SignReading, SuspendEnergy
-from tests.station.rig import SOCKET, STARTED, STOPPED, Rig, info, readings, token
+from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, info, readings, token
 from tests.station.test_metering import BEGIN, END, signatures, signing_on_request
 
 
@@ -214,3 +214,31 @@ def test_a_master_pass_after_a_remote_stop_does_not_rename_the_stop():
     rig.stop()
     rig.swipe("P")
     assert rig.unplug()[-1] == "Ended EVCommunicationLost Idle Remote"
+
+
+def test_a_transaction_belongs_to_the_token_that_started_it():
+    rig = Rig(TxStartPoint="Authorized", TxStopPoint="ParkingBayOccupancy")
+    rig.do(station.BayOccupied(1))
+    for name in "AAB":
+        rig.swipe(name)
+    assert rig.refusals()[-1] == "the transaction belongs to another token"
+
+
+def test_a_stop_point_cuts_the_energy_of_a_fixed_cable_at_once():
+    rig = Rig(TETHERED, TxStopPoint="ParkingBayOccupancy")
+    rig.do(station.BayOccupied(1))
+    rig.charge()
+    assert rig.step(station.BayVacated(1)).effects[0] == SuspendEnergy(1)
+
+
+def test_a_fixed_cable_that_stays_in_gives_each_charge_its_own_signed_first_reading():
+    rig = Rig(TETHERED, signing_meter=True, SampledDataCtrlr_SignReadings=True)
+    rig.charge()
+    rig.wait(10)
+    rig.swipe()
+    rig.hardware.signs_unasked = False
+    rig.hardware.bays[1].register_mwh = 20_000
+    rig.swipe()
+    assert rig.took(SignReading) == [SignReading(1)]
+    rig.swipe()
+    assert readings(rig.events[-1]) == [(10, BEGIN, 20), (10, END, 20)]
