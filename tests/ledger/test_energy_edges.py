@@ -230,3 +230,7 @@ def test_an_impossible_sum_is_judged_by_the_whole_time():
 def test_a_long_charge_is_not_judged_by_the_time_since_its_second_reading():
     events = (started(0, 0), updated(1, 999_000, minute=59), ended(2, 1_000_000, minute=60))
     assert energy(*events) == ("1000000", "exact")
+
+
+def test_the_last_step_can_make_the_sum_impossible():
+    assert energy(*series(0, 200_000, 400_000)) == ("400000", "estimated", "impossible_energy")

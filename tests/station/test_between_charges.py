@@ -217,8 +217,13 @@ def test_a_master_pass_after_a_remote_stop_does_not_rename_the_stop():
 
 
 def test_a_transaction_belongs_to_the_token_that_started_it():
-    rig = Rig(TxStartPoint="Authorized", TxStopPoint="ParkingBayOccupancy")
+    rig = Rig(
+        TxStartPoint="Authorized",
+        TxStopPoint="ParkingBayOccupancy",
+        OfflineTxForUnknownIdEnabled=True,
+    )
     rig.do(station.BayOccupied(1))
+    rig.go_offline()
     for name in "AAB":
         rig.swipe(name)
     assert rig.refusals()[-1] == "the transaction belongs to another token"
@@ -242,3 +247,18 @@ def test_a_fixed_cable_that_stays_in_gives_each_charge_its_own_signed_first_read
     assert rig.took(SignReading) == [SignReading(1)]
     rig.swipe()
     assert readings(rig.events[-1]) == [(10, BEGIN, 20), (10, END, 20)]
+
+
+def test_a_flow_that_was_there_before_the_token_starts_the_transaction_as_a_flow():
+    rig = Rig(TETHERED, TxStartPoint="EnergyTransfer")
+    rig.plug()
+    rig.do(EnergyFlowing(1, True))
+    assert rig.swipe() == ["Authorize", "Started ChargingStateChanged Charging"]
+
+
+def test_the_host_is_told_of_an_event_without_readings_as_the_csms_will_read_it():
+    rig = Rig()
+    rig.charge()
+    rig.do(station.EvReady(1, False))
+    (notice,) = rig.took(station.TransactionChanged)
+    assert notice.event.meter_value is None
