@@ -70,5 +70,5 @@ def measure(megabytes, directory):
 
 def run(quick):
     with tempfile.TemporaryDirectory() as scratch:
-        for megabytes in [0.1] if quick else [10, 100]:
+        for megabytes in [0.1] if quick else [20, 200]:
             yield measure(megabytes, Path(scratch))

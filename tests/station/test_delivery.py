@@ -180,6 +180,26 @@ def test_three_days_offline_stay_within_the_limits():
     assert values == [0, *range(600, 259_200, 600 * 64), 259_200]
 
 
+def test_three_days_offline_with_a_sample_every_ten_seconds():
+    rig = Rig(
+        OfflineTxForUnknownIdEnabled=True,
+        TxUpdatedInterval=10,
+        SampledDataCtrlr_TxEndedInterval=10,
+        RetryBackOffWaitMinimum=1_000_000,
+        max_queued_messages=200,
+    )
+    rig.go_offline()
+    rig.charge()
+    rig.wait(72 * 3600)
+    rig.swipe()
+    assert rig.state.queued_events == 200
+    said = rig.come_online()
+    assert (said[1:3], said[-1]) == (OFFLINE, f"{STOPPED} offline")
+    assert rig.events[-1]["seqNo"] == 25_922
+    values = [value for _, _, value in readings(rig.events[-1])]
+    assert values == [0, *range(10, 259_200, 10 * 512), 259_200]
+
+
 def test_a_queue_full_of_what_must_be_kept_stops_new_charges_but_not_running_ones():
     rig = Rig(SOCKET, SOCKET, OfflineTxForUnknownIdEnabled=True, max_queued_messages=9)
     rig.go_offline()
