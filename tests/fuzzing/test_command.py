@@ -11,6 +11,8 @@ import trustme
 
 from ocpp_tx import csms
 from ocpp_tx.cli import main
+from ocpp_tx.testing.conformance.csms.bench import Handshake
+from ocpp_tx.testing.conformance.csms.network import Network
 from ocpp_tx.transport import BasicAuth
 from tests.fuzzing.servers import Scripted, on_the_ocpp_package, ours
 from tests.messages.schemas import validator
@@ -232,3 +234,12 @@ def test_wrong_use_gets_one_line(arguments, words, capsys):
         assert main(["fuzz", *(each.format(address) for each in arguments)]) == 2
     out, err = capsys.readouterr()
     assert out == "" and words in err and err.count("\n") == 1
+
+
+def test_the_testers_link_outlives_a_silence_longer_than_its_timeout():
+    with Scripted().running() as url:
+        link = Network(url, timeout=1).connect(Handshake(username="CS1"))
+        assert link.receive(1.5) is None
+        link.send('[2,"a","Heartbeat",{}]')
+        assert link.receive(30) == '[3, "a", {}]'
+        link.close()

@@ -70,10 +70,12 @@ class Network:
             headers["Authorization"] = f"Basic {b64encode(pair).decode()}"
         with ExitStack() as cleanup:
             try:
+                plain = cleanup.enter_context(self._dial())
+                plain.settimeout(None)  # or a silence as long as the timeout would close the link
                 connection = cleanup.enter_context(
                     connect(
                         self._url,
-                        sock=cleanup.enter_context(self._dial()),
+                        sock=plain,
                         ssl=handshake.tls,
                         subprotocols=[Subprotocol(name) for name in handshake.subprotocols],
                         additional_headers=headers,
