@@ -28,7 +28,7 @@ def scratch_directory(tmp_path_factory):
 
 pytest_collect_file = Sybil(
     parsers=[PythonCodeBlockParser()],
-    path="..",
+    path=str(Path(__file__).parents[1]),
     patterns=["README.md", "docs/*.md", "docs/*/*.md"],
     fixtures=["scratch_directory"],
 ).pytest()
