@@ -34,7 +34,8 @@ from ocpp_tx.station.state import Ask, LinkPhase
 from ocpp_tx.station.transaction import advance, revoke
 from ocpp_tx.station.turn import Turn
 from ocpp_tx.token_key import same_token
-from ocpp_tx.wire import InvalidMessage, decode, encode
+from ocpp_tx.wire import InvalidMessage
+from ocpp_tx.wire.codec import as_received
 
 NO_AUTHORIZATION = IdToken(id_token="", type=IdTokenKind.NO_AUTHORIZATION)  # C02.FR.01
 _TIME_TO_CHOOSE = 60.0  # seconds that a master pass screen stays valid
@@ -43,7 +44,7 @@ _TIME_TO_CHOOSE = 60.0  # seconds that a master pass screen stays valid
 def on_token_presented(turn: Turn, event: TokenPresented) -> None:
     evse = None if event.evse_id is None else turn.evse(event.evse_id)
     try:
-        token = decode(IdToken, encode(event.id_token))[0]
+        token = as_received(event.id_token)
     except InvalidMessage as error:  # a reader passes on whatever it is shown
         turn.emit(TokenDecided(event.evse_id or 1, event.id_token, str(error), None))
         return
@@ -169,6 +170,12 @@ def _stop_waiting(turn: Turn, ask: Ask) -> bool:
 
 def deadlines(turn: Turn) -> Iterator[float]:
     return (ask.deadline for ask in turn.state.asks)
+
+
+def on_timer(turn: Turn) -> None:
+    for ask in turn.state.asks:
+        if turn.is_due(ask.deadline):
+            unanswered(turn, ask)
 
 
 def _is_master_pass(turn: Turn, info: IdTokenInfo | None) -> bool:

@@ -76,9 +76,7 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
 
 def _on_timer(turn: Turn, _: inputs.Timer) -> None:
     delivery.on_timer(turn)
-    for ask in turn.state.asks:
-        if turn.is_due(ask.deadline):
-            authorization.unanswered(turn, ask)
+    authorization.on_timer(turn)
     reservation.expire(turn)
     for evse in turn.state.evses:
         hardware.on_timer(turn, evse.id)

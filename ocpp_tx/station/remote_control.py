@@ -119,11 +119,12 @@ def on_get_status(turn: Turn, message_id: str, request: GetTransactionStatusRequ
         queued = bool(queue) or any(transaction.ending for transaction in transactions)
         turn.reply(message_id, GetTransactionStatusResponse(messages_in_queue=queued))
         return
-    wanted = request.transaction_id.lower()
-    found = next((transaction for transaction in transactions if transaction.id == wanted), None)
+    evse = turn.evse_running(request.transaction_id)
+    found = evse.transaction if evse else None
     ending = found is not None and found.ending is not None
     response = GetTransactionStatusResponse(
         ongoing_indicator=found is not None and not ending,  # E14.FR.01 to E14.FR.03
-        messages_in_queue=queue.holds(wanted) or ending,  # E14.FR.04, E14.FR.05
+        messages_in_queue=queue.holds(request.transaction_id.lower())
+        or ending,  # E14.FR.04, E14.FR.05
     )
     turn.reply(message_id, response)

@@ -11,7 +11,7 @@ from ocpp_tx.station import variables as v
 from ocpp_tx.station.evse import Reading
 from ocpp_tx.station.turn import Turn
 from ocpp_tx.station.variable import VariableDefinition
-from ocpp_tx.wire import decode, encode
+from ocpp_tx.wire.codec import as_received
 
 Measurands = VariableDefinition[tuple[str, ...]]
 
@@ -23,7 +23,7 @@ def record_reading(turn: Turn, evse_id: int, values: Sequence[SampledValue]) -> 
     if evse_id != 0:
         turn.evse(evse_id)
     readings = turn.state.readings
-    reading = tuple(decode(SampledValue, encode(value))[0] for value in values)
+    reading = tuple(map(as_received, values))
     turn.state = evolve(
         turn.state, readings=(*readings[:evse_id], reading, *readings[evse_id + 1 :])
     )

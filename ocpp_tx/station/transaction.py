@@ -98,7 +98,7 @@ def _continue_or_end(
 
     stop_points = set(turn[v.TX_STOP_POINT])
     if cause.trigger == TriggerReason.EV_CONNECT_TIMEOUT:  # no transfer has stopped: E03.FR.15
-        stop_points.discard(points.Point.ENERGY_TRANSFER)
+        stop_points.discard(Point.ENERGY_TRANSFER)
     if cause.final or points.stops(stop_points, before, after):
         reason = cause.reason if cause.final else transaction.stop_reason or cause.reason
         _end(turn, evse, evolve(cause, reason=reason))

@@ -41,17 +41,26 @@ def decode(cls: type[P], payload: Any, *, strict: bool = False) -> tuple[P, tupl
 
 def encode(message: Payload) -> dict[str, Any]:
     """The payload of a message, ready for `dumps`. Raises `InvalidMessage` if OCPP forbids it."""
+    return _checked(message)[0]
+
+
+def as_received(message: P) -> P:
+    """The message as a peer would read it: enums, Decimals and tuples. Raises as `encode` does."""
+    return _checked(message)[1]
+
+
+def _checked(message: P) -> tuple[dict[str, Any], P]:
     cls = type(message)
     if not isinstance(message, Payload):
         raise InvalidMessage(f"expected a class of ocpp_tx.messages, got {cls.__name__}")
     try:
         payload = unchecked_payload(message)
-        decode(cls, payload, strict=True)
+        read_back, _ = decode(cls, payload, strict=True)
         if cls in _TOWARDS_STATION:
             _check_decimal_places(payload, "$")
     except (Violation, ValueError, TypeError, OverflowError) as error:
         raise InvalidMessage(f"{cls.__name__}: {error}") from None
-    return payload
+    return payload, read_back
 
 
 def unchecked_payload(message: Payload) -> dict[str, Any]:
