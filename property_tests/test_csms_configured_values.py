@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ocpp_tx.csms import Config
+from ocpp_tx.testing.conformance.csms.benches.virtual import VIRTUAL_TIMES
 from ocpp_tx.testing.conformance.csms.configured import Token
-from ocpp_tx.testing.conformance.csms.virtual_bench import VIRTUAL_TIMES
-from tests.conformance.csms_runs import messages, run
+from tests.testing.conformance.csms_runs import messages, run
 
 IDENTIFIER = string.ascii_letters + string.digits + "*-_=:+|@."
 TOKEN_TYPES = ["Central", "eMAID", "ISO14443", "ISO15693", "KeyCode", "Local", "MacAddress"]

@@ -11,7 +11,17 @@ from hypothesis import strategies as st
 
 from ocpp_tx.csms import Ledger, Progress
 from ocpp_tx.messages import ReadingContext, TransactionEventKind
-from tests.ledger.events import BEGIN, END, ended, event, record, sample, started, taken, updated
+from tests.csms.ledger.events import (
+    BEGIN,
+    END,
+    ended,
+    event,
+    record,
+    sample,
+    started,
+    taken,
+    updated,
+)
 
 
 def rarely(*values):

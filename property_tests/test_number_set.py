@@ -5,8 +5,8 @@ from unittest.mock import patch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ocpp_tx.csms import number_set
-from ocpp_tx.csms.number_set import NumberSet
+from ocpp_tx.csms.ledger import number_set
+from ocpp_tx.csms.ledger.number_set import NumberSet
 
 
 @given(st.permutations(range(-3, 40)), st.integers(1, 3))

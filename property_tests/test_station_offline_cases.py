@@ -14,7 +14,7 @@ from ocpp_tx.testing.conformance.station.variants import (
     STOP_POINTS,
     Variant,
 )
-from tests.conformance.station_runs import case_named, check_frames, play
+from tests.testing.conformance.station_runs import case_named, check_frames, play
 
 tokens = st.builds(
     Token,

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from ocpp_tx import messages as m
 from ocpp_tx.audit import Conversation
 from ocpp_tx.testing import Reconnect, strategies
-from ocpp_tx.testing.deliveries import choose_delivery
+from ocpp_tx.testing.fuzzing.deliveries import choose_delivery
 from ocpp_tx.wire import decode, dumps, encode, loads
 from ocpp_tx.wire.frames import write_call
 from tests.messages.schemas import CLASSES, validator

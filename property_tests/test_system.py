@@ -13,8 +13,10 @@ from hypothesis import note, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from ocpp_tx.csms import transactions
-from ocpp_tx.station import deauthorization, power_on, status
+from ocpp_tx.csms.serving import transactions
+from ocpp_tx.station import power_on
+from ocpp_tx.station.authorization import deauthorization
+from ocpp_tx.station.availability import status
 from ocpp_tx.testing.strategies import station_configs
 from property_tests.system.moves import MOVES, PAUSES
 from property_tests.system.scenario import make, play

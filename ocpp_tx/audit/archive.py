@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import overload
 
 from ocpp_tx.audit.frames import take_apart
-from ocpp_tx.csms.record import TransactionRecord
+from ocpp_tx.csms.ledger.record import TransactionRecord
 from ocpp_tx.messages import TransactionEventRequest
 
 _Key = tuple[str, str]

@@ -7,7 +7,7 @@ from attrs import field, frozen
 
 from ocpp_tx.audit.findings import Finding
 from ocpp_tx.audit.timeline import Timeline
-from ocpp_tx.csms.record import TransactionRecord
+from ocpp_tx.csms.ledger.record import TransactionRecord
 
 
 @frozen(kw_only=True, repr=False)

@@ -1,6 +1,6 @@
 """Phrases that the terminal and the page share."""
 
-from ocpp_tx.csms.record import TransactionRecord
+from ocpp_tx.csms.ledger.record import TransactionRecord
 
 UNNAMED = "(unnamed)"
 _MOST_GAPS = 5

@@ -12,7 +12,7 @@ from ocpp_tx.audit import Report, UnreadableLog, audit_logs, html_page
 from ocpp_tx.audit.wording import UNNAMED, counted, energy_of, remarks_on, state_of
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.terminal import printable, say
-from ocpp_tx.csms.record import TransactionRecord
+from ocpp_tx.csms.ledger.record import TransactionRecord
 
 _SHOWN_PER_RULE = 20
 

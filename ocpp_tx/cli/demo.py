@@ -22,9 +22,9 @@ from ocpp_tx.messages import (
     IdTokenKind,
     MessageTrigger,
 )
-from ocpp_tx.testing.simulated_hardware import SimulatedHardware
+from ocpp_tx.testing.simulation.hardware import SimulatedHardware
 from ocpp_tx.transport import Csms, Link, LinkClosed, Station, run_station, serve_csms
-from ocpp_tx.transport.charger.dialling import WebSocketDial
+from ocpp_tx.transport.station.dialling import WebSocketDial
 
 _STATION_ID = "CS1"
 _CARD = IdToken(id_token="04A1B2C3", type=IdTokenKind.ISO14443)

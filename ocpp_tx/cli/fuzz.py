@@ -15,8 +15,8 @@ from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.terminal import printable, say
 from ocpp_tx.messages import IdToken, IdTokenKind
-from ocpp_tx.testing.black_box import BlackBox, Flaw, Unreachable
 from ocpp_tx.testing.conformance.csms.bench import Handshake
+from ocpp_tx.testing.fuzzing.black_box import BlackBox, Flaw, Unreachable
 
 _OWN_STATION_ID = "ocpp-tx-fuzz"
 

@@ -5,10 +5,10 @@ import sys
 
 from ocpp_tx.cli.terminal import say
 from ocpp_tx.testing.conformance.case import Skipped
-from ocpp_tx.testing.conformance.csms import STEPS
+from ocpp_tx.testing.conformance.csms.bench import STEPS
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.station.bench import MANUAL_ACTIONS, OBSERVATIONS
-from ocpp_tx.testing.conformance.station.outside import PREPARE, PREPARE_WORDING
+from ocpp_tx.testing.conformance.station.benches.outside import PREPARE, PREPARE_WORDING
 from ocpp_tx.wire import mask_secrets
 
 

@@ -24,7 +24,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station import Config, ConnectorConfig, EvseConfig, Input, Notice
 from ocpp_tx.storage import MemoryStationStore, SqliteStationStore, StationStore, StoreError
-from ocpp_tx.testing.manual_actions import LabHardware, accept
+from ocpp_tx.testing.simulation.manual_actions import LabHardware, accept
 from ocpp_tx.transport import Station, run_station
 
 _MEASURANDS = (

@@ -6,7 +6,7 @@ from typing import Any
 
 from ocpp_tx.cli.terminal import input_lines
 from ocpp_tx.station import Input, VariableSet
-from ocpp_tx.testing.manual_actions import LabHardware
+from ocpp_tx.testing.simulation.manual_actions import LabHardware
 from ocpp_tx.transport import Station
 from ocpp_tx.wire import Violation, dumps, loads
 

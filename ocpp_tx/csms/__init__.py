@@ -1,8 +1,9 @@
-"""The backend without I/O: a reducer for each station, and the ledger."""
+"""The backend without I/O: a reducer for each station, the commands that take several
+messages, and the ledger.
+"""
 
 from ocpp_tx.clock import Now
-from ocpp_tx.csms.anomaly import Anomaly
-from ocpp_tx.csms.changes import Change, StationChange, TransactionChange
+from ocpp_tx.csms.commands.splitting import MessageLimits
 from ocpp_tx.csms.config import Config, Limits
 from ocpp_tx.csms.effects import (
     AuthorizationRequested,
@@ -16,7 +17,6 @@ from ocpp_tx.csms.effects import (
     Send,
     TokenUsersRequested,
 )
-from ocpp_tx.csms.energy import Energy, EnergyPoint, EnergyQuality
 from ocpp_tx.csms.errors import TooManyCalls
 from ocpp_tx.csms.inputs import (
     AuthorizationAnswered,
@@ -33,7 +33,12 @@ from ocpp_tx.csms.inputs import (
     Timer,
     TokenUsersAnswered,
 )
-from ocpp_tx.csms.ledger import Ledger
+from ocpp_tx.csms.ledger.anomaly import Anomaly
+from ocpp_tx.csms.ledger.energy import Energy, EnergyPoint, EnergyQuality
+from ocpp_tx.csms.ledger.ledger import Ledger
+from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.record import Conflict, TransactionRecord
+from ocpp_tx.csms.model.state import State, Step, initial_state
 from ocpp_tx.csms.notices import (
     ConnectorChanged,
     EventRecorded,
@@ -45,14 +50,11 @@ from ocpp_tx.csms.notices import (
     StationBooted,
     TokenDecided,
 )
-from ocpp_tx.csms.progress import Progress
-from ocpp_tx.csms.record import Conflict, TransactionRecord
 from ocpp_tx.csms.reducer import reduce
-from ocpp_tx.csms.splitting import MessageLimits
-from ocpp_tx.csms.state import State, Step, initial_state
-from ocpp_tx.csms.station_record import ConnectorState, StationRecord
-from ocpp_tx.csms.summary import Standing, TransactionSummary
-from ocpp_tx.csms.token_table import TokenTable
+from ocpp_tx.csms.serving.token_table import TokenTable
+from ocpp_tx.csms.stored.changes import Change, StationChange, TransactionChange
+from ocpp_tx.csms.stored.station_record import ConnectorState, StationRecord
+from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 
 __all__ = [
     "Anomaly",

@@ -2,8 +2,8 @@
 
 from attrs import field, frozen
 
-from ocpp_tx.csms.changes import Change
 from ocpp_tx.csms.notices import Notice
+from ocpp_tx.csms.stored.changes import Change
 from ocpp_tx.messages import BootNotificationRequest, IdToken, Request, Response
 from ocpp_tx.wire import CallFailed, mask_secrets
 

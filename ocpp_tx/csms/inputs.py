@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from attrs import field, frozen
 
-from ocpp_tx.csms.station_record import StationRecord
-from ocpp_tx.csms.summary import TransactionSummary
+from ocpp_tx.csms.stored.station_record import StationRecord
+from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import IdTokenInfo, RegistrationStatus, Request, Response
 from ocpp_tx.wire import ErrorCode
 

@@ -2,8 +2,8 @@
 
 from attrs import frozen
 
-from ocpp_tx.csms.station_record import ConnectorState
-from ocpp_tx.csms.summary import Standing
+from ocpp_tx.csms.stored.station_record import ConnectorState
+from ocpp_tx.csms.stored.summary import Standing
 from ocpp_tx.messages import (
     BootNotificationRequest,
     IdToken,

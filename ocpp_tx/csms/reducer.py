@@ -3,8 +3,9 @@
 from rpds import HashTrieMap
 
 from ocpp_tx.clock import Now
-from ocpp_tx.csms import commands, expectations, reconciliation, serving
+from ocpp_tx.csms.commands import calls
 from ocpp_tx.csms.effects import Disconnect, Send
+from ocpp_tx.csms.following import expectations, reconciliation
 from ocpp_tx.csms.inputs import (
     Answer,
     CallCancelled,
@@ -15,9 +16,10 @@ from ocpp_tx.csms.inputs import (
     LinkUp,
     Timer,
 )
+from ocpp_tx.csms.model.state import State, Step
+from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import FrameRefused, MessageRepaired
-from ocpp_tx.csms.state import State, Step
-from ocpp_tx.csms.turn import Turn
+from ocpp_tx.csms.serving import answering
 from ocpp_tx.wire.channel import Answered, Called, Failed, Refused
 
 
@@ -31,16 +33,16 @@ def reduce(state: State, input: Input, now: Now, /) -> Step:
     if isinstance(input, FrameReceived):
         _receive(turn, input.text)
     elif isinstance(input, Answer):
-        serving.resume(turn, input)
+        answering.resume(turn, input)
     elif isinstance(input, Timer):
-        serving.expire(turn)
-        commands.expire(turn)
+        answering.expire(turn)
+        calls.expire(turn)
         expectations.expire(turn)
         reconciliation.review(turn)
     elif isinstance(input, CallRequested):
-        commands.issue(turn, input)
+        calls.issue(turn, input)
     elif isinstance(input, CallCancelled):
-        commands.cancel(turn, input.ticket)
+        calls.cancel(turn, input.ticket)
     elif isinstance(input, LinkUp):
         _link_down(turn)
         _link_up(turn, input)
@@ -49,7 +51,7 @@ def reduce(state: State, input: Input, now: Now, /) -> Step:
     else:
         raise TypeError(f"expected one of ocpp_tx.csms.Input, got {type(input).__name__}")
     if turn.outbox:
-        commands.send_next(turn)
+        calls.send_next(turn)
     return turn.finish()
 
 
@@ -64,14 +66,14 @@ def _receive(turn: Turn, text: str) -> None:
         if meaning.repairs:
             action = meaning.request.action
             turn.effects.append(MessageRepaired(turn.station_id, action, meaning.repairs))
-        serving.take(turn, meaning, text)
+        answering.take(turn, meaning, text)
     elif isinstance(meaning, Answered):
         if meaning.repairs:
             action = meaning.call.request.action
             turn.effects.append(MessageRepaired(turn.station_id, action, meaning.repairs))
-        commands.answered(turn, meaning)
+        calls.answered(turn, meaning)
     elif isinstance(meaning, Failed):
-        commands.failed(turn, meaning)
+        calls.failed(turn, meaning)
     elif isinstance(meaning, Refused):
         turn.effects.append(FrameRefused(turn.station_id, meaning.code, meaning.reason))
         turn.effects.append(Send(meaning.reply))
@@ -90,7 +92,7 @@ def _link_up(turn: Turn, link: LinkUp) -> None:
 
 def _link_down(turn: Turn) -> None:
     """Only commands that are being followed outlive a link. The store has the rest."""
-    commands.fail_all(turn)
+    calls.fail_all(turn)
     turn.linked = False
     turn.serving = None
     turn.inbox = ()

@@ -1,8 +1,9 @@
-"""The charging station as a pure function: `reduce(state, input, now)` gives the next `Step`."""
+"""The charging station as a pure function: `reduce(state, input, now)` gives the next `Step`.
+This folder routes inputs; each subfolder holds the rules of one concern.
+"""
 
 from ocpp_tx.clock import Now
 from ocpp_tx.station.config import Config, ConnectorConfig, EvseConfig
-from ocpp_tx.station.decision import AuthorizationRules, Verdict
 from ocpp_tx.station.effects import (
     AllowEnergy,
     CallFinished,
@@ -70,11 +71,12 @@ from ocpp_tx.station.inputs import (
     TokenPresented,
     VariableSet,
 )
-from ocpp_tx.station.queue import OfflineQueue, Queued
+from ocpp_tx.station.model.decision import AuthorizationRules, Verdict
+from ocpp_tx.station.model.offline_queue import OfflineQueue, Queued
+from ocpp_tx.station.model.state import State, initial_state
+from ocpp_tx.station.model.stored import StoredStateError
 from ocpp_tx.station.reducer import Step, reduce
-from ocpp_tx.station.state import State, initial_state
-from ocpp_tx.station.stored import StoredStateError
-from ocpp_tx.station.variable import VariableDefinition
+from ocpp_tx.station.variables.definition import VariableDefinition
 
 __all__ = [
     "AllowEnergy",

@@ -18,11 +18,11 @@ from ocpp_tx.messages import (
     ReportBase,
     Role,
 )
-from ocpp_tx.station import variables as v
 from ocpp_tx.station.field_types import type_checked
 from ocpp_tx.station.points import Point
-from ocpp_tx.station.settings import Settings, parse_for_host
-from ocpp_tx.station.variable import VariableDefinition
+from ocpp_tx.station.variables import standard as v
+from ocpp_tx.station.variables.definition import VariableDefinition
+from ocpp_tx.station.variables.settings import Settings, parse_for_host
 from ocpp_tx.wire import Dialect, encode
 from ocpp_tx.wire.json_text import TOLERANT
 

@@ -5,20 +5,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 from ocpp_tx.messages import ReadingContext, Reason, TriggerReason
-from ocpp_tx.station import authorization, locks
-from ocpp_tx.station import variables as v
-from ocpp_tx.station.conditions import connected
-from ocpp_tx.station.events import report
-from ocpp_tx.station.evse import (
-    ALLOWANCE_SPENT,
-    EV_PAUSED,
-    STATE_CHANGED,
-    Cause,
-    Evse,
-    Facts,
-    Holder,
-    Position,
-)
+from ocpp_tx.station.authorization import tokens
 from ocpp_tx.station.inputs import (
     BayOccupied,
     BayVacated,
@@ -34,11 +21,25 @@ from ocpp_tx.station.inputs import (
     MeterRead,
     SignedDataReady,
 )
+from ocpp_tx.station.model.conditions import connected
+from ocpp_tx.station.model.evse import (
+    ALLOWANCE_SPENT,
+    EV_PAUSED,
+    STATE_CHANGED,
+    Cause,
+    Evse,
+    Facts,
+    Holder,
+    Position,
+)
+from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.points import Point
-from ocpp_tx.station.power_path import TIME_TO_STOP, allowance_spent, delivered_wh
-from ocpp_tx.station.samples import record_reading, sample, snapshot
-from ocpp_tx.station.transaction import abort, advance, finish, revoke
-from ocpp_tx.station.turn import Turn
+from ocpp_tx.station.transactions import locks
+from ocpp_tx.station.transactions.events import report
+from ocpp_tx.station.transactions.life import abort, advance, finish, revoke
+from ocpp_tx.station.transactions.power_path import TIME_TO_STOP, allowance_spent, delivered_wh
+from ocpp_tx.station.transactions.samples import record_reading, sample, snapshot
+from ocpp_tx.station.variables import standard as v
 
 _EV_LOST = Cause(TriggerReason.EV_COMMUNICATION_LOST, Reason.EV_DISCONNECTED)
 _METER_WATCH_INTERVAL = 1.0  # seconds between wake-ups while a refused token uses its allowance
@@ -101,9 +102,9 @@ def _plugged(turn: Turn, before: Evse, evse: Evse) -> None:
     if connected(turn.state, before) or not connected(turn.state, evse):
         advance(turn, evse)
         return
-    anyone = Holder(authorization.NO_AUTHORIZATION)
-    if not turn[v.AUTH_ENABLED] and not authorization.refusal_to_start(turn, evse, anyone):
-        evse = authorization.authorize(turn, evse, anyone)
+    anyone = Holder(tokens.NO_AUTHORIZATION)
+    if not turn[v.AUTH_ENABLED] and not tokens.refusal_to_start(turn, evse, anyone):
+        evse = tokens.authorize(turn, evse, anyone)
     advance(turn, evse, Cause(TriggerReason.CABLE_PLUGGED_IN))  # E02.FR.06
 
 

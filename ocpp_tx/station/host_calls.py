@@ -17,9 +17,9 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.effects import CallFinished, RequestReceived
 from ocpp_tx.station.inputs import CallRequested, RequestServed
-from ocpp_tx.station.outbox import notify, send_soon
-from ocpp_tx.station.state import Served, Waiting
-from ocpp_tx.station.turn import Turn
+from ocpp_tx.station.model.outbox import notify, send_soon
+from ocpp_tx.station.model.state import Served, Waiting
+from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.wire import CallError, ErrorCode, Offline, encode
 
 Job = (

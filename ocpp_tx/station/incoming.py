@@ -6,46 +6,39 @@ from typing import Any
 from attrs import evolve
 
 from ocpp_tx.messages import RegistrationStatus, Request, Response
-from ocpp_tx.station import (
-    availability,
-    delivery,
-    device_model,
-    host_calls,
-    remote_control,
-    reports,
-    reservation,
-    reset,
-    tariff,
-    token_lists,
-    triggers,
-)
-from ocpp_tx.station import variables as v
+from ocpp_tx.station import host_calls
+from ocpp_tx.station.authorization import token_lists
+from ocpp_tx.station.availability import operative, reservation
 from ocpp_tx.station.effects import FrameRefused, MessageRepaired, Send
 from ocpp_tx.station.inputs import FrameReceived
-from ocpp_tx.station.state import LinkPhase
-from ocpp_tx.station.turn import Turn
+from ocpp_tx.station.link import delivery
+from ocpp_tx.station.model.state import LinkPhase
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.remote import control, device_model, reports, reset, triggers
+from ocpp_tx.station.transactions import tariff
+from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire import ErrorCode, Violation, decode
 from ocpp_tx.wire.channel import Answered, Called, Failed, Ignored, Refused
 from ocpp_tx.wire.codec import unchecked_payload
 
 HANDLERS: dict[str, Callable[[Turn, str, Any], None]] = {
     "CancelReservation": reservation.on_cancel,
-    "ChangeAvailability": availability.on_change,
+    "ChangeAvailability": operative.on_change,
     "ClearCache": token_lists.on_clear_cache,
     "CostUpdated": tariff.on_cost_updated,
     "GetBaseReport": reports.on_get_base_report,
     "GetLocalListVersion": token_lists.on_get_version,
     "GetReport": reports.on_get_report,
-    "GetTransactionStatus": remote_control.on_get_status,
+    "GetTransactionStatus": control.on_get_status,
     "GetVariables": device_model.on_get_variables,
-    "RequestStartTransaction": remote_control.on_start,
-    "RequestStopTransaction": remote_control.on_stop,
+    "RequestStartTransaction": control.on_start,
+    "RequestStopTransaction": control.on_stop,
     "ReserveNow": reservation.on_reserve_now,
     "Reset": reset.on_reset,
     "SendLocalList": token_lists.on_send_list,
     "SetVariables": device_model.on_set_variables,
     "TriggerMessage": triggers.on_trigger,
-    "UnlockConnector": remote_control.on_unlock,
+    "UnlockConnector": control.on_unlock,
 }
 # The list that is limited, and the variables that limit its items and the frame's bytes.
 _SIZE_LIMITS = {

@@ -6,18 +6,21 @@ from attrs import evolve
 
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import BootReason, Reason, Role
-from ocpp_tx.station import availability, connection, hardware, security, stored
-from ocpp_tx.station import variables as v
+from ocpp_tx.station import hardware
+from ocpp_tx.station.availability import operative
+from ocpp_tx.station.availability.reservation import expire
 from ocpp_tx.station.config import Config, dialect_of, factory_settings
 from ocpp_tx.station.effects import SuspendEnergy
-from ocpp_tx.station.evse import Connector, Evse, Position
 from ocpp_tx.station.inputs import FaultRaised, MeterRead, PoweredOn
-from ocpp_tx.station.queue import OfflineQueue
-from ocpp_tx.station.reservation import expire
-from ocpp_tx.station.samples import record_reading
-from ocpp_tx.station.state import Clock, Lane, Registration, Running
-from ocpp_tx.station.transaction import abort
-from ocpp_tx.station.turn import Turn
+from ocpp_tx.station.link import connection
+from ocpp_tx.station.model import security, stored
+from ocpp_tx.station.model.evse import Connector, Evse, Position
+from ocpp_tx.station.model.offline_queue import OfflineQueue
+from ocpp_tx.station.model.state import Clock, Lane, Registration, Running
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions.life import abort
+from ocpp_tx.station.transactions.samples import record_reading
+from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire.channel import Channel
 
 _OCPP_YEAR = 2020  # a clock that shows an earlier year has not been set
@@ -68,7 +71,7 @@ def start(turn: Turn, event: PoweredOn) -> None:
         if isinstance(level, MeterRead):
             record_reading(turn, level.evse_id, level.values)
         elif isinstance(level, FaultRaised):
-            turn.state = availability.with_fault(turn, level)
+            turn.state = operative.with_fault(turn, level)
         else:
             evse = turn.evse(level.evse_id)
             turn.put(evolve(evse, facts=hardware.facts_after(evse, level)))

@@ -7,29 +7,17 @@ from typing import Any
 from attrs import frozen
 
 from ocpp_tx.clock import Now
-from ocpp_tx.station import (
-    authorization,
-    availability,
-    connection,
-    delivery,
-    device_model,
-    hardware,
-    host_calls,
-    incoming,
-    inputs,
-    metering,
-    power_on,
-    reservation,
-    reset,
-    security,
-    status,
-    store_health,
-    stored,
-)
+from ocpp_tx.station import hardware, host_calls, incoming, inputs, power_on
+from ocpp_tx.station.authorization import tokens
+from ocpp_tx.station.availability import operative, reservation, status
 from ocpp_tx.station.effects import CallFinished, Effect, Persist, SuspendEnergy
 from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
-from ocpp_tx.station.state import Running, State
-from ocpp_tx.station.turn import Turn
+from ocpp_tx.station.link import connection, delivery, store_health
+from ocpp_tx.station.model import security, stored
+from ocpp_tx.station.model.state import Running, State
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.remote import device_model, reset
+from ocpp_tx.station.transactions import metering
 from ocpp_tx.wire import Offline
 
 
@@ -76,7 +64,7 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
 
 def _on_timer(turn: Turn, _: inputs.Timer) -> None:
     delivery.on_timer(turn)
-    authorization.on_timer(turn)
+    tokens.on_timer(turn)
     reservation.expire(turn)
     for evse in turn.state.evses:
         hardware.on_timer(turn, evse.id)
@@ -105,7 +93,7 @@ def _finish(before: Running, turn: Turn) -> Step:
 
 
 _TIMED_CONCERNS = (
-    authorization, connection, delivery, hardware, host_calls, metering, reservation, reset, status,
+    tokens, connection, delivery, hardware, host_calls, metering, reservation, reset, status,
 )  # fmt: skip
 
 _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
@@ -121,12 +109,12 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.SignedDataReady: hardware.on_signed_data,
     inputs.LockMoved: hardware.on_lock_moved,
     inputs.LocalStop: hardware.on_local_stop,
-    inputs.TokenPresented: authorization.on_token_presented,
-    inputs.StartButtonPressed: authorization.on_start_button,
-    inputs.MasterPassChosen: authorization.on_master_pass_chosen,
-    inputs.FaultRaised: availability.on_fault_raised,
-    inputs.FaultCleared: availability.on_fault_cleared,
-    inputs.AvailabilitySet: availability.on_local_change,
+    inputs.TokenPresented: tokens.on_token_presented,
+    inputs.StartButtonPressed: tokens.on_start_button,
+    inputs.MasterPassChosen: tokens.on_master_pass_chosen,
+    inputs.FaultRaised: operative.on_fault_raised,
+    inputs.FaultCleared: operative.on_fault_cleared,
+    inputs.AvailabilitySet: operative.on_local_change,
     inputs.VariableSet: device_model.on_local_set,
     inputs.SecurityEventOccurred: security.on_security_event,
     inputs.LinkUp: connection.on_link_up,

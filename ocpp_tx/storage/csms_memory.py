@@ -8,9 +8,9 @@ from typing import Any, Self
 import anyio
 from attrs import define, field
 
-from ocpp_tx.csms.changes import Change, StationChange
-from ocpp_tx.csms.station_record import StationRecord
-from ocpp_tx.csms.summary import TransactionSummary
+from ocpp_tx.csms.stored.changes import Change, StationChange
+from ocpp_tx.csms.stored.station_record import StationRecord
+from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced
 

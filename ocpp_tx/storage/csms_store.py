@@ -7,11 +7,11 @@ from typing import Any, Protocol, Self
 
 from attrs import field, frozen
 
-from ocpp_tx.csms.changes import Change
-from ocpp_tx.csms.record import TransactionRecord
-from ocpp_tx.csms.station_record import StationRecord
-from ocpp_tx.csms.stored_event import stored_event
-from ocpp_tx.csms.summary import Standing, TransactionSummary
+from ocpp_tx.csms.ledger.record import TransactionRecord
+from ocpp_tx.csms.ledger.stored_event import stored_event
+from ocpp_tx.csms.stored.changes import Change
+from ocpp_tx.csms.stored.station_record import StationRecord
+from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 
 
 @frozen(kw_only=True)

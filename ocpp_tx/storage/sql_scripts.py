@@ -10,7 +10,7 @@ from collections.abc import Generator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple, TypeVar
 
-from ocpp_tx.csms.summary import TransactionSummary
+from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.stored_text import text_to_blob
 
 T = TypeVar("T")

@@ -9,9 +9,9 @@ from typing import Any, Self, TypeVar
 
 import anyio
 
-from ocpp_tx.csms.changes import Change, StationChange
-from ocpp_tx.csms.station_record import StationRecord
-from ocpp_tx.csms.summary import TransactionSummary
+from ocpp_tx.csms.stored.changes import Change, StationChange
+from ocpp_tx.csms.stored.station_record import StationRecord
+from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage import sql_scripts
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed

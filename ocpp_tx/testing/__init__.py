@@ -3,11 +3,11 @@
 `ocpp_tx.testing.strategies` and `check_backend` need the `testing` extra; the rest does not.
 """
 
-from ocpp_tx.testing.backend_check import BackendFault, check_backend, replay_events
-from ocpp_tx.testing.charges import Charge
-from ocpp_tx.testing.deliveries import Delivery, Reconnect
-from ocpp_tx.testing.simulation import RuleBroken, Simulation
-from ocpp_tx.testing.simulation_views import BackendView, ExchangeView, NetworkView, StationView
+from ocpp_tx.testing.fuzzing.backend_check import BackendFault, check_backend, replay_events
+from ocpp_tx.testing.fuzzing.charges import Charge
+from ocpp_tx.testing.fuzzing.deliveries import Delivery, Reconnect
+from ocpp_tx.testing.simulation.system import RuleBroken, Simulation
+from ocpp_tx.testing.simulation.views import BackendView, ExchangeView, NetworkView, StationView
 
 __all__ = [
     "BackendFault",

@@ -1,8 +1,17 @@
-"""anyio drivers for both roles, over WebSockets or any other link."""
+"""anyio drivers for both roles, over WebSockets or any other link.
+They carry inputs to the reducers and perform their effects, and hold no OCPP rule.
+"""
 
-from ocpp_tx.transport.backend.admission import AdmissionRefused, BasicAuth, ClientCertificates
-from ocpp_tx.transport.backend.csms import Csms
-from ocpp_tx.transport.backend.notices import (
+from ocpp_tx.csms.commands.results import (
+    LocalListUpdate,
+    RemoteStart,
+    RemoteStop,
+    Report,
+    Reservation,
+)
+from ocpp_tx.transport.csms.admission import AdmissionRefused, BasicAuth, ClientCertificates
+from ocpp_tx.transport.csms.csms import Csms
+from ocpp_tx.transport.csms.notices import (
     ConnectionRefused,
     FrameSeen,
     LiveNotice,
@@ -11,20 +20,13 @@ from ocpp_tx.transport.backend.notices import (
     StationDisconnected,
     StationThrottled,
 )
-from ocpp_tx.transport.backend.results import (
-    LocalListUpdate,
-    RemoteStart,
-    RemoteStop,
-    Report,
-    Reservation,
-)
-from ocpp_tx.transport.backend.serve import serve_csms
-from ocpp_tx.transport.backend.station_handle import StationHandle
-from ocpp_tx.transport.backend.tls import server_tls
-from ocpp_tx.transport.charger.driver import Station
-from ocpp_tx.transport.charger.hardware import Hardware
-from ocpp_tx.transport.charger.running import run_station
+from ocpp_tx.transport.csms.serve import serve_csms
+from ocpp_tx.transport.csms.station_handle import StationHandle
+from ocpp_tx.transport.csms.tls import server_tls
 from ocpp_tx.transport.link import Link, LinkClosed, link_pair
+from ocpp_tx.transport.station.driver import Station
+from ocpp_tx.transport.station.hardware import Hardware
+from ocpp_tx.transport.station.running import run_station
 
 __all__ = [
     "AdmissionRefused",

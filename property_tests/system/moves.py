@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ocpp_tx import messages as m
 from ocpp_tx import station
-from ocpp_tx.testing.simulated_hardware import SimulatedHardware
-from ocpp_tx.testing.station_configs import VARIABLES
+from ocpp_tx.testing.fuzzing.station_configs import VARIABLES
+from ocpp_tx.testing.simulation.hardware import SimulatedHardware
 from property_tests.system.tokens import card, verdict
 
 

@@ -5,7 +5,7 @@ import traceback
 from typing import NamedTuple
 
 from ocpp_tx import csms, station
-from ocpp_tx.testing.station_configs import choose_config
+from ocpp_tx.testing.fuzzing.station_configs import choose_config
 from property_tests.system.moves import MOVES, PAUSES
 from property_tests.system.world import World
 

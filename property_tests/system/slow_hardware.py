@@ -1,7 +1,7 @@
 """Hardware that obeys at once, but may be slow to say so."""
 
 from ocpp_tx import station
-from ocpp_tx.testing.simulated_hardware import SimulatedHardware
+from ocpp_tx.testing.simulation.hardware import SimulatedHardware
 
 
 class SlowHardware(SimulatedHardware):

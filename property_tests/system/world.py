@@ -6,7 +6,7 @@ from itertools import count
 from ocpp_tx import csms
 from ocpp_tx.messages import RegistrationStatus
 from ocpp_tx.testing import Simulation
-from ocpp_tx.testing.virtual_loop import EPOCH
+from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from property_tests.system.moves import MOVES, clear_faults, leave, slow_hardware
 from property_tests.system.oracle import Oracle
 from property_tests.system.slow_hardware import SlowHardware

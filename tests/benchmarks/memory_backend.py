@@ -7,7 +7,7 @@ from attrs import astuple
 
 from ocpp_tx.cli import main
 from ocpp_tx.storage import MemoryStore
-from ocpp_tx.transport.backend import serve
+from ocpp_tx.transport.csms import serve
 from tests.benchmarks.ledger_check import totals_of
 
 if __name__ == "__main__":

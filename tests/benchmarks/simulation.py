@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from ocpp_tx import station
-from ocpp_tx.testing.simulation import Simulation
+from ocpp_tx.testing.simulation.system import Simulation
 from tests.benchmarks.figures import Row, cpu_seconds, medians
 
 _HOUR = 3600

@@ -4,7 +4,7 @@ from functools import partial
 
 from ocpp_tx import csms
 from ocpp_tx.clock import Now
-from ocpp_tx.csms.stored_event import stored_event
+from ocpp_tx.csms.ledger.stored_event import stored_event
 from tests.benchmarks import work
 from tests.benchmarks.figures import cpu_seconds
 from tests.benchmarks.growth import compare, sizes

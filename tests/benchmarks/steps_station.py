@@ -7,9 +7,9 @@ from functools import partial
 
 from ocpp_tx import station
 from ocpp_tx.messages import IdToken, IdTokenKind, SampledValue
-from ocpp_tx.station import stored
-from ocpp_tx.station.known_tokens import fingerprint
-from ocpp_tx.station.state import Lane
+from ocpp_tx.station.model import stored
+from ocpp_tx.station.model.known_tokens import fingerprint
+from ocpp_tx.station.model.state import Lane
 from ocpp_tx.wire.timestamps import format_time
 from tests.benchmarks import work
 from tests.benchmarks.figures import Row, cpu_seconds

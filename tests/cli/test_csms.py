@@ -21,7 +21,7 @@ from ocpp_tx.cli.long_running import run_with_output
 from ocpp_tx.transport import LinkClosed
 from tests.cli.csms_process import OCPP_TX, backend
 from tests.csms.frames import TIME, event, token
-from tests.transport.csms_peer import dial
+from tests.transport.csms.peer import dial
 
 pytestmark = pytest.mark.anyio
 PASSWORD = "0123456789abcdef"

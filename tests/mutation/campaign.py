@@ -17,9 +17,8 @@ from tests.mutation.trials import PACKAGES, Trials
 TESTS = [
     "tests/station",
     "tests/csms",
-    "tests/ledger",
-    "tests/conformance/test_station_cases.py",
-    "tests/conformance/test_csms_cases.py",
+    "tests/testing/conformance/test_station_cases.py",
+    "tests/testing/conformance/test_csms_cases.py",
     "property_tests/test_csms_reducer.py",
     "property_tests/test_ledger.py",
     "property_tests/test_number_set.py",
@@ -32,7 +31,7 @@ def arguments():
     add = parser.add_argument
     add("--seed", type=int, default=0)
     add("--sample", type=int, default=300, help="how many mutants to draw")
-    add("--files", nargs="+", default=["*"], metavar="GLOB", help="such as station/queue.py")
+    add("--files", nargs="+", default=["*"], metavar="GLOB", help="such as station/points.py")
     add("--tests", nargs="+", default=TESTS, metavar="PATH")
     add("--processes", type=int, default=1)
     add(

@@ -3,9 +3,10 @@
 
 from itertools import groupby
 
-from ocpp_tx.station import Config, variables
+from ocpp_tx.station import Config
 from ocpp_tx.station.config import factory_settings
-from ocpp_tx.station.variables import SIGNING, STANDARD, TRUE_WHEN_ABSENT
+from ocpp_tx.station.variables import standard
+from ocpp_tx.station.variables.standard import SIGNING, STANDARD, TRUE_WHEN_ABSENT
 from tests.station.rig import Rig
 
 ACCESS = {"ReadWrite": "read, write", "ReadOnly": "read", "WriteOnly": "write"}
@@ -78,7 +79,7 @@ def render():
     factory = factory_settings(Config(signing_meter=True))
     defaults = {variable.name: factory.text(variable) for variable in STANDARD}
     entries = list(_inventory())
-    unnamed = [variable for variable in STANDARD if variable not in vars(variables).values()]
+    unnamed = [variable for variable in STANDARD if variable not in vars(standard).values()]
     lines = [
         INTRODUCTION.format(
             true_when_absent=_names(TRUE_WHEN_ABSENT),

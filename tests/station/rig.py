@@ -13,10 +13,10 @@ from attrs import evolve
 from ocpp_tx import station
 from ocpp_tx.messages import IdToken, IdTokenKind
 from ocpp_tx.station import Config, ConnectorConfig, EvseConfig
-from ocpp_tx.station.variables import STANDARD
-from ocpp_tx.testing.simulated_hardware import SimulatedHardware
-from ocpp_tx.testing.simulated_station import SimulatedStation
-from ocpp_tx.testing.virtual_loop import EPOCH
+from ocpp_tx.station.variables.standard import STANDARD
+from ocpp_tx.testing.simulation.hardware import SimulatedHardware
+from ocpp_tx.testing.simulation.station import SimulatedStation
+from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from tests.messages.schemas import validator
 
 SILENCE = object()

@@ -6,8 +6,8 @@ import pytest
 
 from ocpp_tx import station
 from ocpp_tx.messages import DataKind, HeartbeatRequest
+from tests.station.model.test_queue import event
 from tests.station.rig import Rig, address, token
-from tests.station.test_queue import event
 
 SECRET = "s3cr3t" * 3
 PASSWORD = "SecurityCtrlr.BasicAuthPassword"

@@ -1,11 +1,11 @@
 """What a backend would hand to its store, without a backend."""
 
-from ocpp_tx.csms.changes import TransactionChange
-from ocpp_tx.csms.progress import Progress
-from ocpp_tx.csms.summary import Standing, TransactionSummary
+from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.stored.changes import TransactionChange
+from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import TransactionEventKind
 from ocpp_tx.wire import dumps
-from tests.ledger.events import payload
+from tests.csms.ledger.events import payload
 
 
 def charge(transaction_id, readings=(100, 400, 900), **fields):

@@ -6,12 +6,12 @@ import anyio
 import pytest
 from attrs import evolve
 
-from ocpp_tx.csms.changes import StationChange, TransactionChange
-from ocpp_tx.csms.station_record import ConnectorState, StationRecord
-from ocpp_tx.csms.summary import Standing, TransactionSummary
+from ocpp_tx.csms.stored.changes import StationChange, TransactionChange
+from ocpp_tx.csms.stored.station_record import ConnectorState, StationRecord
+from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import AuthorizationStatus, ConnectorStatus, IdTokenInfo, RegistrationStatus
 from ocpp_tx.storage import Fenced, MemoryStore, StoredStation, open_store, sql_store
-from tests.ledger.events import NOON
+from tests.csms.ledger.events import NOON
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.postgres_server import empty_database
 

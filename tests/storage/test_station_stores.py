@@ -16,7 +16,7 @@ from ocpp_tx.storage import (
     StoreInUse,
     StoreTooNew,
 )
-from ocpp_tx.testing.simulated_station import SimulatedStation, VirtualClock
+from ocpp_tx.testing.simulation.station import SimulatedStation, VirtualClock
 
 pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("anyio_backend", ["asyncio", "trio"])]
 

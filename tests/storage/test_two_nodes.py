@@ -14,9 +14,9 @@ from ocpp_tx.messages import DataTransferRequest, GetTransactionStatusRequest
 from ocpp_tx.storage import PostgresStore
 from ocpp_tx.transport import LinkClosed, serve_csms
 from ocpp_tx.wire import CallError
-from tests.ledger.events import payload
+from tests.csms.ledger.events import payload
 from tests.storage.postgres_server import empty_database, run_sql, shared_server
-from tests.transport.csms_peer import dial, together
+from tests.transport.csms.peer import dial, together
 
 pytestmark = pytest.mark.anyio
 

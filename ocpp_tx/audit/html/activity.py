@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ocpp_tx.audit.timeline import Span, StatusChange
 from ocpp_tx.audit.wording import energy_of, remarks_on, state_of
-from ocpp_tx.csms.record import TransactionRecord
+from ocpp_tx.csms.ledger.record import TransactionRecord
 
 _LONGEST_PERIOD = 24 * 3600
 _MOST_POINTS = 300

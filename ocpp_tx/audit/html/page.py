@@ -12,7 +12,7 @@ from ocpp_tx.audit.html.chart import Chart, clock
 from ocpp_tx.audit.html.markup import Markup, tag
 from ocpp_tx.audit.report import Report
 from ocpp_tx.audit.wording import UNNAMED, counted, remarks_on, state_of
-from ocpp_tx.csms.record import TransactionRecord
+from ocpp_tx.csms.ledger.record import TransactionRecord
 from ocpp_tx.messages import ConnectorStatus
 
 # What a browser opens at once. The page says so when it leaves something out.

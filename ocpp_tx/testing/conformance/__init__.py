@@ -1,4 +1,6 @@
-"""The test cases of OCPP 2.0.1 Part 6, for this library and for other products."""
+"""The test cases of OCPP 2.0.1 Part 6, for this library and for other products.
+`cases` has the scripts; `station` and `csms` have the tester and the benches for each role.
+"""
 
 from ocpp_tx.testing.conformance.case import Case, Failed, Skipped
 from ocpp_tx.testing.conformance.catalog import select

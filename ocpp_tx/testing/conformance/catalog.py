@@ -6,7 +6,7 @@ from importlib import import_module
 from pkgutil import walk_packages
 from typing import Any
 
-from ocpp_tx.testing.conformance import csms, station
+from ocpp_tx.testing.conformance import cases
 from ocpp_tx.testing.conformance.case import Case, cases_in
 
 AnyCase = Case[Any, Any]
@@ -30,9 +30,6 @@ def select(*patterns: str) -> tuple[AnyCase, ...]:
 
 @cache
 def _every_case() -> tuple[AnyCase, ...]:
-    blocks = [
-        import_module(module.name)
-        for module in walk_packages(station.__path__, f"{station.__name__}.")
-        if ".block_" in module.name
-    ]
-    return (*cases_in(*blocks), *csms.CASES)
+    found = walk_packages(cases.__path__, f"{cases.__name__}.")
+    by_id = cases_in(*(import_module(module.name) for module in found))
+    return tuple(sorted(by_id, key=lambda case: not case.tests_station))

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Self
 
-from ocpp_tx.testing.conformance.csms import Target
+from ocpp_tx.testing.conformance.csms.settings import Target
 from ocpp_tx.testing.conformance.hooks import Hook
+from ocpp_tx.testing.conformance.station.benches.outside import OutsideBench
 from ocpp_tx.testing.conformance.station.configured import Configured
-from ocpp_tx.testing.conformance.station.outside import OutsideBench
 from ocpp_tx.testing.conformance.station.settings import with_settings
 
 Settings = Mapping[str, str | float]

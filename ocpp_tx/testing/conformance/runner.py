@@ -8,23 +8,19 @@ from contextlib import nullcontext
 from functools import partial
 
 from ocpp_tx.messages import Role
-from ocpp_tx.testing.conformance import csms
 from ocpp_tx.testing.conformance.auditing import audit
 from ocpp_tx.testing.conformance.case import Case, Failed, Skipped, Unreachable
 from ocpp_tx.testing.conformance.catalog import AnyCase
+from ocpp_tx.testing.conformance.csms.run import run_case as run_csms_case
 from ocpp_tx.testing.conformance.products import OutsideCsms, OutsideStation
 from ocpp_tx.testing.conformance.results import Outcome, Result, Run
+from ocpp_tx.testing.conformance.station.benches.loopback import LoopbackBench
+from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBench
+from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
-from ocpp_tx.testing.conformance.station.loopback_bench import LoopbackBench
 from ocpp_tx.testing.conformance.station.run import run_on_fresh_station
-from ocpp_tx.testing.conformance.station.variants import (
-    BenchFactory,
-    StationCase,
-    Variant,
-    covering,
-)
+from ocpp_tx.testing.conformance.station.variants import BenchFactory, StationCase, covering
 from ocpp_tx.testing.conformance.transcript import Transcript
-from ocpp_tx.testing.conformance.virtual_station import VirtualStationBench
 
 _Sink = Callable[[Transcript], None]
 _LOOPBACK_CASES_AT_ONCE = 12  # They spend nearly all their time waiting.
@@ -112,10 +108,10 @@ class _Runner:
         if isinstance(product, OutsideStation):
             raise Skipped("the case tests a backend, and a station is under test")
         if product is None:
-            csms.run_case(case, transcript_sink=sink, loopback=self._loopback)
+            run_csms_case(case, transcript_sink=sink, loopback=self._loopback)
         else:
             url, hook, settings = product._url, product._hook, product._settings
-            csms.run_case(case, transcript_sink=sink, url=url, hook=hook, settings=settings)
+            run_csms_case(case, transcript_sink=sink, url=url, hook=hook, settings=settings)
 
     def _judge(
         self,

@@ -1,1 +1,3 @@
-"""The cases in which a charging station is under test and the tester plays the backend."""
+"""The tester that plays a backend to a station under test,
+and the states and variants that the station's cases share.
+"""

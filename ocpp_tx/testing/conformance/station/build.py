@@ -1,6 +1,7 @@
 """Which station a case needs, as plain data."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from attrs import field, frozen
 
@@ -44,3 +45,15 @@ class StationBuild:
 
 TWO_EVSES = (("cType2",), ("cType2",))
 SEVERAL_CONNECTORS = StationBuild(evses=(("cType2", "cCCS2"), ("cType2", "cCCS2")))
+
+
+class Variant(NamedTuple):
+    """None leaves that matter to the station. The scenario is how drivers start and stop."""
+
+    start: str | None = None
+    stop: str | None = None
+    cable: str | None = None
+    scenario: str | None = None
+
+    def __str__(self) -> str:
+        return " ".join(f"{name}={value}" for name, value in self._asdict().items() if value)

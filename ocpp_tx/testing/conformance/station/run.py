@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.bench import StationBench
+from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.tester import StationTester
-from ocpp_tx.testing.conformance.station.variants import BenchFactory, StationCase, Variant
+from ocpp_tx.testing.conformance.station.variants import BenchFactory, StationCase
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 

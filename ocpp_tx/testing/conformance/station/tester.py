@@ -20,11 +20,10 @@ from ocpp_tx.testing.conformance.matching import (
 )
 from ocpp_tx.testing.conformance.peer import Answer, Call, Error, Peer, timestamp
 from ocpp_tx.testing.conformance.station.bench import Attempt, StationBench
-from ocpp_tx.testing.conformance.station.build import StationBuild
+from ocpp_tx.testing.conformance.station.build import StationBuild, Variant
 from ocpp_tx.testing.conformance.station.configured import Configured, Token
 from ocpp_tx.testing.conformance.station.evse import Evse
 from ocpp_tx.testing.conformance.station.general_rules import TRANSACTION_EVENT, transaction_faults
-from ocpp_tx.testing.conformance.station.variants import Variant
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 STATE = "transactionInfo.chargingState"

@@ -4,17 +4,14 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from itertools import product
 from random import Random
-from typing import TYPE_CHECKING, NamedTuple
 
 from attrs import evolve, frozen
 
 from ocpp_tx.testing.conformance.case import Case, case
 from ocpp_tx.testing.conformance.station.bench import StationBench
-from ocpp_tx.testing.conformance.station.build import StationBuild
+from ocpp_tx.testing.conformance.station.build import StationBuild, Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
-
-if TYPE_CHECKING:
-    from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.tester import StationTester
 
 STOP_POINTS = (
     "ParkingBayOccupancy",
@@ -28,20 +25,8 @@ CABLES = ("socket", "fixed")
 SCENARIOS = ("local", "remote")
 
 BenchFactory = Callable[[StationBuild], AbstractContextManager[StationBench]]
-StationCase = Case["StationTester", "Needs"]
+StationCase = Case[StationTester, "Needs"]
 Choice = str | Sequence[str] | None
-
-
-class Variant(NamedTuple):
-    """None leaves that matter to the station. The scenario is how drivers start and stop."""
-
-    start: str | None = None
-    stop: str | None = None
-    cable: str | None = None
-    scenario: str | None = None
-
-    def __str__(self) -> str:
-        return " ".join(f"{name}={value}" for name, value in self._asdict().items() if value)
 
 
 @frozen(kw_only=True)
@@ -94,7 +79,7 @@ def station_case(
     build: StationBuild | None = None,
     prepared: bool = True,
     bench: BenchFactory | None = None,
-) -> Callable[[Callable[["StationTester"], None]], StationCase]:
+) -> Callable[[Callable[[StationTester], None]], StationCase]:
     """Define a case whose system under test is a station.
 
     `start`, `stop`, `cable` and `scenario` give the values that the prerequisites allow, and

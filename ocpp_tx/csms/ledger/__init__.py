@@ -1,0 +1,3 @@
+"""From a set of events to a bill. It imports nothing else of `csms`, and works behind any OCPP
+stack. Begin with `record`.
+"""

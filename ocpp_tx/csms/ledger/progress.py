@@ -1,0 +1,125 @@
+"""Which of a transaction's sequence numbers have arrived."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+from attrs import frozen
+
+from ocpp_tx.csms.ledger.number_set import NumberSet, Range
+from ocpp_tx.messages import TransactionEventKind
+
+__all__ = ["Progress", "Range"]
+
+_NO_NUMBERS = NumberSet()
+
+
+@frozen(init=False, repr=False, match_args=False)
+class Progress:
+    """A summary of a transaction's numbering that does not depend on the order of arrival.
+
+    Adding a number costs about the same however many there are, and however many are missing.
+    """
+
+    _numbers: NumberSet
+    started_seq_no: int | None
+    """The lowest number of a Started event."""
+    ended_seq_no: int | None
+    """The highest number of an Ended event."""
+
+    def __init__(self) -> None:
+        self.__attrs_init__(_NO_NUMBERS, None, None)
+
+    def __repr__(self) -> str:
+        ends = f"Started {self.started_seq_no}, Ended {self.ended_seq_no}"
+        return f"<Progress: {ends}, seen {list(self.seen)}>"
+
+    def add(self, seq_no: int, kind: TransactionEventKind) -> Progress:
+        """With one more event; this very object if the event adds nothing to it."""
+        started, ended = self.started_seq_no, self.ended_seq_no
+        if kind == TransactionEventKind.STARTED:
+            started = seq_no if started is None else min(started, seq_no)
+        elif kind == TransactionEventKind.ENDED:
+            ended = seq_no if ended is None else max(ended, seq_no)
+        numbers = self._numbers.add(seq_no)
+        if numbers is self._numbers and (started, ended) == (
+            self.started_seq_no,
+            self.ended_seq_no,
+        ):
+            return self
+        return _progress(numbers, started, ended)
+
+    def merge(self, other: Progress) -> Progress:
+        both = (self, other)
+        return _progress(
+            NumberSet.of([*self.seen, *other.seen]),
+            min((p.started_seq_no for p in both if p.started_seq_no is not None), default=None),
+            max((p.ended_seq_no for p in both if p.ended_seq_no is not None), default=None),
+        )
+
+    def __contains__(self, seq_no: int) -> bool:
+        return self._numbers.run_of(seq_no) is not None
+
+    @property
+    def started(self) -> bool:
+        return self.started_seq_no is not None
+
+    @property
+    def ended(self) -> bool:
+        return self.ended_seq_no is not None
+
+    @property
+    def complete(self) -> bool:
+        """Started, Ended and every number between them have arrived (E 1.3.2)."""
+        started, ended = self.started_seq_no, self.ended_seq_no
+        if started is None or ended is None or started >= ended:
+            return False
+        run = self._numbers.run_of(ended)
+        return run is not None and run[0] <= started
+
+    @property
+    def highest(self) -> int | None:
+        return self._numbers.highest
+
+    @property
+    def count(self) -> int:
+        """How many different numbers have arrived."""
+        return sum(last - first + 1 for first, last in self.seen)
+
+    @property
+    def runs(self) -> int:
+        """The length of `seen`, at no cost."""
+        return self._numbers.runs
+
+    @property
+    def seen(self) -> tuple[Range, ...]:
+        return self._numbers.ranges()
+
+    @property
+    def missing(self) -> tuple[Range, ...]:
+        """The gaps between the numbers seen, from Started to Ended.
+
+        Numbering need not begin at 0, so what precedes the lowest number is never guessed.
+        """
+        started, ended = self.started_seq_no, self.ended_seq_no
+        return tuple(
+            (below + 1, above - 1)
+            for (_, below), (above, _) in pairwise(self.seen)
+            if (started is None or below >= started) and (ended is None or above <= ended)
+        )
+
+    def to_json(self) -> list[Any]:
+        """`[started, ended, [[first, last], ...]]`."""
+        return [self.started_seq_no, self.ended_seq_no, [list(run) for run in self.seen]]
+
+    @classmethod
+    def from_json(cls, data: list[Any]) -> Progress:
+        started, ended, seen = data
+        return _progress(NumberSet.of((first, last) for first, last in seen), started, ended)
+
+
+def _progress(numbers: NumberSet, started: int | None, ended: int | None) -> Progress:
+    progress = object.__new__(Progress)
+    progress.__attrs_init__(numbers, started, ended)
+    return progress

@@ -1,0 +1,267 @@
+"""Answering the station's CALLs, one at a time and in order.
+
+A call goes through these stages, and skips those that it does not need:
+
+1. the registration lets it through;
+2. a TransactionEvent is stored, after a recall if the reducer cannot tell that it is new;
+3. the host decides on a boot or a token, and the store says whether the token is in use;
+4. the host's own handler sees it;
+5. it is answered.
+
+The event is stored before the host is asked anything, so a failing host loses none.
+"""
+
+from collections.abc import Sequence
+
+from attrs import NOTHING, evolve, fields
+
+from ocpp_tx.csms.effects import (
+    AuthorizationRequested,
+    Disconnect,
+    RecallRequested,
+    RegistrationRequested,
+    RequestReceived,
+    Send,
+    TokenUsersRequested,
+)
+from ocpp_tx.csms.following import expectations
+from ocpp_tx.csms.inputs import (
+    Answer,
+    AuthorizationAnswered,
+    QuestionFailed,
+    RecallAnswered,
+    RegistrationAnswered,
+    RequestServed,
+    TokenUsersAnswered,
+)
+from ocpp_tx.csms.model.state import Serving
+from ocpp_tx.csms.model.turn import Turn
+from ocpp_tx.csms.notices import FrameRefused, MessageReceived, TokenDecided
+from ocpp_tx.csms.serving import authorization, connectors, registration, transactions
+from ocpp_tx.csms.stored.summary import TransactionSummary
+from ocpp_tx.messages import (
+    ACTIONS,
+    AuthorizeRequest,
+    AuthorizeResponse,
+    BootNotificationRequest,
+    BootNotificationResponse,
+    DataTransferRequest,
+    DataTransferResponse,
+    DataTransferStatus,
+    HeartbeatRequest,
+    HeartbeatResponse,
+    IdTokenInfo,
+    NotifyEventRequest,
+    Response,
+    StatusNotificationRequest,
+    TransactionEventRequest,
+    TransactionEventResponse,
+)
+from ocpp_tx.token_key import token_key
+from ocpp_tx.wire import ErrorCode, dumps, encode
+from ocpp_tx.wire.channel import Called
+from ocpp_tx.wire.frames import CALLRESULT, write_error, write_result
+
+_PLAIN_NOTIFICATIONS = frozenset(
+    action
+    for action, request in ACTIONS.items()
+    if all(each.default is not NOTHING for each in fields(request.response_type))  # type: ignore[arg-type]
+)
+_FROM_THE_STORE = (RecallAnswered, TokenUsersAnswered)
+
+
+def take(turn: Turn, call: Called, frame: str) -> None:
+    if turn.serving is None:
+        _begin(turn, call, frame)
+    elif len(turn.inbox) < (limit := turn.config.limits.max_pending_calls):
+        turn.inbox += ((call, frame),)
+    else:
+        _refuse(turn, call, ErrorCode.GENERIC_ERROR, f"over {limit} calls are waiting")
+
+
+def resume(turn: Turn, answer: Answer) -> None:
+    """Go on with the call that waited for this answer. A late answer does nothing."""
+    waiting = turn.serving
+    if waiting is None or waiting.ticket != answer.ticket:
+        return
+    if not isinstance(answer, (waiting.awaits, QuestionFailed)):
+        raise TypeError(f"ticket {answer.ticket} is answered with {waiting.awaits.__name__}")
+    turn.serving = None
+    call, request = waiting.call, waiting.call.request
+    match answer:
+        case RecallAnswered() if isinstance(request, TransactionEventRequest):
+            _store(turn, call, request, waiting.frame, answer.summary, answer.frames)
+        case RegistrationAnswered():
+            _conclude(turn, call, registration.response(turn, answer.status))
+        case AuthorizationAnswered():
+            _check_concurrency(turn, call, answer.info)
+        case TokenUsersAnswered() if isinstance(request, TransactionEventRequest):
+            info = _verdict_in(waiting.draft)
+            assert info is not None
+            _decided(turn, call, authorization.given_users(turn, request, info, answer.users))
+        case RequestServed():
+            _reply(turn, call, _combined(call, answer.response, waiting.draft))
+        case QuestionFailed() if waiting.awaits in _FROM_THE_STORE:
+            # A CALLERROR would cost the station one of its attempts (E13.FR.04).
+            turn.inbox = ()
+            turn.effects.append(Disconnect("the store cannot be read"))
+        case QuestionFailed():
+            _refuse(turn, call, answer.code, answer.description)
+    while turn.inbox and turn.serving is None:
+        (call, frame), turn.inbox = turn.inbox[0], turn.inbox[1:]
+        _begin(turn, call, frame)
+
+
+def expire(turn: Turn) -> None:
+    waiting = turn.serving
+    if waiting and waiting.deadline is not None and waiting.deadline <= turn.now.monotonic:
+        late = "the backend did not decide in time"
+        resume(turn, QuestionFailed(waiting.ticket, ErrorCode.INTERNAL_ERROR, late))
+
+
+def _begin(turn: Turn, call: Called, frame: str) -> None:
+    request = call.request
+    if (reason := registration.objection(turn, request)) is not None:
+        _refuse(turn, call, ErrorCode.SECURITY_ERROR, reason)
+        return
+    if isinstance(request, TransactionEventRequest):
+        transaction_id = request.transaction_info.transaction_id
+        summary = turn.transactions.get(transaction_id)
+        if summary is None or request.seq_no in summary.progress:
+            ticket = _wait(turn, call, RecallAnswered, frame=frame)
+            turn.effects.append(RecallRequested(ticket, transaction_id, request.seq_no))
+        else:
+            _store(turn, call, request, frame, summary, ())
+        return
+    if turn.expectations:
+        expectations.observe(turn, request, len(frame))
+    match request:
+        case HeartbeatRequest():
+            _conclude(turn, call, HeartbeatResponse(current_time=turn.now.wall))
+        case StatusNotificationRequest() | NotifyEventRequest():
+            if (reason := connectors.update(turn, request)) is None:
+                _conclude(turn, call, None)
+            else:
+                _refuse(turn, call, ErrorCode.GENERIC_ERROR, reason)
+        case AuthorizeRequest():
+            _authorize(turn, call, request, None)
+        case BootNotificationRequest():
+            if registration.begin_boot(turn, request):
+                ticket = _wait(turn, call, RegistrationAnswered)
+                turn.effects.append(RegistrationRequested(ticket, request))
+        case DataTransferRequest():
+            turn.effects.append(MessageReceived(turn.station_id, request))
+            unknown = DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID)
+            _conclude(turn, call, unknown)  # P02.FR.06
+        case _:
+            turn.effects.append(MessageReceived(turn.station_id, request))
+            _conclude(turn, call, None)
+
+
+def _store(
+    turn: Turn,
+    call: Called,
+    event: TransactionEventRequest,
+    frame: str,
+    summary: TransactionSummary | None,
+    copies: Sequence[str],
+) -> None:
+    if (reason := transactions.receive(turn, event, frame, summary, copies)) is not None:
+        _refuse(turn, call, ErrorCode.GENERIC_ERROR, reason)
+        return
+    if turn.expectations:
+        expectations.observe(turn, event, len(frame))
+    if event.id_token is None:
+        _conclude(turn, call, None)
+    else:  # E01.FR.11, whatever the trigger reason
+        _authorize(turn, call, event, summary)
+
+
+def _authorize(
+    turn: Turn,
+    call: Called,
+    request: AuthorizeRequest | TransactionEventRequest,
+    summary: TransactionSummary | None,
+) -> None:
+    assert request.id_token is not None
+    if (info := authorization.known_verdict(request, summary)) is not None:
+        _decided(turn, call, info)
+    else:
+        ticket = _wait(turn, call, AuthorizationAnswered)
+        turn.effects.append(AuthorizationRequested(ticket, request.id_token))
+
+
+def _check_concurrency(turn: Turn, call: Called, info: IdTokenInfo) -> None:
+    if not isinstance(info, IdTokenInfo):
+        raise TypeError(f"a token is answered with an IdTokenInfo, not a {type(info).__name__}")
+    draft = TransactionEventResponse(id_token_info=info)
+    encode(draft)  # a verdict that cannot be sent must not be stored
+    event = call.request
+    if isinstance(event, TransactionEventRequest) and authorization.must_be_free(turn, event, info):
+        assert event.id_token is not None
+        ticket = _wait(turn, call, TokenUsersAnswered, draft=draft)
+        turn.effects.append(TokenUsersRequested(ticket, token_key(event.id_token)))
+    else:
+        _decided(turn, call, info)
+
+
+def _decided(turn: Turn, call: Called, info: IdTokenInfo) -> None:
+    request = call.request
+    assert isinstance(request, AuthorizeRequest | TransactionEventRequest)
+    assert request.id_token is not None
+    turn.effects.append(TokenDecided(turn.station_id, request.id_token, info))
+    if isinstance(request, AuthorizeRequest):
+        _conclude(turn, call, AuthorizeResponse(id_token_info=info))  # C09.FR.09
+    else:
+        authorization.remember(turn, request, info)
+        _conclude(turn, call, TransactionEventResponse(id_token_info=info))  # E01.FR.12
+
+
+def _conclude(turn: Turn, call: Called, draft: Response | None) -> None:
+    if call.request.action in turn.host_actions:
+        ticket = _wait(turn, call, RequestServed, draft=draft)
+        turn.effects.append(RequestReceived(ticket, call.request))
+    else:
+        _reply(turn, call, draft)
+
+
+def _combined(call: Called, hosts: Response | None, draft: Response | None) -> Response | None:
+    if hosts is None:
+        return draft
+    if not isinstance(hosts, expected := call.request.response_type):
+        raise TypeError(f"expected a {expected.__name__} or None, got a {type(hosts).__name__}")
+    if isinstance(hosts, TransactionEventResponse) and hosts.id_token_info is None:
+        return evolve(hosts, id_token_info=_verdict_in(draft))
+    return hosts
+
+
+def _verdict_in(draft: Response | None) -> IdTokenInfo | None:
+    return draft.id_token_info if isinstance(draft, TransactionEventResponse) else None
+
+
+def _reply(turn: Turn, call: Called, response: Response | None) -> None:
+    request = call.request
+    if response is not None:
+        text = write_result(call.message_id, response)
+        if isinstance(response, BootNotificationResponse):
+            assert isinstance(request, BootNotificationRequest)
+            registration.end_boot(turn, request, response.status)
+        turn.effects.append(Send(text))
+    elif request.action in _PLAIN_NOTIFICATIONS:
+        turn.effects.append(Send(f"[{CALLRESULT},{dumps(call.message_id)},{{}}]"))
+    else:
+        _refuse(turn, call, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served here")
+
+
+def _refuse(turn: Turn, call: Called, code: ErrorCode, reason: str) -> None:
+    turn.effects.append(FrameRefused(turn.station_id, code, reason))
+    turn.effects.append(Send(write_error(call.message_id, code, reason)))
+
+
+def _wait(
+    turn: Turn, call: Called, awaits: type, *, frame: str = "", draft: Response | None = None
+) -> int:
+    turn.tickets += 1
+    deadline = None if awaits in _FROM_THE_STORE else turn.now.monotonic + turn.config.host_timeout
+    turn.serving = Serving(call, frame, turn.tickets, awaits, deadline, draft)
+    return turn.tickets

@@ -1,0 +1,287 @@
+"""What a token does at an EVSE (block C): start, stop, release the cable, or nothing.
+
+1. The token that authorized a charge stops it, with no question asked; so does a token that the
+   station knows to be valid and of the same group, or a master pass.
+2. Any other token gets the verdict of `AuthorizationRules`, which may be to ask the CSMS.
+3. A token that has been vouched for is then honoured as the EVSE's state allows.
+"""
+
+from collections.abc import Iterator
+
+from attrs import evolve
+
+from ocpp_tx.messages import (
+    AuthorizationStatus,
+    IdToken,
+    IdTokenInfo,
+    IdTokenKind,
+    Reason,
+    SetChargingProfileRequest,
+    TriggerReason,
+)
+from ocpp_tx.station.authorization import token_lists
+from ocpp_tx.station.availability import reservation
+from ocpp_tx.station.effects import (
+    ChargingProfileReceived,
+    MasterPassPresented,
+    TokenDecided,
+)
+from ocpp_tx.station.inputs import MasterPassChosen, StartButtonPressed, TokenPresented
+from ocpp_tx.station.model.conditions import connected, obstacle
+from ocpp_tx.station.model.decision import AuthorizationRules, Verdict
+from ocpp_tx.station.model.evse import Authorization, Cause, Evse, Holder
+from ocpp_tx.station.model.state import Ask, LinkPhase
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions import tariff
+from ocpp_tx.station.transactions.life import advance, revoke
+from ocpp_tx.station.variables import standard as v
+from ocpp_tx.token_key import same_token
+from ocpp_tx.wire import InvalidMessage
+from ocpp_tx.wire.codec import as_received
+
+NO_AUTHORIZATION = IdToken(id_token="", type=IdTokenKind.NO_AUTHORIZATION)  # C02.FR.01
+_TIME_TO_CHOOSE = 60.0  # seconds that a master pass screen stays valid
+
+
+def on_token_presented(turn: Turn, event: TokenPresented) -> None:
+    evse = None if event.evse_id is None else turn.evse(event.evse_id)
+    try:
+        token = as_received(event.id_token)
+    except InvalidMessage as error:  # a reader passes on whatever it is shown
+        turn.emit(TokenDecided(event.evse_id or 1, event.id_token, str(error), None))
+        return
+    known = _rules(turn).valid_entry(**token_lists.look_up(turn, token), now=turn.time)
+    holder = Holder(token, known.group_id_token if known else None)
+    evse = evse or _likeliest_evse(turn, holder)
+    ask = Ask(evse_id=evse.id, id_token=token)
+    owner = _owner(evse)
+    if (owner and owner.includes(holder)) or (evse.authorization and _is_master_pass(turn, known)):
+        _honour_owner(turn, ask, known)  # C01.FR.03, C09.FR.07, E07.FR.01
+    elif not turn[v.AUTH_ENABLED] or token.type == IdTokenKind.NO_AUTHORIZATION:
+        honour(turn, ask, None)
+    elif (
+        owner is None
+        and (refusal := obstacle(turn.state, evse))
+        and not turn[v.MASTER_PASS_GROUP_ID]
+    ):
+        _decided(turn, ask, None, refusal)
+    else:
+        check(turn, ask)
+
+
+def on_start_button(turn: Turn, event: StartButtonPressed) -> None:
+    if turn.evse(event.evse_id).authorization is None:
+        on_token_presented(turn, TokenPresented(NO_AUTHORIZATION, event.evse_id))
+
+
+def _rules(turn: Turn) -> AuthorizationRules:
+    return AuthorizationRules(
+        local_pre_authorize=turn[v.LOCAL_PRE_AUTHORIZE],
+        local_authorize_offline=turn[v.LOCAL_AUTHORIZE_OFFLINE],
+        offline_tx_for_unknown_id_enabled=turn[v.OFFLINE_TX_FOR_UNKNOWN_ID],
+        disable_remote_authorization=turn[v.DISABLE_REMOTE_AUTHORIZATION],
+        cache_disable_post_authorize=turn[v.CACHE_DISABLE_POST_AUTHORIZE],
+        list_disable_post_authorize=turn[v.LIST_DISABLE_POST_AUTHORIZE],
+        list_supports_expiry_date_time=turn[v.LIST_SUPPORTS_EXPIRY],
+    )
+
+
+def _owner(evse: Evse) -> Holder | None:
+    """Who may stop the charge, or take the cable."""
+    if evse.authorization is not None:
+        return evse.authorization.holder
+    return next((c.locked_for for c in evse.connectors if c.locked_for is not None), None)
+
+
+def _likeliest_evse(turn: Turn, holder: Holder) -> Evse:
+    def rank(evse: Evse) -> tuple[bool, ...]:
+        owner = _owner(evse)
+        reserved_for_it = reservation.held_by(turn.state, evse, holder) is not None
+        return (
+            owner is not None and same_token(owner.id_token, holder.id_token),
+            owner is None
+            and obstacle(turn.state, evse) is None
+            and (reserved_for_it or not evse.reserved),
+            owner is not None and owner.includes(holder),
+            connected(turn.state, evse) is not None,
+            reserved_for_it,
+        )
+
+    return max(turn.state.evses, key=rank)
+
+
+def check(turn: Turn, ask: Ask, *, may_ask: bool = True) -> None:
+    """Decide from what the station knows, or leave the token waiting for the CSMS."""
+    entries, rules = token_lists.look_up(turn, ask.id_token), _rules(turn)
+    verdict = rules.decide(**entries, online=may_ask and turn.state.online, now=turn.time)
+    known = entries["listed"] or entries["cached"]
+    if verdict is Verdict.REFUSE and may_ask and _about_to_be_online(turn):
+        asks_online = rules.decide(**entries, online=True, now=turn.time) is Verdict.ASK
+        verdict = Verdict.ASK if asks_online else verdict
+    if verdict is Verdict.ALLOW:
+        honour(turn, ask, known)
+    elif verdict is Verdict.REFUSE:
+        refusal = "the token is not known to be valid, and the CSMS cannot be asked"
+        _decided(turn, ask, known, refusal)
+    else:
+        _await_verdict(turn, ask)
+
+
+def _about_to_be_online(turn: Turn) -> bool:
+    """A driver who is quicker than the boot is kept waiting, not refused."""
+    connection = turn.state.connection
+    booting = turn.state.registration.status is None and connection.phase is not LinkPhase.DOWN
+    return booting and connection.failed_dials == 0
+
+
+def _await_verdict(turn: Turn, ask: Ask) -> None:
+    asks = turn.state.asks
+    for earlier in asks:
+        if earlier.evse_id == ask.evse_id and ask.remote_start is None:
+            if same_token(earlier.id_token, ask.id_token):  # the reader bounced
+                return
+            if earlier.remote_start is not None:
+                _decided(turn, ask, None, "a remote start is being authorized")
+                return
+    others = tuple(earlier for earlier in asks if earlier.evse_id != ask.evse_id)
+    ask = evolve(ask, deadline=turn.now + turn[v.MESSAGE_TIMEOUT])
+    turn.state = evolve(turn.state, asks=(*others, ask))
+
+
+def answered(turn: Turn, ask: Ask, info: IdTokenInfo) -> None:
+    token_lists.learn(turn, ask.id_token, info)
+    if not _stop_waiting(turn, ask):
+        return
+    if info.status == AuthorizationStatus.ACCEPTED:
+        honour(turn, ask, info)
+    else:  # C09.FR.11
+        _decided(turn, ask, info, f"the CSMS says {info.status}")
+
+
+def unanswered(turn: Turn, ask: Ask) -> None:
+    """With no verdict to be had, the offline rules apply."""
+    if _stop_waiting(turn, ask):
+        check(turn, ask, may_ask=False)
+
+
+def _stop_waiting(turn: Turn, ask: Ask) -> bool:
+    asks = turn.state.asks
+    turn.state = evolve(turn.state, asks=tuple(other for other in asks if other != ask))
+    return ask in asks
+
+
+def deadlines(turn: Turn) -> Iterator[float]:
+    return (ask.deadline for ask in turn.state.asks)
+
+
+def on_timer(turn: Turn) -> None:
+    for ask in turn.state.asks:
+        if turn.is_due(ask.deadline):
+            unanswered(turn, ask)
+
+
+def _is_master_pass(turn: Turn, info: IdTokenInfo | None) -> bool:
+    group, wanted = info.group_id_token if info else None, turn[v.MASTER_PASS_GROUP_ID]
+    return bool(wanted) and group is not None and group.id_token.upper() == wanted.upper()
+
+
+def honour(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
+    """Act on a token that has been vouched for, or that needs no check."""
+    evse, remote = turn.evse(ask.evse_id), ask.remote_start
+    group = info.group_id_token if info else None
+    if group is None and remote is not None:
+        group = remote.group_id_token
+    holder, owner = Holder(ask.id_token, group), _owner(evse)
+    if _is_master_pass(turn, info):  # C12.FR.09, C16.FR.03
+        if remote is None:
+            _master_pass(turn, ask, info)
+        else:
+            _decided(turn, ask, info, "a master pass starts no transaction")
+    elif owner is not None and remote is None and owner.includes(holder):  # C09.FR.03
+        _honour_owner(turn, ask, info)
+    elif refusal := refusal_to_start(turn, evse, holder):
+        _decided(turn, ask, info, refusal)
+    elif info is not None and info.evse_id and evse.id not in info.evse_id:  # C01.FR.21
+        _decided(turn, ask, info, "the token is not allowed at this EVSE")
+    else:
+        _decided(turn, ask, info, starts=True)
+        if remote and remote.charging_profile and smart_charging(turn):  # F01.FR.10, F01.FR.12
+            turn.emit(ChargingProfileReceived(evse.id, remote.charging_profile))
+        authorized = authorize(turn, evse, holder, remote.remote_start_id if remote else None)
+        advance(turn, authorized, Cause(TriggerReason.AUTHORIZED))  # E02.FR.20
+
+
+def smart_charging(turn: Turn) -> bool:
+    return SetChargingProfileRequest.action in turn.state.config.host_actions
+
+
+def refusal_to_start(turn: Turn, evse: Evse, holder: Holder) -> str | None:
+    owner, earlier = _owner(evse), evse.transaction.holder if evse.transaction else None
+    if evse.authorization is not None:
+        return "the EVSE is in use"
+    if owner is not None and not owner.includes(holder):
+        return "another driver's cable is locked in"
+    if earlier is not None and not same_token(earlier.id_token, holder.id_token):  # C01.FR.23
+        return "the transaction belongs to another token"
+    if evse.reserved and reservation.held_by(turn.state, evse, holder) is None:  # H03.FR.01
+        return "the EVSE is reserved"
+    return obstacle(turn.state, evse)
+
+
+def authorize(turn: Turn, evse: Evse, holder: Holder, remote_start_id: int | None = None) -> Evse:
+    """The EVSE, authorized for a holder that `refusal_to_start` has let through."""
+    used = reservation.held_by(turn.state, evse, holder)
+    if used is not None:
+        reservation.remove(turn, used.id)  # H03.FR.09
+    timeout = turn.now + turn[v.EV_CONNECTION_TIMEOUT]
+    authorization = Authorization(
+        holder=holder,
+        remote_start_id=remote_start_id,
+        reservation_id=used.id if used else None,
+        plug_in_by=None if connected(turn.state, evse) else timeout,  # C01.FR.26
+    )
+    return evolve(evse.with_cable_kept_for(None), authorization=authorization)
+
+
+def _honour_owner(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
+    evse = turn.evse(ask.evse_id)
+    if _is_master_pass(turn, info):  # C16.FR.04, C16.FR.05
+        _master_pass(turn, ask, info)
+        return
+    _decided(turn, ask, info)
+    if evse.authorization is not None:
+        revoke(turn, evse.id, Cause(TriggerReason.STOP_AUTHORIZED, Reason.LOCAL, ask.id_token))
+    else:  # E05.FR.11, E09.FR.03
+        advance(turn, evse.with_cable_kept_for(None))
+
+
+def _master_pass(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
+    _decided(turn, ask, info)
+    busy = tuple(e.id for e in turn.state.evses if e.transaction or _owner(e))
+    turn.state = evolve(turn.state, master_pass=(ask.id_token, turn.now + _TIME_TO_CHOOSE))
+    if turn.state.config.master_pass_ui:
+        turn.emit(MasterPassPresented(busy))  # C16.FR.01
+    else:
+        on_master_pass_chosen(turn, MasterPassChosen(busy))  # C16.FR.02
+
+
+def on_master_pass_chosen(turn: Turn, event: MasterPassChosen) -> None:
+    evse_ids = [turn.evse(evse_id).id for evse_id in dict.fromkeys(event.evse_ids)]
+    master_pass, turn.state = turn.state.master_pass, evolve(turn.state, master_pass=None)
+    if master_pass is None or turn.is_due(master_pass[1]):
+        return
+    cause = Cause(TriggerReason.STOP_AUTHORIZED, Reason.MASTER_PASS, master_pass[0])  # C16.FR.07
+    for evse_id in evse_ids:
+        revoke(turn, evse_id, cause)
+
+
+def _decided(
+    turn: Turn,
+    ask: Ask,
+    info: IdTokenInfo | None,
+    refusal: str | None = None,
+    *,
+    starts: bool = False,
+) -> None:
+    turn.emit(TokenDecided(ask.evse_id, ask.id_token, refusal, info))
+    tariff.token_decided(turn, ask.evse_id, info, starts=starts)

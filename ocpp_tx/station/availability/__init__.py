@@ -1,0 +1,3 @@
+"""Whether a connector can be used: in or out of service, faulted or reserved, and the status
+that follows from those.
+"""

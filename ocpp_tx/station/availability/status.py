@@ -1,0 +1,79 @@
+"""Connector status (G01): derived in one function, and reported when it changes."""
+
+from collections.abc import Iterable, Iterator
+
+from attrs import evolve
+
+from ocpp_tx.messages import ConnectorStatus, StatusNotificationRequest
+from ocpp_tx.station.effects import ConnectorChanged
+from ocpp_tx.station.model.conditions import is_faulted, is_inoperative
+from ocpp_tx.station.model.evse import Connector, Evse
+from ocpp_tx.station.model.outbox import notify
+from ocpp_tx.station.model.state import Place, Running
+from ocpp_tx.station.model.turn import Turn
+
+
+def status_of(state: Running, evse: Evse, connector: Connector) -> ConnectorStatus:
+    place = Place(evse.id, connector.id)
+    if is_faulted(state, place):
+        return ConnectorStatus.FAULTED
+    if is_inoperative(state, place) and not _change_is_scheduled(state, evse, connector):
+        return ConnectorStatus.UNAVAILABLE
+    if evse.reserved:  # G01.FR.09, H01.FR.23
+        return ConnectorStatus.RESERVED
+    if evse.is_occupied(connector):  # G01.FR.03; its siblings say nothing: G01.FR.08
+        return ConnectorStatus.OCCUPIED
+    return ConnectorStatus.AVAILABLE  # G01.FR.04
+
+
+def _change_is_scheduled(state: Running, evse: Evse, connector: Connector) -> bool:
+    if evse.transaction is None:  # G03.FR.05, G04.FR.06
+        return False
+    if evse.transaction.connector_id == connector.id:
+        return evse.is_occupied(connector)  # G01.FR.05
+    return Place(evse.id, connector.id) not in state.inoperative
+
+
+def places(state: Running, within: Place) -> Iterator[Place]:
+    """The connectors of the station, of an EVSE, or just one."""
+    for evse in state.evses:
+        for connector in evse.connectors:
+            if within.covers(place := Place(evse.id, connector.id)):
+                yield place
+
+
+def notification(turn: Turn, place: Place) -> StatusNotificationRequest:
+    evse = turn.evse(place.evse_id)
+    return StatusNotificationRequest(
+        timestamp=turn.time,
+        connector_status=status_of(turn.state, evse, evse.connector(place.connector_id)),
+        evse_id=place.evse_id,
+        connector_id=place.connector_id,
+    )
+
+
+def report_again(turn: Turn, connectors: Iterable[Place]) -> None:
+    """Have these connectors, and any whose report was lost, reported as soon as possible."""
+    unreported = turn.state.unreported.union(connectors)
+    turn.state = evolve(turn.state, unreported=unreported, report_at=turn.now)
+
+
+def deadlines(turn: Turn) -> Iterator[float | None]:
+    if turn.state.online:
+        yield turn.state.report_at
+
+
+def settle(turn: Turn) -> None:
+    due: frozenset[Place] = frozenset()
+    if turn.state.online and turn.is_due(turn.state.report_at):
+        due = turn.state.unreported
+        turn.state = evolve(turn.state, unreported=frozenset(), report_at=None)
+    for evse in turn.state.evses:
+        for connector in evse.connectors:
+            place, status = Place(evse.id, connector.id), status_of(turn.state, evse, connector)
+            if status != connector.status:
+                turn.put_connector(evse.id, evolve(connector, status=status))
+                turn.emit(ConnectorChanged(evse.id, connector.id, status))
+            # The first status of all waits for the boot to be accepted (B01.FR.05).
+            if place in due or connector.status not in (None, status):  # G01.FR.07, G03.FR.04
+                notify(turn, notification(turn, place))

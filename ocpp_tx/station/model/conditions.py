@@ -1,0 +1,82 @@
+"""What follows from the state: which connector is in use, and what may happen there."""
+
+from ocpp_tx.messages import RegistrationStatus
+from ocpp_tx.station.model.evse import Connector, Evse
+from ocpp_tx.station.model.state import Lane, Place, Running
+from ocpp_tx.station.points import Holds
+from ocpp_tx.station.variables import standard as v
+
+
+def is_faulted(state: Running, place: Place) -> bool:
+    return any(fault.place.covers(place) for fault in state.faults)
+
+
+def is_inoperative(state: Running, place: Place) -> bool:
+    """The three levels are set separately, and any one suffices (G03.FR.06, G04.FR.07)."""
+    return any(level.covers(place) for level in state.inoperative)
+
+
+def in_service(state: Running, evse: Evse) -> list[Connector]:
+    """The connectors that could serve a new charge."""
+    if not state.faults and not state.inoperative:
+        return list(evse.connectors)
+    return [
+        connector
+        for connector in evse.connectors
+        if not is_faulted(state, place := Place(evse.id, connector.id))
+        and not is_inoperative(state, place)
+    ]
+
+
+def usable(state: Running, evse: Evse) -> list[Connector]:
+    """The connectors that may charge now. A transaction keeps to one (E01.FR.14)."""
+    if evse.transaction is None:
+        return in_service(state, evse)
+    if evse.transaction.connector_id is not None:
+        return [evse.connector(evse.transaction.connector_id)]
+    # An EVSE that is to become inoperative waits for its transaction (G03.FR.05).
+    return [
+        connector
+        for connector in evse.connectors
+        if not is_faulted(state, place := Place(evse.id, connector.id))
+        and place not in state.inoperative
+    ]
+
+
+def connected(state: Running, evse: Evse) -> Connector | None:
+    """The usable connector that was joined to an EV first."""
+    if not evse.facts.at_ev:
+        return None
+    joined = [connector for connector in usable(state, evse) if evse.is_connected(connector)]
+    return min(joined, key=lambda connector: evse.facts.at_ev.index(connector.id), default=None)
+
+
+def holds(state: Running, evse: Evse) -> Holds:
+    found = Holds.PARKED if evse.facts.parked else Holds.NOTHING
+    if connected(state, evse):
+        found |= Holds.CONNECTED
+    if evse.authorization:
+        found |= Holds.AUTHORIZED
+    if evse.signed:
+        found |= Holds.SIGNED
+    if evse.offering and evse.facts.flowing:
+        found |= Holds.FLOWING
+    return found
+
+
+def obstacle(state: Running, evse: Evse) -> str | None:
+    """Why nothing new may begin at this EVSE, if so."""
+    if state.store_failed:
+        return "the store has failed"
+    if state.queues[Lane.EVENTS].full:
+        return "the queue is full"
+    if state.reset is not None and state.reset.by is not None:
+        return "the station is resetting"
+    accepted = state.registration.status == RegistrationStatus.ACCEPTED
+    if not accepted and not state.settings[v.TX_BEFORE_ACCEPTED]:  # B02.FR.03, B03.FR.01
+        return "the CSMS has not accepted the station"
+    if not usable(state, evse):
+        return "the EVSE is out of service"
+    if evse.transaction is not None and evse.transaction.ending is not None:
+        return "the last transaction is still ending"
+    return None

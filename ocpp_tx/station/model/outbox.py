@@ -1,0 +1,73 @@
+"""Where a request waits for its turn: in a durable queue, or for as long as the link lasts."""
+
+from attrs import evolve
+
+from ocpp_tx.messages import Request, Response, StatusNotificationRequest
+from ocpp_tx.station.effects import CallFinished, MessageDropped
+from ocpp_tx.station.model.offline_queue import OfflineQueue, Queued
+from ocpp_tx.station.model.state import Lane, Place, Waiting
+from ocpp_tx.station.model.stored import queue_key
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.variables import standard as v
+from ocpp_tx.wire import Offline
+
+_MAX_WAITING = 1000  # a CSMS that triggers faster than it answers must not exhaust the memory
+
+
+def set_queue(turn: Turn, lane: Lane, queue: OfflineQueue) -> None:
+    turn.state = evolve(turn.state, queues={**turn.state.queues, lane: queue})
+
+
+def enqueue(turn: Turn, lane: Lane, request: Request[Response]) -> None:
+    """Store a request until the CSMS has answered it (E04.FR.01, E11.FR.01)."""
+    number = turn.state.queues[lane].next_number
+    queue = turn.state.queues[lane].add(request)
+    turn.changes[queue_key(lane, number)] = queue.text(number)
+    queue, thinned = queue.thin()
+    set_queue(turn, lane, queue)
+    if thinned is not None:
+        dropped(turn, lane, thinned, "the queue is full")
+
+
+def dropped(turn: Turn, lane: Lane, message: Queued, cause: str) -> None:
+    turn.changes[queue_key(lane, message.number)] = None
+    turn.emit(MessageDropped(message.request, cause))
+    undelivered(turn, message.request)
+
+
+def notify(turn: Turn, request: Request[Response]) -> None:
+    """Send a request that is no TransactionEvent; offline, only QueueAllMessages keeps it."""
+    # While older ones are queued, a newer message must not overtake them.
+    if turn[v.QUEUE_ALL_MESSAGES] or turn.state.queues[Lane.OTHERS].holds(request.action):
+        enqueue(turn, Lane.OTHERS, request)
+    elif turn.state.online:
+        send_soon(turn, Waiting(request))
+    else:
+        undelivered(turn, request)
+
+
+def solicited(turn: Turn, request: Request[Response]) -> None:
+    """Send what the CSMS asked for, even before it has accepted the station (B02.FR.02)."""
+    send_soon(turn, Waiting(request, solicited=True))
+
+
+def has_room(turn: Turn, requests: int) -> bool:
+    return len(turn.state.waiting) + requests <= _MAX_WAITING
+
+
+def send_soon(turn: Turn, waiting: Waiting) -> None:
+    if has_room(turn, 1):
+        turn.state = evolve(turn.state, waiting=(*turn.state.waiting, waiting))
+    elif waiting.ticket is not None:
+        turn.emit(CallFinished(waiting.ticket, Offline("too many requests are waiting")))
+    else:
+        turn.emit(MessageDropped(waiting.request, "too many requests are waiting"))
+        undelivered(turn, waiting.request)
+
+
+def undelivered(turn: Turn, request: Request[Response]) -> None:
+    """A status that was lost is sent afresh later; other messages would be stale by then."""
+    if isinstance(request, StatusNotificationRequest):
+        state, place = turn.state, Place(request.evse_id, request.connector_id)
+        report_at = state.report_at or turn.now + turn[v.MESSAGE_TIMEOUT]
+        turn.state = evolve(state, unreported=state.unreported | {place}, report_at=report_at)

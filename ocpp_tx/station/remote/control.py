@@ -1,0 +1,131 @@
+"""Remote start, stop and unlock (F01 to F05), and GetTransactionStatus (E14)."""
+
+from attrs import evolve
+
+from ocpp_tx.messages import (
+    ChargingProfilePurpose,
+    GetTransactionStatusRequest,
+    GetTransactionStatusResponse,
+    IdTokenKind,
+    Reason,
+    RequestStartStopStatus,
+    RequestStartTransactionRequest,
+    RequestStartTransactionResponse,
+    RequestStopTransactionRequest,
+    RequestStopTransactionResponse,
+    StatusInfo,
+    TriggerReason,
+    UnlockConnectorRequest,
+    UnlockConnectorResponse,
+    UnlockStatus,
+)
+from ocpp_tx.station.authorization import tokens
+from ocpp_tx.station.availability import reservation, status
+from ocpp_tx.station.model.conditions import connected
+from ocpp_tx.station.model.evse import Cause, Evse, Holder
+from ocpp_tx.station.model.state import Ask, Lane, Place
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions.life import advance, revoke
+from ocpp_tx.station.variables import standard as v
+
+_ACCEPTED, _REJECTED = RequestStartStopStatus.ACCEPTED, RequestStartStopStatus.REJECTED
+_NEVER_CHECKED = (IdTokenKind.CENTRAL, IdTokenKind.NO_AUTHORIZATION)  # C03.FR.01, C05.FR.01
+
+
+def on_start(turn: Turn, message_id: str, request: RequestStartTransactionRequest) -> None:
+    evse = _evse_to_start(turn, request)
+    if isinstance(evse, StatusInfo):
+        turn.reply(message_id, RequestStartTransactionResponse(status=_REJECTED, status_info=evse))
+        return
+    running = evse.transaction.id if evse.transaction else None  # F01.FR.13
+    turn.reply(
+        message_id, RequestStartTransactionResponse(status=_ACCEPTED, transaction_id=running)
+    )
+    ask = Ask(evse_id=evse.id, id_token=request.id_token, remote_start=request)
+    checks = turn[v.AUTHORIZE_REMOTE_START] and turn[v.AUTH_ENABLED]
+    if checks and request.id_token.type not in _NEVER_CHECKED:
+        tokens.check(turn, ask)  # F01.FR.01, F02.FR.09
+    else:
+        tokens.honour(turn, ask, None)  # F01.FR.02, F02.FR.10
+
+
+def _evse_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Evse | StatusInfo:
+    state, profile = turn.state, request.charging_profile
+    if not state.online:  # B02.FR.05
+        return StatusInfo(reason_code="CSNotAccepted")
+    if profile is not None and tokens.smart_charging(turn):
+        for_this = profile.charging_profile_purpose == ChargingProfilePurpose.TX_PROFILE
+        if not for_this or profile.transaction_id is not None:  # F01.FR.26, F02.FR.27
+            return StatusInfo(reason_code="InvalidProfile")
+    holder = Holder(request.id_token, request.group_id_token)
+    candidates = [evse for evse in state.evses if request.evse_id in (None, evse.id)]
+    if not candidates:
+        return StatusInfo(reason_code="UnknownEvse")
+    if free := [evse for evse in candidates if _refusal(turn, evse, holder) is None]:
+        return max(  # F01.FR.20, F02.FR.22
+            free,
+            key=lambda evse: (
+                connected(state, evse) is not None,
+                reservation.held_by(state, evse, holder) is not None,
+            ),
+        )
+    code = "TxStarted" if candidates[0].authorization else "Unspecified"
+    return StatusInfo(reason_code=code, additional_info=_refusal(turn, candidates[0], holder))
+
+
+def _refusal(turn: Turn, evse: Evse, holder: Holder) -> str | None:
+    if any(ask.evse_id == evse.id and ask.remote_start for ask in turn.state.asks):
+        return "another remote start is being authorized"
+    return tokens.refusal_to_start(turn, evse, holder)  # F01.FR.21 to F01.FR.24
+
+
+def on_stop(turn: Turn, message_id: str, request: RequestStopTransactionRequest) -> None:
+    evse = turn.evse_running(request.transaction_id)
+    if evse is None or not turn.state.online:  # F03.FR.08, B02.FR.05
+        info = StatusInfo(reason_code="TxNotFound" if turn.state.online else "CSNotAccepted")
+        turn.reply(message_id, RequestStopTransactionResponse(status=_REJECTED, status_info=info))
+        return
+    turn.reply(message_id, RequestStopTransactionResponse(status=_ACCEPTED))  # F03.FR.07
+    revoke(turn, evse.id, Cause(TriggerReason.REMOTE_STOP, Reason.REMOTE))  # F03.FR.02/03
+
+
+def on_unlock(turn: Turn, message_id: str, request: UnlockConnectorRequest) -> None:
+    if Place(request.evse_id, request.connector_id) not in status.places(turn.state, Place()):
+        unknown = UnlockStatus.UNKNOWN_CONNECTOR  # F05.FR.03
+        turn.reply(message_id, UnlockConnectorResponse(status=unknown))
+        return
+    evse = turn.evse(request.evse_id)
+    connector = evse.connector(request.connector_id)
+    in_transaction = evse.transaction is not None and evse.transaction.connector_id == connector.id
+    if in_transaction and evse.authorization is not None:  # F05.FR.02
+        ongoing = UnlockStatus.ONGOING_AUTHORIZED_TRANSACTION
+        turn.reply(message_id, UnlockConnectorResponse(status=ongoing))
+    elif connector.fixed_cable:
+        info = StatusInfo(reason_code="FixedCable")
+        response = UnlockConnectorResponse(status=UnlockStatus.UNLOCK_FAILED, status_info=info)
+        turn.reply(message_id, response)
+    else:  # the lock's result will answer it
+        if connected(turn.state, evse) == connector:
+            evse = evolve(evse, authorization=None)
+        calls = (*connector.unlock_calls, message_id)
+        evse = evse.with_connector(evolve(connector, locked_for=None, unlock_calls=calls))
+        advance(turn, evse)
+
+
+def on_get_status(turn: Turn, message_id: str, request: GetTransactionStatusRequest) -> None:
+    # An event counts as queued until it is answered.
+    queue = turn.state.queues[Lane.EVENTS]
+    transactions = [evse.transaction for evse in turn.state.evses if evse.transaction]
+    if request.transaction_id is None:  # E14.FR.06 to E14.FR.08
+        queued = bool(queue) or any(transaction.ending for transaction in transactions)
+        turn.reply(message_id, GetTransactionStatusResponse(messages_in_queue=queued))
+        return
+    evse = turn.evse_running(request.transaction_id)
+    found = evse.transaction if evse else None
+    ending = found is not None and found.ending is not None
+    response = GetTransactionStatusResponse(
+        ongoing_indicator=found is not None and not ending,  # E14.FR.01 to E14.FR.03
+        messages_in_queue=queue.holds(request.transaction_id.lower())
+        or ending,  # E14.FR.04, E14.FR.05
+    )
+    turn.reply(message_id, response)

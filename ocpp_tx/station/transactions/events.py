@@ -1,0 +1,108 @@
+"""Making a TransactionEvent: its number, and the fields that are sent once only (E 1.5)."""
+
+from datetime import datetime
+
+from attrs import evolve
+
+from ocpp_tx.messages import (
+    EVSE,
+    ChargingState,
+    IdToken,
+    MeterValue,
+    ReadingContext,
+    Reason,
+    Transaction,
+    TransactionEventKind,
+    TransactionEventRequest,
+    TriggerReason,
+)
+from ocpp_tx.station.effects import TransactionChanged
+from ocpp_tx.station.model import security
+from ocpp_tx.station.model.conditions import connected
+from ocpp_tx.station.model.outbox import enqueue
+from ocpp_tx.station.model.state import Lane
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions.power_path import charging_state
+from ocpp_tx.station.transactions.samples import select, snapshot, with_public_keys
+from ocpp_tx.station.variables import standard as v
+
+
+def report(
+    turn: Turn,
+    evse_id: int,
+    trigger: TriggerReason,
+    *,
+    meter_values: tuple[MeterValue, ...] = (),
+    id_token: IdToken | None = None,
+    stopped_reason: Reason | None = None,
+    time: datetime | None = None,
+) -> None:
+    """Queue the next event of this EVSE's transaction; with `stopped_reason`, its last."""
+    evse = turn.evse(evse_id)
+    transaction, authorization, opening = evse.transaction, evse.authorization, evse.opening
+    assert transaction is not None
+    kind = TransactionEventKind.UPDATED if transaction.next_seq_no else TransactionEventKind.STARTED
+    kind = TransactionEventKind.ENDED if stopped_reason else kind
+
+    remote_start_id = reservation_id = None
+    if authorization is not None and not authorization.reported:
+        id_token = authorization.holder.id_token  # E01.FR.10, E03.FR.01
+        reservation_id = authorization.reservation_id  # E01.FR.13, H01.FR.15
+        remote_start_id = authorization.remote_start_id  # F01.FR.25, F02.FR.01
+        if remote_start_id is not None:
+            trigger = TriggerReason.REMOTE_START  # F01.FR.19, F02.FR.21
+        authorization = evolve(authorization, reported=True)
+
+    connector_id = transaction.connector_id
+    if connector_id is None and (connector := connected(turn.state, evse)):
+        connector_id, opening = connector.id, opening or snapshot(turn, evse_id)
+        if not stopped_reason:  # E01.FR.09, E01.FR.17
+            begin = opening and evolve(opening, timestamp=time or turn.time)
+            context = ReadingContext.TRANSACTION_BEGIN
+            meter_values = (*select(turn, begin, v.TX_STARTED_MEASURANDS, context), *meter_values)
+            opening = begin
+    names_evse = (
+        connector_id != transaction.connector_id  # E01.FR.16
+        or trigger == TriggerReason.TRIGGER
+        or (stopped_reason is not None and connector_id is None)
+    )
+
+    state = charging_state(turn, evse)
+    tells_state = (
+        state != transaction.charging_state  # E01.FR.18
+        or trigger in (TriggerReason.TRIGGER, TriggerReason.CHARGING_STATE_CHANGED)  # F06.FR.07
+        or stopped_reason is not None
+    )
+    phases = evse.facts.phases if state == ChargingState.CHARGING else transaction.phases
+    meter_values, key_sent = with_public_keys(turn, meter_values, sent=transaction.public_key_sent)
+    event = TransactionEventRequest(
+        event_type=kind,
+        timestamp=time or turn.time,
+        trigger_reason=trigger,
+        seq_no=transaction.next_seq_no,  # E01.FR.07
+        transaction_info=Transaction(
+            transaction_id=transaction.id,
+            charging_state=state if tells_state else None,
+            stopped_reason=stopped_reason,  # E06.FR.08
+            remote_start_id=remote_start_id,
+        ),
+        evse=EVSE(id=evse_id, connector_id=connector_id) if names_evse else None,
+        id_token=id_token,
+        reservation_id=reservation_id,
+        number_of_phases_used=phases if phases != transaction.phases else None,  # E02.FR.18/19
+        meter_value=meter_values or None,
+    )
+    transaction = evolve(
+        transaction,
+        next_seq_no=transaction.next_seq_no + 1,
+        connector_id=connector_id,
+        charging_state=state,
+        phases=phases,
+        public_key_sent=key_sent,
+    )
+    turn.put(evolve(evse, transaction=transaction, authorization=authorization, opening=opening))
+    was_full = turn.state.queues[Lane.EVENTS].full
+    enqueue(turn, Lane.EVENTS, event)
+    turn.emit(TransactionChanged(evse_id, event))
+    if turn.state.queues[Lane.EVENTS].full and not was_full:
+        security.log_event(turn, "MemoryExhaustion", "the transaction queue is full")

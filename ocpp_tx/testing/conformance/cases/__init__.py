@@ -1,0 +1,3 @@
+"""The scripts of Part 6, by the role under test
+and then by functional block.
+"""

@@ -1,0 +1,69 @@
+"""Somebody else's backend at a URL, whose operator is a hook.
+
+The hook runs in a thread while the tester answers the backend, so it may wait for the outcome.
+"""
+
+import math
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+
+from ocpp_tx.testing.conformance.case import Failed, Skipped
+from ocpp_tx.testing.conformance.csms.bench import Bench, Step
+from ocpp_tx.testing.conformance.csms.benches.network import Network
+from ocpp_tx.testing.conformance.csms.settings import Target
+from ocpp_tx.testing.conformance.hooks import Hook, take_step
+from ocpp_tx.testing.conformance.matching import Json
+
+
+@contextmanager
+def open_outside_bench(target: Target, hook: Hook | None) -> Iterator[Bench]:
+    bench = _OutsideBench(target, hook)
+    try:
+        yield bench
+    except (Failed, Skipped):
+        bench.wait_for_hook()  # Two steps at once would talk over each other at a prompt.
+        raise
+
+
+class _OutsideBench(Network):
+    keeps_state = True
+    step_timeout = math.inf  # The operator may be a person.
+
+    def __init__(self, target: Target, hook: Hook | None) -> None:
+        super().__init__(target.url, timeout=target.configured.response_timeout)
+        self.configured = target.configured
+        self.access = target.access
+        self._hook = hook
+        self._has_dialled = False
+        self._thread: threading.Thread | None = None
+
+    def start(self, step: str, details: Json) -> Step:
+        outcome: Future[object] = Future()
+        # A daemon, so that an interrupt ends the program even while a prompt is open.
+        self._thread = threading.Thread(
+            target=self._take, args=(step, details, outcome), daemon=True
+        )
+        self._thread.start()
+        return outcome
+
+    def wait_for_hook(self) -> None:
+        if self._thread is not None:
+            self._thread.join()
+
+    def _dial(self) -> socket.socket:
+        if self._hook is not None and not self._has_dialled:
+            self._has_dialled = True
+            with suppress(Failed):
+                return super()._dial()
+            with suppress(Skipped):
+                self.start("start_backend", {"station_id": self.configured.station_id}).result()
+        return super()._dial()
+
+    def _take(self, step: str, details: Json, outcome: Future[object]) -> None:
+        try:
+            outcome.set_result(take_step(self._hook, step, details))
+        except BaseException as ending:
+            outcome.set_exception(ending)

@@ -1,0 +1,126 @@
+"""A station in virtual time: the reducer, simulated hardware, and a store that is a dict."""
+
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from hashlib import sha256
+
+from attrs import define
+
+from ocpp_tx import station
+from ocpp_tx.clock import Now
+from ocpp_tx.station import Config, Effect, Input
+from ocpp_tx.storage.station_store import apply_changes
+from ocpp_tx.testing.simulation.hardware import SimulatedHardware
+from ocpp_tx.testing.simulation.virtual_loop import EPOCH
+
+
+@define
+class VirtualClock:
+    """Set `monotonic` to let time pass, and `wall_at_zero` to make the wall clock jump."""
+
+    monotonic: float = 0.0
+    wall_at_zero: datetime = EPOCH
+
+    def now(self) -> Now:
+        return Now(self.monotonic, self.wall_at_zero + timedelta(seconds=self.monotonic))
+
+
+class SimulatedStation:
+    """It follows the driver's contract, without a thread or an event loop.
+
+    It does what concerns hardware and store itself. `on_effect` then sees every effect, and plays
+    the network and the host: it may `feed` the answers.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        on_effect: Callable[[Effect], None],
+        *,
+        clock: VirtualClock | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.clock = clock or VirtualClock()
+        self.hardware = SimulatedHardware(config, lambda: self.clock.monotonic)
+        self.stored: dict[str, str] = {}
+        self.state = station.initial_state(config)
+        self.powered = False
+        self.wake_at: float | None = None
+        self.effects_until_power_cut: int | None = None
+        """Set it to cut the power between two effects."""
+        self._on_effect = on_effect
+        self._entropy = sha256(str(seed).encode()).digest()
+        self._inputs: deque[Input] = deque()
+        self._busy = False
+
+    def power_on(self, *, clock_set: bool = True) -> None:
+        if not self.powered:
+            self.powered = True
+            self.feed(self._powered_on(clock_set=clock_set))
+
+    def power_off(self) -> None:
+        self.powered, self.wake_at, self.effects_until_power_cut = False, None, None
+        self._inputs.clear()
+        self.hardware.lose_power()
+
+    def do(self, event: Input) -> None:
+        """Make something happen at the station, such as `CablePlugged(1)`."""
+        self.feed(*self.hardware.happen(event))
+
+    def feed(self, *events: Input) -> None:
+        """Give inputs to the reducer, and carry out all that follows. Without power, nothing."""
+        if self.powered:
+            self._inputs.extend(events)
+        if self._busy:
+            return
+        self._busy = True
+        try:
+            while self._inputs:
+                event = self._inputs.popleft()
+                readings = (
+                    () if isinstance(event, station.PoweredOn) else self.hardware.read_meters()
+                )
+                for given in (*readings, event):
+                    self._step(given)
+        finally:
+            self._busy = False
+
+    def run_until(self, monotonic: float, *, stop: Callable[[], object] = bool) -> None:
+        """Let time pass, timers included, up to this moment or until `stop()` is true."""
+        while not stop():
+            if self.wake_at is None or self.wake_at > monotonic:
+                self.clock.monotonic = max(self.clock.monotonic, monotonic)
+                return
+            self.clock.monotonic = max(self.clock.monotonic, self.wake_at)
+            self.feed(station.Timer())
+
+    def _powered_on(self, *, clock_set: bool = True) -> station.PoweredOn:
+        self._entropy = sha256(self._entropy).digest()
+        return station.PoweredOn(
+            entropy=self._entropy,
+            stored=dict(self.stored),
+            levels=(*self.hardware.levels(), *self.hardware.read_meters()),
+            clock_set=clock_set,
+        )
+
+    def _step(self, event: Input) -> None:
+        if not self.powered:
+            return
+        step = station.reduce(self.state, event, self.clock.now())
+        self.state, self.wake_at = step.state, step.wake_at
+        for effect in step.effects:
+            if self.effects_until_power_cut == 0:
+                self.power_off()
+            if not self.powered:
+                return
+            if self.effects_until_power_cut is not None:
+                self.effects_until_power_cut -= 1
+            if isinstance(effect, station.Persist):
+                apply_changes(self.stored, effect.changes)
+            elif isinstance(effect, station.Command):
+                self._inputs.extend(self.hardware.obey(effect))
+            self._on_effect(effect)
+            if effect == station.Reset():
+                self._inputs.clear()
+                self._inputs.append(self._powered_on())

@@ -1,1 +1,0 @@
-"""The station's driver: the reducer, joined to a link, a store, a clock and hardware."""

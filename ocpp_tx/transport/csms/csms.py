@@ -1,0 +1,92 @@
+"""A running backend, as its host sees it."""
+
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AbstractContextManager
+from typing import Any
+
+from ocpp_tx.storage.csms_store import StoredTransaction
+from ocpp_tx.transport.csms.asgi import AsgiApp, asgi_app
+from ocpp_tx.transport.csms.feed import Feed
+from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.notices import LiveNotice
+from ocpp_tx.transport.csms.station_handle import StationHandle
+from ocpp_tx.transport.link import Link
+
+
+class Csms:
+    """A running backend, as `serve_csms` gives it."""
+
+    def __init__(self, node: Node, feed: Feed, port: int | None) -> None:
+        self._node = node
+        self._feed = feed
+        self._store = node.services.store
+        self.port = port
+        """The port that it listens on, if it listens."""
+
+    def __repr__(self) -> str:
+        return f"<Csms port={self.port}>"
+
+    def station(self, station_id: str) -> StationHandle:
+        """A handle, whether or not the station is connected."""
+        if not isinstance(station_id, str):
+            raise TypeError(f"a station id is a str, got {type(station_id).__name__}")
+        return StationHandle(self._node, station_id)
+
+    def connected_stations(self) -> list[str]:
+        """The ids of those connected to this node."""
+        return self._node.connected_ids()
+
+    def transactions(self, station_id: str | None = None) -> AsyncIterator[StoredTransaction]:
+        """The ledger as it is now, finished or not."""
+        return self._store.transactions(station_id)
+
+    def finished_transactions(
+        self, consumer: str | None = None, *, after: int = 0
+    ) -> AsyncIterator[StoredTransaction]:
+        """Each transaction when it finishes, and again whenever a late event changes it.
+
+        Delivery is at least once. A named `consumer` resumes behind the last transaction after
+        which it asked for the next; any other starts behind the position `after`. The iterator
+        waits out a store that fails, and ends when the backend does.
+        """
+        if not isinstance(consumer, str | None):
+            raise TypeError("consumer is a name; give a position as after=")
+        return self._feed.follow(consumer, after)
+
+    def notices(
+        self, *, frames: bool = False, buffer: int = 10_000
+    ) -> AbstractContextManager[AsyncIterator[LiveNotice]]:
+        """Listen to this node: `with csms.notices() as notices: async for notice in notices`."""
+        return self._node.services.audience.listen(frames=frames, buffer=buffer)
+
+    async def set_password(self, station_id: str, password: str | None) -> None:
+        """Store the hash of the password that a station already has, or with None, remove it."""
+        if self._node.admission.passwords is None:
+            raise ValueError("passwords need serve_csms(security=BasicAuth(...))")
+        await self._node.admission.passwords.set(station_id, password)
+
+    @property
+    def asgi(self) -> AsgiApp:
+        """An ASGI application that serves stations at `<any path>/<station id>`."""
+        return asgi_app(self._node)
+
+    async def admit(
+        self,
+        station_id: str,
+        *,
+        authorization: str | None = None,
+        certificate: Mapping[str, Any] | None = None,
+        address: str = "",
+    ) -> str | None:
+        """For another transport: raise `AdmissionRefused` unless the station may connect.
+
+        `authorization` is the HTTP header, and `certificate` what `ssl`'s `getpeercert()` gives
+        for a verified peer. Returns the `serial_number` to pass to `serve_link`.
+        """
+        return await self._node.admit(station_id, authorization, certificate, address)
+
+    async def serve_link(
+        self, station_id: str, link: Link, *, serial_number: str | None = None
+    ) -> None:
+        """Serve an admitted station until either end is done with the link, then close it."""
+        await self._node.serve_link(station_id, link, serial_number)

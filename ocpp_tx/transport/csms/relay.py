@@ -1,0 +1,159 @@
+"""Messages between the nodes of one backend, carried by their store.
+
+A command is relayed at most once. Its receipt tells a live node from one that died holding
+the station.
+"""
+
+import secrets
+from collections.abc import Awaitable, Callable
+from datetime import datetime, timedelta
+from typing import Any
+
+import anyio
+
+from ocpp_tx.csms import TooManyCalls
+from ocpp_tx.csms.ledger.stored_event import WIDEST
+from ocpp_tx.messages import ACTIONS, Request, Response
+from ocpp_tx.storage.errors import StoreError
+from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.session import Outcome
+from ocpp_tx.wire import (
+    BadReply,
+    CallError,
+    CallFailed,
+    CallTimeout,
+    Offline,
+    decode,
+    dumps,
+    loads,
+)
+from ocpp_tx.wire.codec import unchecked_payload
+
+_RECEIPT_TIMEOUT = 3
+_RETRY_PAUSE = 1
+_FAILURES = {
+    kind.__name__: kind for kind in (BadReply, CallError, CallTimeout, Offline, TooManyCalls)
+}
+
+
+class _Relayed:
+    def __init__(self) -> None:
+        self.received = anyio.Event()
+        self.done = anyio.Event()
+        self.outcome: dict[str, Any] = {}
+
+
+class Relay:
+    def __init__(
+        self,
+        services: Services,
+        command_here: Callable[[str, Request[Response], float | None], Awaitable[Outcome]],
+        claimed_elsewhere: Callable[[str, int], None],
+    ) -> None:
+        self.node_id = secrets.token_hex(12)
+        self._services = services
+        self._command_here = command_here
+        self._claimed_elsewhere = claimed_elsewhere
+        self._relayed: dict[str, _Relayed] = {}
+
+    async def run(self) -> None:
+        while True:
+            try:
+                messages = await self._services.store.collect(self.node_id)
+            except StoreError as error:
+                log.warning("cannot hear other nodes: %s", error)
+                await anyio.sleep(_RETRY_PAUSE)
+                continue
+            for message in messages:
+                try:
+                    self._take(loads(message, WIDEST))
+                except Exception:
+                    log.exception("cannot read a message from another node")
+
+    async def announce_claim(self, node_id: str, station_id: str, epoch: int) -> None:
+        """Let the node that a station left drop its socket. The epoch has fenced it already."""
+        await self._try_to_post(node_id, {"kind": "claim", "station": station_id, "epoch": epoch})
+
+    async def command(
+        self, node_id: str, station_id: str, request: Request[Response], follow: float | None
+    ) -> Outcome:
+        key, timeout = secrets.token_hex(12), self._services.config.call_timeout
+        relayed = self._relayed[key] = _Relayed()
+        message = {
+            "kind": "command",
+            "key": key,
+            "sender": self.node_id,
+            "station": station_id,
+            "request": _pack(request),
+            "follow": None if follow is None else repr(float(follow)),
+            "expires": (self._services.clock().wall + timedelta(seconds=timeout)).isoformat(),
+        }
+        try:
+            await self._services.store.post(node_id, dumps(message))
+            with anyio.move_on_after(_RECEIPT_TIMEOUT):
+                await relayed.received.wait()
+            if not relayed.received.is_set():
+                raise Offline(f"the node that last held station {station_id} does not answer")
+            with anyio.move_on_after(self._patience(follow) + _RECEIPT_TIMEOUT):
+                await relayed.done.wait()
+        finally:
+            del self._relayed[key]
+        outcome = relayed.outcome
+        if not outcome:
+            raise CallTimeout(f"no reply to {request.action} in time")
+        if "failure" in outcome:
+            raise _FAILURES[outcome["failure"]](*outcome["arguments"])
+        response, _ = decode(request.response_type, outcome["response"])
+        return response, tuple(map(_unpack, outcome["messages"]))
+
+    def _take(self, message: dict[str, Any]) -> None:
+        if message["kind"] == "claim":
+            self._claimed_elsewhere(message["station"], message["epoch"])
+        elif message["kind"] == "command":
+            if self._services.clock().wall < datetime.fromisoformat(message["expires"]):
+                self._services.tasks.start_soon(self._serve, message, _unpack(message["request"]))
+        elif (relayed := self._relayed.get(message["key"])) is not None:
+            relayed.received.set()
+            if message["kind"] == "outcome":
+                relayed.outcome = message
+                relayed.done.set()
+
+    async def _serve(self, message: dict[str, Any], request: Request[Response]) -> None:
+        sender, key = message["sender"], message["key"]
+        follow = None if message["follow"] is None else float(message["follow"])
+        if not await self._try_to_post(sender, {"kind": "receipt", "key": key}):
+            return
+        with anyio.move_on_after(self._patience(follow)):
+            outcome: dict[str, Any] = {"kind": "outcome", "key": key}
+            try:
+                response, messages = await self._command_here(message["station"], request, follow)
+            except CallFailed as failure:
+                outcome |= {"failure": type(failure).__name__, "arguments": failure.args}
+            except Exception:  # such as a request that only a later release allows
+                log.exception("cannot perform a command from node %s", sender)
+                return
+            else:
+                outcome["response"] = unchecked_payload(response)
+                outcome["messages"] = list(map(_pack, messages))
+            await self._try_to_post(sender, outcome)
+
+    def _patience(self, follow: float | None) -> float:
+        """Time for one call ahead in the queue, for this one, and for what follows it."""
+        return 2 * self._services.config.call_timeout + (follow or 0)
+
+    async def _try_to_post(self, node_id: str, message: dict[str, Any]) -> bool:
+        try:
+            await self._services.store.post(node_id, dumps(message))
+        except StoreError as error:
+            log.warning("cannot reach node %s: %s", node_id, error)
+            return False
+        return True
+
+
+def _pack(request: Request[Response]) -> list[Any]:
+    return [request.action, unchecked_payload(request)]
+
+
+def _unpack(packed: list[Any]) -> Request[Response]:
+    action, payload = packed
+    return decode(ACTIONS[action], payload)[0]

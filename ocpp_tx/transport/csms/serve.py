@@ -1,0 +1,143 @@
+"""Starting and stopping a backend."""
+
+import os
+import ssl
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+
+import anyio
+
+from ocpp_tx.clock import Now
+from ocpp_tx.csms import Config, TokenTable
+from ocpp_tx.messages import ACTIONS, Role
+from ocpp_tx.storage.csms_memory import MemoryStore
+from ocpp_tx.storage.csms_store import CsmsStore
+from ocpp_tx.transport.csms.admission import ClientCertificates, Security
+from ocpp_tx.transport.csms.alarm import Alarm
+from ocpp_tx.transport.csms.csms import Csms
+from ocpp_tx.transport.csms.feed import Feed
+from ocpp_tx.transport.csms.host import Authorize, Handlers, Host, Register
+from ocpp_tx.transport.csms.listener import listen, listening_socket
+from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.notices import Audience
+from ocpp_tx.transport.csms.services import Services
+from ocpp_tx.transport.csms.station_handle import StationHandle
+from ocpp_tx.transport.recording import FrameRecorder
+from ocpp_tx.transport.system_clock import system_clock
+
+
+@asynccontextmanager
+async def serve_csms(
+    *,
+    port: int | None = None,
+    host: str = "127.0.0.1",
+    store: CsmsStore | None = None,
+    authorize: Authorize | TokenTable | None = None,
+    register: Register | None = None,
+    handlers: Handlers | None = None,
+    config: Config | None = None,
+    security: Security | None = None,
+    tls: ssl.SSLContext | None = None,
+    compression: bool = True,
+    record: str | os.PathLike[str] | None = None,
+    clock: Callable[[], Now] = system_clock,
+) -> AsyncIterator[Csms]:
+    """Run a backend for as long as the `async with` block does.
+
+    With a `port` (0 for any) it listens at `ws://host:port/<any path>/<station id>`; without, it
+    serves `Csms.asgi` and `Csms.serve_link`. It opens and closes `store`, by default a
+    `MemoryStore`.
+
+    The host's functions may be async, and must not block:
+
+    - `authorize(station_id, id_token)` gives an `IdTokenInfo`. By default no token is valid.
+    - `register(station_id, boot_request)` gives a `RegistrationStatus`, by default Accepted.
+    - `handlers[XRequest](station, request)` gives an `XResponse`, or None for the library's own.
+
+    Without `security`, any station may connect. `record` names a file to append all frames to.
+    """
+    handlers = dict(handlers or {})
+    store = MemoryStore() if store is None else store
+    _check_options(port, store, config)
+    _check_functions(authorize, register, handlers)
+    _check_security(security, tls, listens=port is not None)
+    failure: BaseException | None = None
+    async with AsyncExitStack() as stack:
+        listener = None if port is None else stack.enter_context(listening_socket(host, port))
+        recorder = None if record is None else stack.enter_context(FrameRecorder(record))
+        await stack.enter_async_context(store)
+        tasks = await stack.enter_async_context(anyio.create_task_group())
+        stack.callback(tasks.cancel_scope.cancel)
+        services = Services(
+            config=config or Config(),
+            store=store,
+            clock=clock,
+            tasks=tasks,
+            alarm=Alarm(clock),
+            audience=Audience(),
+            recorder=recorder,
+        )
+        stack.callback(services.audience.dismiss)
+        feed = Feed(store)
+        stack.callback(feed.end)
+        functions = Host(
+            services,
+            TokenTable() if authorize is None else authorize,
+            register,
+            handlers,
+            lambda station_id: StationHandle(node, station_id),
+        )
+        node: Node = Node(
+            services, security, frozenset(each.action for each in handlers), functions.ask
+        )
+        node.start()
+        if listener is not None:
+            await stack.enter_async_context(listen(node, listener, tls, compression))
+        try:
+            yield Csms(node, feed, None if listener is None else listener.getsockname()[1])
+        except anyio.get_cancelled_exc_class():
+            raise
+        except BaseException as error:  # raised below, or the task group would wrap it in a group
+            failure = error
+        finally:
+            with anyio.CancelScope(shield=True):
+                await node.shut_down()
+    if failure is not None:
+        raise failure
+
+
+def _check_options(port: object, store: object, config: object) -> None:
+    if port is not None and not (isinstance(port, int) and 0 <= port <= 65535):
+        raise ValueError(f"port must be a number from 0 to 65535, not {port!r}")
+    if isinstance(store, type) or not hasattr(store, "claim"):
+        given = type(store).__name__
+        raise TypeError(f"store must be a CsmsStore, such as SqliteStore(path), got {given}")
+    if not isinstance(config, Config | None):
+        given = f"{type(config).__module__}.{type(config).__name__}"
+        raise TypeError(f"config must be an ocpp_tx.csms.Config, got {given}")
+
+
+def _check_functions(authorize: object, register: object, handlers: Handlers) -> None:
+    if not (isinstance(authorize, TokenTable | None) or callable(authorize)):
+        raise TypeError("authorize must be a function of (station_id, id_token), or a TokenTable")
+    if not (register is None or callable(register)):
+        raise TypeError("register must be a function of (station_id, boot_request)")
+    for kind, handler in handlers.items():
+        if kind not in ACTIONS.values() or Role.STATION not in kind.senders:
+            raise ValueError(f"handlers: {kind!r} is not a request class that a station sends")
+        if not callable(handler):
+            raise TypeError(f"handlers: {kind.__name__} needs a function of (station, request)")
+
+
+def _check_security(
+    security: Security | None, tls: ssl.SSLContext | None, *, listens: bool
+) -> None:
+    if not isinstance(tls, ssl.SSLContext | None):
+        raise TypeError("tls must be an ssl.SSLContext, such as server_tls((certificate, key))")
+    if security is not None and not isinstance(security, Security):
+        raise TypeError("security must be a BasicAuth, a ClientCertificates or None")
+    if tls is not None and not listens:
+        raise ValueError("tls needs a port")
+    verifies = tls is not None and tls.verify_mode is ssl.CERT_REQUIRED
+    if isinstance(security, ClientCertificates) and listens and not verifies:
+        raise ValueError("ClientCertificates needs tls=server_tls(..., client_ca=...)")

@@ -1,0 +1,27 @@
+"""What all the stations of one backend share."""
+
+import logging
+from collections.abc import Callable
+
+from anyio.abc import TaskGroup
+from attrs import frozen
+
+from ocpp_tx.clock import Now
+from ocpp_tx.csms import Config
+from ocpp_tx.storage.csms_store import CsmsStore
+from ocpp_tx.transport.csms.alarm import Alarm
+from ocpp_tx.transport.csms.notices import Audience
+from ocpp_tx.transport.recording import FrameRecorder
+
+log = logging.getLogger("ocpp_tx")
+
+
+@frozen(kw_only=True)
+class Services:
+    config: Config
+    store: CsmsStore
+    clock: Callable[[], Now]
+    tasks: TaskGroup
+    alarm: Alarm
+    audience: Audience
+    recorder: FrameRecorder | None

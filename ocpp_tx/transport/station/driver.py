@@ -1,0 +1,340 @@
+"""The shell around the station's reducer. It holds no OCPP rule, only this contract:
+
+1. Read the meters, then give the input.
+2. Obey `SuspendEnergy` at once. Carry out all other effects in order, each after the `Persist`
+   before it is durable; but never an `AllowEnergy` that a later `SuspendEnergy` has overtaken.
+3. If a write fails, give `PersistFailed`, send nothing, keep the changes and try again.
+4. After `Disconnect`, say nothing more about that link.
+5. Give `Timer` at `wake_at`, and `PoweredOn` after a `Reset` of the station.
+"""
+
+import inspect
+import logging
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from itertools import count
+from typing import Any, TypeVar, cast
+
+import anyio
+from anyio.abc import TaskGroup
+
+from ocpp_tx import station
+from ocpp_tx.clock import Now
+from ocpp_tx.messages import BootReason, Reason, Request, Response
+from ocpp_tx.storage import StationStore, StoreError
+from ocpp_tx.transport.recording import FrameRecorder
+from ocpp_tx.transport.station.dialling import Dial
+from ocpp_tx.transport.station.hardware import Hardware
+from ocpp_tx.transport.station.session import LinkInput, Session
+from ocpp_tx.wire import CallError, CallFailed, ErrorCode, Offline
+
+R = TypeVar("R", bound=Response)
+Handler = Callable[["Station", Any], Response | Awaitable[Response]]
+
+_log = logging.getLogger("ocpp_tx")
+
+_STORE_RETRY_INTERVAL = 1.0
+_MAX_BACKLOG = 1000  # effects that await the disk, before the link is left unread
+_TIME_TO_DELIVER = 3.0  # at shutdown
+_TICK = 1e-6  # so that rounding never wakes the reducer just short of its deadline
+
+_DRIVERS_OWN = (
+    LinkInput | station.PoweredOn | station.PersistFailed | station.PersistRecovered
+    | station.RequestServed
+)  # fmt: skip
+
+
+class Station:
+    """A running station, as `run_station` gives it."""
+
+    _tasks: TaskGroup
+
+    def __init__(
+        self,
+        config: station.Config,
+        *,
+        station_id: str,
+        hardware: Hardware,
+        store: StationStore,
+        handlers: Mapping[str, Handler],
+        dial: Dial,
+        clock: Callable[[], Now],
+        recorder: FrameRecorder | None,
+    ) -> None:
+        self._state = station.initial_state(config)
+        self._station_id, self._hardware, self._store = station_id, hardware, store
+        self._handlers, self._dial, self._clock, self._recorder = handlers, dial, clock, recorder
+        self._backlog: deque[tuple[station.Effect, Session | None]] = deque()
+        self._unwritten: dict[str, str | None] = {}
+        self._allowances: dict[int, station.AllowEnergy] = {}  # the latest word on each EVSE
+        self._session: Session | None = None
+        self._tickets = count()
+        self._callers: dict[int, Callable[[Response | CallFailed], None]] = {}
+        self._alarm = anyio.CancelScope()
+        self._wake_at = math.inf
+        self._work, self._progress = anyio.Event(), anyio.Event()
+        self._online = anyio.Event()
+        self._open_replies: set[anyio.Event] = set()
+        self._thread = threading.get_ident()
+        self._meters_failing = False
+        self._stopped = False
+
+    def __repr__(self) -> str:
+        return f"<Station {self._station_id!r} {'online' if self._state.online else 'offline'}>"
+
+    @property
+    def state(self) -> station.State:
+        """The reducer's present state: connectors, transactions, variables and the queue."""
+        return self._state
+
+    def feed(self, event: station.Input, /) -> None:
+        """Tell the station what happened. Call it on the event loop; it never waits."""
+        if isinstance(event, _DRIVERS_OWN):
+            raise TypeError(f"run_station gives {type(event).__name__} itself")
+        if isinstance(event, station.CallRequested) and event.ticket is not None:
+            raise ValueError("run_station chooses the tickets: use call() to get the outcome")
+        self._feed(event)
+
+    async def wait_online(self) -> None:
+        """Wait until it is connected, and accepted by the CSMS. Raises `Offline` if it stops."""
+        while not (self._stopped or self._state.online):
+            await self._online.wait()
+        if self._stopped:
+            raise Offline("the station has stopped")
+
+    def after_reply(self, follow_up: Callable[[], Awaitable[object]]) -> None:
+        """From a handler: run `follow_up` in a task, once the handler's response is on its way."""
+        replies = tuple(self._open_replies)
+
+        async def run() -> None:
+            for reply in replies:
+                await reply.wait()
+            try:
+                await follow_up()
+            except Exception:
+                _log.exception("a follow-up failed")
+
+        self._tasks.start_soon(run)
+
+    async def call(self, request: Request[R]) -> R:
+        """Send the host's own request. Raises `Offline`, `CallTimeout`, `CallError`, `BadReply`."""
+        ticket, finished = next(self._tickets), anyio.Event()
+        outcomes: list[Response | CallFailed] = []
+
+        def finish(outcome: Response | CallFailed) -> None:
+            outcomes.append(outcome)
+            finished.set()
+
+        self._callers[ticket] = finish
+        try:
+            self._feed(station.CallRequested(request, ticket=ticket))
+            await finished.wait()
+        finally:
+            del self._callers[ticket]
+        if isinstance(outcomes[0], CallFailed):
+            raise outcomes[0]
+        return cast("R", outcomes[0])
+
+    def _feed(self, event: station.Input) -> None:
+        if threading.get_ident() != self._thread:  # the state would move, and its effects be lost
+            raise RuntimeError("feed the station on its event loop: see anyio.from_thread")
+        if self._stopped:
+            raise RuntimeError("the station has stopped")
+        for reading in self._readings():
+            self._reduce(reading)
+        self._reduce(event)
+
+    def _readings(self) -> list[station.MeterRead]:
+        """A meter that fails must not hold up a stop, nor pass off an old reading as the last."""
+        try:
+            readings = list(self._hardware.read_meters())
+        except Exception:
+            if not self._meters_failing:
+                _log.exception("read_meters failed: messages go without readings until it works")
+            self._meters_failing = True
+            return [station.MeterRead(n, ()) for n in range(len(self._state.config.evses) + 1)]
+        self._meters_failing = False
+        return readings
+
+    def _reduce(self, event: station.Input) -> None:
+        now = self._clock()
+        step = station.reduce(self._state, event, now)
+        self._state = step.state
+        if step.state.online:
+            self._online.set()
+        elif self._online.is_set():
+            self._online = anyio.Event()
+        delay = math.inf if step.wake_at is None else step.wake_at - now.monotonic + _TICK
+        self._alarm.deadline = self._wake_at = anyio.current_time() + delay
+        for effect in step.effects:
+            if isinstance(effect, station.Connect):
+                self._session = Session(effect, self._hear)
+            elif isinstance(effect, station.Disconnect) and self._session is not None:
+                self._session.abandoned = True
+            elif isinstance(effect, station.AllowEnergy):
+                self._allowances[effect.evse_id] = effect
+            if isinstance(effect, station.SuspendEnergy):
+                self._allowances.pop(effect.evse_id, None)
+            else:
+                self._backlog.append((effect, self._session))
+                self._work.set()
+        for effect in step.effects:
+            if isinstance(effect, station.SuspendEnergy):
+                self._obey(effect)
+
+    def _obey(self, command: station.Command) -> None:
+        for event in list(self._hardware.obey(command) or ()):
+            self.feed(event)
+
+    async def _hear(self, event: LinkInput) -> None:
+        if self._recorder is not None:
+            wall = self._clock().wall
+            if isinstance(event, station.FrameReceived):
+                self._recorder.from_csms(wall, self._station_id, event.text)
+            elif isinstance(event, station.LinkUp):
+                self._recorder.connected(wall, self._station_id)
+            else:
+                self._recorder.disconnected(wall, self._station_id)
+        self._feed(event)
+        while len(self._backlog) > _MAX_BACKLOG:
+            await self._progress.wait()
+
+    async def _power_on(self, reason: BootReason, *, clock_set: bool = True) -> None:
+        stored = await self._store.load()
+        levels = (*self._hardware.levels(), *self._readings())
+        entropy = os.urandom(32)
+        self._reduce(
+            station.PoweredOn(
+                entropy=entropy, stored=stored, levels=levels, reason=reason, clock_set=clock_set
+            )
+        )
+
+    def _start(self, tasks: TaskGroup) -> None:
+        self._tasks = tasks
+        tasks.start_soon(self._carry_out)
+        tasks.start_soon(self._keep_time)
+
+    async def _keep_time(self) -> None:
+        while True:
+            with anyio.CancelScope(deadline=self._wake_at) as self._alarm:
+                await anyio.sleep_forever()
+            self._feed(station.Timer())
+
+    async def _carry_out(self) -> None:
+        while True:
+            while self._backlog:
+                await self._perform(*self._backlog[0])
+                self._backlog.popleft()
+            self._progress.set()
+            self._progress, self._work = anyio.Event(), anyio.Event()
+            with anyio.move_on_after(_STORE_RETRY_INTERVAL if self._unwritten else None) as wait:
+                await self._work.wait()
+            if wait.cancelled_caught:
+                await self._write({})
+
+    async def _perform(self, effect: station.Effect, session: Session | None) -> None:
+        match effect:
+            case station.Persist():
+                await self._write(effect.changes)
+            case station.Connect() if session is not None:
+                self._tasks.start_soon(session.run, self._dial)
+            case station.Send() if session is not None:
+                if not self._unwritten and session.send(effect.text) and self._recorder:
+                    self._recorder.from_station(self._clock().wall, self._station_id, effect.text)
+            case station.Disconnect() if session is not None:
+                await session.close()
+                if self._recorder is not None:
+                    self._recorder.disconnected(self._clock().wall, self._station_id)
+            case station.RequestReceived():
+                self._tasks.start_soon(self._serve, effect)
+            case station.CallFinished():
+                if finish := self._callers.get(effect.ticket):
+                    finish(effect.outcome)
+            case station.AllowEnergy():
+                if self._allowances.get(effect.evse_id) is effect and not self._unwritten:
+                    self._obey(effect)
+            case station.Reset(evse_id=None):
+                await self._reboot(effect)
+            case _ if isinstance(effect, station.Command):
+                self._obey(effect)
+            case _ if isinstance(effect, station.Notice):
+                self._show(effect)
+
+    def _show(self, notice: station.Notice) -> None:
+        try:
+            self._hardware.show(notice)
+        except Exception:  # a broken display must not stop a charge
+            _log.exception("show failed on %s", type(notice).__name__)
+
+    async def _write(self, changes: Mapping[str, str | None]) -> None:
+        was_failing = bool(self._unwritten)
+        self._unwritten |= changes
+        try:
+            await self._store.write(self._unwritten)
+        except (StoreError, OSError) as error:
+            self._feed(station.PersistFailed(str(error)))
+            return
+        self._unwritten = {}
+        if was_failing:
+            self._feed(station.PersistRecovered())
+
+    async def _reboot(self, reset: station.Reset) -> None:
+        while self._unwritten:
+            await anyio.sleep(_STORE_RETRY_INTERVAL)
+            await self._write({})
+        self._obey(reset)  # hardware that really reboots does not come back from this
+        await self._power_on(BootReason.REMOTE_RESET)
+
+    async def _serve(self, received: station.RequestReceived) -> None:
+        action, timeout = received.request.action, self._state.config.host_timeout
+        self._open_replies.add(reply := anyio.Event())
+        try:
+            with anyio.move_on_after(timeout):  # the reducer has the same deadline, and answers
+                response = await self._ask_handler(received.request)
+                self._feed(station.RequestServed(received.ticket, response))
+                return
+            _log.error("the handler of %s took over %g s", action, timeout)
+        except Exception:
+            _log.exception("the handler of %s failed", action)
+            failure = CallError(ErrorCode.INTERNAL_ERROR, f"{action} could not be served")
+            self._feed(station.RequestServed(received.ticket, failure))
+        finally:
+            self._open_replies.remove(reply)
+            reply.set()
+
+    async def _ask_handler(self, request: Request[Response]) -> Response | CallError:
+        try:
+            response = self._handlers[request.action](self, request)
+            return await response if inspect.isawaitable(response) else response
+        except CallError as refusal:
+            return refusal
+
+    async def _wind_down(self) -> None:
+        """End every charge, store that, and tell the CSMS if it answers quickly."""
+        evse_ids = range(1, len(self._state.config.evses) + 1)
+        for evse_id in evse_ids:
+            self._feed(station.LocalStop(evse_id, Reason.REBOOT))
+        with anyio.move_on_after(_TIME_TO_DELIVER):
+            while (
+                self._backlog
+                or any(map(self._state.transaction_id, evse_ids))
+                or (self._state.online and self._state.queued_events)
+            ):
+                await self._progress.wait()
+
+    async def _stop(self) -> None:
+        """However the tasks ended: no energy, nothing unwritten, nobody waiting."""
+        self._stopped = True
+        self._online.set()
+        for evse_id in self._allowances:
+            list(self._hardware.obey(station.SuspendEnergy(evse_id)) or ())  # it may be a generator
+        for finish in self._callers.values():
+            finish(Offline("the station has stopped"))
+        for effect, _ in self._backlog:
+            if isinstance(effect, station.Persist):
+                self._unwritten |= effect.changes
+        if self._unwritten:
+            await self._store.write(self._unwritten)
