@@ -36,7 +36,7 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.points import Point
 from ocpp_tx.station.transactions import locks
 from ocpp_tx.station.transactions.events import report
-from ocpp_tx.station.transactions.life import abort, advance, finish, revoke
+from ocpp_tx.station.transactions.life import abort, advance, end, revoke
 from ocpp_tx.station.transactions.power_path import TIME_TO_STOP, allowance_spent, delivered_wh
 from ocpp_tx.station.transactions.samples import record_reading, sample, snapshot
 from ocpp_tx.station.variables import standard as v
@@ -185,7 +185,7 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     transaction, cause = evse.transaction, Cause(TriggerReason.SIGNED_DATA_RECEIVED)
     if transaction is not None and transaction.ending is not None:
         if evse.sign_by is not None:
-            _finish(turn, evse.id)
+            _end(turn, evse.id)
     elif evse.sign_by is not None:
         signed = evolve(evse, signed=True, sign_by=None, opening=snapshot(turn, evse.id))
         if transaction is not None:
@@ -201,8 +201,8 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     record_reading(turn, evse.id, [evolve(each, signed_meter_value=None) for each in event.values])
 
 
-def _finish(turn: Turn, evse_id: int) -> None:
-    finish(turn, evse_id)
+def _end(turn: Turn, evse_id: int) -> None:
+    end(turn, evse_id)
     advance(turn, turn.evse(evse_id))
 
 
@@ -223,7 +223,7 @@ def on_timer(turn: Turn, evse_id: int) -> None:
             on_lock_moved(turn, LockMoved(evse_id, connector.id, locked=stayed))
     if turn.is_due((evse := turn.evse(evse_id)).sign_by):
         if evse.transaction is not None and evse.transaction.ending is not None:
-            _finish(turn, evse_id)  # an unsigned last reading is better than none
+            _end(turn, evse_id)  # an unsigned last reading is better than none
         else:
             abort(turn, evse_id, Reason.OTHER)
     if turn.is_due((evse := turn.evse(evse_id)).flow_by):
@@ -232,5 +232,10 @@ def on_timer(turn: Turn, evse_id: int) -> None:
     granted = turn.evse(evse_id).authorization
     if granted is not None and turn.is_due(granted.plug_in_by):
         # C01.FR.26; E03.FR.05, F02.FR.07; E03.FR.15, F02.FR.08
-        final = Point.PARKING_BAY_OCCUPANCY not in turn[v.TX_STOP_POINT]
-        revoke(turn, evse_id, Cause(TriggerReason.EV_CONNECT_TIMEOUT, Reason.TIMEOUT, final=final))
+        timeout = Cause(
+            TriggerReason.EV_CONNECT_TIMEOUT,
+            Reason.TIMEOUT,
+            ends_transaction=Point.PARKING_BAY_OCCUPANCY not in turn[v.TX_STOP_POINT],
+            no_transfer_stopped=True,
+        )
+        revoke(turn, evse_id, timeout)

@@ -60,14 +60,21 @@ class Cause:
     trigger: TriggerReason
     reason: Reason = Reason.OTHER  # the stoppedReason, should it end the transaction
     id_token: IdToken | None = None
-    revokes: bool = False  # counts as the end of authorization, even if there was none
-    final: bool = False  # ends the transaction, whatever the stop points
+    always_told: bool = True  # otherwise it makes an event only if the charging state changed
+    ends_authorization: bool = False  # counts as that, even if there was none
+    ends_transaction: bool = False  # whatever the stop points
+    no_transfer_stopped: bool = False  # so the stop point EnergyTransfer does not apply
+    suspended_by_evse: bool = False  # what Ended says, should this end the transaction
 
 
-# These make no event unless the charging state did change.
-STATE_CHANGED = Cause(TriggerReason.CHARGING_STATE_CHANGED)
-ALLOWANCE_SPENT = Cause(TriggerReason.CHARGING_STATE_CHANGED, Reason.DE_AUTHORIZED)
-EV_PAUSED = Cause(TriggerReason.CHARGING_STATE_CHANGED, Reason.STOPPED_BY_EV)
+def _state_changed(reason: Reason, *, by_evse: bool) -> Cause:
+    trigger = TriggerReason.CHARGING_STATE_CHANGED
+    return Cause(trigger, reason, always_told=False, suspended_by_evse=by_evse)
+
+
+STATE_CHANGED = _state_changed(Reason.OTHER, by_evse=True)
+ALLOWANCE_SPENT = _state_changed(Reason.DE_AUTHORIZED, by_evse=True)
+EV_PAUSED = _state_changed(Reason.STOPPED_BY_EV, by_evse=False)
 
 
 @frozen
@@ -92,7 +99,7 @@ class Series:
 class OngoingTransaction:
     id: str
     next_seq_no: int = 0
-    connector_id: int | None = None  # set by the event that reports it
+    connector_id: int | None = None  # bound when a cable first connects
     holder: Holder | None = None
     charging_state: ChargingState | None = None  # as last reported
     phases: int | None = None

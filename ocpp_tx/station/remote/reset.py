@@ -24,7 +24,7 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.life import revoke
 from ocpp_tx.station.variables import standard as v
 
-_BY_COMMAND = Cause(TriggerReason.RESET_COMMAND, Reason.IMMEDIATE_RESET, final=True)
+_BY_COMMAND = Cause(TriggerReason.RESET_COMMAND, Reason.IMMEDIATE_RESET, ends_transaction=True)
 
 
 def on_reset(turn: Turn, message_id: str, request: ResetRequest) -> None:

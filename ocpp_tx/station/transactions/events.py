@@ -9,7 +9,6 @@ from ocpp_tx.messages import (
     ChargingState,
     IdToken,
     MeterValue,
-    ReadingContext,
     Reason,
     Transaction,
     TransactionEventKind,
@@ -18,13 +17,11 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.effects import TransactionChanged
 from ocpp_tx.station.model import security
-from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.outbox import enqueue
 from ocpp_tx.station.model.state import Lane
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.power_path import charging_state
-from ocpp_tx.station.transactions.samples import select, snapshot, with_public_keys
-from ocpp_tx.station.variables import standard as v
+from ocpp_tx.station.transactions.samples import with_public_keys
 
 
 def report(
@@ -35,11 +32,12 @@ def report(
     meter_values: tuple[MeterValue, ...] = (),
     id_token: IdToken | None = None,
     stopped_reason: Reason | None = None,
+    names_evse: bool = False,
     time: datetime | None = None,
 ) -> None:
     """Queue the next event of this EVSE's transaction; with `stopped_reason`, its last."""
     evse = turn.evse(evse_id)
-    transaction, authorization, opening = evse.transaction, evse.authorization, evse.opening
+    transaction, authorization = evse.transaction, evse.authorization
     assert transaction is not None
     kind = TransactionEventKind.UPDATED if transaction.next_seq_no else TransactionEventKind.STARTED
     kind = TransactionEventKind.ENDED if stopped_reason else kind
@@ -53,20 +51,7 @@ def report(
             trigger = TriggerReason.REMOTE_START  # F01.FR.19, F02.FR.21
         authorization = evolve(authorization, reported=True)
 
-    connector_id = transaction.connector_id
-    if connector_id is None and (connector := connected(turn.state, evse)):
-        connector_id, opening = connector.id, opening or snapshot(turn, evse_id)
-        if not stopped_reason:  # E01.FR.09, E01.FR.17
-            begin = opening and evolve(opening, timestamp=time or turn.time)
-            context = ReadingContext.TRANSACTION_BEGIN
-            meter_values = (*select(turn, begin, v.TX_STARTED_MEASURANDS, context), *meter_values)
-            opening = begin
-    names_evse = (
-        connector_id != transaction.connector_id  # E01.FR.16
-        or trigger == TriggerReason.TRIGGER
-        or (stopped_reason is not None and connector_id is None)
-    )
-
+    names_evse = names_evse or trigger == TriggerReason.TRIGGER
     state = charging_state(turn, evse)
     tells_state = (
         state != transaction.charging_state  # E01.FR.18
@@ -86,7 +71,7 @@ def report(
             stopped_reason=stopped_reason,  # E06.FR.08
             remote_start_id=remote_start_id,
         ),
-        evse=EVSE(id=evse_id, connector_id=connector_id) if names_evse else None,
+        evse=EVSE(id=evse_id, connector_id=transaction.connector_id) if names_evse else None,
         id_token=id_token,
         reservation_id=reservation_id,
         number_of_phases_used=phases if phases != transaction.phases else None,  # E02.FR.18/19
@@ -95,12 +80,11 @@ def report(
     transaction = evolve(
         transaction,
         next_seq_no=transaction.next_seq_no + 1,
-        connector_id=connector_id,
         charging_state=state,
         phases=phases,
         public_key_sent=key_sent,
     )
-    turn.put(evolve(evse, transaction=transaction, authorization=authorization, opening=opening))
+    turn.put(evolve(evse, transaction=transaction, authorization=authorization))
     was_full = turn.state.queues[Lane.EVENTS].full
     enqueue(turn, Lane.EVENTS, event)
     turn.emit(TransactionChanged(evse_id, event))

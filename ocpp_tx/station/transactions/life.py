@@ -1,8 +1,12 @@
-"""A transaction's life. Every change to an EVSE passes through `advance`.
+"""A transaction's life. Every change to an EVSE passes through `advance`, and then these stages.
 
 1. Energy that is no longer allowed is cut.
-2. The start and stop points decide, on the change's edges, between Started, Updated and Ended.
-3. Locks and energy follow; what that changes is a change of its own.
+2. With no transaction, the start points decide whether one starts: Started.
+3. With one, the stop points decide whether it stops. If not, it tells what is new: Updated.
+4. One that has stopped waits for the flow to cease and for its last reading: Ended.
+5. The locks follow.
+
+The EVSE then makes its next move towards energy, if it has one, and that is a change of its own.
 """
 
 from attrs import evolve
@@ -28,53 +32,69 @@ from ocpp_tx.station.variables import standard as v
 
 def advance(turn: Turn, changed: Evse, cause: Cause = STATE_CHANGED) -> None:
     """Put a changed EVSE in place of the present one, and do all that follows from it."""
-    evse_id = changed.id
-    before = holds(turn.state, turn.evse(evse_id))
-    if (
-        changed.authorization
-        and changed.authorization.plug_in_by
-        and connected(turn.state, changed)
-    ):
-        changed = evolve(changed, authorization=evolve(changed.authorization, plug_in_by=None))
-    turn.put(changed)
-    cut_energy_if_due(turn, evse_id)
-    evse = turn.evse(evse_id)
-    after = holds(turn.state, evse)
-
-    if evse.transaction is None:
-        _start_if_due(turn, evse, before, after, cause)
-    elif evse.transaction.ending is None:
-        before |= Holds.AUTHORIZED if cause.revokes else Holds.NOTHING
-        _continue_or_end(turn, evse, evse.transaction, before, after, cause)
-
-    _finish_if_read(turn, evse_id)
-    work_locks(turn, evse_id)
-    if moved := next_towards_energy(turn, evse_id):
-        starts_signed = moved.offering is None and moved.transaction is None
-        advance(
-            turn,
-            moved,
-            Cause(TriggerReason.SIGNED_DATA_RECEIVED) if starts_signed else STATE_CHANGED,
-        )
+    _pass_through_stages(turn, changed, cause)
+    while move := next_towards_energy(turn, changed.id):
+        _pass_through_stages(turn, *move)
 
 
 def revoke(turn: Turn, evse_id: int, cause: Cause, *, keep_cable_for: Holder | None = None) -> None:
     """End the authorization, and with it the energy. The stop points decide the rest."""
     evse = turn.evse(evse_id).with_cable_kept_for(keep_cable_for)
-    advance(turn, evolve(evse, authorization=None), evolve(cause, revokes=True))
+    advance(turn, evolve(evse, authorization=None), evolve(cause, ends_authorization=True))
 
 
-def _start_if_due(turn: Turn, evse: Evse, before: Holds, after: Holds, cause: Cause) -> None:
+def abort(turn: Turn, evse_id: int, reason: Reason) -> None:
+    """End authorization and transaction because of a fault (E06.FR.16)."""
+    revoke(turn, evse_id, Cause(TriggerReason.ABNORMAL_CONDITION, reason, ends_transaction=True))
+
+
+def _pass_through_stages(turn: Turn, changed: Evse, cause: Cause) -> None:
+    evse_id = changed.id
+    before = holds(turn.state, turn.evse(evse_id))
+    turn.put(_no_longer_awaiting_cable(turn, changed))
+    cut_energy_if_due(turn, evse_id)
+    evse = turn.evse(evse_id)
+    after = holds(turn.state, evse)
+
+    if evse.transaction is None:
+        if _starts(turn, evse, before, after):
+            _start(turn, evse, cause)
+        elif evse.authorization is None:
+            turn.put(evolve(evse, opening=None, signed=False, sign_by=None))
+    elif evse.transaction.ending is None:
+        if cause.ends_authorization:
+            before |= Holds.AUTHORIZED
+        transaction = _following_authorization(evse, evse.transaction, before, cause)
+        evse = turn.put(evolve(evse, transaction=transaction))
+        if _stops(turn, before, after, cause):
+            _stop(turn, evse, transaction, cause)
+        else:
+            _update(turn, evse, transaction, cause)
+
+    _end_if_read(turn, evse_id)
+    work_locks(turn, evse_id)
+
+
+def _no_longer_awaiting_cable(turn: Turn, evse: Evse) -> Evse:
+    if evse.authorization and evse.authorization.plug_in_by and connected(turn.state, evse):
+        return evolve(evse, authorization=evolve(evse.authorization, plug_in_by=None))
+    return evse
+
+
+# Started.
+
+
+def _starts(turn: Turn, evse: Evse, before: Holds, after: Holds) -> bool:
     start_points = set(turn[v.TX_START_POINT])
     if Point.DATA_SIGNED in start_points and turn[v.SAMPLED_SIGN_READINGS]:
         start_points.discard(Point.POWER_PATH_CLOSED)  # it waits for the signature: TC_E_11_CS
-    if not points.starts(start_points, before, after) or (
-        # Energy that has been allowed must be recorded, whatever has come up since.
-        Holds.FLOWING not in after and obstacle(turn.state, evse)
-    ):
-        if evse.authorization is None:
-            turn.put(evolve(evse, opening=None, signed=False, sign_by=None))
-        return
+    # Energy that has been allowed must be recorded, whatever has come up since.
+    return points.starts(start_points, before, after) and (
+        Holds.FLOWING in after or not obstacle(turn.state, evse)
+    )
+
+
+def _start(turn: Turn, evse: Evse, cause: Cause) -> None:
     digits = turn.draw().hex()  # E01.FR.08
     transaction = OngoingTransaction(
         id=f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}",
@@ -83,46 +103,82 @@ def _start_if_due(turn: Turn, evse: Evse, before: Holds, after: Holds, cause: Ca
         kept_at=turn.now,
     )
     turn.put(evolve(evse, transaction=transaction))
-    report(turn, evse.id, cause.trigger)
+    _tell(turn, evse.id, cause)
 
 
-def _continue_or_end(
-    turn: Turn,
-    evse: Evse,
-    transaction: OngoingTransaction,
-    before: Holds,
-    after: Holds,
-    cause: Cause,
-) -> None:
-    # The stoppedReason names what began the stop, however much later Ended comes.
+# Updated.
+
+
+def _following_authorization(
+    evse: Evse, transaction: OngoingTransaction, before: Holds, cause: Cause
+) -> OngoingTransaction:
+    """The stoppedReason names what began the stop, however much later Ended comes."""
     if evse.authorization is not None:
-        transaction = evolve(transaction, holder=evse.authorization.holder, stop_reason=None)
-    elif Holds.AUTHORIZED in before and transaction.stop_reason is None:
-        transaction = evolve(transaction, stop_reason=cause.reason)
-    evse = turn.put(evolve(evse, transaction=transaction))
+        return evolve(transaction, holder=evse.authorization.holder, stop_reason=None)
+    if Holds.AUTHORIZED in before and transaction.stop_reason is None:
+        return evolve(transaction, stop_reason=cause.reason)
+    return transaction
 
-    stop_points = set(turn[v.TX_STOP_POINT])
-    if cause.trigger == TriggerReason.EV_CONNECT_TIMEOUT:  # no transfer has stopped: E03.FR.15
-        stop_points.discard(Point.ENERGY_TRANSFER)
-    if cause.final or points.stops(stop_points, before, after):
-        reason = cause.reason if cause.final else transaction.stop_reason or cause.reason
-        _end(turn, evse, evolve(cause, reason=reason))
-    elif cause.trigger != STATE_CHANGED.trigger:
-        report(turn, evse.id, cause.trigger, id_token=cause.id_token)  # E02.FR.17
-    elif (state := charging_state(turn, evse)) != transaction.charging_state:
-        report(turn, evse.id, cause.trigger)  # E01.FR.18
+
+def _update(turn: Turn, evse: Evse, transaction: OngoingTransaction, cause: Cause) -> None:
+    state = charging_state(turn, evse)
+    if cause.always_told or state != transaction.charging_state:  # E02.FR.17, E01.FR.18
+        _tell(turn, evse.id, cause)
     elif state == ChargingState.CHARGING and evse.facts.phases != transaction.phases:
-        report(turn, evse.id, TriggerReason.CHARGING_RATE_CHANGED)  # E02.FR.19
+        _tell(turn, evse.id, Cause(TriggerReason.CHARGING_RATE_CHANGED))  # E02.FR.19
 
 
-def _end(turn: Turn, evse: Evse, cause: Cause) -> None:
+def _tell(turn: Turn, evse_id: int, cause: Cause) -> None:
+    """Started or Updated. The first after plug-in names the connector and has the first reading."""
+    begin: tuple[MeterValue, ...] = ()
+    if bound := _bind_connector(turn, evse_id):  # E01.FR.16
+        begin = select(  # E01.FR.09, E01.FR.17
+            turn,
+            _take_opening_reading(turn, evse_id),
+            v.TX_STARTED_MEASURANDS,
+            ReadingContext.TRANSACTION_BEGIN,
+        )
+    report(
+        turn, evse_id, cause.trigger, id_token=cause.id_token, meter_values=begin, names_evse=bound
+    )
+
+
+def _bind_connector(turn: Turn, evse_id: int) -> bool:
+    """Tie a transaction without a connector to the one that is now in use (E01.FR.14)."""
+    evse = turn.evse(evse_id)
     assert evse.transaction is not None
-    transaction = evolve(evse.transaction, ending=cause)
+    if evse.transaction.connector_id is None and (connector := connected(turn.state, evse)):
+        turn.put(evolve(evse, transaction=evolve(evse.transaction, connector_id=connector.id)))
+        return True
+    return False
+
+
+def _take_opening_reading(turn: Turn, evse_id: int) -> MeterValue | None:
+    """One that was taken before the flow began stays, under the time of this event."""
+    evse = turn.evse(evse_id)
+    opening = evse.opening or snapshot(turn, evse_id)
+    return turn.put(evolve(evse, opening=opening and evolve(opening, timestamp=turn.time))).opening
+
+
+# Ended.
+
+
+def _stops(turn: Turn, before: Holds, after: Holds, cause: Cause) -> bool:
+    stop_points = set(turn[v.TX_STOP_POINT])
+    if cause.no_transfer_stopped:  # E03.FR.15
+        stop_points.discard(Point.ENERGY_TRANSFER)
+    return cause.ends_transaction or points.stops(stop_points, before, after)
+
+
+def _stop(turn: Turn, evse: Evse, transaction: OngoingTransaction, cause: Cause) -> None:
+    if transaction.stop_reason and not cause.ends_transaction:
+        cause = evolve(cause, reason=transaction.stop_reason)
+    transaction = evolve(transaction, ending=cause)
     turn.put(evolve(evse, transaction=transaction, authorization=None, sign_by=None))
     cut_energy_if_due(turn, evse.id)
 
 
-def _finish_if_read(turn: Turn, evse_id: int) -> None:
+def _end_if_read(turn: Turn, evse_id: int) -> None:
     """Ended waits until the flow has stopped, so that its reading misses nothing."""
     evse = turn.evse(evse_id)
     if evse.transaction is None or evse.transaction.ending is None:
@@ -134,22 +190,24 @@ def _finish_if_read(turn: Turn, evse_id: int) -> None:
         turn.emit(SignReading(evse_id))
         turn.put(evolve(evse, sign_by=turn.now + turn.state.config.host_timeout))
     else:
-        finish(turn, evse_id)
+        end(turn, evse_id)
 
 
-def finish(turn: Turn, evse_id: int) -> None:
-    """Queue the Ended of a transaction that is ending, with the present reading as its last."""
+def end(turn: Turn, evse_id: int) -> None:
+    """Queue the Ended of a transaction that has stopped, with the present reading as its last."""
     evse = turn.evse(evse_id)
     transaction = evse.transaction
     assert transaction is not None and transaction.ending is not None
-    cause = transaction.ending
+    cause, readings = transaction.ending, _ended_values(turn, evse, transaction)
+    _bind_connector(turn, evse_id)
     report(
         turn,
         evse_id,
         cause.trigger,
         id_token=cause.id_token,  # E07.FR.02
         stopped_reason=cause.reason,
-        meter_values=_ended_values(turn, evse, transaction),
+        meter_values=readings,
+        names_evse=transaction.connector_id is None,  # no event has named it yet
     )
     turn.put(evolve(turn.evse(evse_id), transaction=None, opening=None, signed=False, sign_by=None))
     tariff.transaction_ended(turn, evse_id)
@@ -165,8 +223,3 @@ def _ended_values(
         *transaction.samples,
         *sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END),
     )
-
-
-def abort(turn: Turn, evse_id: int, reason: Reason) -> None:
-    """End authorization and transaction because of a fault (E06.FR.16)."""
-    revoke(turn, evse_id, Cause(TriggerReason.ABNORMAL_CONDITION, reason, final=True))

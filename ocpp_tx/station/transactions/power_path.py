@@ -4,11 +4,11 @@ from decimal import Decimal
 
 from attrs import evolve
 
-from ocpp_tx.messages import ChargingState
+from ocpp_tx.messages import ChargingState, TriggerReason
 from ocpp_tx.registers import EXACT, import_register_wh
 from ocpp_tx.station.effects import AllowEnergy, SignReading, SuspendEnergy
 from ocpp_tx.station.model.conditions import connected
-from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, STATE_CHANGED, Evse, Position
+from ocpp_tx.station.model.evse import STATE_CHANGED, Cause, Evse, Position
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.samples import is_signed, snapshot
 from ocpp_tx.station.variables import standard as v
@@ -55,18 +55,19 @@ def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
         turn.put(evolve(evse, offering=None, flow_by=flow_by))
 
 
-def next_towards_energy(turn: Turn, evse_id: int) -> Evse | None:
-    """The EVSE after its next move towards energy, if it has one to make."""
+def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
+    """The EVSE after its next move towards energy, if it has one to make, and that move's name."""
     evse = turn.evse(evse_id)
     connector_id = None if evse.offering else _ready_connector(turn, evse)
     if connector_id is None:
         return None
     # Once energy has flowed, no signature can make a new opening reading.
     if turn[v.SAMPLED_SIGN_READINGS] and not evse.signed and not delivered_wh(turn, evse):
+        signed = STATE_CHANGED if evse.transaction else Cause(TriggerReason.SIGNED_DATA_RECEIVED)
         if evse.opening is not None and is_signed(evse.opening.sampled_value):
-            return evolve(evse, signed=True)
+            return evolve(evse, signed=True), signed
         if is_signed(turn.state.readings[evse_id]) and evse.opening is None:
-            return evolve(evse, signed=True, opening=snapshot(turn, evse_id))
+            return evolve(evse, signed=True, opening=snapshot(turn, evse_id)), signed
         if evse.sign_by is None:
             turn.emit(SignReading(evse_id))
             turn.put(evolve(evse, sign_by=turn.now + turn.state.config.host_timeout))
@@ -75,7 +76,7 @@ def next_towards_energy(turn: Turn, evse_id: int) -> Evse | None:
     # Read before the flow begins, so that a transaction which the flow starts misses nothing.
     opening = evse.opening or snapshot(turn, evse_id)
     flow_by = None if evse.facts.flowing else turn.now + _TIME_TO_DRAW
-    return evolve(evse, offering=connector_id, opening=opening, flow_by=flow_by)
+    return evolve(evse, offering=connector_id, opening=opening, flow_by=flow_by), STATE_CHANGED
 
 
 def charging_state(turn: Turn, evse: Evse) -> ChargingState:
@@ -83,7 +84,7 @@ def charging_state(turn: Turn, evse: Evse) -> ChargingState:
         return ChargingState.IDLE
     if evse.authorization is None:
         ending = evse.transaction.ending if evse.transaction else None
-        if ending in (ALLOWANCE_SPENT, STATE_CHANGED):  # the EVSE's own pause ended it: E05.FR.02
+        if ending and ending.suspended_by_evse:  # E05.FR.02
             return ChargingState.SUSPENDED_EVSE
         return ChargingState.EV_CONNECTED
     if evse.offering is not None and evse.facts.flowing:
