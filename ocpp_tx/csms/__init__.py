@@ -3,6 +3,7 @@ messages, and the ledger.
 """
 
 from ocpp_tx.clock import Now
+from ocpp_tx.csms import procedures
 from ocpp_tx.csms.commands.splitting import MessageLimits
 from ocpp_tx.csms.config import Config, Limits
 from ocpp_tx.csms.effects import (
@@ -113,5 +114,6 @@ __all__ = [
     "TransactionRecord",
     "TransactionSummary",
     "initial_state",
+    "procedures",
     "reduce",
 ]

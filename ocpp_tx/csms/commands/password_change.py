@@ -1,5 +1,6 @@
 """The SetVariables that changes a station's password (A01)."""
 
+from ocpp_tx.csms.commands.procedure import Procedure, call
 from ocpp_tx.messages import (
     AttributeKind,
     Component,
@@ -12,8 +13,17 @@ from ocpp_tx.messages import (
     SetVariableStatus,
     Variable,
 )
+from ocpp_tx.wire import BadReply
 
 _COMPONENT, _VARIABLE = "SecurityCtrlr", "BasicAuthPassword"
+
+
+def change_password(password: str) -> Procedure[SetVariableStatus]:
+    """Give the station a new password."""
+    status = password_status((yield from call(password_request(password))))
+    if status is None:
+        raise BadReply("the reply to SetVariables says nothing of the password")
+    return status
 
 
 def password_request(password: str) -> SetVariablesRequest:

@@ -17,7 +17,7 @@ from ocpp_tx.messages import (
 
 @frozen(kw_only=True)
 class RemoteStart:
-    """What came of `StationHandle.remote_start`."""
+    """What came of `remote_start`."""
 
     outcome: Literal["started", "rejected", "expired"]
     """`expired`: accepted, but no transaction named this start in time. One still may."""
@@ -28,7 +28,7 @@ class RemoteStart:
 
 @frozen(kw_only=True)
 class RemoteStop:
-    """What came of `StationHandle.remote_stop`."""
+    """What came of `remote_stop`."""
 
     outcome: Literal["stopped", "rejected", "expired"]
     """`stopped`: the station reported the stop. The transaction may end later, at unplugging."""

@@ -1,16 +1,26 @@
 """Cutting a list of items into requests that a station can take (B05.FR.11, D01.FR.11)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from attrs import field, frozen, validators
 
-from ocpp_tx.messages import Component, GetVariableData, Payload, Request, Response, Variable
-from ocpp_tx.wire import InvalidMessage, dumps, encode
+from ocpp_tx.csms.commands.procedure import Procedure, call
+from ocpp_tx.messages import (
+    Component,
+    GetVariableData,
+    GetVariablesRequest,
+    Payload,
+    Request,
+    Response,
+    Variable,
+)
+from ocpp_tx.wire import BadReply, CallError, InvalidMessage, dumps, encode
 from ocpp_tx.wire.frames import write_call
 
 Item = TypeVar("Item", bound=Payload)
 
+LARGEST_INTEGER = 2**31 - 1
 _LONGEST_ID = "-" * 36
 _optional_count = validators.optional(validators.gt(0))
 
@@ -21,6 +31,31 @@ class MessageLimits:
 
     items: int | None = field(default=None, validator=_optional_count)
     bytes: int | None = field(default=None, validator=_optional_count)
+
+
+def batches(
+    items: Sequence[Item],
+    limits: MessageLimits | None,
+    build: Callable[[tuple[Item, ...]], Request[Response]],
+) -> Procedure[list[tuple[Item, ...]]]:
+    """Split to fit `limits` or, without them, the limits that the station names."""
+    if limits is None and len(items) > 1:
+        items_variable, bytes_variable = limit_variables(build((items[0],)).action)
+        limits = MessageLimits(
+            items=(yield from _count(items_variable)), bytes=(yield from _count(bytes_variable))
+        )
+    return split(items, limits or MessageLimits(), build)
+
+
+def _count(variable: GetVariableData) -> Procedure[int | None]:
+    """One variable a message, as the limit may be 1. A station that won't say has none."""
+    request = GetVariablesRequest(get_variable_data=(variable,))
+    try:
+        response = yield from call(request, constant=True)
+        count = int(response.get_variable_result[0].attribute_value or "")
+    except (CallError, BadReply, ValueError, IndexError):
+        return None
+    return count if count > 0 else None
 
 
 def limit_variables(action: str) -> tuple[GetVariableData, GetVariableData]:
@@ -41,10 +76,10 @@ def split(
     build: Callable[[tuple[Item, ...]], Request[Response]],
 ) -> list[tuple[Item, ...]]:
     """The items in order, in as few batches as fit. `build` makes the longest request of one."""
-    return list(_batches(items, limits, build)) if items else []
+    return list(_cut(items, limits, build)) if items else []
 
 
-def _batches(
+def _cut(
     items: Sequence[Item],
     limits: MessageLimits,
     build: Callable[[tuple[Item, ...]], Request[Response]],
@@ -62,3 +97,18 @@ def _batches(
             first, size = index, envelope
         size += more
     yield tuple(items[first:])
+
+
+def all_of(kind: type[Item], items: Iterable[Item]) -> tuple[Item, ...]:
+    items = tuple(items)
+    for item in items:
+        if not isinstance(item, kind):
+            raise InvalidMessage(f"each item must be a {kind.__name__}, got {type(item).__name__}")
+    return items
+
+
+def check_distinct(keys: Iterable[object], what: str) -> None:
+    first_at: dict[object, int] = {}
+    for index, key in enumerate(keys):
+        if (first := first_at.setdefault(key, index)) != index:
+            raise InvalidMessage(f"items {first} and {index} name the same {what}")

@@ -9,8 +9,8 @@ from attrs import evolve
 
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import ConnectorChanged, MessageReceived
-from ocpp_tx.csms.stored.station_record import ConnectorState, StationRecord
-from ocpp_tx.messages import EVSE, ConnectorStatus, NotifyEventRequest, StatusNotificationRequest
+from ocpp_tx.csms.stored.station_record import ConnectorState
+from ocpp_tx.messages import ConnectorStatus, NotifyEventRequest, StatusNotificationRequest
 
 _STATUSES = {status.lower(): status for status in ConnectorStatus}
 
@@ -32,17 +32,6 @@ def update(turn: Turn, request: StatusNotificationRequest | NotifyEventRequest) 
     if isinstance(request, NotifyEventRequest):
         turn.effects.append(MessageReceived(turn.station_id, request))
     return None
-
-
-def status_trigger_targets(record: StationRecord, evse_id: int | None) -> list[EVSE]:
-    """The connectors of an EVSE, or of all: a status trigger must name one (F06.FR.13)."""
-    reported = [
-        EVSE(id=each.evse_id, connector_id=each.connector_id)
-        for each in record.connectors
-        if evse_id in (None, each.evse_id) and each.evse_id > 0 and each.connector_id > 0
-    ]
-    # EVSEs and connectors are numbered from 1, so the first always exists.
-    return reported or [EVSE(id=1 if evse_id is None else evse_id, connector_id=1)]
 
 
 def _reports(request: StatusNotificationRequest | NotifyEventRequest) -> Iterator[ConnectorState]:

@@ -78,7 +78,7 @@ class Connection:
                 if session.connection is not None:
                     session.connection.abandon("the station connected again")
                 session.connection = self
-                session.message_limits.clear()
+                session.constant_replies.clear()
                 if services.recorder is not None:
                     services.recorder.connected(services.clock().wall, self._station_id)
                 services.audience.tell(StationConnected(self._station_id))

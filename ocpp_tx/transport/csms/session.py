@@ -10,6 +10,7 @@ import anyio
 
 from ocpp_tx import csms
 from ocpp_tx.clock import Now
+from ocpp_tx.csms.commands.procedure import Call
 from ocpp_tx.messages import Request, Response
 from ocpp_tx.transport.csms.services import Services, log
 from ocpp_tx.wire import CallFailed, Offline
@@ -51,7 +52,7 @@ class Session:
         "_tickets",
         "_waiters",
         "connection",
-        "message_limits",
+        "constant_replies",
         "state",
     )
 
@@ -69,7 +70,7 @@ class Session:
             host_actions=host_actions,
         )
         self.connection: Performer | None = None
-        self.message_limits: dict[str, csms.MessageLimits] = {}
+        self.constant_replies: dict[Call, csms.CallFinished] = {}
         self._services = services
         self._retire = retire
         self._armed_at = math.inf

@@ -3,13 +3,11 @@
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 from decimal import Decimal
-from functools import partial
 
-from ocpp_tx.csms.commands.password_change import password_request, password_status
+from ocpp_tx.csms import procedures
+from ocpp_tx.csms.commands.remote_control import evse_named
 from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop, Reservation
-from ocpp_tx.csms.serving.connectors import status_trigger_targets
 from ocpp_tx.messages import (
-    EVSE,
     CancelReservationRequest,
     CancelReservationResponse,
     ChangeAvailabilityRequest,
@@ -21,28 +19,20 @@ from ocpp_tx.messages import (
     IdToken,
     MessageTrigger,
     OperationalStatus,
-    RequestStartStopStatus,
-    RequestStartTransactionRequest,
-    RequestStartTransactionResponse,
-    RequestStopTransactionRequest,
-    RequestStopTransactionResponse,
     ReserveNowRequest,
     ResetKind,
     ResetRequest,
     ResetResponse,
     SetVariableStatus,
-    TransactionEventRequest,
-    TriggerMessageRequest,
     TriggerMessageResponse,
-    TriggerMessageStatus,
     UnlockConnectorRequest,
     UnlockConnectorResponse,
 )
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
+from ocpp_tx.transport.csms.commanding import FRESH_IDS
 from ocpp_tx.transport.csms.host_failure import contained
-from ocpp_tx.transport.csms.provisioning import Provisioning, fresh_id
+from ocpp_tx.transport.csms.provisioning import Provisioning
 from ocpp_tx.transport.csms.services import log
-from ocpp_tx.wire import BadReply
 
 
 class StationHandle(Provisioning):
@@ -97,39 +87,20 @@ class StationHandle(Provisioning):
         timeout: float = 120,
     ) -> RemoteStart:
         """Ask for a charge, and wait `timeout` seconds for the transaction that it starts."""
-        start_id = fresh_id()
-        request = RequestStartTransactionRequest(
-            id_token=id_token,
-            remote_start_id=start_id,
-            evse_id=evse_id,
-            group_id_token=group_id_token,
-            charging_profile=charging_profile,
+        return await self._run(
+            procedures.remote_start(
+                id_token,
+                ids=FRESH_IDS,
+                evse_id=evse_id,
+                group_id_token=group_id_token,
+                charging_profile=charging_profile,
+                timeout=timeout,
+            )
         )
-        response, events = await self._node.command(self.station_id, request, timeout)
-        assert isinstance(response, RequestStartTransactionResponse)
-        result = partial(RemoteStart, remote_start_id=start_id, response=response)
-        for event in events:
-            assert isinstance(event, TransactionEventRequest)
-            return result(outcome="started", transaction_id=event.transaction_info.transaction_id)
-        if response.status is not RequestStartStopStatus.ACCEPTED:
-            return result(outcome="rejected", transaction_id=None)
-        for summary in (await self.stored()).transactions:  # it may have told another node
-            if summary.remote_start_id == start_id:
-                return result(outcome="started", transaction_id=summary.transaction_id)
-        return result(outcome="expired", transaction_id=None)
 
     async def remote_stop(self, transaction_id: str, *, timeout: float = 60) -> RemoteStop:
         """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
-        request = RequestStopTransactionRequest(transaction_id=transaction_id)  # F03.FR.01
-        response, events = await self._node.command(self.station_id, request, timeout)
-        assert isinstance(response, RequestStopTransactionResponse)
-        if response.status is not RequestStartStopStatus.ACCEPTED:
-            return RemoteStop(outcome="rejected", response=response)
-        if not events:  # it may have told another node
-            stored = await self.transaction(transaction_id)
-            if stored is None or not stored.summary.progress.ended:
-                return RemoteStop(outcome="expired", response=response)
-        return RemoteStop(outcome="stopped", response=response)
+        return await self._run(procedures.remote_stop(transaction_id, timeout=timeout))
 
     async def unlock(self, evse_id: int, connector_id: int) -> UnlockConnectorResponse:
         """Ask the station to let go of a cable."""
@@ -147,14 +118,9 @@ class StationHandle(Provisioning):
         A status trigger without a connector is sent for each one that the station has reported,
         until one is refused.
         """
-        targets = [_evse(evse_id, connector_id)]
-        if message == MessageTrigger.STATUS_NOTIFICATION and connector_id is None:
-            targets = [*status_trigger_targets((await self.stored()).record, evse_id)]
-        for evse in targets:
-            response = await self.call(TriggerMessageRequest(requested_message=message, evse=evse))
-            if response.status is not TriggerMessageStatus.ACCEPTED:
-                break
-        return response
+        return await self._run(
+            procedures.trigger(message, evse_id=evse_id, connector_id=connector_id)
+        )
 
     async def change_availability(
         self,
@@ -164,7 +130,7 @@ class StationHandle(Provisioning):
         connector_id: int | None = None,
     ) -> ChangeAvailabilityResponse:
         """Put a connector, an EVSE or the whole station in or out of service."""
-        evse = _evse(evse_id, connector_id)
+        evse = evse_named(evse_id, connector_id)
         return await self.call(ChangeAvailabilityRequest(operational_status=status, evse=evse))
 
     async def reserve(
@@ -178,7 +144,7 @@ class StationHandle(Provisioning):
     ) -> Reservation:
         """Reserve an EVSE, or any, for a token. The result has the new reservation's id."""
         request = ReserveNowRequest(
-            id=fresh_id(),
+            id=next(FRESH_IDS),
             expiry_date_time=expires,
             id_token=id_token,
             evse_id=evse_id,
@@ -202,15 +168,4 @@ class StationHandle(Provisioning):
 
     async def change_password(self, password: str) -> SetVariableStatus:
         """Give the station a new password. If it accepts, the old one stops working."""
-        status = password_status(await self.call(password_request(password)))
-        if status is None:
-            raise BadReply("the reply to SetVariables says nothing of the password")
-        return status
-
-
-def _evse(evse_id: int | None, connector_id: int | None) -> EVSE | None:
-    if evse_id is not None:
-        return EVSE(id=evse_id, connector_id=connector_id)
-    if connector_id is not None:
-        raise ValueError("connector_id needs evse_id")
-    return None
+        return await self._run(procedures.change_password(password))

@@ -4,8 +4,8 @@ import pytest
 
 from ocpp_tx import csms
 from ocpp_tx.csms.commands.password_change import password_in, password_request, password_status
+from ocpp_tx.csms.commands.remote_control import status_trigger_targets
 from ocpp_tx.csms.commands.splitting import limit_variables, split
-from ocpp_tx.csms.serving.connectors import status_trigger_targets
 from ocpp_tx.messages import (
     ClearCacheRequest,
     ClearCacheResponse,

@@ -1,0 +1,106 @@
+"""Remote start and stop, followed to their outcome (F01 to F03), and triggers (F06)."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from ocpp_tx.csms.commands.procedure import (
+    Procedure,
+    ReadTransaction,
+    call,
+    call_and_follow,
+    read_station,
+)
+from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop
+from ocpp_tx.csms.stored.station_record import StationRecord
+from ocpp_tx.csms.stored.summary import TransactionSummary
+from ocpp_tx.messages import (
+    EVSE,
+    ChargingProfile,
+    IdToken,
+    MessageTrigger,
+    RequestStartStopStatus,
+    RequestStartTransactionRequest,
+    RequestStopTransactionRequest,
+    TransactionEventRequest,
+    TriggerMessageRequest,
+    TriggerMessageResponse,
+    TriggerMessageStatus,
+)
+
+
+def remote_start(
+    id_token: IdToken,
+    *,
+    ids: Iterator[int],
+    evse_id: int | None = None,
+    group_id_token: IdToken | None = None,
+    charging_profile: ChargingProfile | None = None,
+    timeout: float = 120,
+) -> Procedure[RemoteStart]:
+    """Ask for a charge, and wait `timeout` seconds for the transaction that it starts."""
+    request = RequestStartTransactionRequest(
+        id_token=id_token,
+        remote_start_id=(start_id := next(ids)),
+        evse_id=evse_id,
+        group_id_token=group_id_token,
+        charging_profile=charging_profile,
+    )
+    response, events = yield from call_and_follow(request, timeout)
+    result = partial(RemoteStart, remote_start_id=start_id, response=response)
+    for event in events:
+        assert isinstance(event, TransactionEventRequest)
+        return result(outcome="started", transaction_id=event.transaction_info.transaction_id)
+    if response.status is not RequestStartStopStatus.ACCEPTED:
+        return result(outcome="rejected", transaction_id=None)
+    _, unfinished = yield from read_station()  # it may have told another node
+    for summary in unfinished:
+        if summary.remote_start_id == start_id:
+            return result(outcome="started", transaction_id=summary.transaction_id)
+    return result(outcome="expired", transaction_id=None)
+
+
+def remote_stop(transaction_id: str, *, timeout: float = 60) -> Procedure[RemoteStop]:
+    """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
+    request = RequestStopTransactionRequest(transaction_id=transaction_id)  # F03.FR.01
+    response, events = yield from call_and_follow(request, timeout)
+    if response.status is not RequestStartStopStatus.ACCEPTED:
+        return RemoteStop(outcome="rejected", response=response)
+    if not events:  # it may have told another node
+        summary: TransactionSummary | None = yield ReadTransaction(transaction_id)
+        if summary is None or not summary.progress.ended:
+            return RemoteStop(outcome="expired", response=response)
+    return RemoteStop(outcome="stopped", response=response)
+
+
+def trigger(
+    message: MessageTrigger, *, evse_id: int | None = None, connector_id: int | None = None
+) -> Procedure[TriggerMessageResponse]:
+    """Ask for a message; for a status without a connector, that of each known connector."""
+    targets = [evse_named(evse_id, connector_id)]
+    if message == MessageTrigger.STATUS_NOTIFICATION and connector_id is None:
+        record, _ = yield from read_station()
+        targets = [*status_trigger_targets(record, evse_id)]
+    for evse in targets:
+        response = yield from call(TriggerMessageRequest(requested_message=message, evse=evse))
+        if response.status is not TriggerMessageStatus.ACCEPTED:
+            break
+    return response
+
+
+def status_trigger_targets(record: StationRecord, evse_id: int | None) -> list[EVSE]:
+    """The connectors of an EVSE, or of all: a status trigger must name one (F06.FR.13)."""
+    reported = [
+        EVSE(id=each.evse_id, connector_id=each.connector_id)
+        for each in record.connectors
+        if evse_id in (None, each.evse_id) and each.evse_id > 0 and each.connector_id > 0
+    ]
+    # EVSEs and connectors are numbered from 1, so the first always exists.
+    return reported or [EVSE(id=1 if evse_id is None else evse_id, connector_id=1)]
+
+
+def evse_named(evse_id: int | None, connector_id: int | None) -> EVSE | None:
+    if evse_id is not None:
+        return EVSE(id=evse_id, connector_id=connector_id)
+    if connector_id is not None:
+        raise ValueError("connector_id needs evse_id")
+    return None

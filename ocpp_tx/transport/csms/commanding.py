@@ -1,0 +1,49 @@
+"""Carrying out a command's procedure on whichever node holds the station."""
+
+import secrets
+from collections.abc import Iterator
+from typing import TypeVar, cast
+
+from ocpp_tx.csms import CallFinished
+from ocpp_tx.csms.commands.procedure import Call, Procedure, ReadStation, ReadTransaction
+from ocpp_tx.csms.commands.splitting import LARGEST_INTEGER
+from ocpp_tx.storage.csms_store import StoredStation
+from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.wire import BadReply, CallError
+
+T = TypeVar("T")
+
+FRESH_IDS: Iterator[int] = iter(lambda: 1 + secrets.randbelow(LARGEST_INTEGER), None)
+"""Random, so that nodes and restarts need not agree on a counter."""
+
+
+async def carry_out(node: Node, station_id: str, procedure: Procedure[T]) -> T:
+    store = node.services.store
+    answer: object = None
+    while True:
+        try:
+            need = procedure.send(answer)
+        except StopIteration as finished:
+            return cast(T, finished.value)
+        match need:
+            case Call():
+                answer = await _call(node, station_id, need)
+            case ReadStation():
+                station = await store.station(station_id) or StoredStation()
+                answer = station.record, station.transactions
+            case ReadTransaction(transaction_id):
+                transaction = await store.transaction(station_id, transaction_id)
+                answer = transaction and transaction.summary
+
+
+async def _call(node: Node, station_id: str, call: Call) -> CallFinished:
+    session = node.connected(station_id) if call.constant else None
+    if session is not None and call in session.constant_replies:
+        return session.constant_replies[call]
+    try:
+        finished = CallFinished(0, *await node.command(station_id, call.request, call.follow))
+    except (CallError, BadReply) as reply:  # any other failure ends every procedure
+        finished = CallFinished(0, reply)
+    if session is not None:
+        session.constant_replies[call] = finished
+    return finished
