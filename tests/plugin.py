@@ -29,6 +29,6 @@ def scratch_directory(tmp_path_factory):
 pytest_collect_file = Sybil(
     parsers=[PythonCodeBlockParser()],
     path=str(Path(__file__).parents[1]),
-    patterns=["README.md", "docs/*.md", "docs/*/*.md"],
+    patterns=["README.md", "docs/*.md", "docs/*/*.md", "tests/releases/*/manual/*.md"],
     fixtures=["scratch_directory"],
 ).pytest()

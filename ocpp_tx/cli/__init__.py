@@ -5,9 +5,9 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
 from typing import NoReturn
 
+from ocpp_tx import __version__
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.terminal import say
 
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 fine, 1 findings or failures, 2 wrong use."""
     argv = sys.argv[1:] if argv is None else argv
     parser = _Parser(prog="ocpp-tx", description="OCPP 2.0.1 transactions for both roles.")
-    parser.add_argument("--version", action="version", version=f"ocpp-tx {version('ocpp-tx')}")
+    parser.add_argument("--version", action="version", version=f"ocpp-tx {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(

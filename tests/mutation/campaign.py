@@ -83,7 +83,7 @@ def identity(result):
 def main(started_in):
     options = arguments()
     assert Path(ocpp_tx.wire.__file__).is_relative_to(Path.cwd()), "the copy is not imported"
-    paths = [path for name in PACKAGES for path in Path(*name.split(".")).glob("*.py")]
+    paths = [path for name in PACKAGES for path in Path(*name.split(".")).rglob("*.py")]
     sources = {path.as_posix(): path.read_text() for path in sorted(paths)}
     messages = [path.read_text() for path in sorted(Path("ocpp_tx").glob("[mw]*/*.py"))]
     enums = enum_members([*messages, *sources.values()])

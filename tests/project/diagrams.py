@@ -1,5 +1,6 @@
 """The diagrams of docs/architecture.md, drawn from the tables that the code and its checks use."""
 
+import ast
 import tomllib
 from collections import defaultdict
 from pathlib import Path
@@ -13,9 +14,24 @@ def mermaid(kind, lines):
     return ["```mermaid", kind, *(f"    {line}" for line in lines), "```"]
 
 
-def layers():
+def contracts():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    contract = settings["tool"]["importlinter"]["contracts"][0]
+    return settings["tool"]["importlinter"]["contracts"]
+
+
+def folders():
+    yield from ["| Folder | What lives there |", "|---|---|"]
+    for contract in filter(lambda contract: contract.get("exhaustive"), contracts()):
+        package = Path(*contract["containers"][0].split("."))
+        for name in ["", *" | ".join(contract["layers"]).split(" | ")]:
+            if (init := ROOT / package / name / "__init__.py").exists():
+                summary = ast.get_docstring(ast.parse(init.read_text(encoding="utf-8")))
+                summary = summary.partition("\n\n")[0].replace("\n", " ")
+                yield f"| `{(package / name).relative_to('ocpp_tx').as_posix()}/` | {summary} |"
+
+
+def layers():
+    contract = contracts()[0]
     names = [layer.replace(" |", ",") for layer in contract["layers"]]
     return mermaid(
         "flowchart LR", [" --> ".join(f'l{n}["{name}"]' for n, name in enumerate(names))]
@@ -45,7 +61,7 @@ def station_concerns():
     for action, handler in incoming.HANDLERS.items():
         routed[handler.__module__][1].append(action)
     rows = (
-        f"| `{module.rpartition('.')[2]}` | {', '.join(inputs)} | {', '.join(actions)} |"
+        f"| `{module.split('.', 2)[2]}` | {', '.join(inputs)} | {', '.join(actions)} |"
         for module, (inputs, actions) in sorted(routed.items())
     )
     return ["| Module | Inputs | Requests of the CSMS |", "|---|---|---|", *rows]

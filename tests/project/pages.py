@@ -10,6 +10,7 @@ PARTS = {
     "commands": commands.commands,
     "station commands": commands.station_commands,
     "public names": public_api.reference,
+    "folders": diagrams.folders,
     "layers": diagrams.layers,
     "start and stop points": diagrams.start_and_stop_points,
     "station concerns": diagrams.station_concerns,

@@ -13,9 +13,11 @@ import attrs
 PINNED = Path(__file__).with_name("public_api.txt")
 MODULES = [
     "ocpp_tx.messages",
+    "ocpp_tx",
     "ocpp_tx.wire",
     "ocpp_tx.station",
     "ocpp_tx.csms",
+    "ocpp_tx.csms.procedures",
     "ocpp_tx.storage",
     "ocpp_tx.transport",
     "ocpp_tx.audit",
@@ -96,23 +98,28 @@ def members(cls):
                 yield name
 
 
+def has_members(module, name, value):
+    """The front door's classes are described where they live."""
+    return inspect.isclass(value) and module != "ocpp_tx" and f"{module}.{name}" not in OPAQUE
+
+
 def lines():
     for module in MODULES:
         for name, value in public(module).items():
             yield f"{module}.{signature(name, value)}"
-            if inspect.isclass(value) and f"{module}.{name}" not in OPAQUE:
+            if has_members(module, name, value):
                 yield from (f"{module}.{name}: {member}" for member in sorted(members(value)))
 
 
 def reference():
-    for module in MODULES[1:]:
+    for module in MODULES[2:]:
         yield from ["", f"## `{module}`", "", "| Name | What it is |", "|---|---|"]
         for name, value in public(module).items():
             own = inspect.isclass(value) or inspect.isfunction(value)
             summary = (inspect.cleandoc(value.__doc__ or "") if own else "").partition("\n\n")[0]
             if summary.startswith(f"{name}("):  # made up by NamedTuple
                 summary = ""
-            if inspect.isclass(value) and f"{module}.{name}" not in OPAQUE:
+            if has_members(module, name, value):
                 listed = [f"`{each.partition(' = ')[0]}`" for each in members(value)]
                 summary += ("<br>" if summary and listed else "") + ", ".join(listed)
             cells = (f"`{signature(name, value)}`", summary.replace("\n", " "))

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from tests.cli.csms_process import OCPP_TX, backend, running
+from tests.releases.examples import each_version_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -16,12 +17,13 @@ def output(*command, cwd):
     return done.stdout
 
 
-def charge(port, cwd):
-    return output(sys.executable, EXAMPLES / "charger.py", f"ws://127.0.0.1:{port}/CS1", cwd=cwd)
+def charge(port, cwd, example=EXAMPLES / "charger.py"):
+    return output(sys.executable, example, f"ws://127.0.0.1:{port}/CS1", cwd=cwd)
 
 
-def test_the_reducer_alone(tmp_path):
-    assert output(sys.executable, EXAMPLES / "station_reducer.py", cwd=tmp_path).splitlines() == [
+@each_version_of("station_reducer.py")
+def test_the_reducer_alone(example, tmp_path):
+    assert output(sys.executable, example, cwd=tmp_path).splitlines() == [
         "   0 s  SuspendEnergy(evse_id=1)",
         "  15 s  Started (Authorized) [1000]",
         "  15 s  AllowEnergy(evse_id=1, connector_id=1)",
@@ -32,17 +34,19 @@ def test_the_reducer_alone(tmp_path):
     ]
 
 
-def test_the_charger_against_our_backend(tmp_path):
+@each_version_of("charger.py")
+def test_the_charger_against_our_backend(example, tmp_path):
     with backend("--tokens", EXAMPLES / "tokens.csv", "--db", tmp_path / "csms.db") as process:
-        assert charge(process.port, tmp_path).splitlines()[-1] == "Ended StopAuthorized"
+        assert charge(process.port, tmp_path, example).splitlines()[-1] == "Ended StopAuthorized"
         (billed,) = json.loads(
             output(*OCPP_TX, "transactions", "--db=csms.db", "--json", cwd=tmp_path)
         )
     assert (billed["energy_wh"], billed["complete"]) == ("7500", True)
 
 
-def test_the_ledger_behind_another_stack(tmp_path):
-    command = [sys.executable, EXAMPLES / "ledger_with_ocpp.py", 0]
+@each_version_of("ledger_with_ocpp.py")
+def test_the_ledger_behind_another_stack(example, tmp_path):
+    command = [sys.executable, example, 0]
     with running(command, announces_on="stdout") as process:
         charge(process.port, tmp_path)
         assert process.stdout.readline() == "CS1: 7500 Wh, exact\n"

@@ -21,7 +21,9 @@ def text_of(path):
 
 def test_the_public_api_is_as_pinned():
     pinned, actual = set(text_of(public_api.PINNED).splitlines()), set(public_api.lines())
-    assert not pinned - actual, "a program written against a release must keep working"
+    assert not pinned - actual, (
+        "these changed; if that is meant: python -m tests.project.public_api"
+    )
     assert not actual - pinned, "to make these public: python -m tests.project.public_api"
 
 
@@ -38,6 +40,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.+)", text_of(linked))
             assert anchor in (re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings)
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    named = re.findall(r"`(\w+/[\w/]+\.py)`", text_of(pages.DOCS / "architecture.md"))
+    assert named
+    assert [name for name in named if not (ROOT / "ocpp_tx" / name).exists()] == []
 
 
 def test_the_readme_lists_every_page():

@@ -2,6 +2,7 @@
 
 from typing import assert_never, assert_type
 
+import ocpp_tx
 from ocpp_tx import csms, station
 from ocpp_tx import messages as m
 from ocpp_tx.transport import Hardware, Station, StationHandle, run_station
@@ -56,3 +57,10 @@ async def charger_with_its_own_features(board: Hardware) -> None:
         "ws://127.0.0.1/CS1", config, hardware=board, handlers={m.DataTransferRequest: transfer}
     ) as charger:
         assert_type(charger, Station)
+
+
+def front_door() -> None:
+    assert_type(ocpp_tx.Ledger(), csms.Ledger)
+    assert_type(ocpp_tx.PostgresStore(""), ocpp_tx.storage.PostgresStore)
+    assert_type(ocpp_tx.__version__, str)
+    _ = ocpp_tx.no_such_name  # type: ignore[attr-defined]

@@ -6,7 +6,6 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 from threading import Thread
 
 import pytest
@@ -23,9 +22,9 @@ from ocpp_tx.testing.conformance.csms.run import run_case
 from ocpp_tx.testing.conformance.csms.settings import Target
 from ocpp_tx.transport import BasicAuth, ClientCertificates, server_tls
 from ocpp_tx.transport.system_clock import system_clock
+from tests.releases.examples import each_version_of
 from tests.testing.conformance.csms_runs import CASES, messages, named
 
-HOOK = Path(__file__).parents[3] / "examples" / "csms_hook.py"
 QUICK = {
     "transaction_duration": "0.02",
     "meter_interval": "0.02",
@@ -62,7 +61,8 @@ def outside():
         yield run, hook
 
 
-def test_blocks_c_e_f_and_g_pass_against_the_csms_command_in_its_own_process():
+@each_version_of("csms_hook.py")
+def test_blocks_c_e_f_and_g_pass_against_the_csms_command_in_its_own_process(example):
     port = free_port()
     done = subprocess.run(
         [
@@ -78,7 +78,7 @@ def test_blocks_c_e_f_and_g_pass_against_the_csms_command_in_its_own_process():
                 "TC_G",
             ),
             *("--csms", f"ws://127.0.0.1:{port}/ocpp/CS1"),
-            *("--hook", shlex.join([sys.executable, str(HOOK), str(port)])),
+            *("--hook", shlex.join([sys.executable, str(example), str(port)])),
             *(f"--set={name}={value}" for name, value in QUICK.items()),
         ],
         capture_output=True,

@@ -4,7 +4,6 @@ import json
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -12,9 +11,8 @@ from ocpp_tx.testing.conformance import OutsideStation, Skipped, run, select
 from ocpp_tx.testing.conformance.station.benches.loopback import LoopbackBench
 from ocpp_tx.testing.conformance.station.build import StationBuild, Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
+from tests.releases.examples import each_version_of
 from tests.testing.conformance.station_runs import case_named, check_frames, play
-
-HOOK = Path(__file__).parents[3] / "examples" / "station_hook.py"
 
 
 @pytest.mark.parametrize(
@@ -29,8 +27,9 @@ def test_over_loopback(id, variant):
     check_frames(play(case_named(id), variant, bench=LoopbackBench, configured=quick))
 
 
-def test_the_command_against_our_station_as_another_process():
-    hook = shlex.join([sys.executable, str(HOOK)])
+@each_version_of("station_hook.py")
+def test_the_command_against_our_station_as_another_process(example):
+    hook = shlex.join([sys.executable, str(example)])
     cases = ["TC_E_28_CS", "TC_F_06_CS", "TC_F_20_CS", "TC_G_03_CS"]
     command = ["conformance", *cases, "--json", "--listen", "0", "--quick", "--hook", hook]
     done = subprocess.run(

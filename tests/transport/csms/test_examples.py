@@ -3,17 +3,16 @@
 import sqlite3
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import httpx
 import pytest
 from websockets.exceptions import InvalidStatus
 
 from tests.cli.csms_process import running
+from tests.releases.examples import each_version_of
 from tests.transport.csms.peer import dial, together
 
 pytestmark = pytest.mark.anyio
-EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 @pytest.fixture
@@ -21,9 +20,10 @@ def anyio_backend():
     return "asyncio"
 
 
-async def test_billing_corrects_an_invoice_after_a_kill(tmp_path):
+@each_version_of("billing_backend.py")
+async def test_billing_corrects_an_invoice_after_a_kill(example, tmp_path):
     def started():
-        command = [sys.executable, EXAMPLES / "billing_backend.py", 0]
+        command = [sys.executable, example, 0]
         return running(command, announces_on="stdout", cwd=tmp_path)
 
     with started() as process:
@@ -40,13 +40,14 @@ async def test_billing_corrects_an_invoice_after_a_kill(tmp_path):
         assert invoices.execute("SELECT * FROM invoice").fetchall() == [("CS1", "T1", 2, None)]
 
 
-async def test_fastapi_starts_a_charge_from_a_route(tmp_path):
+@each_version_of("fastapi_backend.py")
+async def test_fastapi_starts_a_charge_from_a_route(example, tmp_path):
     async def charge():
         request = await peer.answer("RequestStartTransaction", {"status": "Accepted"})
         info = {"remoteStartId": request["remoteStartId"]}
         return request["evseId"], await peer.event("S0", card=request["idToken"], info=info)
 
-    uvicorn = [sys.executable, "-m", "uvicorn", "--app-dir", EXAMPLES, "--port", 0]
+    uvicorn = [sys.executable, "-m", "uvicorn", "--app-dir", example.parent, "--port", 0]
     with running([*uvicorn, "fastapi_backend:app"], cwd=tmp_path) as process:
         address = f"http://127.0.0.1:{process.port}"
         async with httpx.AsyncClient(base_url=address, trust_env=False) as http:
