@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ocpp_tx import messages as m
 from ocpp_tx import station
 from ocpp_tx.testing.fuzzing.station_configs import VARIABLES
-from ocpp_tx.testing.simulation.hardware import SimulatedHardware
+from ocpp_tx.testing.simulation.defects import SlowAnswers
 from property_tests.system.tokens import card, verdict
 
 
@@ -124,7 +124,7 @@ def bounce(world, evse, connector, what):
                 return (station.BayOccupied if real.parked == true else station.BayVacated)(evse)
             case "rate":
                 return station.ChargingRateChanged(evse)
-        (signed,) = SimulatedHardware.obey(charger.hardware, station.SignReading(evse))
+        (signed,) = charger.hardware.signed_reading(evse)
         return signed
 
     for true in (False, True, True):
@@ -133,9 +133,9 @@ def bounce(world, evse, connector, what):
 
 @move(4, slow=(True, True, False))
 def slow_hardware(world, slow):
-    hardware = world.sim.station.hardware
-    hardware.slow = slow
-    world.sim.station.feed(*hardware.catch_up())
+    world.sim.mend()
+    if slow:
+        world.sim.spoil(*(SlowAnswers(15, evse_id=n) for n in world.sim.station.hardware.bays))
 
 
 @move(1, evse=EVSES, connector=CONNECTORS, jammed=FLAG)

@@ -49,7 +49,7 @@ class Oracle:
         self._thinned_at_birth = 0  # made and dropped in one step, so the store never held them
         self._recorded, self._dropped, self._unexplained = set(), set(), set()
         self._counted = dict.fromkeys(range(1, len(config.evses) + 1), Decimal(0))
-        self._feed, self._feed_position = {}, 0
+        self._feed = {}
 
     def may_have(self, name, value):
         """A variable can change at an unknown moment, so its most lenient value counts."""
@@ -214,13 +214,13 @@ class Oracle:
         self.check_energy()
         if not self.store_broken:
             assert not self._unexplained, f"{self._unexplained} left the queue without a word"
-        for each in self.sim.backend.finished_transactions(after=self._feed_position):
+        for each in self.sim.finished_transactions():
             earlier = self._feed.get(each.transaction_id)
             assert earlier is None or each.revision > earlier.revision
             assert self.transactions[each.transaction_id].last_wh is not None or self._unwritten, (
                 "the feed calls a running transaction finished"
             )
-            self._feed[each.transaction_id], self._feed_position = each, each.position
+            self._feed[each.transaction_id] = each
 
     def check_at_rest(self):
         """Once all is mended, every EV has left and the queues are empty."""

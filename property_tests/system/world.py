@@ -9,7 +9,6 @@ from ocpp_tx.testing import Simulation
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from property_tests.system.moves import MOVES, clear_faults, leave, slow_hardware
 from property_tests.system.oracle import Oracle
-from property_tests.system.slow_hardware import SlowHardware
 from property_tests.system.tokens import TABLE
 
 _LONGEST_RECOVERY = 3600
@@ -29,7 +28,6 @@ class World:
             backend_config=csms.Config(strict=True, concurrent_tx=concurrent_tx),
             watch=self._see,
         )
-        self.sim.station.hardware = SlowHardware(config, lambda: self.sim.now)
 
     def play(self, name, arguments, pause):
         MOVES[name].play(self, **arguments)

@@ -1,38 +1,88 @@
-"""A backend in virtual time: the reducer for one station, a memory store and a token table."""
+"""A backend in virtual time: a memory store, its host's answers, and a reducer for each station."""
 
 from collections import deque
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
+from datetime import timedelta
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any
+
+from attrs import define, field
 
 from ocpp_tx import csms
+from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import ConnectorStatus, RegistrationStatus
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.storage.csms_store import StoredTransaction
+from ocpp_tx.testing.simulation import tasks
+from ocpp_tx.testing.simulation.handles import Commands, Handlers
 from ocpp_tx.testing.simulation.station import VirtualClock
+from ocpp_tx.testing.simulation.tasks import at_once
+from ocpp_tx.transport.csms.host import Authorize, Register
+from ocpp_tx.wire import CallError, ErrorCode
 
-T = TypeVar("T")
+_ALL = 2**31
+
+
+@define(kw_only=True, eq=False)
+class SharedBackend:
+    """What all the stations of a simulation have in common."""
+
+    config: csms.Config
+    tokens: csms.TokenTable
+    authorize: Authorize | None
+    register: Register | None
+    handlers: Handlers
+    clock: VirtualClock = field(factory=VirtualClock)
+    store: MemoryStore = field(factory=MemoryStore)
+    sessions: dict[str, "SimulatedBackend"] = field(factory=dict)
+    _swept_at: float = 0.0
+
+    def finished_transactions(self, consumer: str) -> list[StoredTransaction]:
+        found = list(at_once(self.store.feed(at_once(self.store.cursor(consumer)), _ALL)))
+        if found:
+            at_once(self.store.advance_cursor(consumer, found[-1].position or 0))
+        return found
+
+    def restart(self) -> None:
+        """Only the store survives."""
+        for session in self.sessions.values():
+            session.forget()
+
+    @property
+    def due_at(self) -> float:
+        return self._swept_at + self._pause
+
+    def wake(self) -> None:
+        """Keep the deadlines of stations that are gone, as a node does."""
+        self._swept_at = self.clock.monotonic
+        at_once(self.store.give_up_overdue(self.clock.now().wall - timedelta(seconds=self._pause)))
+
+    @property
+    def _pause(self) -> float:
+        return min(30, self.config.give_up_after / 4)
 
 
 class SimulatedBackend:
-    """It does what concerns store and host itself. `on_effect` then sees every effect."""
+    """The backend's side of one station.
+
+    It does what concerns store and host itself. `on_effect` then sees every effect.
+    """
 
     def __init__(
-        self,
-        station_id: str,
-        config: csms.Config,
-        tokens: csms.TokenTable,
-        on_effect: Callable[[csms.Effect], None],
+        self, station_id: str, shared: SharedBackend, on_effect: Callable[[csms.Effect], None]
     ) -> None:
-        self.clock = VirtualClock()
-        self.tokens = tokens
+        if station_id in shared.sessions:
+            raise ValueError(f"this simulation already has a station {station_id!r}")
+        shared.sessions[station_id] = self
+        self.clock = shared.clock
+        self.commands = Commands(station_id, shared.store, self.feed)
         self.registration = RegistrationStatus.ACCEPTED
         """The answer to the next BootNotification."""
-        self.wake_at: float | None = None
+        self.due_at: float | None = None
         self.effects_until_crash: int | None = None
         """Set it to have the process die between two effects. It restarts at once."""
-        self._station_id, self._config, self._on_effect = station_id, config, on_effect
-        self._store = MemoryStore()
+        self._station_id, self._shared, self._on_effect = station_id, shared, on_effect
+        self._store = shared.store
         self._transaction_ids: dict[str, None] = {}
         self._lives = count()
         self._state = self._fresh_state()
@@ -41,33 +91,45 @@ class SimulatedBackend:
         self._busy = False
 
     @property
-    def transactions(self) -> list[StoredTransaction]:
-        """All that the store holds, in the order of their first arrival."""
-        found = (self._store.transaction(self._station_id, name) for name in self._transaction_ids)
-        return [transaction for transaction in map(_at_once, found) if transaction is not None]
+    def tokens(self) -> csms.TokenTable:
+        return self._shared.tokens
 
-    def finished_transactions(self, *, after: int = 0) -> list[StoredTransaction]:
-        """The feed that billing reads, from behind a position."""
-        return list(_at_once(self._store.feed(after, len(self._transaction_ids))))
+    @tokens.setter
+    def tokens(self, tokens: csms.TokenTable) -> None:
+        self._shared.tokens = tokens
+
+    @property
+    def transactions(self) -> list[StoredTransaction]:
+        """All that the store holds of this station, in the order of their first arrival."""
+        found = (self._store.transaction(self._station_id, name) for name in self._transaction_ids)
+        return [transaction for transaction in map(at_once, found) if transaction is not None]
 
     def connector_status(self, evse_id: int, connector_id: int = 1) -> ConnectorStatus | None:
         """None if the station has never reported it."""
-        stored = _at_once(self._store.station(self._station_id))
+        stored = at_once(self._store.station(self._station_id))
         for connector in stored.record.connectors if stored else ():
             if (connector.evse_id, connector.connector_id) == (evse_id, connector_id):
                 return connector.status
         return None
 
     def link_up(self) -> None:
-        stored = _at_once(self._store.claim(self._station_id, "simulation"))
-        self._epoch = stored.epoch + 1
+        stored = at_once(self._store.claim(self._station_id, "simulation"))
+        self._epoch, self.commands.linked = stored.epoch + 1, True
         self.feed(csms.LinkUp(record=stored.record, transactions=stored.transactions))
 
-    def restart(self) -> None:
-        """Only the store survives."""
-        self._state, self.wake_at, self.effects_until_crash = self._fresh_state(), None, None
+    def link_down(self) -> None:
+        self.commands.linked = False
+        self.feed(csms.LinkDown())
+        at_once(self._store.release(self._station_id, self._epoch))
+
+    def forget(self) -> None:
+        self._state, self.due_at, self.effects_until_crash = self._fresh_state(), None, None
         self._inputs.clear()
-        self._on_effect(csms.Disconnect("the backend restarts"))
+        self._on_effect(csms.Disconnect(reason := "the backend restarts"))
+        self.commands.fail_all(reason)
+
+    def wake(self) -> None:
+        self.feed(csms.Timer())
 
     def feed(self, event: csms.Input) -> None:
         """Give an input to the reducer, and carry out all that follows."""
@@ -82,48 +144,67 @@ class SimulatedBackend:
             self._busy = False
 
     def _fresh_state(self) -> csms.State:
-        entropy = f"life {next(self._lives)}".encode()
-        return csms.initial_state(self._station_id, entropy=entropy, config=self._config)
+        return csms.initial_state(
+            self._station_id,
+            entropy=f"life {next(self._lives)}".encode(),
+            config=self._shared.config,
+            host_actions=[kind.action for kind in self._shared.handlers],
+        )
 
     def _step(self, event: csms.Input) -> None:
         step = csms.reduce(self._state, event, self.clock.now())
-        self._state, self.wake_at = step.state, step.wake_at
+        self._state, self.due_at = step.state, step.wake_at
         for effect in step.effects:
             if self.effects_until_crash == 0:
-                self.restart()
+                self._shared.restart()
                 return
             if self.effects_until_crash is not None:
                 self.effects_until_crash -= 1
-            if (answer := self._perform(effect)) is not None:
-                self._inputs.append(answer)
+            self._perform(effect)
             self._on_effect(effect)
 
-    def _perform(self, effect: csms.Effect) -> csms.Input | None:
+    def _perform(self, effect: csms.Effect) -> None:
         store, station_id = self._store, self._station_id
         match effect:
+            case csms.Send():
+                pass
             case csms.Persist(changes):
-                _at_once(store.write(station_id, self._epoch, changes))
+                at_once(store.write(station_id, self._epoch, changes))
                 for change in changes:
                     if isinstance(change, csms.TransactionChange):
                         self._transaction_ids[change.summary.transaction_id] = None
             case csms.RecallRequested(ticket, transaction_id, seq_no):
-                found = _at_once(store.recall(station_id, transaction_id, seq_no))
-                return csms.RecallAnswered(ticket, *found)
+                found = at_once(store.recall(station_id, transaction_id, seq_no))
+                self.feed(csms.RecallAnswered(ticket, *found))
             case csms.TokenUsersRequested(ticket, token):
-                return csms.TokenUsersAnswered(ticket, _at_once(store.token_users(token)))
-            case csms.AuthorizationRequested(ticket, id_token):
-                info = self.tokens.decide(id_token, now=self.clock.now().wall)
-                return csms.AuthorizationAnswered(ticket, info)
-            case csms.RegistrationRequested(ticket):
-                return csms.RegistrationAnswered(ticket, self.registration)
-        return None
+                self.feed(csms.TokenUsersAnswered(ticket, at_once(store.token_users(token))))
+            case csms.CallFinished():
+                self.commands.finish(effect)
+            case _ if isinstance(effect, HostQuestion):
+                self.commands.serving = True
+                tasks.start(lambda: self._ask(effect), lambda found: self._answer(effect, found))
 
+    def _ask(self, question: HostQuestion) -> object:
+        shared, station_id = self._shared, self._station_id
+        if isinstance(question, csms.RequestReceived):
+            return shared.handlers[type(question.request)](self.commands.handle, question.request)
+        if isinstance(question, csms.RegistrationRequested):
+            if shared.register is None:
+                return self.registration
+            return shared.register(station_id, question.request)
+        if shared.authorize is None:
+            return shared.tokens.decide(question.id_token, now=self.clock.now().wall)
+        return shared.authorize(station_id, question.id_token)
 
-def _at_once(coroutine: Coroutine[Any, Any, T]) -> T:
-    """The memory store never waits, so it needs no event loop."""
-    try:
-        coroutine.send(None)
-    except StopIteration as stop:
-        result: T = stop.value
-        return result
-    raise RuntimeError("the memory store waited")
+    def _answer(self, question: HostQuestion, found: Any) -> None:
+        if isinstance(found, CallError):
+            self.feed(
+                csms.QuestionFailed(question.ticket, ErrorCode(found.code), found.description)
+            )
+        elif isinstance(question, csms.RequestReceived):
+            self.feed(csms.RequestServed(question.ticket, found))
+        elif isinstance(question, csms.RegistrationRequested):
+            self.feed(csms.RegistrationAnswered(question.ticket, found))
+        else:
+            self.feed(csms.AuthorizationAnswered(question.ticket, found))
+        self.commands.replied()

@@ -29,9 +29,11 @@ class Line(NamedTuple):
 class Exchange:
     """`str` gives a line for each frame but a bare acknowledgement; `->` is to the backend."""
 
-    def __init__(self, station_id: str, monotonic: Callable[[], float]) -> None:
+    def __init__(
+        self, station_id: str, monotonic: Callable[[], float], *, audited: bool = True
+    ) -> None:
         self.lines: list[Line] = []
-        self._monotonic = monotonic
+        self._monotonic, self._audited = monotonic, audited
         self._audit = Conversation(station_id=station_id, lossless=True)
 
     @property
@@ -39,9 +41,11 @@ class Exchange:
         """The rules of OCPP that were broken. A finding's `line` counts `lines` from 1."""
         return self._audit.findings
 
-    def frame(self, sender: Role, text: str) -> None:
+    def frame(self, sender: Role, text: str, *, meant: str | None = None) -> None:
+        """Of a frame that was spoilt on purpose, the audit reads what was `meant`."""
         self.lines.append(Line(at := self._monotonic(), sender, text))
-        self._audit.frame(text, sender=sender, time=at, line=len(self.lines))
+        if self._audited:
+            self._audit.frame(meant or text, sender=sender, time=at, line=len(self.lines))
 
     def note(self, text: str) -> None:
         self.lines.append(Line(self._monotonic(), None, text))

@@ -1,43 +1,34 @@
-"""Bays, cables, locks, EVs and meters that behave, on any clock."""
+"""Bays, cables, locks, contactors and meters, on any clock. They behave until they are spoilt."""
 
-from base64 import b64encode
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
-from hashlib import sha256
-
-from attrs import define, field
+from typing import TypeVar
 
 from ocpp_tx import station
-from ocpp_tx.messages import Measurand, SampledValue, SignedMeterValue, UnitOfMeasure
 from ocpp_tx.station import CableEnd, Config, Input
+from ocpp_tx.testing.simulation import meter
+from ocpp_tx.testing.simulation.bay import Bay, Flow
+from ocpp_tx.testing.simulation.defects import (
+    HardwareDefect,
+    JammedLock,
+    NonsenseMeter,
+    Precharge,
+    SilentMeter,
+    SlowAnswers,
+    SlowContactor,
+    WeldedContactor,
+)
 from ocpp_tx.transport import Hardware
 
-_VOLTS = 230
-_WATTS, _VOLTAGE, _AMPERES = (UnitOfMeasure(unit=unit) for unit in "WVA")
-
-
-@define
-class Bay:
-    """The physical truth at one EVSE."""
-
-    register_mwh: int = 0
-    """The meter as it was at `since`."""
-    since: float = 0.0
-    parked: bool = False
-    at_station: set[int] = field(factory=set)
-    at_ev: set[int] = field(factory=set)
-    locked: set[int] = field(factory=set)
-    jammed: set[int] = field(factory=set)
-    """Locks that do not move."""
-    ev_ready: bool = True
-    evse_ready: bool = True
-    offered_on: int | None = None
-    flowing: bool = False
-    resets: int = 0
+D = TypeVar("D", bound=HardwareDefect)
 
 
 class SimulatedHardware(Hardware):
-    """An EV that is plugged in and ready draws `power_w` whenever it is allowed to."""
+    """An EV that is plugged in and ready draws `power_w` whenever it is allowed to.
+
+    Some defects take time. Whoever spoils the hardware must call `wake` at `wake_at`.
+    """
 
     def __init__(
         self,
@@ -47,18 +38,28 @@ class SimulatedHardware(Hardware):
         power_w: int = 11_000,
         on_notice: Callable[[station.Notice], None] | None = None,
     ) -> None:
-        self.bays = {evse_id: Bay() for evse_id in range(1, len(config.evses) + 1)}
-        self._config, self._monotonic, self._power_w = config, monotonic, power_w
-        self._on_notice = on_notice
+        self.bays = {n: Bay(n, evse, power_w) for n, evse in enumerate(config.evses, 1)}
+        self.defects: dict[int, dict[HardwareDefect, float]] = {n: {} for n in self.bays}
+        """For each EVSE, with the time at which each began."""
+        self.wake_at: float | None = None
+        self._config, self._monotonic, self._on_notice = config, monotonic, on_notice
         self._faults: dict[tuple[object, ...], station.FaultRaised] = {}
-        self._last_read: dict[int, tuple[int, bool]] = {}
+        self._last_read: dict[int, meter.Shown | None] = {}
+        self._late: dict[int, deque[tuple[float, Input]]] = {n: deque() for n in self.bays}
+        self._mains = True
 
     def energy_wh(self, evse_id: int) -> Decimal:
-        """What the meter shows."""
-        return Decimal(self._register_mwh(self._bay(evse_id))) / 1000
+        """What a sound meter shows."""
+        return Decimal(self._bay(evse_id).counted_mwh(self._monotonic())) / 1000
 
-    def happen(self, event: Input) -> list[Input]:
-        """Make an input physically true. Returns the inputs that the station should get."""
+    def flows(self) -> list[Flow]:
+        found = (flow for bay in self.bays.values() for flow in bay.flows(self._monotonic()))
+        return sorted(found, key=lambda flow: flow.start)
+
+    # What happens to it. Each returns the inputs that the station should get.
+
+    def happen(self, event: Input, *, car: str | None = None) -> list[Input]:
+        """Make an input physically true. A cable is plugged into `car`, or else the last one."""
         if isinstance(event, station.FaultRaised):
             self._faults[event.name, event.evse_id, event.connector_id] = event
         elif isinstance(event, station.FaultCleared):
@@ -68,26 +69,59 @@ class SimulatedHardware(Hardware):
         elif isinstance(event, station.EvseReady):
             self._bay(event.evse_id).evse_ready = event.ready
         elif isinstance(event, station.EvReady):
-            self._bay(event.evse_id).ev_ready = event.ready
-            return [event, *self._flow(event.evse_id)]
+            (bay := self._bay(event.evse_id)).ev_ready = event.ready
+            return self._news(bay, event)
         elif isinstance(event, station.CablePlugged | station.CableUnplugged):
-            self._move_cable(event)
-            not_ready = (
-                [] if self._bay(event.evse_id).ev_ready else [station.EvReady(event.evse_id, False)]
-            )
-            return [event, *self._flow(event.evse_id), *not_ready]
+            bay = self._bay(event.evse_id, event.connector_id)
+            _move_cable(bay, event, car)
+            not_ready = [] if bay.ev_ready else [station.EvReady(event.evse_id, False)]
+            return [*self._news(bay, event), *not_ready]
         return [event]
 
+    def spoil(self, defect: HardwareDefect) -> list[Input]:
+        bay = self._bay(defect.evse_id, getattr(defect, "connector_id", 1))
+        if isinstance(defect, NonsenseMeter) and defect.measurand not in self._config.measurands:
+            raise ValueError(f"this station's meters do not measure {defect.measurand}")
+        self.defects[bay.evse_id].setdefault(defect, self._monotonic())
+        if isinstance(defect, JammedLock):
+            bay.jammed.add(defect.connector_id)
+        return self._news(bay)
+
+    def mend(self, defect: HardwareDefect) -> list[Input]:
+        bay = self._bay(defect.evse_id)
+        self.defects[bay.evse_id].pop(defect, None)
+        if isinstance(defect, JammedLock):
+            bay.jammed.discard(defect.connector_id)
+        return self._news(bay)
+
+    def wake(self) -> list[Input]:
+        now, inputs = self._monotonic(), []
+        for bay in self.bays.values():
+            late = self._late[bay.evse_id]
+            while late and late[0][0] <= now:
+                inputs.append(late.popleft()[1])
+            if bay.follows_at is not None and bay.follows_at <= now:
+                bay.closed, bay.follows_at = bay.offered_on is not None, None
+                inputs += self._answer(bay, self._flow(bay))
+        self._set_alarm()
+        return inputs
+
     def lose_power(self) -> None:
-        """The contactors open by themselves."""
-        for evse_id, bay in self.bays.items():
-            bay.offered_on = None
-            self._flow(evse_id)
+        """The contactors open by themselves, and not even a welded one has current."""
+        self._mains = False
+        for bay in self.bays.values():
+            bay.offered_on, bay.closed, bay.follows_at = None, False, None
+            self._flow(bay)
+
+    # What the station's driver calls.
 
     def levels(self) -> Iterator[station.Level]:
+        self._mains = True
         self._last_read.clear()
         yield from self._faults.values()
         for evse_id, bay in self.bays.items():
+            self._late[evse_id].clear()
+            self._flow(bay)
             if bay.parked:
                 yield station.BayOccupied(evse_id)
             for end, plugged in ((CableEnd.STATION, bay.at_station), (CableEnd.EV, bay.at_ev)):
@@ -97,21 +131,20 @@ class SimulatedHardware(Hardware):
 
     def read_meters(self) -> list[station.MeterRead]:
         """Only the meters that have moved."""
-        readings = []
+        now, readings = self._monotonic(), []
         for evse_id, bay in self.bays.items():
-            if (shown := (self._register_mwh(bay), bay.flowing)) != self._last_read.get(evse_id):
+            shown = meter.shown(bay, self.defects[evse_id], now)
+            if shown != self._last_read.get(evse_id) and not self._unheard(bay):
                 self._last_read[evse_id] = shown
-                readings.append(station.MeterRead(evse_id, self._values(evse_id)))
+                readings.append(station.MeterRead(evse_id, meter.values(self._config, shown)))
         return readings
 
     def obey(self, command: station.Command) -> Iterable[Input]:
         match command:
             case station.AllowEnergy(evse_id, connector_id):
-                self.bays[evse_id].offered_on = connector_id
-                return self._flow(evse_id)
+                return self._switch(self.bays[evse_id], connector_id)
             case station.SuspendEnergy(evse_id):
-                self.bays[evse_id].offered_on = None
-                return self._flow(evse_id)
+                return self._switch(self.bays[evse_id], None)
             case station.Lock(evse_id, connector_id) | station.Unlock(evse_id, connector_id):
                 bay = self.bays[evse_id]
                 if connector_id not in bay.jammed:
@@ -119,9 +152,10 @@ class SimulatedHardware(Hardware):
                         bay.locked.add if isinstance(command, station.Lock) else bay.locked.discard
                     )
                     move(connector_id)
-                return [station.LockMoved(evse_id, connector_id, connector_id in bay.locked)]
+                moved = station.LockMoved(evse_id, connector_id, connector_id in bay.locked)
+                return self._answer(bay, [moved])
             case station.SignReading(evse_id):
-                return [station.SignedDataReady(evse_id, self._values(evse_id))]
+                return self._answer(self.bays[evse_id], self.signed_reading(evse_id))
             case station.Reset(evse_id) if evse_id is not None:
                 self.bays[evse_id].resets += 1
         return ()
@@ -130,64 +164,78 @@ class SimulatedHardware(Hardware):
         if self._on_notice is not None:
             self._on_notice(notice)
 
-    def _bay(self, evse_id: int) -> Bay:
+    def signed_reading(self, evse_id: int) -> list[Input]:
+        shown = meter.shown(self.bays[evse_id], self.defects[evse_id], self._monotonic())
+        if shown is None:
+            return []
+        return [station.SignedDataReady(evse_id, meter.values(self._config, shown))]
+
+    def _bay(self, evse_id: int, connector_id: int = 1) -> Bay:
         if evse_id not in self.bays:
             raise ValueError(f"no EVSE {evse_id}: this station has 1 to {len(self.bays)}")
+        if not 1 <= connector_id <= len(self.bays[evse_id].config.connectors):
+            raise ValueError(f"EVSE {evse_id} has no connector {connector_id}")
         return self.bays[evse_id]
 
-    def _move_cable(self, event: station.CablePlugged | station.CableUnplugged) -> None:
-        bay = self._bay(event.evse_id)
-        if not 1 <= event.connector_id <= len(self._config.evses[event.evse_id - 1].connectors):
-            raise ValueError(f"EVSE {event.evse_id} has no connector {event.connector_id}")
-        for end, plugged in ((CableEnd.STATION, bay.at_station), (CableEnd.EV, bay.at_ev)):
-            if event.end in (end, CableEnd.BOTH):
-                move = plugged.add if isinstance(event, station.CablePlugged) else plugged.discard
-                move(event.connector_id)
+    def _defect(self, bay: Bay, kind: type[D]) -> D | None:
+        """The latest of its kind."""
+        return next((d for d in reversed(self.defects[bay.evse_id]) if isinstance(d, kind)), None)
 
-    def _flow(self, evse_id: int) -> list[Input]:
-        bay, connectors = self.bays[evse_id], self._config.evses[evse_id - 1].connectors
-        flowing = (
-            bay.ev_ready
-            and bay.offered_on is not None
-            and bay.offered_on in bay.at_ev
-            and (bay.offered_on in bay.at_station or connectors[bay.offered_on - 1].fixed_cable)
+    def _unheard(self, bay: Bay) -> bool:
+        silence = self._defect(bay, SilentMeter)
+        return silence is not None and not silence.noticed
+
+    def _switch(self, bay: Bay, connector_id: int | None) -> list[Input]:
+        close = connector_id is not None
+        if connector_id != bay.offered_on:
+            delay = self._defect(bay, Precharge) if close else self._defect(bay, SlowContactor)
+            if delay is None or bay.closed == close:
+                bay.closed, bay.follows_at = close, None
+            else:
+                bay.follows_at = self._monotonic() + delay.seconds
+            bay.offered_on, bay.routed_to = connector_id, connector_id or bay.routed_to
+            self._set_alarm()
+        return self._answer(bay, self._flow(bay))
+
+    def _flow(self, bay: Bay) -> list[Input]:
+        closed = bay.closed or (self._mains and self._defect(bay, WeldedContactor) is not None)
+        changed = bay.settle(self._monotonic(), closed=closed)
+        return [station.EnergyFlowing(bay.evse_id, bay.flowing)] if changed else []
+
+    def _news(self, bay: Bay, *events: Input) -> list[Input]:
+        """These events, and what they do to the flow. No late answer may come after that."""
+        flow = self._flow(bay)
+        return [*(self._catch_up(bay) if flow else ()), *events, *flow]
+
+    def _answer(self, bay: Bay, answers: list[Input]) -> list[Input]:
+        slow = self._defect(bay, SlowAnswers)
+        if slow is None or station.EnergyFlowing(bay.evse_id, True) in answers:
+            return [*self._catch_up(bay), *answers]
+        self._late[bay.evse_id] += ((self._monotonic() + slow.seconds, each) for each in answers)
+        self._set_alarm()
+        return []
+
+    def _catch_up(self, bay: Bay) -> list[Input]:
+        answers = [answer for _, answer in self._late[bay.evse_id]]
+        self._late[bay.evse_id].clear()
+        return answers
+
+    def _set_alarm(self) -> None:
+        due = [bay.follows_at for bay in self.bays.values() if bay.follows_at is not None]
+        self.wake_at = min(
+            (*due, *(late[0][0] for late in self._late.values() if late)), default=None
         )
-        if flowing == bay.flowing:
-            return []
-        bay.register_mwh, bay.since = self._register_mwh(bay), self._monotonic()
-        bay.flowing = flowing
-        return [station.EnergyFlowing(evse_id, flowing)]
-
-    def _register_mwh(self, bay: Bay) -> int:
-        seconds = self._monotonic() - bay.since if bay.flowing else 0
-        return bay.register_mwh + round(seconds * self._power_w / 3.6)
-
-    def _values(self, evse_id: int) -> list[SampledValue]:
-        power = self._power_w if self.bays[evse_id].flowing else 0
-        measured = {
-            Measurand.ENERGY_ACTIVE_IMPORT_REGISTER: (self.energy_wh(evse_id), None),
-            Measurand.POWER_ACTIVE_IMPORT: (Decimal(power), _WATTS),
-            Measurand.VOLTAGE: (Decimal(_VOLTS), _VOLTAGE),
-            Measurand.CURRENT_IMPORT: (Decimal(power // _VOLTS), _AMPERES),
-        }
-        return [
-            SampledValue(
-                value=value,
-                measurand=measurand,
-                unit_of_measure=unit,
-                signed_meter_value=_signature(value) if self._config.signing_meter else None,
-            )
-            for measurand, (value, unit) in measured.items()
-            if measurand in self._config.measurands
-        ]
 
 
-def _signature(value: Decimal) -> SignedMeterValue:
-    """It has the shape of one, and proves nothing."""
-    data = f"{value}|{sha256(str(value).encode()).hexdigest()[:16]}"
-    return SignedMeterValue(
-        signed_meter_data=b64encode(data.encode()).decode(),
-        signing_method="simulated",
-        encoding_method="simulated",
-        public_key=b64encode(b"simulated meter").decode(),
-    )
+def _move_cable(
+    bay: Bay, event: station.CablePlugged | station.CableUnplugged, car: str | None
+) -> None:
+    if car is not None:
+        if event.connector_id in bay.at_ev and bay.cars.get(event.connector_id) != car:
+            place = f"connector {event.connector_id} of EVSE {bay.evse_id}"
+            raise ValueError(f"another car is plugged in at {place}")
+        bay.cars[event.connector_id] = car
+    for end, plugged in ((CableEnd.STATION, bay.at_station), (CableEnd.EV, bay.at_ev)):
+        if event.end in (end, CableEnd.BOTH):
+            move = plugged.add if isinstance(event, station.CablePlugged) else plugged.discard
+            move(event.connector_id)

@@ -3,16 +3,26 @@
 import heapq
 from collections import deque
 from collections.abc import Callable
+from functools import reduce
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ocpp_tx import csms, station
 from ocpp_tx.messages import Role
 from ocpp_tx.testing.simulation.backend import SimulatedBackend
 from ocpp_tx.testing.simulation.exchange import Exchange
-from ocpp_tx.testing.simulation.station import SimulatedStation
-from ocpp_tx.wire import ErrorCode
-from ocpp_tx.wire.frames import CallFrame, read_frame, write_error
+from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies, spoilt
+from ocpp_tx.testing.simulation.station import VirtualClock
+from ocpp_tx.wire import ErrorCode, dumps
+from ocpp_tx.wire.frames import CALLRESULT, CallFrame, ResultFrame, read_frame, write_error
+
+
+class Charger(Protocol):
+    """The station's end of a link."""
+
+    clock: VirtualClock
+
+    def feed(self, event: station.LinkUp | station.LinkDown | station.FrameReceived, /) -> None: ...
 
 
 class _Mishap(NamedTuple):
@@ -27,12 +37,13 @@ class SimulatedNetwork:
 
     def __init__(
         self,
-        charger: SimulatedStation,
+        charger: Charger,
         backend: SimulatedBackend,
         exchange: Exchange,
         latency: float,
     ) -> None:
         self.connected = False
+        self.sloppiness: list[SloppyReplies] = []
         self._station, self._backend, self._exchange = charger, backend, exchange
         self._latency = latency
         self._reachable, self._stalled = True, False
@@ -78,11 +89,19 @@ class SimulatedNetwork:
     # The rest is for `Simulation`, which joins the ends to the network.
 
     @property
-    def wake_at(self) -> float | None:
+    def due_at(self) -> float | None:
         return self._agenda[0][0] if self._agenda and not self._stalled else None
 
     def wake(self) -> None:
         heapq.heappop(self._agenda)[2]()
+
+    def serve(self, effect: csms.Effect) -> None:
+        """Carry out an effect of the backend, if it concerns the link."""
+        if isinstance(effect, csms.Send):
+            self.send(Role.CSMS, effect.text)
+        elif isinstance(effect, csms.Disconnect):
+            self._exchange.note(effect.reason)
+            self.drop_link()
 
     def dial(self) -> None:
         self.hang_up()
@@ -129,11 +148,19 @@ class SimulatedNetwork:
         self._station.feed(station.LinkUp() if self.connected else station.LinkDown())
 
     def _transmit(self, sender: Role, text: str) -> None:
-        self._exchange.frame(sender, text)
+        meant = text
+        if self.sloppiness and sender is Role.CSMS:
+            text = self._sloppy(text)
+        self._exchange.frame(sender, text, meant=meant)
         self._in_flight[sender].append(text)
         busy = self._uplink_busy_until - self._station.clock.monotonic
         held = max(busy, 0) if sender is Role.STATION else 0
         self._later(held + self._latency, lambda: self._arrive(sender))
+
+    def _sloppy(self, text: str) -> str:
+        if not isinstance(frame := read_frame(text), ResultFrame):
+            return text
+        return dumps([CALLRESULT, frame.message_id, reduce(spoilt, self.sloppiness, frame.payload)])
 
     def _arrive(self, sender: Role) -> None:
         text = self._in_flight[sender].popleft()
@@ -152,4 +179,4 @@ class SimulatedNetwork:
             self._exchange.disconnected()
             for text in last_words or ():
                 self._backend.feed(csms.FrameReceived(text))
-            self._backend.feed(csms.LinkDown())
+            self._backend.link_down()

@@ -1,7 +1,7 @@
-"""A station in virtual time: the reducer, simulated hardware, and a store that is a dict."""
+"""A station in virtual time: the reducer, simulated hardware and a simulated disk."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 from hashlib import sha256
 
@@ -10,7 +10,7 @@ from attrs import define
 from ocpp_tx import station
 from ocpp_tx.clock import Now
 from ocpp_tx.station import Config, Effect, Input
-from ocpp_tx.storage.station_store import apply_changes
+from ocpp_tx.testing.simulation.disk import SimulatedDisk
 from ocpp_tx.testing.simulation.hardware import SimulatedHardware
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 
@@ -43,26 +43,57 @@ class SimulatedStation:
     ) -> None:
         self.clock = clock or VirtualClock()
         self.hardware = SimulatedHardware(config, lambda: self.clock.monotonic)
-        self.stored: dict[str, str] = {}
+        self.disk = SimulatedDisk()
+        self.unwritten: dict[str, str | None] = {}
+        """What the disk has refused so far. A power cut loses it."""
         self.state = station.initial_state(config)
         self.powered = False
         self.wake_at: float | None = None
         self.effects_until_power_cut: int | None = None
         """Set it to cut the power between two effects."""
+        self.on_input: Callable[[Input], None] | None = None
+        """Set it to see each input just before the reducer does."""
         self._on_effect = on_effect
         self._entropy = sha256(str(seed).encode()).digest()
         self._inputs: deque[Input] = deque()
-        self._busy = False
+        self._busy = self._reboot_waits = False
+
+    @property
+    def stored(self) -> dict[str, str]:
+        return self.disk.stored
+
+    @stored.setter
+    def stored(self, stored: dict[str, str]) -> None:
+        self.disk.stored = stored
+
+    @property
+    def due_at(self) -> float | None:
+        """When the reducer or the hardware next wants `wake`."""
+        ours, its = self.wake_at, self.hardware.wake_at
+        return ours if its is None or (ours is not None and ours < its) else its
+
+    def wake(self) -> None:
+        if self.due_at == self.hardware.wake_at:
+            self.feed(*self.hardware.wake())
+        else:
+            self.feed(station.Timer())
 
     def power_on(self, *, clock_set: bool = True) -> None:
         if not self.powered:
             self.powered = True
-            self.feed(self._powered_on(clock_set=clock_set))
+            self.feed(*self._boot(clock_set=clock_set))
 
     def power_off(self) -> None:
         self.powered, self.wake_at, self.effects_until_power_cut = False, None, None
+        self.unwritten, self._reboot_waits = {}, False
         self._inputs.clear()
         self.hardware.lose_power()
+
+    def write_again(self) -> None:
+        """Try what the disk has refused, as the driver does every second."""
+        if self.unwritten:
+            self._write({})
+            self.feed()
 
     def do(self, event: Input) -> None:
         """Make something happen at the station, such as `CablePlugged(1)`."""
@@ -89,24 +120,28 @@ class SimulatedStation:
     def run_until(self, monotonic: float, *, stop: Callable[[], object] = bool) -> None:
         """Let time pass, timers included, up to this moment or until `stop()` is true."""
         while not stop():
-            if self.wake_at is None or self.wake_at > monotonic:
+            if (due_at := self.due_at) is None or due_at > monotonic:
                 self.clock.monotonic = max(self.clock.monotonic, monotonic)
                 return
-            self.clock.monotonic = max(self.clock.monotonic, self.wake_at)
-            self.feed(station.Timer())
+            self.clock.monotonic = max(self.clock.monotonic, due_at)
+            self.wake()
 
-    def _powered_on(self, *, clock_set: bool = True) -> station.PoweredOn:
+    def _boot(self, *, clock_set: bool = True) -> list[Input]:
         self._entropy = sha256(self._entropy).digest()
-        return station.PoweredOn(
+        powered_on = station.PoweredOn(
             entropy=self._entropy,
             stored=dict(self.stored),
             levels=(*self.hardware.levels(), *self.hardware.read_meters()),
             clock_set=clock_set,
         )
+        bays = self.hardware.bays.values()
+        return [powered_on, *(station.EnergyFlowing(b.evse_id, True) for b in bays if b.flowing)]
 
     def _step(self, event: Input) -> None:
         if not self.powered:
             return
+        if self.on_input is not None:
+            self.on_input(event)
         step = station.reduce(self.state, event, self.clock.now())
         self.state, self.wake_at = step.state, step.wake_at
         for effect in step.effects:
@@ -117,10 +152,29 @@ class SimulatedStation:
             if self.effects_until_power_cut is not None:
                 self.effects_until_power_cut -= 1
             if isinstance(effect, station.Persist):
-                apply_changes(self.stored, effect.changes)
+                self._write(effect.changes)
+            elif isinstance(effect, station.AllowEnergy) and self.unwritten:
+                pass  # no energy that is not on record
             elif isinstance(effect, station.Command):
                 self._inputs.extend(self.hardware.obey(effect))
             self._on_effect(effect)
-            if effect == station.Reset():
-                self._inputs.clear()
-                self._inputs.append(self._powered_on())
+            if isinstance(effect, station.Reset) and effect.evse_id is None:
+                self._reboot_waits = True
+                self._reboot_if_written()
+
+    def _write(self, changes: Mapping[str, str | None]) -> None:
+        was_failing = bool(self.unwritten)
+        self.unwritten |= changes
+        if (failure := self.disk.write(self.unwritten)) is not None:
+            self._inputs.append(station.PersistFailed(failure))
+            return
+        self.unwritten = {}
+        if was_failing:
+            self._inputs.append(station.PersistRecovered())
+            self._reboot_if_written()
+
+    def _reboot_if_written(self) -> None:
+        if self._reboot_waits and not self.unwritten:
+            self._reboot_waits = False
+            self._inputs.clear()
+            self._inputs.extend(self._boot())

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from datetime import timedelta
 from decimal import Decimal
-from itertools import count
 from typing import TypeVar, cast
+
+from attrs import evolve
 
 from ocpp_tx import csms, station
 from ocpp_tx.messages import (
@@ -18,18 +20,30 @@ from ocpp_tx.messages import (
     Role,
 )
 from ocpp_tx.storage.csms_store import StoredTransaction
-from ocpp_tx.testing.simulation.backend import SimulatedBackend
+from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
+from ocpp_tx.testing.simulation.bay import Flow
+from ocpp_tx.testing.simulation.defects import Defect, FullDisk
 from ocpp_tx.testing.simulation.exchange import Exchange, describe_input
+from ocpp_tx.testing.simulation.handles import Handlers, StationHost, checked
 from ocpp_tx.testing.simulation.network import SimulatedNetwork
-from ocpp_tx.testing.simulation.station import SimulatedStation
-from ocpp_tx.testing.simulation.views import BackendView, ExchangeView, NetworkView, StationView
-from ocpp_tx.wire import CallFailed, Offline
+from ocpp_tx.testing.simulation.scripted_charger import ScriptedCharger
+from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
+from ocpp_tx.testing.simulation.station import SimulatedStation, VirtualClock
+from ocpp_tx.testing.simulation.timeline import Timeline
+from ocpp_tx.testing.simulation.views import (
+    BackendView,
+    ChargerView,
+    ExchangeView,
+    NetworkView,
+    StationView,
+)
+from ocpp_tx.transport.csms.host import Authorize, Register
+from ocpp_tx.wire import CallFailed
 
 R = TypeVar("R", bound=Response)
+Watch = Callable[[station.Effect | csms.Effect], None]
 
-_STATION_ID = "CS1"
 _TIME_TO_BOOT = 2.0
-_MOST_TIMERS_AT_ONCE = 8
 
 
 class RuleBroken(AssertionError):
@@ -41,6 +55,8 @@ class Simulation:
 
     `tokens` are those that the backend accepts. `watch` sees every effect of both reducers.
     A finding of the audit raises `RuleBroken`, unless `raise_findings` is false.
+    `authorize`, `register` and `handlers` are as for `serve_csms`, and `station_handlers` are the
+    `handlers` of `run_station`. `defects` are there from the start, as if given to `spoil`.
     """
 
     def __init__(
@@ -51,8 +67,13 @@ class Simulation:
         backend_config: csms.Config | None = None,
         latency: float = 0.02,
         seed: int = 0,
-        watch: Callable[[station.Effect | csms.Effect], None] | None = None,
+        watch: Watch | None = None,
         raise_findings: bool = True,
+        authorize: Authorize | None = None,
+        register: Register | None = None,
+        handlers: Handlers | None = None,
+        station_handlers: Handlers | None = None,
+        defects: Iterable[Defect] = (),
     ) -> None:
         if isinstance(tokens, str):
             raise TypeError("tokens is a list of tokens, not one string")
@@ -61,18 +82,66 @@ class Simulation:
         if not isinstance(tokens, csms.TokenTable):
             accepted = IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
             tokens = csms.TokenTable((_token(token), accepted) for token in tokens)
-        self._station = SimulatedStation(config or station.Config(), self._of_station, seed=seed)
-        self._backend = SimulatedBackend(
-            _STATION_ID, backend_config or csms.Config(), tokens, self._of_backend
+        if not all(callable(each) for each in (authorize, register) if each is not None):
+            raise TypeError("authorize and register are functions; a TokenTable goes in tokens")
+        self._shared = SharedBackend(
+            config=backend_config or csms.Config(),
+            tokens=tokens,
+            authorize=authorize,
+            register=register,
+            handlers=checked(handlers, sent_by=Role.STATION),
         )
-        self._exchange = Exchange(_STATION_ID, lambda: self.now)
-        self._network = SimulatedNetwork(self._station, self._backend, self._exchange, latency)
-        self._watch, self._raise_findings = watch, raise_findings
-        self._has_power = False
-        self._written: dict[str, str] | None = None  # what a broken store holds
-        self._write_failed = False
-        self._tickets = count(1)
-        self._outcomes: dict[int, Response | CallFailed | None] = {}
+        self._timeline = Timeline()
+        self._timeline.clocks.append(self._shared.clock)
+        self._timeline.add_timed(backend=self._shared)
+        self._latency, self._seed, self._raise_findings = latency, seed, raise_findings
+        self._build("CS1", config, watch, station_handlers, defects)
+
+    def add_station(
+        self,
+        station_id: str,
+        config: station.Config | None = None,
+        *,
+        watch: Watch | None = None,
+        station_handlers: Handlers | None = None,
+        defects: Iterable[Defect] = (),
+    ) -> "Simulation":
+        """Boot one more station on this backend. Time passes for all, whichever of them waits."""
+        other = copy(self)
+        other._build(station_id, config, watch, station_handlers, defects)
+        return other
+
+    def add_charger(self, station_id: str) -> ChargerView:
+        """Add another maker's charger to this backend, to send what you give it."""
+        return ScriptedCharger(station_id, self._shared, self._timeline, self._latency)
+
+    def _build(
+        self,
+        station_id: str,
+        config: station.Config | None,
+        watch: Watch | None,
+        handlers: Handlers | None,
+        defects: Iterable[Defect],
+    ) -> None:
+        config, handlers = config or station.Config(), checked(handlers, sent_by=Role.CSMS)
+        if handlers:
+            actions = (*config.host_actions, *(kind.action for kind in handlers))
+            config = evolve(config, host_actions=tuple(dict.fromkeys(actions)))
+        seed = self._seed + (len(self._shared.sessions) << 64)  # so that their ids differ
+        self._backend = SimulatedBackend(station_id, self._shared, self._of_backend)
+        clock = VirtualClock(self.now)
+        self._station = SimulatedStation(config, self._of_station, clock=clock, seed=seed)
+        self._host = StationHost(self._station, handlers)
+        self._exchange = Exchange(station_id, lambda: self.now)
+        self._network = SimulatedNetwork(
+            self._station, self._backend, self._exchange, self._latency
+        )
+        self._watch, self._has_power = watch, False
+        self._defects: dict[Defect, None] = {}
+        self._timeline.clocks.append(clock)
+        self._timeline.checks.append(self._check)
+        self._timeline.add(self._network, station=self._station, backend=self._backend)
+        self.spoil(*defects)
         self.power_on()
         self.wait(_TIME_TO_BOOT)
 
@@ -83,19 +152,29 @@ class Simulation:
     @property
     def now(self) -> float:
         """Seconds since the simulation began."""
-        return self._station.clock.monotonic
+        return self._timeline.now
 
     @property
     def transactions(self) -> list[StoredTransaction]:
-        """What the backend has recorded, oldest first."""
+        """What the backend has recorded of this station, oldest first."""
         return self._backend.transactions
 
+    @property
+    def flows(self) -> list[Flow]:
+        """Where this station's energy truly went, oldest first."""
+        return self._station.hardware.flows()
+
+    def finished_transactions(self, consumer: str = "billing") -> list[StoredTransaction]:
+        """What the feed has had from all stations since this consumer last asked."""
+        return self._shared.finished_transactions(consumer)
+
     def meter_wh(self, evse_id: int = 1) -> Decimal:
-        """What the meter shows. It began at 0."""
+        """What a sound meter shows. It began at 0."""
         return self._station.hardware.energy_wh(evse_id)
 
-    def plug(self, evse_id: int = 1, connector_id: int = 1) -> None:
-        self.do(station.CablePlugged(evse_id, connector_id))
+    def plug(self, evse_id: int = 1, connector_id: int = 1, *, car: str | None = None) -> None:
+        """`car` is a name for `flows`. Without one, the car that was there last is back."""
+        self._do(station.CablePlugged(evse_id, connector_id), car)
 
     def unplug(self, evse_id: int = 1, connector_id: int = 1) -> None:
         self.do(station.CableUnplugged(evse_id, connector_id))
@@ -106,33 +185,32 @@ class Simulation:
 
     def do(self, event: station.Input) -> None:
         """Make something happen at the station, such as `FaultRaised("rcd", 1)`."""
-        self._exchange.note(describe_input(event))
-        self._station.do(event)
+        self._do(event)
+
+    def _do(self, event: station.Input, car: str | None = None) -> None:
+        self._exchange.note(describe_input(event) + (f" car={car}" if car else ""))
+        self._station.feed(*self._station.hardware.happen(event, car=car))
         self._check()
 
     def call(self, request: Request[R]) -> R:
         """Call the station as the backend, and wait for the reply. Raises `CallFailed`."""
-        ticket = next(self._tickets)
-        self._outcomes[ticket] = None
-        try:
-            self._backend.feed(csms.CallRequested(request, ticket))
-            self._run(math.inf, lambda: self._outcomes[ticket])
-        finally:
-            outcome = self._outcomes.pop(ticket)
-        if isinstance(outcome, CallFailed):
+        pending = self._backend.commands.issue(request)
+        self._timeline.run(math.inf, lambda: pending.outcome)
+        assert pending.outcome is not None
+        if isinstance(outcome := pending.outcome.outcome, CallFailed):
             raise outcome
         return cast("R", outcome)
 
     def send(self, request: Request[Response]) -> None:
         """Call the station as the backend, whatever comes of it."""
-        self._backend.feed(csms.CallRequested(request, next(self._tickets)))
+        self._backend.commands.issue(request)
         self._check()
 
     def wait(self, seconds: float, *, until: Callable[[], object] | None = None) -> None:
         """Let time pass. With `until`, only until it is true; `TimeoutError` if it never is."""
         if not 0 <= seconds < math.inf:
             raise ValueError(f"cannot wait for {seconds} seconds")
-        if not self._run(self.now + seconds, until or bool) and until is not None:
+        if not self._timeline.run(self.now + seconds, until or bool) and until is not None:
             raise TimeoutError(f"the condition did not come true within {seconds:g} s")
 
     def cut_power(self, *, after_effects: int | None = None) -> None:
@@ -154,7 +232,7 @@ class Simulation:
     def restart_backend(self, *, after_effects: int | None = None) -> None:
         """At once, or when it has carried out this many more effects. Its store survives."""
         if after_effects is None:
-            self._backend.restart()
+            self._shared.restart()
         else:
             self._backend.effects_until_crash = after_effects
         self._check()
@@ -167,46 +245,51 @@ class Simulation:
 
     def break_store(self) -> None:
         """The station's writes fail until `mend_store`. A power cut loses them."""
-        if self._written is None:
-            self._exchange.note("the station's store breaks")
-            self._written = dict(self._station.stored)
+        self._exchange.note("the station's store breaks")
+        self._station.disk.broken = True
 
     def mend_store(self) -> None:
-        failed, self._write_failed, self._written = self._write_failed, False, None
-        if failed:
+        if self._station.disk.broken:
             self._exchange.note("the station's store works again")
-            self._station.feed(station.PersistRecovered())
+            self._station.disk.broken = False
+            self._station.write_again()
             self._check()
 
-    def _run(self, end: float, done: Callable[[], object]) -> bool:
-        self._check()  # an input may have gone straight to `station` or `backend`
-        timers = 0
-        while not done():
-            due = [self._network.wake_at, self._station.wake_at, self._backend.wake_at]
-            at = min((each for each in due if each is not None), default=math.inf)
-            if at > self.now:
-                timers = 0
-                self._station.clock.monotonic = self._backend.clock.monotonic = min(at, end)
-            if at > end:
-                return False
-            if at == self._network.wake_at:
-                timers = 0
-                self._network.wake()
-            elif (timers := timers + 1) > _MOST_TIMERS_AT_ONCE:
-                who = "station" if at == self._station.wake_at else "backend"
-                raise RuntimeError(f"the {who}'s wake_at makes no progress at {self.now} s")
-            elif at == self._station.wake_at:
-                self._station.feed(station.Timer())
-            else:
-                self._backend.feed(csms.Timer())
-            self._check()
-        return True
+    def spoil(self, *defects: Defect) -> None:
+        """Have equipment misbehave until it is mended, as in `spoil(SlowContactor(5))`."""
+        for defect in defects:
+            if not isinstance(defect, Defect):
+                raise TypeError(f"{defect!r} is not a defect, such as FrozenMeter()")
+            if defect not in self._defects:
+                self._set(defect, present=True)
+
+    def mend(self, *defects: Defect) -> None:
+        """End these defects of this station or, without any, all of them."""
+        for defect in defects or list(self._defects):
+            if defect not in self._defects:
+                raise ValueError(f"this station has no {defect!r} to mend")
+            self._set(defect, present=False)
+
+    def _set(self, defect: Defect, *, present: bool) -> None:
+        hardware, inputs = self._station.hardware, []
+        if not isinstance(defect, FullDisk | SloppyReplies):
+            inputs = hardware.spoil(defect) if present else hardware.mend(defect)
+        self._exchange.note(f"{defect} {'begins' if present else 'is mended'}")
+        if present:
+            self._defects[defect] = None
+        else:
+            del self._defects[defect]
+        self._network.sloppiness = [d for d in self._defects if isinstance(d, SloppyReplies)]
+        if isinstance(defect, FullDisk):
+            room = (each.free_bytes for each in self._defects if isinstance(each, FullDisk))
+            self._station.disk.leave_room(min(room, default=None))
+            self._station.write_again()
+        self._station.feed(*inputs)
+        self._check()
 
     def _check(self) -> None:
         if self._has_power and not self._station.powered:
-            self._has_power = self._write_failed = False
-            if self._written is not None:
-                self._station.stored = dict(self._written)
+            self._has_power = False
             self._network.vanish()
             self._exchange.restarted("power cut")
         if self._raise_findings and (findings := self._exchange.findings):
@@ -217,15 +300,14 @@ class Simulation:
         if self._watch is not None:
             self._watch(effect)
         match effect:
-            case station.Persist() if self._written is not None:
-                self._write_failed = True
-                self._station.feed(station.PersistFailed("simulated"))
-            case station.Send(text) if not self._write_failed:
+            case station.Send(text) if not self._station.unwritten:
                 self._network.send(Role.STATION, text)
             case station.Connect():
                 self._network.dial()
             case station.Disconnect():
                 self._network.hang_up()
+            case station.RequestReceived() | station.CallFinished():
+                self._host.perform(effect)
             case station.Reset(None):
                 self._exchange.restarted("the station resets")
             case station.MessageDropped(request, cause):
@@ -234,16 +316,7 @@ class Simulation:
     def _of_backend(self, effect: csms.Effect) -> None:
         if self._watch is not None:
             self._watch(effect)
-        match effect:
-            case csms.Send(text):
-                self._network.send(Role.CSMS, text)
-            case csms.Disconnect(reason):
-                self._exchange.note(reason)
-                for ticket, outcome in self._outcomes.items():
-                    self._outcomes[ticket] = outcome or Offline(reason)
-                self._network.drop_link()
-            case csms.CallFinished(ticket, response) if ticket in self._outcomes:
-                self._outcomes[ticket] = response
+        self._network.serve(effect)
 
     # These come last, as `station` would hide the module from the annotations after it.
 

@@ -1,10 +1,12 @@
-"""What a `Simulation` promises of its four parts. Their other members are its own business."""
+"""What a `Simulation` promises of its parts. Their other members are its own business."""
 
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 from ocpp_tx import csms, station
 from ocpp_tx.audit import Finding
-from ocpp_tx.messages import ConnectorStatus, RegistrationStatus, Role
+from ocpp_tx.messages import ConnectorStatus, RegistrationStatus, Request, Response, Role
+from ocpp_tx.storage import StoredTransaction
 from ocpp_tx.wire import ErrorCode
 
 
@@ -46,9 +48,15 @@ class StationView(Protocol):
 class BackendView(Protocol):
     """`Simulation.backend`: what the backend believes. Set its attributes to change its answers."""
 
-    tokens: csms.TokenTable
     registration: RegistrationStatus
-    """The answer to the next BootNotification."""
+    """The answer to this station's next BootNotification."""
+
+    @property
+    def tokens(self) -> csms.TokenTable:
+        """The verdicts, for every station."""
+
+    @tokens.setter
+    def tokens(self, tokens: csms.TokenTable) -> None: ...
 
     def connector_status(self, evse_id: int, connector_id: int = 1) -> ConnectorStatus | None:
         """None if the station has never reported it."""
@@ -60,3 +68,30 @@ class ExchangeView(Protocol):
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The rules of OCPP that were broken."""
+
+
+class ChargerView(Protocol):
+    """What `Simulation.add_charger` gives: another maker's charger, which follows your script.
+
+    It dials, and redials, by itself. It sends one call at a time until that has a reply, and
+    answers the backend's calls with NotImplemented. The audit does not read its frames.
+    """
+
+    def send(self, call: Request[Response] | str, payload: Mapping[str, Any] | str = "{}") -> None:
+        """Queue a request, or an action with any payload, as a dict or as JSON text."""
+
+    @property
+    def unanswered(self) -> int:
+        """How many of its calls have yet to get a reply."""
+
+    @property
+    def transactions(self) -> list[StoredTransaction]:
+        """What the backend has recorded of it, oldest first."""
+
+    @property
+    def network(self) -> NetworkView:
+        """Its own link."""
+
+    @property
+    def exchange(self) -> ExchangeView:
+        """What it said, and was told."""
