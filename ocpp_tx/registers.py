@@ -12,6 +12,13 @@ EXACT = Context(prec=MAX_PREC, Emax=MAX_EMAX, Emin=MIN_EMIN)
 LOCATIONS = (Location.OUTLET, Location.CABLE, Location.BODY, Location.INLET, Location.EV)
 """Where energy can be measured, best first for saying what the station delivered."""
 
+ENERGY_MEASURANDS = (
+    Measurand.ENERGY_ACTIVE_IMPORT_REGISTER,
+    Measurand.ENERGY_ACTIVE_IMPORT_INTERVAL,
+    Measurand.ENERGY_ACTIVE_NET,
+)
+"""What a bill may rest on, best first."""
+
 OVERALL = "overall"
 
 _LINES = {

@@ -21,7 +21,10 @@ from ocpp_tx.wire import Violation
 
 Entry = dict[str, Any]
 
-_CSV_COLUMNS = (*TransactionRecord("", "").to_json(), "standing", "revision")
+_KEYS = list(TransactionRecord("", "").to_json())
+_ADDED = _KEYS.index("reported_id")  # the columns of 0.1.0 keep their places
+_CSV_COLUMNS = (*_KEYS[:_ADDED], "standing", "revision", *_KEYS[_ADDED:])
+_JSON_CELLS = ("signed_values", "spans", "repairs")
 _TABLE_COLUMNS = {
     "Station": "station_id",
     "Transaction": "transaction_id",
@@ -90,6 +93,7 @@ async def _print_csv(entries: AsyncIterator[Entry]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(_CSV_COLUMNS)
     async for entry in entries:
+        entry.update({key: json.dumps(entry[key]) for key in _JSON_CELLS if entry[key]})
         writer.writerow(_FORMULA_START.sub("'", _text(entry[column])) for column in _CSV_COLUMNS)
 
 

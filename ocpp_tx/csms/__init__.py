@@ -35,10 +35,16 @@ from ocpp_tx.csms.inputs import (
     TokenUsersAnswered,
 )
 from ocpp_tx.csms.ledger.anomaly import Anomaly
+from ocpp_tx.csms.ledger.balance import Imbalance, ImbalanceKind, balance
+from ocpp_tx.csms.ledger.bill import Bill
+from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.energy import Energy, EnergyPoint, EnergyQuality
+from ocpp_tx.csms.ledger.evidence import Evidence, Verdict
 from ocpp_tx.csms.ledger.ledger import Ledger
+from ocpp_tx.csms.ledger.payer import Authorization
 from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.ledger.record import Conflict, TransactionRecord
+from ocpp_tx.csms.ledger.spans import StateSpan
 from ocpp_tx.csms.model.state import State, Step, initial_state
 from ocpp_tx.csms.notices import (
     ConnectorChanged,
@@ -59,8 +65,11 @@ from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 
 __all__ = [
     "Anomaly",
+    "Authorization",
     "AuthorizationAnswered",
     "AuthorizationRequested",
+    "Bill",
+    "Bounds",
     "CallCancelled",
     "CallFinished",
     "CallRequested",
@@ -75,8 +84,11 @@ __all__ = [
     "EnergyPoint",
     "EnergyQuality",
     "EventRecorded",
+    "Evidence",
     "FrameReceived",
     "FrameRefused",
+    "Imbalance",
+    "ImbalanceKind",
     "Input",
     "Ledger",
     "Limits",
@@ -100,6 +112,7 @@ __all__ = [
     "Standing",
     "StandingChanged",
     "State",
+    "StateSpan",
     "StationBooted",
     "StationChange",
     "StationRecord",
@@ -113,6 +126,8 @@ __all__ = [
     "TransactionChange",
     "TransactionRecord",
     "TransactionSummary",
+    "Verdict",
+    "balance",
     "initial_state",
     "procedures",
     "reduce",

@@ -1,12 +1,13 @@
 """The three OCPP-J envelopes (Part 4, 4.2)."""
 
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from ocpp_tx.messages import Request, Response
+from ocpp_tx.messages import Request, Response, TransactionEventRequest
 from ocpp_tx.wire.codec import encode
 from ocpp_tx.wire.errors import CallError, ErrorCode, Violation
-from ocpp_tx.wire.json_text import TOLERANT, Dialect, dumps, loads
+from ocpp_tx.wire.json_text import TOLERANT, Dialect, dumps, loads, parse
 
 CALL, CALLRESULT, CALLERROR = 2, 3, 4
 UNREADABLE_ID = "-1"  # Part 4, 4.2.3
@@ -14,7 +15,7 @@ _MAX_ID_LENGTH = 36  # Part 4, 4.1.4
 _MAX_DESCRIPTION_LENGTH = 255
 
 _OPENING = re.compile(
-    r'\s*\[\s*(\d{1,3})\s*(?:,\s*"([^"\\]{0,36})"\s*(,\s*"\w+"\s*,)?|,|$)', re.ASCII
+    r'\s*\[\s*(\d{1,3})\s*(?:,\s*"([^"\\]{0,36})"\s*(?:,\s*"(\w+)"\s*,)?|,|$)', re.ASCII
 ).match
 
 
@@ -50,7 +51,7 @@ def read_frame(text: str, dialect: Dialect = TOLERANT) -> Frame:
     try:
         parts = loads(text, dialect)
     except Violation as violation:
-        return _salvage(text, violation)
+        return _salvage(text, violation, dialect)
     if type(parts) is not list or not parts or type(parts[0]) is not int:
         readable = type(parts) is list and len(parts) > 1 and _is_id(parts[1])
         problem = "a frame is an array that begins with a message type number"
@@ -82,12 +83,16 @@ def _broken(message_id: str | None, kind: int, problem: str) -> BrokenFrame:
     return BrokenFrame(message_id, kind in (CALLRESULT, CALLERROR), violation)
 
 
-def _salvage(text: str, violation: Violation) -> BrokenFrame:
+def _salvage(text: str, violation: Violation, dialect: Dialect) -> CallFrame | BrokenFrame:
     opening = _OPENING(text)
     if opening is None:
         return _broken(None, CALL, violation.problem)
     kind, message_id, action = opening.groups()
     if int(kind) == CALL and action:  # the envelope is whole, so the fault is in the payload
+        if action == TransactionEventRequest.action and not dialect.strict:
+            with suppress(Violation, ValueError):  # a power of NaN must not cost the bill
+                _, _, _, payload = parse(text, dialect, constants_as_text=True)
+                return CallFrame(message_id, action, payload)
         return BrokenFrame(message_id, False, violation)
     return _broken(message_id, int(kind), violation.problem)
 

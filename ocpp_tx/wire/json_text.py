@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any
 
 from attrs import field, frozen, validators
 
@@ -28,7 +28,7 @@ TOLERANT = Dialect()
 
 
 @cache
-def _parser(max_digits: int) -> Callable[[str], Any]:
+def _parser(max_digits: int, constants_as_text: bool) -> Callable[[str], Any]:
     def too_large() -> Violation:
         return Violation(ErrorCode.FORMAT_VIOLATION, f"a number has over {max_digits} digits")
 
@@ -44,7 +44,9 @@ def _parser(max_digits: int) -> Callable[[str], Any]:
             raise too_large()
         return Decimal(text)
 
-    def constant(text: str) -> NoReturn:
+    def constant(text: str) -> str:
+        if constants_as_text:
+            return text
         raise Violation(ErrorCode.FORMAT_VIOLATION, f"{text} is not JSON")
 
     return json.JSONDecoder(parse_int=whole, parse_float=fractional, parse_constant=constant).decode
@@ -52,8 +54,13 @@ def _parser(max_digits: int) -> Callable[[str], Any]:
 
 def loads(text: str, dialect: Dialect = TOLERANT) -> Any:
     """Parse JSON, with a Decimal for each fractional number. Raises only `Violation`."""
+    return parse(text, dialect, constants_as_text=False)
+
+
+def parse(text: str, dialect: Dialect, *, constants_as_text: bool) -> Any:
+    """As `loads`. With `constants_as_text`, NaN and Infinity spoil only the field they are in."""
     try:
-        value = _parser(dialect.max_digits)(text)
+        value = _parser(dialect.max_digits, constants_as_text)(text)
     except json.JSONDecodeError as error:
         problem = f"not valid JSON: {error.msg} at character {error.pos}"
         raise Violation(ErrorCode.FORMAT_VIOLATION, problem) from None

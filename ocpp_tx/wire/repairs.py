@@ -1,4 +1,7 @@
-"""The careful reader: it names what is wrong with a payload, and repairs what is unambiguous."""
+"""The careful reader: it names what is wrong with a payload, and repairs what is unambiguous.
+
+`leniency` says which flaws beyond those a message survives.
+"""
 
 import re
 from datetime import datetime
@@ -6,10 +9,12 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 
-from ocpp_tx.messages import CustomData, MeterValue, SampledValue
+from ocpp_tx.messages import CustomData, MeterValue, Payload, SampledValue, UnitOfMeasure
+from ocpp_tx.wire import leniency
 from ocpp_tx.wire.errors import ErrorCode, Violation
+from ocpp_tx.wire.leniency import Loss
 from ocpp_tx.wire.shapes import Shape, shapes_of
 from ocpp_tx.wire.timestamps import read_time
 
@@ -21,6 +26,7 @@ _VALUE = ErrorCode.PROPERTY_CONSTRAINT_VIOLATION
 _NUMERAL = re.compile(r"[+-]?\d{1,30}(\.\d{1,30})?", re.ASCII).fullmatch
 _OVERLONG_FACTOR = 4  # beyond this, a string is no slip of a real charger
 _METER_DATA = (MeterValue, SampledValue)
+_SAMPLE_PARTS = (SampledValue, UnitOfMeasure)
 
 
 @frozen
@@ -30,9 +36,14 @@ class Repair:
     path: str
     problem: str
     remedy: str
+    _loss: Loss = field(default=Loss.NOTHING, kw_only=True, eq=False, repr=False)
 
     def __str__(self) -> str:
         return f"{self.path} {self.problem}: {self.remedy}"
+
+
+def loss_of(repair: Repair) -> Loss:
+    return repair._loss
 
 
 class CarefulReader:
@@ -40,36 +51,81 @@ class CarefulReader:
 
     def __init__(self, *, strict: bool) -> None:
         self._strict = strict
+        self._lenient = False
+        self._message: dict[str, Any] = {}
+        self._cost_of_a_guess = Loss.NOTHING  # in the sample that is being read
         self.repairs: list[Repair] = []
 
-    def read(self, cls: type, value: Any, path: str = "$") -> Any:
-        if value is None and path == "$":
-            self._repair(ErrorCode.FORMAT_VIOLATION, path, "is null", "read as {}")
+    def read(self, cls: type, value: Any) -> Any:
+        if value is None:
+            self._repair(ErrorCode.FORMAT_VIOLATION, "$", "is null", "read as {}")
             value = {}
         if not isinstance(value, dict):
-            code = ErrorCode.FORMAT_VIOLATION if path == "$" else _TYPE
-            raise Violation(code, "is not an object", path)
+            raise Violation(ErrorCode.FORMAT_VIOLATION, "is not an object", "$")
+        self._message, self._lenient = value, cls in leniency.LENIENT
+        return self._object(cls, value, "$")
+
+    def _object(self, cls: type, value: Any, path: str) -> Any:
+        if not isinstance(value, dict):
+            raise Violation(_TYPE, "is not an object", path)
+        if cls is SampledValue and not self._strict:
+            value = self._rearranged(value, path)
         shapes = shapes_of(cls)
-        arguments = {}
-        for name, shape in shapes.items():
-            if name in value:
-                arguments[shape.attribute] = self._field(shape, value[name], f"{path}.{name}")
-            elif shape.required:
-                raise Violation(_OCCURRENCE, "is required", f"{path}.{name}")
+        arguments = {
+            shape.attribute: self._field(cls, shape, value, f"{path}.{name}")
+            for name, shape in shapes.items()
+            if shape.required or name in value
+        }
         extra = {name: item for name, item in value.items() if name not in shapes}
         if cls is CustomData:
             return CustomData(**arguments, extra=extra)
-        for name in extra:
-            printable = ascii(str(name)[:50])[1:-1]
-            self._repair(_STRUCTURE, f"{path}.{printable}", "is not a known field", "ignored")
+        for name, item in extra.items():
+            weighs = cls in _SAMPLE_PARTS and not leniency.is_harmless_in_a_sample(name, item)
+            loss = self._cost_of_a_guess if weighs else Loss.NOTHING
+            self._repair(_STRUCTURE, _below(path, name), "is not a known field", "ignored", loss)
         return cls(**arguments)
 
-    def _repair(self, code: ErrorCode, path: str, problem: str, remedy: str) -> None:
+    def _rearranged(self, sample: dict[str, Any], path: str) -> dict[str, Any]:
+        sample, moves = leniency.rearranged(sample)
+        loss = Loss.MEANING if leniency.may_be_energy(sample) else Loss.DETAIL
+        self._cost_of_a_guess = loss
+        for name, proper in moves:
+            self._repair(_STRUCTURE, _below(path, name), "is misplaced", f"read as {proper}", loss)
+        return sample
+
+    def _repair(
+        self, code: ErrorCode, path: str, problem: str, remedy: str, loss: Loss = Loss.NOTHING
+    ) -> None:
         if self._strict:
             raise Violation(code, problem, path)
-        self.repairs.append(Repair(path, problem, remedy))
+        self.repairs.append(Repair(path, problem, remedy, loss=loss))
 
-    def _field(self, shape: Shape, value: Any, path: str) -> Any:
+    def _give_up(self, flaw: Violation, since: int, remedy: str, loss: Loss) -> None:
+        """One repair takes the place of those that were made inside what is given up."""
+        del self.repairs[since:]
+        self._repair(flaw.code, flaw.path, flaw.problem, remedy, loss)
+
+    def _field(self, cls: type, shape: Shape, holder: dict[str, Any], path: str) -> Any:
+        name, since = shape.wire.name, len(self.repairs)
+        try:
+            if name not in holder:
+                raise Violation(_OCCURRENCE, "is required", path)
+            return self._content(shape, holder[name], path)
+        except Violation as flaw:
+            other, loss = leniency.stand_in(cls, name, self._message)
+            if self._lenient and other is not None:
+                self._give_up(flaw, since, f"read as {str(other) or 'empty'}", loss)
+                return other
+            if shape.required:
+                raise
+            if holder[name] == {} and issubclass(shape.kind, Payload):
+                loss = Loss.NOTHING
+            elif not leniency.may_go(cls, name, self._message, lenient=self._lenient):
+                raise
+            self._give_up(flaw, since, f"{path} ignored", loss)
+            return None
+
+    def _content(self, shape: Shape, value: Any, path: str) -> Any:
         if shape.kind is Any:
             return value
         if value is None:
@@ -77,16 +133,7 @@ class CarefulReader:
                 raise Violation(_TYPE, "is null", path)
             self._repair(_TYPE, path, "is null", "read as absent")
             return None
-        if shape.many:
-            return self._array(shape, value, path)
-        try:
-            return self._value(shape, value, path)
-        except Violation as violation:
-            # Absence has a meaning for most fields, so only these may simply go.
-            if shape.required or not (value == {} or shape.wire.name in _DISPENSABLE):
-                raise
-            self._repair(violation.code, violation.path, violation.problem, f"{path} ignored")
-            return None
+        return self._array(shape, value, path) if shape.many else self._value(shape, value, path)
 
     def _array(self, shape: Shape, value: Any, path: str) -> tuple[Any, ...] | None:
         if not isinstance(value, list):
@@ -103,13 +150,18 @@ class CarefulReader:
         return kept if kept or shape.required else None
 
     def _item(self, shape: Shape, value: Any, path: str) -> Any:
+        since = len(self.repairs)
         try:
             item = self._value(shape, value, path)
-        except Violation as violation:
-            if shape.kind is not SampledValue:
+        except Violation as flaw:
+            if shape.kind is SampledValue:
+                loss = Loss.READING if leniency.may_be_energy(value) else Loss.SAMPLE
+                self._give_up(flaw, since, "sample ignored", loss)
+            elif self._lenient:
+                loss = Loss.READING if shape.kind is MeterValue and value else Loss.DETAIL
+                self._give_up(flaw, since, f"{path} ignored", loss)
+            else:
                 raise
-            # The whole sample goes: without its measurand or phase it would count as energy.
-            self._repair(violation.code, violation.path, violation.problem, "sample ignored")
             return None
         return None if shape.kind is MeterValue and not item.sampled_value else item
 
@@ -126,7 +178,7 @@ class CarefulReader:
             return self._time(value, path)
         if issubclass(shape.kind, Enum):
             return self._member(shape.kind, value, path)
-        return self.read(shape.kind, value, path)
+        return self._object(shape.kind, value, path)
 
     def _string(self, max_length: int, value: Any, path: str) -> str:
         if type(value) is int:
@@ -191,17 +243,10 @@ class CarefulReader:
         if member is None:
             raise Violation(_VALUE, problem, path)
         if member.value != value:
-            self._repair(_VALUE, path, problem, f"read as {member.value}")
+            loss = Loss.NOTHING if value.lower() in members else Loss.DETAIL
+            self._repair(_VALUE, path, problem, f"read as {member.value}", loss)
         return member
 
 
-# Fields that only inform: no bill and no decision rests on their absence.
-_DISPENSABLE = {
-    "cableMaxCurrent",
-    "chargingState",
-    "customData",
-    "modem",
-    "numberOfPhasesUsed",
-    "statusInfo",
-    "timeSpentCharging",
-}
+def _below(path: str, name: object) -> str:
+    return f"{path}.{ascii(str(name)[:50])[1:-1]}"

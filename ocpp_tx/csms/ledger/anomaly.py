@@ -1,5 +1,6 @@
 """What can be wrong with a transaction's events."""
 
+from collections.abc import Set
 from enum import StrEnum
 
 
@@ -10,9 +11,17 @@ class Anomaly(StrEnum):
     CONFLICTING_EVENTS = "conflicting_events"
     IRREGULAR_NUMBERING = "irregular_numbering"
     CLOCK_WENT_BACKWARDS = "clock_went_backwards"
-    EVSE_CHANGED = "evse_changed"
+    CLOCK_LEAPT = "clock_leapt"
+    TRANSACTION_ID_REUSED = "transaction_id_reused"
+    SAMPLE_LEFT_OUT = "sample_left_out"
+    TOKEN_REFUSED = "token_refused"
+    TOKEN_CHANGED = "token_changed"
+    NO_PAYING_TOKEN = "no_paying_token"
 
     # With any of these, the energy is not exact.
+    EVSE_CHANGED = "evse_changed"
+    NO_ENDED_EVENT = "no_ended_event"
+    NO_READINGS = "no_readings"
     NO_FIRST_READING = "no_first_reading"
     NO_LAST_READING = "no_last_reading"
     UNREADABLE_READING = "unreadable_reading"
@@ -23,7 +32,17 @@ class Anomaly(StrEnum):
     IMPOSSIBLE_ENERGY = "impossible_energy"
     MEASURED_BY_EV = "measured_by_ev"
     INTERVALS_SUMMED = "intervals_summed"
+    READING_REPAIRED = "reading_repaired"
+    REGISTER_LEAPT = "register_leapt"
+    REGISTER_STALLED = "register_stalled"
+    REGISTER_CONTRADICTED = "register_contradicted"
+    SUBSTITUTE_REGISTER = "substitute_register"
+    METER_VALUES_USED = "meter_values_used"
 
 
-def in_order(anomalies: set[Anomaly]) -> tuple[Anomaly, ...]:
-    return tuple(anomaly for anomaly in Anomaly if anomaly in anomalies)
+_ALL = list(Anomaly)
+ABOUT_ENERGY = frozenset(_ALL[_ALL.index(Anomaly.EVSE_CHANGED) :])
+
+
+def in_order(anomalies: Set[Anomaly]) -> tuple[Anomaly, ...]:
+    return tuple(anomaly for anomaly in Anomaly if anomaly in anomalies) if anomalies else ()

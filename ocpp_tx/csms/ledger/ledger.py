@@ -10,7 +10,7 @@ from rpds import HashTrieMap
 
 from ocpp_tx.csms.ledger.record import TransactionRecord
 from ocpp_tx.messages import TransactionEventRequest
-from ocpp_tx.wire import decode
+from ocpp_tx.wire import Repair, decode
 
 
 @frozen(init=False, repr=False, match_args=False)
@@ -24,11 +24,12 @@ class Ledger:
 
     def add(self, station_id: str, event: TransactionEventRequest | Mapping[str, Any]) -> Ledger:
         """Take a typed event, or its payload as on the wire; an unreadable one is a `Violation`."""
+        repairs: tuple[Repair, ...] = ()
         if not isinstance(event, TransactionEventRequest):
-            event = _read_payload(event)
+            event, repairs = _read_payload(event)
         key = (station_id, event.transaction_info.transaction_id)
         record = self._records.get(key) or TransactionRecord(*key)
-        extended = record.add(event)
+        extended = record.add(event, repairs)
         return self if extended is record else _ledger(self._records.insert(key, extended))
 
     def merge(self, other: Ledger) -> Ledger:
@@ -67,11 +68,11 @@ def _ledger(records: HashTrieMap[tuple[str, str], TransactionRecord]) -> Ledger:
     return ledger
 
 
-def _read_payload(payload: object) -> TransactionEventRequest:
+def _read_payload(payload: object) -> tuple[TransactionEventRequest, tuple[Repair, ...]]:
     if not isinstance(payload, Mapping):
         raise TypeError(
             f"expected a TransactionEventRequest or its payload, got {type(payload).__name__}"
         )
     if "transaction_info" in payload:
         raise ValueError("the payload's keys must be camelCase, as on the wire: transactionInfo")
-    return decode(TransactionEventRequest, dict(payload))[0]
+    return decode(TransactionEventRequest, dict(payload))

@@ -1,22 +1,28 @@
-"""A transaction's record: a function of the set of its events."""
+"""A transaction's record: a function of the set of its events, and of the evidence beside them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import datetime
+from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 from typing import Any, TypeVar
 
 from attrs import evolve, field, frozen
-from rpds import HashTrieMap
 
-from ocpp_tx.csms.ledger.anomaly import Anomaly, in_order
-from ocpp_tx.csms.ledger.energy import Energy, measure_energy
-from ocpp_tx.csms.ledger.event_identity import fingerprint
+from ocpp_tx.csms.ledger.anomaly import ABOUT_ENERGY, Anomaly, in_order
+from ocpp_tx.csms.ledger.bill import Bill
+from ocpp_tx.csms.ledger.energy import Energy
+from ocpp_tx.csms.ledger.event_set import EventSet, Received
+from ocpp_tx.csms.ledger.evidence import Evidence
+from ocpp_tx.csms.ledger.measuring import measure_energy
+from ocpp_tx.csms.ledger.payer import Authorization, Payer, payer_of
 from ocpp_tx.csms.ledger.progress import Progress, Range
-from ocpp_tx.csms.ledger.readings import clock_went_backwards
+from ocpp_tx.csms.ledger.spans import StateSpan, spans_of
+from ocpp_tx.csms.ledger.timeline import Timeline, timeline_of
 from ocpp_tx.messages import (
+    AuthorizationStatus,
     ChargingState,
     IdToken,
     IdTokenKind,
@@ -25,18 +31,13 @@ from ocpp_tx.messages import (
     TransactionEventKind,
     TransactionEventRequest,
 )
-from ocpp_tx.token_key import token_key
+from ocpp_tx.token_key import same_token, token_key
+from ocpp_tx.wire import Repair
+from ocpp_tx.wire.leniency import Loss
 from ocpp_tx.wire.masking import MASK
 from ocpp_tx.wire.timestamps import format_time
 
 T = TypeVar("T")
-
-_STAGE = {
-    TransactionEventKind.STARTED: 0,
-    TransactionEventKind.UPDATED: 1,
-    TransactionEventKind.ENDED: 2,
-}
-_OFFLINE_RANK = {None: 0, False: 1, True: 2}
 
 
 @frozen
@@ -52,86 +53,112 @@ class TransactionRecord:
     """All that follows from one transaction's events: energy, gaps, conflicts, token, times.
 
     Any order, any repetition, and any split followed by `merge` give an equal record.
-    Only the events are kept. Everything else is worked out from them when it is asked for.
+    Only the events and the `evidence` are kept. The rest is worked out when it is asked for.
     """
 
     station_id: str
     transaction_id: str
-    _by_fingerprint: HashTrieMap[bytes, TransactionEventRequest] = field(factory=HashTrieMap)
+    reported_id: str = field(kw_only=True)
+    """The id in its events. It differs from `transaction_id` if the station had used it before."""
+    evidence: Evidence = field(default=Evidence(), kw_only=True)
+    """What is known of it beside its events."""
+    _set: EventSet = field(default=EventSet(), kw_only=True)
+    _pin: Bill | None = field(default=None, kw_only=True)
+
+    @reported_id.default
+    def _its_own_id(self) -> str:
+        return self.transaction_id
 
     @classmethod
     def of(
-        cls, station_id: str, transaction_id: str, events: Iterable[TransactionEventRequest] = ()
+        cls,
+        station_id: str,
+        transaction_id: str,
+        events: Iterable[TransactionEventRequest] = (),
+        *,
+        reported_id: str | None = None,
     ) -> TransactionRecord:
-        record = cls(station_id, transaction_id)
-        for event in events:
-            record = record.add(event)
-        return record
+        """The record of these events, which carry `reported_id` if one is given."""
+        reported_id = transaction_id if reported_id is None else reported_id
+        return record_of(station_id, transaction_id, reported_id, [(each, ()) for each in events])
 
-    def add(self, event: TransactionEventRequest) -> TransactionRecord:
-        """With one more event; this very record if it already has it."""
-        self._require_same(self.station_id, event.transaction_info.transaction_id)
-        return self._with([(fingerprint(event), event)])
+    def add(
+        self, event: TransactionEventRequest, repairs: Iterable[Repair] = ()
+    ) -> TransactionRecord:
+        """With one more event, and the repairs that `decode` made; itself if it has them."""
+        self._require_own(event)
+        return self._with(self._set.add(event, repairs), self.evidence)
+
+    def given(self, evidence: Evidence) -> TransactionRecord:
+        """With more evidence, joined to what it has."""
+        return self._with(self._set, self.evidence.merge(evidence))
 
     def merge(self, other: TransactionRecord) -> TransactionRecord:
-        self._require_same(other.station_id, other.transaction_id)
-        smaller, larger = sorted((other, self), key=lambda record: len(record._by_fingerprint))
-        return larger._with(smaller._by_fingerprint.items())
+        """With the events and the evidence of both."""
+        if (other.station_id, other.transaction_id) != (self.station_id, self.transaction_id):
+            raise self._foreign(other.station_id, other.transaction_id)
+        if other.reported_id != self.reported_id:
+            raise self._foreign(other.station_id, other.reported_id)
+        return self._with(self._set.merge(other._set), self.evidence.merge(other.evidence))
 
-    def _require_same(self, station_id: str, transaction_id: str) -> None:
-        if (station_id, transaction_id) != (self.station_id, self.transaction_id):
-            raise ValueError(
-                f"transaction {transaction_id!r} of {station_id!r} does not belong in the record "
-                f"of {self.transaction_id!r} of {self.station_id!r}; use a Ledger to hold both"
-            )
+    def pinned(self, bill: Bill) -> TransactionRecord:
+        """Showing a bill that was published, whatever today's rules make of its events.
 
-    def _with(self, events: Iterable[tuple[bytes, TransactionEventRequest]]) -> TransactionRecord:
-        known = self._by_fingerprint
-        for key, event in events:
-            copy = known.get(key)
-            if copy is None or _OFFLINE_RANK[event.offline] > _OFFLINE_RANK[copy.offline]:
-                known = known.insert(key, event)
-        if known is self._by_fingerprint:
+        A new event or new evidence releases it.
+        """
+        return evolve(self, pin=bill)
+
+    def _require_own(self, event: TransactionEventRequest) -> None:
+        if event.transaction_info.transaction_id != self.reported_id:
+            raise self._foreign(self.station_id, event.transaction_info.transaction_id)
+
+    def _foreign(self, station_id: str, transaction_id: str) -> ValueError:
+        return ValueError(
+            f"transaction {transaction_id!r} of {station_id!r} does not belong in the record "
+            f"of {self.transaction_id!r} of {self.station_id!r}; use a Ledger to hold both"
+        )
+
+    def _with(self, events: EventSet, evidence: Evidence) -> TransactionRecord:
+        if events is self._set and evidence is self.evidence:
             return self
-        return TransactionRecord(self.station_id, self.transaction_id, known)
+        ids = (self.station_id, self.transaction_id)
+        return TransactionRecord(*ids, reported_id=self.reported_id, evidence=evidence, set=events)
 
     def __repr__(self) -> str:
-        count = len(self._by_fingerprint)
+        count = len(self.all_events)
         return f"<TransactionRecord {self.station_id!r} {self.transaction_id!r}: {count} events>"
+
+    @cached_property
+    def _versions(self) -> list[tuple[TransactionEventRequest, ...]]:
+        return self._set.versions()
 
     @cached_property
     def all_events(self) -> tuple[TransactionEventRequest, ...]:
         """Every version of every event, by seqNo. Of two copies, the one marked offline stays."""
-        ordered = sorted(
-            (event.seq_no, _STAGE[event.event_type], event.timestamp, key, event)
-            for key, event in self._by_fingerprint.items()
-        )
-        return tuple(event for *_, event in ordered)
-
-    @cached_property
-    def _versions(self) -> list[list[TransactionEventRequest]]:
-        """By type before number: a station that restarts its numbering still ends last."""
-        ordered = sorted(self.all_events, key=lambda event: _STAGE[event.event_type])
-        slots = groupby(ordered, key=lambda event: (event.event_type, event.seq_no))
-        return [list(versions) for _, versions in slots]
+        every = [event for versions in self._versions for event in versions]
+        return tuple(sorted(every, key=lambda event: event.seq_no))
 
     @cached_property
     def events(self) -> tuple[TransactionEventRequest, ...]:
         """The events that count, from Started to Ended. A conflict's earliest version wins."""
-        return tuple(versions[0] for versions in self._versions)
+        return tuple([versions[0] for versions in self._versions])
 
     @property
+    def repairs(self) -> tuple[Repair, ...]:
+        """Each repair that left something out or guessed at it, in any copy of any event."""
+        return self._set.repairs()
+
+    @cached_property
     def conflicts(self) -> tuple[Conflict, ...]:
+        if self.progress.count == len(self.all_events):
+            return ()
         numbered = groupby(self.all_events, key=lambda event: event.seq_no)
         candidates = (Conflict(seq_no, tuple(versions)) for seq_no, versions in numbered)
         return tuple(conflict for conflict in candidates if len(conflict.versions) > 1)
 
     @cached_property
     def progress(self) -> Progress:
-        progress = Progress()
-        for event in self.all_events:
-            progress = progress.add(event.seq_no, event.event_type)
-        return progress
+        return self._set.progress()
 
     @property
     def ended(self) -> bool:
@@ -146,12 +173,23 @@ class TransactionRecord:
         return self.progress.missing
 
     @cached_property
-    def energy(self) -> Energy:
-        rivals = [versions for versions in self._versions if len(versions) > 1]
-        return measure_energy(self.events, rival_versions=rivals)
+    def _timeline(self) -> Timeline:
+        return timeline_of(self.events)
 
-    @property
+    @cached_property
+    def energy(self) -> Energy:
+        energy = measure_energy(self._versions, self._timeline, self._set.losses(), self.evidence)
+        if (pin := self._pin) is None:
+            return energy
+        if energy.wh != pin.wh:  # today's curve and registers would contradict the figure
+            energy = Energy(wh=pin.wh, quality=pin.quality)
+        reasons = in_order(ABOUT_ENERGY.intersection(pin.anomalies))
+        return evolve(energy, quality=pin.quality, anomalies=reasons)
+
+    @cached_property
     def anomalies(self) -> tuple[Anomaly, ...]:
+        if self._pin is not None:
+            return self._pin.anomalies
         events = self.events
         numbers = [event.seq_no for event in events]
         found = {
@@ -160,10 +198,11 @@ class TransactionRecord:
             Anomaly.IRREGULAR_NUMBERING: numbers != sorted(numbers)
             or len(self._of_kind(TransactionEventKind.STARTED)) > 1
             or len(self._of_kind(TransactionEventKind.ENDED)) > 1,
-            Anomaly.CLOCK_WENT_BACKWARDS: clock_went_backwards(events),
-            Anomaly.EVSE_CHANGED: len({event.evse.id for event in events if event.evse}) > 1,
+            Anomaly.TRANSACTION_ID_REUSED: self.reported_id != self.transaction_id,
+            Anomaly.SAMPLE_LEFT_OUT: bool(self._set.losses() & {Loss.SAMPLE, Loss.READING}),
         }
-        return in_order({*self.energy.anomalies, *(name for name in found if found[name])})
+        others = (*self.energy.anomalies, *self._timeline.anomalies, *self._payer.anomalies)
+        return in_order({*others, *(name for name in found if found[name])})
 
     def _of_kind(self, kind: TransactionEventKind) -> list[TransactionEventRequest]:
         return [event for event in self.events if event.event_type == kind]
@@ -187,9 +226,55 @@ class TransactionRecord:
                 tokens.setdefault(token_key(event.id_token), event.id_token)
         return tuple(tokens.values())
 
+    @cached_property
+    def _payer(self) -> Payer:
+        payer, pin = payer_of(self.events, self.evidence.verdicts), self._pin
+        if pin is None:
+            return payer
+        token = _first(each for each in self.id_tokens if token_key(each) == pin.payer)
+        status = payer.status if same_token(token, payer.token) else None
+        return Payer(token, pin.authorization, status)
+
     @property
     def id_token(self) -> IdToken | None:
-        return _first(event.id_token for event in self.events)
+        """The token that the charge ran on. See `authorization` before billing it."""
+        return self._payer.token
+
+    @property
+    def authorization(self) -> Authorization:
+        """Whether `id_token` was accepted."""
+        return self._payer.authorization
+
+    @property
+    def token_status(self) -> AuthorizationStatus | None:
+        """What the station was told about `id_token`, if the evidence has it."""
+        return self._payer.status
+
+    @property
+    def bill(self) -> Bill:
+        """What must not change in silence once it has been published."""
+        return Bill(
+            wh=self.energy.wh,
+            quality=self.energy.quality,
+            anomalies=self.anomalies,
+            payer=None if self.id_token is None else token_key(self.id_token),
+            authorization=self.authorization,
+        )
+
+    @property
+    def first_received_at(self) -> datetime | None:
+        """When its first event arrived, by the backend's clock, if the evidence has it."""
+        return self.evidence.first_received_at
+
+    @property
+    def last_received_at(self) -> datetime | None:
+        """When its latest event arrived."""
+        return self.evidence.last_received_at
+
+    @property
+    def spans(self) -> tuple[StateSpan, ...]:
+        """How long it was in each charging state, in order."""
+        return spans_of(self.events)
 
     @property
     def started_at(self) -> datetime | None:
@@ -228,12 +313,12 @@ class TransactionRecord:
     @property
     def signed_values(self) -> tuple[MeterValue, ...]:
         """The samples that carry a signature, as sent and unverified, from every version."""
-        return tuple(
-            evolve(meter_value, sampled_value=signed)
-            for event in self.all_events
-            for meter_value in event.meter_value or ()
-            if (signed := tuple(s for s in meter_value.sampled_value if s.signed_meter_value))
-        )
+        found = []
+        for event in self.all_events:
+            for meter_value in event.meter_value or ():
+                if signed := [s for s in meter_value.sampled_value if s.signed_meter_value]:
+                    found.append(evolve(meter_value, sampled_value=tuple(signed)))
+        return tuple(found)
 
     def to_json(self) -> dict[str, Any]:
         """The record's summary in plain JSON values. A key code is masked (C04.FR.04)."""
@@ -245,7 +330,7 @@ class TransactionRecord:
             "ended": self.ended,
             "complete": self.complete,
             "missing": [list(gap) for gap in self.missing],
-            "energy_wh": None if energy.wh is None else f"{energy.wh:f}",
+            "energy_wh": _figure(energy.wh),
             "energy_quality": energy.quality.value,
             "anomalies": [anomaly.value for anomaly in self.anomalies],
             "evse_id": self.evse_id,
@@ -260,7 +345,45 @@ class TransactionRecord:
             "offline": self.offline,
             "events": self.progress.count,
             "conflicts": [conflict.seq_no for conflict in self.conflicts],
+            "reported_id": self.reported_id,
+            "authorization": self.authorization.value,
+            "token_status": self.token_status and str(self.token_status),
+            "first_register_wh": _figure(energy.first_register_wh),
+            "last_register_wh": _figure(energy.last_register_wh),
+            "first_received_at": self.first_received_at and format_time(self.first_received_at),
+            "last_received_at": self.last_received_at and format_time(self.last_received_at),
+            "signed_values": [
+                {
+                    "timestamp": format_time(meter_value.timestamp),
+                    "context": sample.context and str(sample.context),
+                    "signed_meter_data": signed.signed_meter_data,
+                    "signing_method": signed.signing_method,
+                    "encoding_method": signed.encoding_method,
+                    "public_key": signed.public_key,
+                }
+                for meter_value in self.signed_values
+                for sample in meter_value.sampled_value
+                if (signed := sample.signed_meter_value)
+            ],
+            "spans": [span.to_json() for span in self.spans],
+            "repairs": [str(repair) for repair in self.repairs],
         }
+
+
+def record_of(
+    station_id: str, transaction_id: str, reported_id: str, received: list[Received]
+) -> TransactionRecord:
+    """As adding each in turn, and faster."""
+    record = TransactionRecord(
+        station_id, transaction_id, reported_id=reported_id, set=EventSet.of(received)
+    )
+    for event, _ in received:
+        record._require_own(event)
+    return record
+
+
+def _figure(wh: Decimal | None) -> str | None:
+    return None if wh is None else f"{wh:f}"
 
 
 def _first(values: Iterable[T | None]) -> T | None:

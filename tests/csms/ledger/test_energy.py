@@ -295,6 +295,7 @@ UNKNOWN = {
     "five megawatt-hours in a minute": (series(0, 5_000_000), "impossible_energy"),
     "a gigawatt-hour, however long it took": (
         (started(0, 0, minute=-30_000_000), ended(1, 10**9)),
+        "clock_leapt",
         "impossible_energy",
     ),
     "two meters, one reading each": (

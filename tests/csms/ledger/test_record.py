@@ -151,6 +151,16 @@ def test_the_json_form_is_plain_and_hides_a_key_code():
         "offline": True,
         "events": 2,
         "conflicts": [],
+        "reported_id": "T1",
+        "authorization": "unverified",
+        "token_status": None,
+        "first_register_wh": None,
+        "last_register_wh": None,
+        "first_received_at": None,
+        "last_received_at": None,
+        "signed_values": [],
+        "spans": [],
+        "repairs": [],
     }
     assert "4711" not in repr((found, found.events, found.id_token))
 
