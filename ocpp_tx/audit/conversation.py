@@ -17,17 +17,17 @@ class Conversation:
     """
 
     def __init__(self, *, station_id: str = "station", lossless: bool = False) -> None:
-        self._checker = Checker(station_id, lossless=lossless)
+        self._checker = Checker(station_id, lossless=lossless, one_station=bool(station_id))
         self._findings: list[Finding] = []
         self._frames = 0
 
     def __repr__(self) -> str:
-        return f"<Conversation frames={self._frames} findings={len(self._findings)}>"
+        return f"<Conversation frames={self._frames} findings={len(self.findings)}>"
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """All so far."""
-        return tuple(self._findings)
+        """All so far. Last come those that a later event could still clear."""
+        return (*self._findings, *self._checker.unsettled())
 
     def frame(
         self,
@@ -37,7 +37,7 @@ class Conversation:
         time: float | datetime | None = None,
         line: int | None = None,
     ) -> tuple[Finding, ...]:
-        """Check any text as the next frame, and return the findings that it brings.
+        """Check any text as the next frame, and return the findings that it makes certain.
 
         Without `sender`, the action tells. `time` is in seconds from any origin, or a datetime.
         Without `line`, frames are counted from 1.

@@ -1,5 +1,6 @@
 """Pairing each reply with its CALL, where lines may be missing or printed twice."""
 
+from bisect import insort
 from collections.abc import Hashable
 from typing import Any
 
@@ -14,6 +15,8 @@ from ocpp_tx.wire import Violation, decode
 REMEMBERED_CALLS = 128
 """Per side. It bounds the memory that a long conversation takes."""
 
+_LANDMARKS = 32
+_LONGEST_KEPT = 1000  # characters of a call
 _COUNTER_LENGTH = 12  # an id this short may be a counter, which both sides can reach
 
 
@@ -32,10 +35,18 @@ class Exchange:
     digest: int
     subject: Hashable
     """What every retry of this call has in common."""
+    text: str = ""
+    """The call, kept if it is short and `subject` says no more than its action."""
     registration: Registration
+    drops: int
+    """How often the link had dropped before."""
     headings: Heading | None = None
     repeat: bool = False
     reply_digest: int | None = None
+    confirmed: bool = False
+    """It got a CALLRESULT."""
+    heard_on: int | None = None
+    """The line of an identical call whose answer the caller must have had."""
     shares_id: bool = False
     """Another call with this id is open, so a reply could be to either."""
     overtaken_by: Frame | None = None
@@ -54,6 +65,31 @@ def subject_of(frame: Frame, request: Request[Any] | None) -> Hashable:
     return frame.action
 
 
+def text_to_keep(frame: Frame, request: Request[Any] | None) -> str:
+    wanted = request is not None and not isinstance(request, TransactionEventRequest)
+    return frame.text if wanted and len(frame.text) <= _LONGEST_KEPT else ""
+
+
+class _Landmarks:
+    """Old calls that stay known: the first, and those with the lowest ids.
+
+    A counter that starts again comes back to these, however many calls lie between.
+    """
+
+    def __init__(self) -> None:
+        self.calls: dict[str, Exchange] = {}
+        self._lowest: list[tuple[int, str]] = []
+
+    def offer(self, message_id: str, exchange: Exchange) -> None:
+        if len(self.calls) < _LANDMARKS or message_id in self.calls:
+            self.calls[message_id] = exchange
+        elif len(self._lowest) < _LANDMARKS or (len(message_id), message_id) < self._lowest[-1]:
+            self.calls[message_id] = exchange
+            insort(self._lowest, (len(message_id), message_id))
+            if len(self._lowest) > _LANDMARKS:
+                del self.calls[self._lowest.pop()[1]]
+
+
 class Exchanges:
     """The latest calls of each side, by message id."""
 
@@ -64,18 +100,34 @@ class Exchanges:
             None: {},
         }
         self.latest: dict[Role | None, Exchange] = {}
-        self.forgot_some = False
+        self._landmarks: dict[Role | None, _Landmarks] = {}
+
+    @property
+    def forgot_some(self) -> bool:
+        return bool(self._landmarks)
 
     def get(self, caller: Role | None, message_id: str) -> Exchange | None:
         return self._calls[caller].get(message_id)
+
+    def newest(self, caller: Role | None) -> Exchange | None:
+        return next(reversed(self._calls[caller].values()), None)
+
+    def last_use(self, caller: Role | None, message_id: str) -> Exchange | None:
+        """As `get`, but also among calls that are too old to be answered."""
+        recent = self._calls[caller].get(message_id)
+        if recent is None and caller in self._landmarks:
+            return self._landmarks[caller].calls.get(message_id)
+        return recent
 
     def add(self, message_id: str, exchange: Exchange) -> None:
         calls = self._calls[exchange.caller]
         calls.pop(message_id, None)
         calls[message_id] = exchange
         if len(calls) > REMEMBERED_CALLS:
-            del calls[next(iter(calls))]
-            self.forgot_some = True
+            if exchange.caller not in self._landmarks:
+                self._landmarks[exchange.caller] = _Landmarks()
+            oldest = next(iter(calls))
+            self._landmarks[exchange.caller].offer(oldest, calls.pop(oldest))
 
     def knows(self, message_id: str) -> bool:
         return any(message_id in calls for calls in self._calls.values())

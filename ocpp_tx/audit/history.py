@@ -26,7 +26,6 @@ from ocpp_tx.messages import (
     RequestStartTransactionResponse,
     Response,
     Role,
-    TransactionEventKind,
     TransactionEventRequest,
     TriggerMessageRequest,
     TriggerMessageResponse,
@@ -50,6 +49,7 @@ class RemoteStart:
 @define(kw_only=True)
 class History:
     lossless: bool
+    one_station: bool
     order: int = 0
     """How many frames there have been."""
     ordered_since: int = 0
@@ -75,7 +75,14 @@ class History:
         return self.transactions.get(transaction_id, _NOTHING_SEEN)
 
     def of(self, event: TransactionEventRequest) -> TransactionHistory:
-        return self.transaction(event.transaction_info.transaction_id)
+        """Of the transactions that have had the event's id, the one that it belongs to."""
+        transaction = self.transactions.get(event.transaction_info.transaction_id, _NOTHING_SEEN)
+        if transaction.is_restarted_by(event, self.boots):
+            return _NOTHING_SEEN
+        earlier, started = transaction.earlier, transaction.started
+        if earlier and started and event.timestamp.timestamp() < started.timestamp:
+            return earlier
+        return transaction
 
     def before(self, seen: Seen | None, exchange: Exchange) -> bool:
         """Whether an event certainly existed when a call was made."""
@@ -189,10 +196,11 @@ class History:
             self.triggered_on[MessageTrigger.METER_VALUES] = exchange.line
 
     def _learn_event(self, event: TransactionEventRequest, exchange: Exchange) -> None:
-        transaction_id = event.transaction_info.transaction_id
-        transaction = self.transactions.get(transaction_id)
-        if transaction is None:
-            transaction = self.transactions[transaction_id] = TransactionHistory()
+        transaction = self.of(event)
+        if transaction is _NOTHING_SEEN:
+            transaction_id = event.transaction_info.transaction_id
+            transaction = TransactionHistory(earlier=self.transactions.get(transaction_id))
+            self.transactions[transaction_id] = transaction
         if event.seq_no in transaction.events:
             return
         seen = Seen(
@@ -208,7 +216,7 @@ class History:
             boots=self.boots,
         )
         transaction.add(event, seen)
-        if event.event_type is TransactionEventKind.STARTED and event.evse is not None:
+        if event.evse is not None and transaction.on_evse is seen:
             self.newest_on_evse[event.evse.id] = transaction
         if event.trigger_reason is TriggerReason.TRIGGER:
             self.triggered_on[MessageTrigger.TRANSACTION_EVENT] = exchange.line

@@ -1,20 +1,20 @@
 """Replaying logs through the rules and the ledger."""
 
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from ocpp_tx.audit.archive import Archive
 from ocpp_tx.audit.checker import Checker
 from ocpp_tx.audit.findings import Finding
-from ocpp_tx.audit.frames import take_apart
+from ocpp_tx.audit.frames import Frame, take_apart
 from ocpp_tx.audit.logs.echoes import Attributed, Echoes
 from ocpp_tx.audit.logs.lines import Lines, UnreadableLog
 from ocpp_tx.audit.logs.records import one_line_per_record
-from ocpp_tx.audit.logs.scanner import LinkChanged, Scanner
-from ocpp_tx.audit.logs.versions import Version, version_of
+from ocpp_tx.audit.logs.scanner import Found, LinkChanged, Scanner
+from ocpp_tx.audit.logs.versions import Sessions, Version, sender_in_16
 from ocpp_tx.audit.report import Report
 from ocpp_tx.audit.rules.framing import invalid_payload
 from ocpp_tx.audit.timeline import Timeline
@@ -73,7 +73,7 @@ class _Audit:
                 log.take(item)
         except UnreadableLog as error:
             raise UnreadableLog(f"{name or 'the log'}: {error}") from None
-        log.leave_out_ocpp_16()
+        log.finish()
         self._logs.append(name)
         self._frames += log.frames.total()
         self._skipped += scanner.skipped + log.old_frames.total()
@@ -96,15 +96,18 @@ class _Audit:
         )
 
 
+class _Station(NamedTuple):
+    checker: Checker
+    sessions: Sessions
+
+
 class _Log:
     """One log. Its rules start afresh, as the next file may be older, or the other end's."""
 
     def __init__(self, audit: _Audit, name: str) -> None:
         self._audit = audit
         self._name = name
-        self._checkers: dict[str, Checker] = {}
-        self._versions: defaultdict[str, set[Version]] = defaultdict(set)
-        self._old_call: dict[str, object] = {}
+        self._stations: dict[str, _Station] = {}
         self._per_rule: Counter[str] = Counter()
         self._others: set[str] = set()
         self._unlisted: Counter[tuple[str, str]] = Counter()
@@ -116,67 +119,77 @@ class _Log:
         station_id = item.station_id
         if self._audit.station_id not in (None, station_id):
             self._others.add(station_id)
-        elif isinstance(item, LinkChanged):
-            self._link_changed(item)
-        elif self._is_ocpp_16(item):
+            return
+        station = self._stations.get(station_id) or self._meet(station_id)
+        if isinstance(item, LinkChanged):
+            self._link_changed(station, item)
+        elif station.sessions.is_old(item.found):
             self.old_frames[station_id] += not item.echo
         else:
             self.frames[station_id] += not item.echo
-            self._frame(item)
+            self._frame(station, item)
+        if station.sessions.strays:
+            self._report_strays(station)
 
-    def _checker(self, station_id: str) -> Checker:
-        if station_id not in self._checkers:
-            lossless = self._audit.lossless
-            self._checkers[station_id] = Checker(station_id, lossless=lossless, log=self._name)
-        return self._checkers[station_id]
+    def _meet(self, station_id: str) -> _Station:
+        lossless, named = self._audit.lossless, bool(station_id)
+        station = self._stations[station_id] = _Station(
+            Checker(station_id, lossless=lossless, one_station=named, log=self._name),
+            Sessions(one_station=named, lossless=lossless),
+        )
+        return station
 
-    def _link_changed(self, change: LinkChanged) -> None:
-        history = self._checker(change.station_id).history
+    def _link_changed(self, station: _Station, change: LinkChanged) -> None:
+        station.sessions.end()
         if change.up:
-            history.connected()
+            station.checker.history.connected()
         else:
-            history.disconnected()
+            station.checker.history.disconnected()
         if change.time is not None and change.time.zoned:
             self._audit.timeline.note_link(change.station_id, change.time.seconds, up=change.up)
 
-    def _is_ocpp_16(self, item: Attributed) -> bool:
-        elements = item.found.elements
-        if elements[0] != 2:
-            return bool(self._old_call.get(item.station_id) == elements[1])
-        version = version_of(elements)
-        if version is not None:
-            self._versions[item.station_id].add(version)
-        self._old_call[item.station_id] = elements[1] if version is Version.OCPP_16 else None
-        return version is Version.OCPP_16
-
-    def _frame(self, item: Attributed) -> None:
+    def _frame(self, station: _Station, item: Attributed) -> None:
         found, station_id = item.found, item.station_id
-        frame = take_apart(
-            found.text,
-            line=found.line,
-            time=found.time and found.time.seconds,
-            sender=found.label.sender,
-            heading=found.label.heading,
-        )
-        findings, request = self._checker(station_id).check(frame)
+        findings, request, _ = station.checker.check(_taken_apart(found))
         for finding in findings:
-            if finding.rule == invalid_payload.name and found.may_be_shortened:
-                continue
-            if self._per_rule[finding.rule] < MOST_FINDINGS_PER_RULE:
-                self._per_rule[finding.rule] += 1
-                self.findings.append(finding)
-            else:
-                self._unlisted[station_id, finding.rule] += 1
+            if finding.rule != invalid_payload.name or not found.may_be_shortened:
+                self._list(finding)
         self._audit.timeline.note_frame(station_id)
+        if request is None or found.elements[0] != 2:
+            return
         if isinstance(request, TransactionEventRequest):
             self._audit.archive.add(station_id, request, found.text)
-        elif request is not None:
+        else:
             self._audit.timeline.note_request(station_id, request)
 
-    def leave_out_ocpp_16(self) -> None:
+    def _list(self, finding: Finding) -> None:
+        if self._per_rule[finding.rule] < MOST_FINDINGS_PER_RULE:
+            self._per_rule[finding.rule] += 1
+            self.findings.append(finding)
+        else:
+            self._unlisted[finding.station_id, finding.rule] += 1
+
+    def _report_strays(self, station: _Station) -> None:
+        for found in station.sessions.strays:
+            frame = _taken_apart(found)
+            frame.sender = frame.sender or sender_in_16(found.elements[2])
+            for finding in station.checker.check_stray(frame):
+                self._list(finding)
+        station.sessions.strays.clear()
+
+    def finish(self) -> None:
+        for station in self._stations.values():
+            station.sessions.end()
+            self._report_strays(station)
+            for finding in station.checker.unsettled():
+                self._list(finding)
+        self._leave_out_ocpp_16()
+
+    def _leave_out_ocpp_16(self) -> None:
         """Frames that fit both versions were checked as 2.0.1, which is wrong for these."""
-        old = {name for name, versions in self._versions.items() if versions == {Version.OCPP_16}}
-        if old and not any(Version.OCPP_201 in versions for versions in self._versions.values()):
+        seen = {name: station.sessions.seen for name, station in self._stations.items()}
+        old = {name for name, versions in seen.items() if versions == {Version.OCPP_16}}
+        if old and not any(Version.OCPP_201 in versions for versions in seen.values()):
             old |= set(self.frames)
         for station_id in old:
             self.old_frames[station_id] += self.frames.pop(station_id, 0)
@@ -205,6 +218,13 @@ class _Log:
             unlisted[rule] += count
         notes += [f"{rule} has {counted(n, 'more finding')}" for rule, n in unlisted.items()]
         return notes
+
+
+def _taken_apart(found: Found) -> Frame:
+    label, time = found.label, found.time and found.time.seconds
+    return take_apart(
+        found.text, line=found.line, time=time, sender=label.sender, heading=label.heading
+    )
 
 
 def _names(station_ids: set[str]) -> str:

@@ -9,6 +9,7 @@ from attrs import Factory, define
 
 from ocpp_tx.audit.seen import Seen, SeenEvents
 from ocpp_tx.messages import (
+    ChargingState,
     IdTokenKind,
     Location,
     Measurand,
@@ -18,6 +19,8 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TriggerReason,
 )
+
+_IMPORT = Measurand.ENERGY_ACTIVE_IMPORT_REGISTER
 
 
 class Register(NamedTuple):
@@ -47,20 +50,55 @@ class TransactionHistory:
     triggers: set[TriggerReason] = Factory(set)
     evse_id: int | None = None
     connector_id: int | None = None
+    on_evse: Seen | None = None
+    """The event that first named the EVSE."""
     has_remote_start_id: bool = False
+    remote_start: Seen | None = None
+    has_token: bool = False
+    plugged_in: bool = False
+    charged: bool = False
+    earlier: "TransactionHistory | None" = None
+    """The transaction that had this id before."""
     readings: dict[Register, Reading] = Factory(dict)
     """For each register, its reading in the highest-numbered event."""
     said_drained_on: int | None = None
     """The line on which the station said that this one is over and nothing of it is queued."""
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether no event is missing between Started and the highest one."""
+        started, highest = self.started, self.highest
+        if started is None or highest is None or started is not self.lowest:
+            return False
+        return highest.seq_no + 1 == started.seq_no + len(self.events)
+
     def is_next(self, event: TransactionEventRequest) -> bool:
         """Whether exactly the events before this one have been seen, from Started on."""
         if self.highest is None:
             return event.event_type is TransactionEventKind.STARTED
+        return self.is_whole and self.highest.seq_no + 1 == event.seq_no
+
+    def is_restarted_by(self, event: TransactionEventRequest, boots: int) -> bool:
+        """Whether the event begins another transaction under this one's id."""
+        last = self.highest
         return (
-            self.started is not None
-            and self.started is self.lowest
-            and self.highest.seq_no + 1 == event.seq_no == self.started.seq_no + len(self.events)
+            event.event_type is TransactionEventKind.STARTED
+            and last is not None
+            and (self.ended is not None or (self.started is not None and last.boots < boots))
+            and event.timestamp.timestamp() > last.timestamp
+            and event.seq_no <= last.seq_no
+            and (self.started is not None or event.seq_no in self.events)
+        )
+
+    def has_charged(self, event: TransactionEventRequest) -> bool:
+        """Whether an earlier event, or this one's meter, shows that energy has flowed."""
+        return self.charged or self._rose(current_readings(event, 0))
+
+    def _rose(self, readings: dict[Register, Reading]) -> bool:
+        return any(
+            (register.measurand, register.location) == (_IMPORT, Location.OUTLET)
+            and reading.value > self.readings.get(register, reading).value
+            for register, reading in readings.items()
         )
 
     def add(self, event: TransactionEventRequest, seen: Seen) -> None:
@@ -76,13 +114,33 @@ class TransactionHistory:
             self.ended = seen
         self.triggers.add(seen.trigger)
         self.has_remote_start_id |= event.transaction_info.remote_start_id is not None
+        if self.remote_start is None and reports_remote_start(event):
+            self.remote_start = seen
+        self.has_token |= event.id_token is not None
         if event.evse is not None and self.evse_id in (None, event.evse.id):
-            self.evse_id = event.evse.id
+            self.evse_id, self.on_evse = event.evse.id, self.on_evse or seen
             if self.connector_id is None:
                 self.connector_id = event.evse.connector_id
-        for register, reading in current_readings(event, seen.line).items():
+        readings = current_readings(event, seen.line)
+        if not self.charged:
+            charging = event.transaction_info.charging_state is ChargingState.CHARGING
+            self.charged = charging or self._rose(readings)
+            self.plugged_in |= self.charged or reports_cable(event)
+        for register, reading in readings.items():
             if self.readings.get(register, reading).seq_no <= reading.seq_no:
                 self.readings[register] = reading
+
+
+def reports_cable(event: TransactionEventRequest) -> bool:
+    """Every charging state but Idle has an EV at the other end of the cable."""
+    state = event.transaction_info.charging_state
+    plugged_in = event.trigger_reason is TriggerReason.CABLE_PLUGGED_IN
+    return plugged_in or state not in (None, ChargingState.IDLE)
+
+
+def reports_remote_start(event: TransactionEventRequest) -> bool:
+    numbered = event.transaction_info.remote_start_id is not None
+    return numbered or event.trigger_reason is TriggerReason.REMOTE_START
 
 
 def content_of(event: TransactionEventRequest) -> int:
@@ -117,7 +175,7 @@ def _current_readings(
     final = set()
     for meter_value in event.meter_value or ():
         for sample in meter_value.sampled_value:
-            measurand = sample.measurand or Measurand.ENERGY_ACTIVE_IMPORT_REGISTER
+            measurand = sample.measurand or _IMPORT
             if not measurand.endswith(".Register"):
                 continue
             if sample.signed_meter_value is not None and sample.value == 0:

@@ -59,6 +59,7 @@ BREACHES = {
     "message-id-reused": (booted().raw("station", [2, "1", "Heartbeat", {}]), "station", -1),
     "reply-without-call": (booted().raw("csms", [3, "99", {}]), "csms", -1),
     "unknown-action": (booted().station("HeartbeatRequest", {}), "station", -1),
+    "ocpp-16-frame": (booted().station("StartTransaction", {"idTag": "A"}), "station", -1),
     "unknown-action-confirmed": (booted().station("Dance", {}, {}), "csms", -1),
     "wrong-direction": (booted().csms("Heartbeat", {}), "csms", -1),
     "invalid-payload": (booted().station("Heartbeat", {}, {"currentTime": "noon"}), "csms", -1),
@@ -86,6 +87,18 @@ BREACHES = {
     "seq-no-reused": (charging().events(event("Updated", 0)), "station", -2),
     "retry-changed": (charging().events(started(wh=101)), "station", -2),
     "started-twice": (charging().events(started(5)), "station", -2),
+    "started-missing": (booted().events(event("Updated", 1), ended(2)), "station", -4),
+    "started-on-busy-evse": (charging().events(started(tx="T2", at=30)), "station", -2),
+    "connector-not-positive": (
+        booted().events(started(evse={"id": 1, "connectorId": 0})),
+        "station",
+        -2,
+    ),
+    "evse-not-positive": (
+        booted().events(started(evse={"id": 0, "connectorId": 1})),
+        "station",
+        -2,
+    ),
     "ended-twice": (charging().events(ended(1), ended(2)), "station", -2),
     "event-before-started": (booted().events(event("Updated", 4), started(5)), "station", -2),
     "event-after-ended": (charging().events(ended(1), event("Updated", 2)), "station", -2),
@@ -182,6 +195,13 @@ BREACHES = {
         ),
         "station",
         -2,
+    ),
+    "remote-start-token-missing": (
+        remote_start(charging()).events(
+            event("Updated", 1, "RemoteStart", remoteStartId=7), ended(2, wh=900)
+        ),
+        "station",
+        -4,
     ),
     "stop-of-ended-accepted": (
         charging().events(ended(1)).csms("RequestStopTransaction", T1, ACCEPTED),

@@ -2,6 +2,7 @@
 
 from ocpp_tx.audit.rules import (
     authorization,
+    connectors,
     event_fields,
     framing,
     metering,
@@ -19,6 +20,7 @@ TOPICS: dict[str, tuple[Rule, ...]] = {
         "Registration": registration,
         "Numbering and delivery of events": numbering,
         "Fields of events": event_fields,
+        "Numbers of EVSEs and connectors": connectors,
         "Metering": metering,
         "Authorization": authorization,
         "Remote control": remote_control,

@@ -5,6 +5,7 @@ it has seen every earlier event of the transaction.
 """
 
 from ocpp_tx.audit.rules.rule import Moment, On, rule
+from ocpp_tx.audit.transactions import reports_cable
 from ocpp_tx.messages import Reason, TransactionEventKind, TransactionEventRequest, TriggerReason
 
 _NOT_THE_DRIVER = {
@@ -12,6 +13,12 @@ _NOT_THE_DRIVER = {
     TriggerReason.EV_CONNECT_TIMEOUT,
     TriggerReason.RESET_COMMAND,
     TriggerReason.ABNORMAL_CONDITION,
+}
+# Ended by the driver after all (E06.FR.09), or judged by `remote_stop_reason`.
+_LEFT_TO_OTHERS = {
+    TriggerReason.EV_DEPARTED,
+    TriggerReason.STOP_AUTHORIZED,
+    TriggerReason.REMOTE_STOP,
 }
 _STOPS_NOTHING = {
     TriggerReason.AUTHORIZED,
@@ -27,16 +34,6 @@ _STOPS_NOTHING = {
 }
 
 
-def _ends_by_its_own_trigger(event: TransactionEventRequest, at: Moment) -> bool:
-    """stoppedReason names what began the stop, which an earlier event may have reported."""
-    transaction = at.history.of(event)
-    return (
-        event.event_type is TransactionEventKind.ENDED
-        and transaction.is_next(event)
-        and transaction.triggers <= _STOPS_NOTHING
-    )
-
-
 @rule("E02.FR.01", On.CALL, TransactionEventRequest)
 def id_token_missing(event: TransactionEventRequest, at: Moment) -> str | None:
     """An event with triggerReason Authorized has the idToken."""
@@ -49,9 +46,11 @@ def id_token_missing(event: TransactionEventRequest, at: Moment) -> str | None:
 def evse_missing(event: TransactionEventRequest, at: Moment) -> str | None:
     """The EVSE and the connector are reported once the cable is plugged in."""
     transaction = at.history.of(event)
-    if event.trigger_reason is not TriggerReason.CABLE_PLUGGED_IN or not transaction.is_next(event):
+    if transaction.connector_id is not None or (event.evse and event.evse.connector_id is not None):
         return None
-    if transaction.connector_id is None and (event.evse is None or event.evse.connector_id is None):
+    if transaction.plugged_in or not transaction.is_next(event):
+        return None
+    if reports_cable(event) or transaction.has_charged(event):
         return "The cable is plugged in, but no event has named both the EVSE and the connector."
     return None
 
@@ -77,10 +76,16 @@ def charging_state_missing(event: TransactionEventRequest, at: Moment) -> str | 
 @rule("E06.FR.08", On.CALL, TransactionEventRequest)
 def stopped_reason_missing(event: TransactionEventRequest, at: Moment) -> str | None:
     """An Ended that the driver did not cause has a stoppedReason."""
-    if event.trigger_reason not in _NOT_THE_DRIVER or event.transaction_info.stopped_reason:
+    if event.event_type is not TransactionEventKind.ENDED or event.transaction_info.stopped_reason:
         return None
-    if _ends_by_its_own_trigger(event, at):
-        return f"The transaction ended through {event.trigger_reason} but has no stoppedReason."
+    transaction, trigger = at.history.of(event), event.trigger_reason
+    if trigger in _LEFT_TO_OTHERS or not transaction.is_next(event):
+        return None
+    causes = transaction.triggers - _STOPS_NOTHING or {trigger}
+    if trigger in _NOT_THE_DRIVER and causes <= _NOT_THE_DRIVER:
+        return f"The transaction ended through {trigger} but has no stoppedReason."
+    if causes == {TriggerReason.REMOTE_STOP}:
+        return "The transaction ended after a remote stop but has no stoppedReason."
     return None
 
 
@@ -90,6 +95,14 @@ def remote_stop_reason(event: TransactionEventRequest, at: Moment) -> str | None
     reason = event.transaction_info.stopped_reason
     if event.trigger_reason is not TriggerReason.REMOTE_STOP or reason is Reason.REMOTE:
         return None
-    if _ends_by_its_own_trigger(event, at):
+    if event.event_type is not TransactionEventKind.ENDED:
+        return None
+    # stoppedReason names what began the stop, which an earlier event may have reported.
+    transaction = at.history.of(event)
+    if reason is None:
+        wrong = TriggerReason.STOP_AUTHORIZED not in transaction.triggers
+    else:
+        wrong = transaction.is_next(event) and transaction.triggers <= _STOPS_NOTHING
+    if wrong:
         return f"A remote stop ended the transaction, but stoppedReason is {reason or 'absent'}."
     return None

@@ -1,5 +1,6 @@
 """OCPP-J: envelopes, message ids, schemas, and the one open CALL."""
 
+import json
 from decimal import Decimal
 from typing import Any
 
@@ -8,9 +9,10 @@ from ocpp_tx.audit.frames import Frame, Heading, MessageType
 from ocpp_tx.audit.history import History
 from ocpp_tx.audit.rules.rule import Blame, Moment, Needs, On, rule
 from ocpp_tx.messages import ACTIONS, Request, Role
-from ocpp_tx.wire import ErrorCode
+from ocpp_tx.wire import ErrorCode, mask_secrets
 
 _ERROR_CODES = frozenset(code.value for code in ErrorCode)
+_NEVER_QUEUED = ("BootNotification", "Heartbeat")
 _SHORTER_THAN_ANY_TIMEOUT = 0.5  # seconds; MessageTimeout counts whole ones
 _BURST = 1.0  # seconds in which frames that a stalled link held back all arrive
 
@@ -39,16 +41,41 @@ def message_id_too_long(frame: Frame, exchange: Exchange | None, history: Histor
 
 
 @rule("Part 4, 4.1.4", On.FRAME, needs=Needs.ONE_STATION)
-def message_id_reused(frame: Frame, exchange: Exchange | None, history: History) -> str | None:
+def message_id_reused(
+    frame: Frame, exchange: Exchange | None, history: History
+) -> str | Blame | None:
     """A sender uses an id again only to retry the same message."""
-    if frame.kind is not MessageType.CALL or exchange is None or exchange.caller is None:
+    if exchange is None or exchange.caller is None:
         return None
-    earlier = history.exchanges.get(exchange.caller, frame.message_id or "")
-    if earlier is None or earlier.subject == exchange.subject:
-        return None
-    if earlier.action == exchange.action and exchange.action in (earlier.subject, exchange.subject):
-        return None  # one of the two could not be read, so they may be the same
-    return f"The message id was already used for another call on line {earlier.line}."
+    if frame.kind is MessageType.CALL:
+        earlier = history.exchanges.last_use(exchange.caller, frame.message_id or "")
+        if earlier is not None and not _may_be_retry(exchange, earlier):  # errata 4.6
+            return f"The message id was already used for another call on line {earlier.line}."
+    elif exchange.heard_on and exchange.call and exchange.action in _NEVER_QUEUED:
+        # This answer differs from the first, so the log did not merely print the call twice.
+        message = f"The message id was already used, and answered, on line {exchange.heard_on}."
+        return Blame(exchange.call, message)
+    return None
+
+
+def _may_be_retry(exchange: Exchange, earlier: Exchange) -> bool:
+    if exchange.subject != earlier.subject:  # unless one of the two could not be read
+        unread = exchange.action in (earlier.subject, exchange.subject)
+        return unread and earlier.action == exchange.action
+    if not (exchange.text and earlier.text):
+        return True
+    # A call that failed may be stamped anew when it is tried again.
+    ignored = None if earlier.confirmed else "timestamp"
+    return _gist(exchange.text, ignored) == _gist(earlier.text, ignored)
+
+
+def _gist(text: str, ignored: str | None) -> object:
+    """What two loggers' copies of a call have in common."""
+    return json.loads(
+        mask_secrets(text),
+        strict=False,
+        object_hook=lambda fields: {name: fields[name] for name in fields if name != ignored},
+    )
 
 
 @rule("Part 4, 4.1.4", On.FRAME, needs=Needs.EVERY_FRAME)
@@ -67,6 +94,12 @@ def unknown_action(frame: Frame, exchange: Exchange | None, history: History) ->
     if frame.action is not None and _is_unknown(frame.action):
         return f"{_quoted(frame.action)} is not an action of OCPP 2.0.1."
     return None
+
+
+@rule("Part 4, 3.1.2", On.STRAY, needs=Needs.ONE_STATION)
+def ocpp_16_frame(call: Frame) -> str:
+    """A connection keeps to the version of OCPP that was agreed for it."""
+    return f"This {call.action} is a message of OCPP 1.6, in a session of OCPP 2.0.1."
 
 
 @rule("Part 4, 4.1.7", On.REPLY)

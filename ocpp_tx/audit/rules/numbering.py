@@ -3,9 +3,9 @@
 Gaps and arrival order break no rule: a station may drop Updated events, and a log may lose lines.
 """
 
-from ocpp_tx.audit.rules.rule import Moment, Needs, On, rule
+from ocpp_tx.audit.rules.rule import Moment, Needs, On, Unless, rule
 from ocpp_tx.audit.seen import Seen
-from ocpp_tx.audit.transactions import content_of
+from ocpp_tx.audit.transactions import TransactionHistory, content_of
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 
 _STARTED = TransactionEventKind.STARTED
@@ -44,10 +44,25 @@ def retry_changed(event: TransactionEventRequest, at: Moment) -> str | None:
 @rule("E01.FR.08", On.CALL, TransactionEventRequest)
 def started_twice(event: TransactionEventRequest, at: Moment) -> str | None:
     """A transactionId is started once."""
+    if event.event_type is not _STARTED or _first_copy(event, at):
+        return None
     started = at.history.of(event).started
-    if event.event_type is _STARTED and started and not _first_copy(event, at):
-        return f"This transactionId was already started on line {started.line}."
-    return None
+    if started is None and at.history.one_station:  # the id may be in use for a second charge
+        namesake = at.history.transaction(event.transaction_info.transaction_id)
+        started = namesake.lowest if namesake.is_restarted_by(event, at.history.boots) else None
+    return started and f"This transactionId was already started on line {started.line}."
+
+
+@rule("E01.FR.01-06", On.CALL, TransactionEventRequest, needs=Needs.EVERY_FRAME)
+def started_missing(event: TransactionEventRequest, at: Moment) -> Unless | None:
+    """A transaction has a Started. A full queue may drop only Updated events."""
+    history = at.history
+    if event.event_type is _STARTED or history.of(event).lowest is not None:
+        return None
+    return Unless(
+        lambda: history.of(event).started is not None,
+        "No Started was sent for the transaction of this event.",
+    )
 
 
 @rule("E06.FR.14", On.CALL, TransactionEventRequest)
@@ -97,17 +112,43 @@ def two_transactions_on_evse(event: TransactionEventRequest, at: Moment) -> str 
     if event.event_type is not _UPDATED or previous is None or transaction.evse_id is None:
         return None
     rival = at.history.newest_on_evse.get(transaction.evse_id, transaction)
-    if rival is transaction or rival.started is None or event.seq_no <= previous.seq_no:
+    if rival is transaction or rival.on_evse is None or event.seq_no <= previous.seq_no:
         return None
     if (
-        at.history.ordered_since <= previous.order < rival.started.order
-        and previous.timestamp < rival.started.timestamp < event.timestamp.timestamp()
+        rival.started is not None
+        and at.history.ordered_since <= previous.order < rival.on_evse.order
+        and previous.timestamp < rival.on_evse.timestamp < event.timestamp.timestamp()
     ):
         return (
             f"This transaction goes on although another one started on EVSE "
             f"{transaction.evse_id} on line {rival.started.line}."
         )
     return None
+
+
+@rule("E01.FR.14", On.CALL, TransactionEventRequest, needs=Needs.EVERY_FRAME)
+def started_on_busy_evse(event: TransactionEventRequest, at: Moment) -> Unless | None:
+    """A transaction starts on an EVSE only when the one before has ended, or the station has
+    rebooted."""
+    history = at.history
+    if event.evse is None or history.of(event).on_evse is not None:
+        return None
+    rival = history.newest_on_evse.get(event.evse.id)
+    if rival is None or rival.ended or rival.on_evse is None or rival.highest is None:
+        return None
+    if rival.highest.boots != history.boots:
+        return None
+    theirs, ours = rival.on_evse, event.timestamp.timestamp()
+
+    def ended_by(transaction: TransactionHistory, time: float) -> bool:
+        ended = transaction.ended
+        return ended is not None and (ended.timestamp <= time or ended.boots != theirs.boots)
+
+    return Unless(
+        lambda: ended_by(rival, ours) or ended_by(history.of(event), theirs.timestamp),
+        f"This transaction is on EVSE {event.evse.id}, where that of line {theirs.line} "
+        "has not ended.",
+    )
 
 
 @rule("E11.FR.07", On.CALL, TransactionEventRequest, needs=Needs.ONE_STATION)

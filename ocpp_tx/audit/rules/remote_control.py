@@ -1,6 +1,7 @@
 """Block F and E14: remote starts and stops, triggers, and questions about a transaction."""
 
-from ocpp_tx.audit.rules.rule import Moment, Needs, On, rule
+from ocpp_tx.audit.rules.rule import Moment, Needs, On, Unless, rule
+from ocpp_tx.audit.transactions import reports_remote_start
 from ocpp_tx.messages import (
     ChargingProfilePurpose,
     GetTransactionStatusRequest,
@@ -71,6 +72,25 @@ def remote_start_token_changed(event: TransactionEventRequest, at: Moment) -> st
     if all(asked.id_token.upper() != token.id_token.upper() for asked in start.tokens):
         return f"The event has another idToken than the request with remoteStartId {number}."
     return None
+
+
+@rule("F01.FR.04", On.CALL, TransactionEventRequest)
+def remote_start_token_missing(event: TransactionEventRequest, at: Moment) -> Unless | None:
+    """A transaction that is started remotely has an idToken in one of its events."""
+    history = at.history
+    transaction = history.of(event)
+    if transaction.has_token or event.id_token is not None or not transaction.is_next(event):
+        return None
+    if transaction.remote_start is not None or not reports_remote_start(event):
+        return None
+
+    def cleared() -> bool:
+        # A running transaction that never charges may have had the token refused (F01.FR.01).
+        now = history.of(event)
+        began_it = now.ended is not None and now.remote_start is now.started
+        return now.has_token or not (now.is_whole and (now.charged or began_it))
+
+    return Unless(cleared, "The transaction was started remotely, but no event has the idToken.")
 
 
 @rule("F03.FR.08", On.RESULT, RequestStopTransactionRequest)

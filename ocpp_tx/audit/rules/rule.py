@@ -30,6 +30,7 @@ class On(Enum):
     CALL = auto()  # the request
     RESULT = auto()  # the request and the response
     REPLY = auto()  # the reply's frame, be it a result or an error
+    STRAY = auto()  # a CALL of OCPP 1.6, alone: no other rule is shown it
 
 
 class Moment(NamedTuple):
@@ -47,7 +48,15 @@ class Blame(NamedTuple):
     message: str
 
 
-Check = Callable[..., str | Blame | None]
+class Unless(NamedTuple):
+    """A verdict that a later frame may clear, since events may come in any order."""
+
+    cleared: Callable[[], bool]
+    message: str
+
+
+Verdict = str | Blame | Unless
+Check = Callable[..., Verdict | None]
 
 
 @frozen(kw_only=True)
