@@ -6,7 +6,7 @@ from itertools import pairwise
 from random import Random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import find, given, settings
 from hypothesis import strategies as st
 
 from ocpp_tx import messages as m
@@ -70,3 +70,26 @@ def test_deliveries_are_lawful_and_of_every_kind():
         seen["offline"] += any(event.offline for event in delivery.events)
         seen["reconnected"] += Reconnect() in delivery.steps
     assert min(seen.values()) >= 3, seen
+
+
+@settings(max_examples=20)
+@given(strategies.charges(chargers="lawful"), strategies.charges(chargers="faulty"))
+def test_other_peoples_charges_know_their_truth(lawful, faulty):
+    assert not lawful.faults and not lawful.touched and lawful.energy_wh >= 0
+    assert [event.seq_no for event in lawful.events] == [p["seqNo"] for p in lawful.payloads]
+    assert 1 <= len(faulty.faults) <= 2 and not faulty.billable
+    assert faulty.fault_shows or not faulty.outvoted
+
+
+def test_a_failure_shrinks_to_the_one_trait_that_causes_it():
+    def in_kwh(charge):
+        return "kWh" in json.dumps(charge.payloads)
+
+    found = find(strategies.charges(chargers="lawful"), in_kwh)
+    assert found.traits == ("readings in kWh",) and len(found.events) == 4
+
+
+@pytest.mark.parametrize("strategy", [strategies.charges, strategies.deliveries])
+def test_unknown_chargers_are_named(strategy):
+    with pytest.raises(ValueError, match="'real'"):
+        strategy(chargers="real")

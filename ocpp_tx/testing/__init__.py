@@ -4,14 +4,16 @@
 """
 
 from ocpp_tx.testing.fuzzing.backend_check import BackendFault, check_backend, replay_events
+from ocpp_tx.testing.fuzzing.calls import Call, Reconnect
 from ocpp_tx.testing.fuzzing.charges import Charge
-from ocpp_tx.testing.fuzzing.deliveries import Delivery, Reconnect
+from ocpp_tx.testing.fuzzing.deliveries import Delivery
 from ocpp_tx.testing.simulation.system import RuleBroken, Simulation
 from ocpp_tx.testing.simulation.views import BackendView, ExchangeView, NetworkView, StationView
 
 __all__ = [
     "BackendFault",
     "BackendView",
+    "Call",
     "Charge",
     "Delivery",
     "ExchangeView",

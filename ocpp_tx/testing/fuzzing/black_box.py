@@ -15,15 +15,16 @@ from itertools import count
 from attrs import frozen
 
 from ocpp_tx.audit import Conversation
-from ocpp_tx.messages import IdToken, Role
+from ocpp_tx.messages import IdToken, Role, TransactionEventRequest
 from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import Handshake, Refused
 from ocpp_tx.testing.conformance.csms.benches.network import Network
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.peer import Call, Error, Peer, timestamp
 from ocpp_tx.testing.conformance.transcript import Transcript
+from ocpp_tx.testing.fuzzing.calls import Reconnect
 from ocpp_tx.testing.fuzzing.charges import payload_of, renamed
-from ocpp_tx.testing.fuzzing.deliveries import Delivery, Reconnect, Step, choose_delivery, simplest
+from ocpp_tx.testing.fuzzing.deliveries import Delivery, choose_delivery, simplest
 from ocpp_tx.testing.simulation.exchange import describe_frame
 
 _BOOT = {"reason": "PowerUp", "chargingStation": {"vendorName": "ocpp_tx", "model": "fuzz"}}
@@ -75,7 +76,7 @@ class BlackBox:
         self._timeout, self._evses = timeout, evses
         self._prefixes = (f"fuzz-{run}-{n}" for run in [secrets.token_hex(5)] for n in count(1))
         self._peer = self._new_peer("")
-        self._owed: list[Step] = []
+        self._owed: list[TransactionEventRequest | Reconnect] = []
 
     def register(self) -> None:
         """Boot, and report the connectors. Raises `Unreachable`."""

@@ -1,4 +1,4 @@
-"""Realistic transactions: the station's reducer makes their events, and a meter their energy."""
+"""A charge and its truth. Our own station's reducer makes these; `chargers` makes the others."""
 
 import json
 from datetime import datetime
@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from ocpp_tx import station
 from ocpp_tx.messages import (
@@ -16,6 +16,7 @@ from ocpp_tx.messages import (
     TransactionEventKind,
     TransactionEventRequest,
 )
+from ocpp_tx.testing.fuzzing.calls import STATION_ID
 from ocpp_tx.testing.fuzzing.choices import Choose
 from ocpp_tx.testing.fuzzing.station_configs import choose_points
 from ocpp_tx.testing.simulation.hardware import SimulatedHardware
@@ -30,19 +31,42 @@ _OFFLINE = {
 }
 
 
-@frozen(kw_only=True)
-class Charge:
-    """One transaction from Started to Ended, and what the meter counted between them."""
-
-    transaction_id: str
-    events: tuple[TransactionEventRequest, ...]
-    energy_wh: Decimal
-
-
 def payload_of(event: TransactionEventRequest) -> dict[str, Any]:
     """As `json.loads` gives it to a backend."""
     payload: dict[str, Any] = json.loads(dumps(encode(event)))
     return payload
+
+
+@frozen(kw_only=True)
+class Charge:
+    """One transaction from Started to Ended, and the truth about it."""
+
+    transaction_id: str
+    events: tuple[TransactionEventRequest, ...]
+    """Where a fault breaks the schema, the event is as the charger meant it."""
+    energy_wh: Decimal
+    """What a sound meter counted."""
+    payloads: tuple[dict[str, Any], ...] = field(eq=False, repr=False)
+    """The events as on the wire, with every fault."""
+    station_id: str = STATION_ID
+    payer: str | None = None
+    """The `idToken` that authorized it, if one did."""
+    traits: tuple[str, ...] = ()
+    """What is special about it, and lawful."""
+    faults: tuple[str, ...] = ()
+    """What its charger does wrong."""
+    billable: bool = True
+    """Whether every right reading of OCPP bills it `energy_wh`."""
+    fault_shows: bool = False
+    """False if it has no fault, or if its figure is false and nothing in its events says so."""
+    outvoted: bool = False
+    """Whether it has one fault, and its other samples tell which readings to disbelieve."""
+    touched: tuple[tuple[Decimal, Decimal], ...] = ()
+    """The true register before and after each interval that its faults falsify or leave out."""
+
+    @payloads.default
+    def _encoded(self) -> tuple[dict[str, Any], ...]:
+        return tuple(map(payload_of, self.events))
 
 
 def renamed(event: TransactionEventRequest, transaction_id: str) -> TransactionEventRequest:
@@ -102,7 +126,10 @@ def _charge(plan: _Plan, evse_id: int, token: IdToken, start: datetime) -> Charg
     charger.hardware.bays[evse_id].register_mwh = 1000 * plan.first_wh
     charger.power_on()
     _drive(plan, charger, evse_id, token)
-    return Charge(transaction_id=name, events=tuple(events), energy_wh=meter[-1] - meter[0])
+    energy_wh = meter[-1] - meter[0]
+    return Charge(
+        transaction_id=name, events=tuple(events), energy_wh=energy_wh, payer=token.id_token
+    )
 
 
 def _drive(plan: _Plan, charger: SimulatedStation, evse_id: int, token: IdToken) -> None:

@@ -1,24 +1,30 @@
 """The ways in which a station's events may reach a backend. None of them may change a bill."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import partial
+from typing import Any, Literal, get_args
 
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
 from ocpp_tx.messages import IdToken, ReadingContext, TransactionEventKind, TransactionEventRequest
+from ocpp_tx.testing.fuzzing.calls import Call, Reconnect, Wire, describe, flagged_offline, is_boot
+from ocpp_tx.testing.fuzzing.chargers.building import Built, build
+from ocpp_tx.testing.fuzzing.chargers.faults import READINGS_APART, REUSED_ID
+from ocpp_tx.testing.fuzzing.chargers.plans import Plan
 from ocpp_tx.testing.fuzzing.charges import Charge, choose_charge, payload_of
 from ocpp_tx.testing.fuzzing.choices import Choose
-from ocpp_tx.testing.simulation.exchange import describe_event
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 
-
-@frozen
-class Reconnect:
-    """The link drops here, and the station dials again."""
+Chargers = Literal["own", "lawful", "faulty"]
+_Upset = Callable[[Choose, list[Wire]], None]
 
 
-Step = TransactionEventRequest | Reconnect
+def require_chargers(chargers: object) -> None:
+    if chargers not in get_args(Chargers):
+        raise ValueError(f'chargers must be "own", "lawful" or "faulty", not {chargers!r}')
 
 
 @frozen(kw_only=True, repr=False)
@@ -26,27 +32,51 @@ class Delivery:
     """Charges at one station, and their events as a backend gets them."""
 
     charges: tuple[Charge, ...]
-    steps: tuple[Step, ...]
+    steps: tuple[TransactionEventRequest | Reconnect, ...]
+    calls: tuple[Call | Reconnect, ...] = field(eq=False)
+    """The steps as on the wire, with every fault, and with boots and MeterValues among them."""
+
+    @calls.default
+    def _encoded(self) -> tuple[Wire, ...]:
+        return tuple(
+            step if isinstance(step, Reconnect) else Call(payload_of(step), event=step)
+            for step in self.steps
+        )
 
     @property
     def events(self) -> list[TransactionEventRequest]:
         return [step for step in self.steps if not isinstance(step, Reconnect)]
 
     @property
+    def payloads(self) -> list[dict[str, Any]]:
+        """The events as on the wire, with every fault."""
+        return [call.payload for call in self.calls if isinstance(call, Call) and call.event]
+
+    @property
     def energy_wh(self) -> dict[str, Decimal]:
-        """What the meters counted, by transaction id."""
-        return {charge.transaction_id: charge.energy_wh for charge in self.charges}
+        """What the meters counted, by transaction id. An id that is used again has its first."""
+        energies: dict[str, Decimal] = {}
+        for charge in self.charges:
+            energies.setdefault(charge.transaction_id, charge.energy_wh)
+        return energies
 
     def __str__(self) -> str:
-        return "\n".join(
-            " * reconnect"
-            if isinstance(step, Reconnect)
-            else f"-> {describe_event(payload_of(step))}"
-            for step in self.steps
-        )
+        return "\n".join(describe(self.calls))
 
     def __repr__(self) -> str:
-        return f"<Delivery\n{self}\n>"
+        special = [
+            f"{charge.transaction_id}: {'; '.join(charge.faults + charge.traits)}\n"
+            for charge in self.charges
+            if charge.faults or charge.traits
+        ]
+        return f"<Delivery\n{''.join(special)}{self}\n>"
+
+
+def delivery_of(charges: Sequence[Charge], calls: Sequence[Wire]) -> Delivery:
+    steps = (call.event if isinstance(call, Call) else call for call in calls)
+    return Delivery(
+        charges=tuple(charges), steps=tuple(step for step in steps if step), calls=tuple(calls)
+    )
 
 
 def choose_delivery(
@@ -57,8 +87,8 @@ def choose_delivery(
     tokens: Sequence[IdToken] = (),
     start: datetime = EPOCH,
 ) -> Delivery:
-    """Each charge is on an EVSE of its own and, if `tokens` has enough, with a token of its own."""
-    charges = tuple(
+    """Our own station's. Each charge has its own EVSE and, if there are enough, its own token."""
+    charges = [
         choose_charge(
             choose,
             evse_id=index + 1,
@@ -66,63 +96,152 @@ def choose_delivery(
             start=start,
         )
         for index in range(min(evses, choose((1, 1, 2, 3))))
-    )
-    events = [event for charge in charges for event in charge.events]
+    ]
+    calls = [
+        Call(payload, event=event, made_at=event.timestamp, charge=index, number=number)
+        for index, charge in enumerate(charges)
+        for number, (payload, event) in enumerate(zip(charge.payloads, charge.events, strict=True))
+    ]
+    upsets: list[_Upset] = [*_UPSETS, *([partial(_drop, charges)] if drops else [])]
+    return delivery_of(charges, _numbered(_upset(choose, calls, upsets)))
+
+
+def deliver(
+    choose: Choose,
+    plan: Plan,
+    *,
+    drops: bool = True,
+    cards: Sequence[str] = (),
+    start: datetime = EPOCH,
+) -> Delivery:
+    """A delivery of other people's chargers."""
+    built = build(plan, start=start, cards=cards)
+    charges = [charge for charge, _ in built]
+    upsets: list[_Upset] = [
+        *_UPSETS,
+        _reboot,
+        _twice,
+        _reverse,
+        *([partial(_drop, charges)] if drops else []),
+    ]
+    steps: list[Wire] = []
+    for life in _lives(built):
+        calls = [call for _, made in life for call in made]
+        if steps:
+            steps.append(evolve(Call.boot(calls[0].station_id), made_at=calls[0].made_at))
+        # MeterValues have no queue: they come while the charge runs, or never.
+        live = any(READINGS_APART.name in charge.faults for charge, _ in life)
+        steps += _upset(choose, calls, [] if live else upsets)
+    dialled = [each for step in steps for each in (*[Reconnect()] * is_boot(step), step)]
+    return delivery_of(charges, _numbered(dialled))
+
+
+def _lives(built: list[Built]) -> list[list[Built]]:
+    """A station that forgets its transaction ids forgets its queue too."""
+    lives: list[list[Built]] = [[]]
+    for each in built:
+        lives += [[]] * (REUSED_ID.name in each[0].faults)
+        lives[-1].append(each)
+    return lives
+
+
+def _upset(choose: Choose, calls: list[Call], upsets: Sequence[_Upset]) -> list[Wire]:
     if choose((False, True)):
-        events.sort(key=lambda event: event.timestamp)
-    steps: list[Step] = [*events]
-    upsets = [_repeat, _move, _outage, _shuffle, _send_again, *([_drop] if drops else [])]
-    while choose((False, True, True, True)) and len(steps) < 4 * len(events):
+        calls = sorted(calls, key=lambda call: call.made_at or EPOCH)
+    steps: list[Wire] = [*calls]
+    while len(upsets) > 0 and choose((False, True, True, True)) and len(steps) < 4 * len(calls):
         choose(upsets)(choose, steps)
-    return Delivery(charges=charges, steps=tuple(steps))
+    return steps
 
 
-def _repeat(choose: Choose, steps: list[Step]) -> None:
+def _numbered(steps: list[Wire]) -> list[Wire]:
+    """With message ids. Every other copy of an event keeps that of the first (errata 4.6)."""
+    sent: Counter[str] = Counter()
+    ids: dict[object, str] = {}
+    numbered = []
+    for index, step in enumerate(steps):
+        if isinstance(step, Call):
+            sent[step.station_id] += 1
+            fresh = str(sent[step.station_id])
+            first = ids.setdefault(_identity(step), fresh)
+            step = evolve(step, message_id=first if step.event and index % 2 else fresh)
+        numbered.append(step)
+    return numbered
+
+
+def _identity(step: Wire) -> tuple[int | None, int] | None:
+    """The same for the copies of an event."""
+    return (step.charge, step.number) if isinstance(step, Call) and step.event else None
+
+
+def _repeat(choose: Choose, steps: list[Wire]) -> None:
     """A reply was lost, so the event comes again: at once, or much later."""
     index = choose(range(len(steps))[::-1])
     steps.insert(choose(range(index + 1, len(steps) + 1)), steps[index])
 
 
-def _send_again(choose: Choose, steps: list[Step]) -> None:
+def _send_again(choose: Choose, steps: list[Wire]) -> None:
     """A station forgot its acknowledgements, or a message broker replays its log."""
     count = choose(range(1, len(steps) + 1))
     steps[count:count] = steps[:count]
 
 
-def _move(choose: Choose, steps: list[Step]) -> None:
+def _move(choose: Choose, steps: list[Wire]) -> None:
     step = steps.pop(choose(range(len(steps))))
     steps.insert(choose(range(len(steps) + 1)[::-1]), step)
 
 
-def _shuffle(choose: Choose, steps: list[Step]) -> None:
+def _shuffle(choose: Choose, steps: list[Wire]) -> None:
     steps[:] = [steps.pop(choose(range(len(steps)))) for _ in range(len(steps))]
 
 
-def _outage(choose: Choose, steps: list[Step]) -> None:
+def _reverse(_: Choose, steps: list[Wire]) -> None:
+    steps.reverse()
+
+
+def _twice(choose: Choose, steps: list[Wire]) -> None:
+    """The link drops before the last reply comes, so that message is sent again."""
+    steps += [choose((Reconnect(), _boot_after(steps[-1]))), flagged_offline(steps[-1])]
+
+
+def _outage(choose: Choose, steps: list[Wire]) -> None:
     """After a reconnect, the queue comes in a burst, perhaps with the event that was in flight."""
     first = choose(range(len(steps)))
     last = choose(range(first, len(steps)))
-    burst = [
-        step if isinstance(step, Reconnect) else evolve(step, offline=True)  # E11.FR.07
-        for step in steps[first : last + 1]
-    ]
+    burst = map(flagged_offline, steps[first : last + 1])  # E11.FR.07
     steps[first : last + 1] = [*choose(((), (steps[first],))), Reconnect(), *burst]
 
 
-def _drop(choose: Choose, steps: list[Step]) -> None:
-    if spare := [index for index, step in enumerate(steps) if _may_be_dropped(step)]:
+def _reboot(choose: Choose, steps: list[Wire]) -> None:
+    """The queue outlives a restart (B12.FR.05)."""
+    index = choose(range(len(steps)))
+    steps[index:] = [_boot_after(steps[index]), *map(flagged_offline, steps[index:])]
+
+
+def _boot_after(step: Wire) -> Wire:
+    return Call.boot(step.station_id) if isinstance(step, Call) else step
+
+
+_UPSETS: tuple[_Upset, ...] = (_repeat, _move, _outage, _shuffle, _send_again)
+
+
+def _drop(charges: Sequence[Charge], choose: Choose, steps: list[Wire]) -> None:
+    if spare := [index for index, step in enumerate(steps) if _may_be_dropped(step, charges)]:
         del steps[choose(spare)]
 
 
-def _may_be_dropped(step: Step) -> bool:
-    """A full queue gives up Updated events (E11.FR.05); ours spares the once-only fields."""
+def _may_be_dropped(step: Wire, charges: Sequence[Charge]) -> bool:
+    """A full queue gives up Updated events (E11.FR.05), and spares the once-only fields.
+
+    A faulty charge loses nothing here, since its truth says what all its events show.
+    """
     if isinstance(step, Reconnect):
         return True
-    contexts = {
-        sample.context for value in step.meter_value or () for sample in value.sampled_value
-    }
-    return step.event_type is TransactionEventKind.UPDATED and not (
-        step.id_token or step.evse or ReadingContext.TRANSACTION_BEGIN in contexts
+    if (event := step.event) is None or step.charge is None or charges[step.charge].faults:
+        return False
+    contexts = {s.context for value in event.meter_value or () for s in value.sampled_value}
+    return event.event_type is TransactionEventKind.UPDATED and not (
+        event.id_token or event.evse or ReadingContext.TRANSACTION_BEGIN in contexts
     )
 
 
@@ -136,19 +255,18 @@ def simplest(
 
 
 def _smaller(delivery: Delivery, *, drops: bool) -> Iterator[Delivery]:
-    steps, names = delivery.steps, [_name(step) for step in delivery.steps]
-    for charge in delivery.charges if len(delivery.charges) > 1 else ():
-        yield Delivery(
-            charges=tuple(other for other in delivery.charges if other is not charge),
-            steps=tuple(s for s in steps if _name(s)[0] != charge.transaction_id),
-        )
+    charges, steps = delivery.charges, delivery.calls
+    for index in range(len(charges) if len(charges) > 1 else 0):
+        kept = [
+            evolve(step, charge=step.charge - 1)
+            if isinstance(step, Call) and step.charge is not None and step.charge > index
+            else step
+            for step in steps
+            if isinstance(step, Reconnect) or step.charge != index
+        ]
+        yield delivery_of(charges[:index] + charges[index + 1 :], kept)
+    copies = Counter(map(_identity, steps))
     for index, step in enumerate(steps):
-        copied = isinstance(step, Reconnect) or names.count(names[index]) > 1
-        if copied or (drops and _may_be_dropped(step)):
-            yield evolve(delivery, steps=steps[:index] + steps[index + 1 :])
-
-
-def _name(step: Step) -> tuple[str | None, int]:
-    if isinstance(step, Reconnect):
-        return None, 0
-    return step.transaction_info.transaction_id, step.seq_no
+        name = _identity(step)
+        if name is None or copies[name] > 1 or (drops and _may_be_dropped(step, charges)):
+            yield delivery_of(charges, steps[:index] + steps[index + 1 :])

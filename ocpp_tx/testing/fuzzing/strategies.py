@@ -9,10 +9,19 @@ from typing import Any, TypeVar, cast
 
 from ocpp_tx.messages import ACTIONS, CustomData, Payload, Request, Response, Role
 from ocpp_tx.station import Config
+from ocpp_tx.testing.fuzzing.chargers.building import build
+from ocpp_tx.testing.fuzzing.chargers.plans import choose_plan
 from ocpp_tx.testing.fuzzing.charges import Charge, choose_charge
 from ocpp_tx.testing.fuzzing.choices import Choose
-from ocpp_tx.testing.fuzzing.deliveries import Delivery, choose_delivery
+from ocpp_tx.testing.fuzzing.deliveries import (
+    Chargers,
+    Delivery,
+    choose_delivery,
+    deliver,
+    require_chargers,
+)
 from ocpp_tx.testing.fuzzing.station_configs import choose_config
+from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from ocpp_tx.wire.shapes import Shape, shapes_of
 
 try:
@@ -55,14 +64,23 @@ def station_configs() -> st.SearchStrategy[Config]:
     return _station_configs()
 
 
-def charges() -> st.SearchStrategy[Charge]:
-    """A transaction as a real station reports it, with its true energy."""
-    return _charges()
+def charges(*, chargers: Chargers = "own") -> st.SearchStrategy[Charge]:
+    """A transaction with its true energy.
+
+    `chargers` is "own" for this library's station, "lawful" for all that OCPP allows, or "faulty"
+    for those with one or two faults.
+    """
+    require_chargers(chargers)
+    return _charges(chargers)
 
 
-def deliveries(*, drops: bool = True) -> st.SearchStrategy[Delivery]:
-    """Up to three charges: interleaved, reordered, repeated, in offline bursts, and thinned."""
-    return _deliveries(drops)
+def deliveries(*, drops: bool = True, chargers: Chargers = "own") -> st.SearchStrategy[Delivery]:
+    """Up to three charges: interleaved, reordered, repeated, in offline bursts, and thinned.
+
+    `chargers` is as for `charges`. With "faulty", sound charges may stand beside the faulty ones.
+    """
+    require_chargers(chargers)
+    return _deliveries(drops, chargers)
 
 
 def _chooser(draw: st.DrawFn) -> Choose:
@@ -75,13 +93,20 @@ def _station_configs(draw: st.DrawFn) -> Config:
 
 
 @st.composite
-def _charges(draw: st.DrawFn) -> Charge:
-    return choose_charge(_chooser(draw))
+def _charges(draw: st.DrawFn, chargers: Chargers) -> Charge:
+    choose = _chooser(draw)
+    if chargers == "own":
+        return choose_charge(choose)
+    plan = choose_plan(choose, faulty=chargers == "faulty", most_charges=1)
+    return build(plan, start=EPOCH)[0][0]
 
 
 @st.composite
-def _deliveries(draw: st.DrawFn, drops: bool) -> Delivery:
-    return choose_delivery(_chooser(draw), drops=drops)
+def _deliveries(draw: st.DrawFn, drops: bool, chargers: Chargers) -> Delivery:
+    choose = _chooser(draw)
+    if chargers == "own":
+        return choose_delivery(choose, drops=drops)
+    return deliver(choose, choose_plan(choose, faulty=chargers == "faulty"), drops=drops)
 
 
 @cache
