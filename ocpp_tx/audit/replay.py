@@ -11,15 +11,22 @@ from ocpp_tx.audit.checker import Checker
 from ocpp_tx.audit.findings import Finding
 from ocpp_tx.audit.frames import Frame, take_apart
 from ocpp_tx.audit.logs.echoes import Attributed, Echoes
+from ocpp_tx.audit.logs.found import Found, LinkChanged
 from ocpp_tx.audit.logs.lines import Lines, UnreadableLog
-from ocpp_tx.audit.logs.records import one_line_per_record
-from ocpp_tx.audit.logs.scanner import Found, LinkChanged, Scanner
+from ocpp_tx.audit.logs.naming import Naming
+from ocpp_tx.audit.logs.scanner import Scanner
 from ocpp_tx.audit.logs.versions import Sessions, Version, sender_in_16
 from ocpp_tx.audit.report import Report
+from ocpp_tx.audit.rules import ACROSS_EVENTS
 from ocpp_tx.audit.rules.framing import invalid_payload
 from ocpp_tx.audit.timeline import Timeline
 from ocpp_tx.audit.wording import UNNAMED, counted
-from ocpp_tx.messages import TransactionEventRequest
+from ocpp_tx.messages import (
+    MeterValuesRequest,
+    Request,
+    TransactionEventRequest,
+    TransactionEventResponse,
+)
 
 MOST_FINDINGS_PER_RULE = 1000
 _MOST_NAMES = 5
@@ -66,10 +73,11 @@ class _Audit:
         self._frames = self._skipped = 0
 
     def read(self, name: str, lines: Lines) -> None:
-        log = _Log(self, name)
-        scanner = Scanner(one_line_per_record(lines))
+        scanner = Scanner(lines)
+        naming = Naming(scanner, wanted=self.station_id)
+        log = _Log(self, name, naming.unsure)
         try:
-            for item in Echoes(scanner, station_id=self.station_id or ""):
+            for item in Echoes(naming, station_id=self.station_id or ""):
                 log.take(item)
         except UnreadableLog as error:
             raise UnreadableLog(f"{name or 'the log'}: {error}") from None
@@ -85,10 +93,25 @@ class _Audit:
     def report(self) -> Report:
         if not self._frames:
             raise UnreadableLog(" ".join(self._notes))
+        transactions, mixed = self.archive.close()
+        # What compares events would blame one station for those of another.
+        crowded = {key.station_id for key in mixed} & self.archive.unsure
+        findings = (
+            finding
+            for finding in self._findings
+            if finding.station_id not in crowded or finding.rule not in ACROSS_EVENTS
+        )
+        if mixed:
+            ids = {key.transaction_id for key in mixed}
+            self._notes.append(
+                f"warning: no bill for transaction{'s' * (len(ids) > 1)} {_names(ids)}, whose "
+                "events cannot be told apart: they seem to come from several stations, and the log "
+                "does not name them. If they are all from one station, name it with --station."
+            )
         return Report(
             logs=tuple(self._logs),
-            transactions=self.archive.records(),
-            findings=tuple(self._findings),
+            transactions=transactions,
+            findings=tuple(findings),
             frames=self._frames,
             skipped=self._skipped,
             notes=tuple(self._notes),
@@ -104,7 +127,8 @@ class _Station(NamedTuple):
 class _Log:
     """One log. Its rules start afresh, as the next file may be older, or the other end's."""
 
-    def __init__(self, audit: _Audit, name: str) -> None:
+    def __init__(self, audit: _Audit, name: str, unsure_names: set[str]) -> None:
+        self._unsure_names = unsure_names
         self._audit = audit
         self._name = name
         self._stations: dict[str, _Station] = {}
@@ -114,6 +138,7 @@ class _Log:
         self.findings: list[Finding] = []
         self.frames: Counter[str] = Counter()
         self.old_frames: Counter[str] = Counter()
+        self.elided = False
 
     def take(self, item: Attributed | LinkChanged) -> None:
         station_id = item.station_id
@@ -132,7 +157,10 @@ class _Log:
             self._report_strays(station)
 
     def _meet(self, station_id: str) -> _Station:
-        lossless, named = self._audit.lossless, bool(station_id)
+        lossless = self._audit.lossless
+        named = bool(self._audit.station_id) or station_id not in ("", *self._unsure_names)
+        if not (named or lossless):
+            self._audit.archive.unsure.add(station_id)
         station = self._stations[station_id] = _Station(
             Checker(station_id, lossless=lossless, one_station=named, log=self._name),
             Sessions(one_station=named, lossless=lossless),
@@ -150,17 +178,22 @@ class _Log:
 
     def _frame(self, station: _Station, item: Attributed) -> None:
         found, station_id = item.found, item.station_id
-        findings, request, _ = station.checker.check(_taken_apart(found))
+        findings, request, response = station.checker.check(_taken_apart(found))
         for finding in findings:
             if finding.rule != invalid_payload.name or not found.may_be_shortened:
                 self._list(finding)
-        self._audit.timeline.note_frame(station_id)
-        if request is None or found.elements[0] != 2:
-            return
-        if isinstance(request, TransactionEventRequest):
-            self._audit.archive.add(station_id, request, found.text)
-        else:
-            self._audit.timeline.note_request(station_id, request)
+        archive, timeline = self._audit.archive, self._audit.timeline
+        timeline.note_frame(station_id)
+        self.elided |= found.elided
+        match found.elements[0], request, response:
+            case 3, TransactionEventRequest() as event, TransactionEventResponse() as answer:
+                archive.add_answer(station_id, event, answer)
+            case 2, TransactionEventRequest() as event, _:
+                archive.add(station_id, event, found.text, found.elided)
+            case 2, MeterValuesRequest() as values, _:
+                archive.add_meter_values(station_id, values, found.text)
+            case 2, Request() as call, _:
+                timeline.note_request(station_id, call)
 
     def _list(self, finding: Finding) -> None:
         if self._per_rule[finding.rule] < MOST_FINDINGS_PER_RULE:
@@ -213,6 +246,11 @@ class _Log:
             )
         if scanner.broken:
             notes.append(f"skipped {counted(scanner.broken, 'frame')} cut off or shortened")
+        if scanner.saw_elision and (self.elided or scanner.broken):
+            notes.append(
+                "the logger left out parts of frames, as in [Object], so readings may be missing "
+                "from the bills; log each frame's text, or print it with JSON.stringify"
+            )
         unlisted: Counter[str] = Counter()
         for (_, rule), count in self._unlisted.items():
             unlisted[rule] += count

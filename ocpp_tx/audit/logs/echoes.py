@@ -9,10 +9,9 @@ from collections.abc import Iterable, Iterator
 
 from attrs import define
 
-from ocpp_tx.audit.logs.scanner import Found, LinkChanged
+from ocpp_tx.audit.logs.found import UNIQUE_ID_LENGTH, Found, LinkChanged
 
 _WINDOW = 64
-_UNIQUE_ID_LENGTH = 16  # an id this long is no counter, so two stations do not share it
 
 
 @define(eq=False)
@@ -44,6 +43,10 @@ class Echoes:
         name = found.label.station_id or ""
         entry = Attributed(found, self._aliases.get(name, name))
         related = self._by_id.setdefault(found.elements[1], [])
+        for other in related:
+            if other.found.elided != entry.found.elided:
+                _fill_in(*((other, entry) if other.found.elided else (entry, other)))
+        found = entry.found
         twins = [other for other in related if self._are_twins(other, entry)]
         # One logger printing a frame again means that it was sent again.
         if twins and all(twin.found.label != found.label for twin in twins):
@@ -67,7 +70,7 @@ class Echoes:
             return True
         # The two ends of one link may each have their own name for it.
         headings = {first.found.label.heading, second.found.label.heading} - {None}
-        return len(headings) == 2 and len(str(first.found.elements[1])) >= _UNIQUE_ID_LENGTH
+        return len(headings) == 2 and len(str(first.found.elements[1])) >= UNIQUE_ID_LENGTH
 
     def _release(self) -> Attributed | LinkChanged:
         entry = self._waiting.popleft()
@@ -79,9 +82,26 @@ class Echoes:
         if not related:
             del self._by_id[message_id]
         # Some loggers name the station only on the call, or only on the reply.
-        if len(str(message_id)) >= _UNIQUE_ID_LENGTH:
+        if len(str(message_id)) >= UNIQUE_ID_LENGTH:
             for other in related:
                 other.station_id = other.station_id or entry.station_id
                 entry.station_id = entry.station_id or other.station_id
         entry.station_id = entry.station_id or self._default
         return entry
+
+
+def _fill_in(short: Attributed, full: Attributed) -> None:
+    """Where one logger left out what another printed, both get the whole frame."""
+    (*envelope, payload), whole = short.found.elements, full.found
+    if envelope != whole.elements[:-1] or not isinstance(whole.elements[-1], dict):
+        return
+    if len({short.station_id, full.station_id} - {""}) < 2 and _is_part(
+        payload, whole.elements[-1]
+    ):
+        short.found = short.found._replace(text=whole.text, elements=whole.elements, elided=False)
+
+
+def _is_part(part: object, whole: object) -> bool:
+    if isinstance(part, dict) and isinstance(whole, dict):
+        return all(_is_part(value, whole.get(name)) for name, value in part.items())
+    return part == whole

@@ -49,32 +49,39 @@ _NAMES = [
         # A named field, as in `chargeBoxId=CS1` or `"station": "CS1"`.
         r"\b(?:(?:charge_?box|charge_?point|charging_?station|station|charger|cp|cs)"
         r"(?:[_.-]?(?:id|identity|name))|identity|charge_?point|station|charger|cp)"
-        r"""(?:\\?["']: ?\\?["']|=["']?)([^\s,;"'\\\])}]+)""",
+        r"""(?:(?:\\?["']?: ?|=)\\?["']([^"'\\]+)\\?["']|=["']?([^\s,;"'\\\])}]+))""",
         r"(?::ocpp:|\[ocpp\] )(\S.*): (?:send|receive message) $",
+        r"\b(?!info|debug|station|charger)(?-i:((?:[A-Z][a-z]+ )+[A-Z][a-z]+))"
+        r": (?:send|receive message) $",
         r"([^\s:\]\"]+): (?:send|receive message) $",
         r"\b(?:recv|send|sent|received|from|to) (?=\S*[\d_-])([^\s\"]+): $",
         r"\bwss?://[^\s/]+/([^\s\"',\])]*[^\s\"',\]):])",
         r"(?<![\w./=-])((?:cs|cp|cb|station|charger|wallbox)[_-]?\d[\w-]*)(?![\w.=-]| +\|)",
     )
 ]
-_NOT_A_NAME = re.compile(
+NOT_A_NAME = re.compile(
     r"trace|debug|info|warn(ing)?|error|root|ocpp|message|msg|frame|data|text|json|raw|payload"
     r"|call|callresult|callerror|request|response|reply|server|client|peer|websocket|ws|null|none"
     rf"|unknown|-|{_STATION_WORDS}|{_CSMS_WORDS}|[\d.]+:\d+",
     re.IGNORECASE,
 )
 _ESCAPED_COLOUR = re.compile(r"(?:\\u001[bB]|#033)\[[0-9;]{0,40}m")  # by JSON, or by syslog
+_MORE_FIELDS = re.compile(r"=|^\W{0,3}[\t|,;]")
 _DIGITS = str.maketrans("", "", "0123456789")
 
 
-def read_words(before: str, after: str) -> tuple[Label, LogTime | None]:
+def read_words(before: str, after: str) -> tuple[Label, LogTime | None, tuple[str, str]]:
     """Read the text on both sides of a frame. The caller bounds its length."""
+    if "[" in before:
+        before = _ESCAPED_COLOUR.sub("", before)
     if match := _TIME.search(before):
         before = before[: match.start()] + before[match.end() :]
     elif match := _TIME.search(after):
         after = after[: match.start()] + after[match.end() :]
     time = _clock_time(match) if match else _unix_time(before + after)
-    return _label(before, after if len(after) > 16 or "=" in after else ""), time
+    if len(after) <= 16 and not _MORE_FIELDS.search(after):
+        after = ""
+    return _label(before, after), time, (before, after)
 
 
 def _clock_time(match: re.Match[str]) -> LogTime | None:
@@ -103,7 +110,7 @@ def _unix_time(words: str) -> LogTime | None:
 
 @lru_cache(maxsize=4096)
 def _label(before: str, after: str) -> Label:
-    before, after = _ESCAPED_COLOUR.sub("", before), _ESCAPED_COLOUR.sub("", after)
+    after = _ESCAPED_COLOUR.sub("", after)
     logger = before.translate(_DIGITS)
     if recorded := _RECORDED.search(before):
         return Label(unquote(recorded[1]), Role(recorded[2]), None, logger)
@@ -121,7 +128,7 @@ def _station_id(before: str, after: str) -> str | None:
         for words in (before, after):
             if match := pattern.search(words):
                 # Servers often name a station by the whole path of its URL.
-                name = unquote(match[1].rstrip("/").rpartition("/")[2])
-                if name and not _NOT_A_NAME.fullmatch(name):
+                name = unquote(match[match.lastindex or 1].rstrip("/").rpartition("/")[2])
+                if name and not NOT_A_NAME.fullmatch(name):
                     return name
     return None

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16
 )
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _COLOUR = re.compile(r"\x1b\[[0-9;]{0,40}[A-Za-z]")
+_QUOTE_MARKS = re.compile(r"(?: {0,3}>(?! TEXT ))+ ?")  # `> TEXT` is how websockets says "sent"
 _BEFORE_FRAME = re.compile(r'\[\s{0,8}[234]\s{0,8},\s{0,8}"')
 
 
@@ -45,7 +46,7 @@ class _Source(io.RawIOBase):
 
 
 class Lines:
-    """The numbered lines of one log, without line ends and colour codes."""
+    """The numbered lines of one log, without line ends, colour codes and a mail's `>`."""
 
     def __init__(self, stream: BinaryIO, progress: Callable[[int], None] | None = None) -> None:
         self._stream = stream
@@ -118,7 +119,9 @@ def _encoding(head: bytes) -> str:
 def _plain(line: str) -> str:
     if "\x1b" in line:  # never part of a frame, where JSON would escape it
         line = _COLOUR.sub("", line)
-    return line.lstrip("\ufeff\0").rstrip()
+    line = line.lstrip("\ufeff\0").rstrip()
+    marks = _QUOTE_MARKS.match(line)
+    return line[marks.end() :] if marks else line
 
 
 def _split_before_last_frame(line: str) -> tuple[str, str]:

@@ -1,151 +1,118 @@
 """Finding frames in lines of text, in time proportional to the text."""
 
-import ast
 import json
 import re
-import warnings
+from collections import deque
 from collections.abc import Iterable, Iterator
 from json.decoder import scanstring  # type: ignore[attr-defined]
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import unquote
 
-from ocpp_tx.audit.logs.labels import Label, LogTime, read_words
-from ocpp_tx.audit.logs.lines import LONGEST_LINE
+from ocpp_tx.audit.logs.blocks import FRAME_START, Block
+from ocpp_tx.audit.logs.found import Found, LinkChanged
+from ocpp_tx.audit.logs.labels import read_words
+from ocpp_tx.audit.logs.literals import (
+    ELIDED,
+    Incomplete,
+    is_whole,
+    read_literal,
+    unescape,
+    whole_fields,
+)
+from ocpp_tx.audit.logs.objects import MAY_HOLD_ONE, frames_in
+from ocpp_tx.audit.logs.tables import Table
 from ocpp_tx.messages import ACTIONS
 from ocpp_tx.wire import ErrorCode
 
-_GAP = r"(?:\s|\\{1,8}+[nrt]){0,200}+"
-_START = re.compile(rf"""\[{_GAP}[234]{_GAP},{_GAP}(\\{{0,15}}+["']|\d{{1,40}}+\s?,\s?["{{])""")
-_OPENS_AT_END = re.compile(r"\[\s{0,8}(?:[234]\s{0,8},)?$")
+_OPENS_AT_END = re.compile(r"(?:\[\s{0,8}(?:[234]\s{0,8},)?|\{)$")
 _MARK = re.compile(r"\d{4}-\d\d-\d\dT\S{8,32} (\S{1,512}) (connected|disconnected)")
-_STRINGS = re.compile(r'"(?:[^"\\]++|\\.)*+(?:"|\\?$)')
-_PYTHON_TOKENS = re.compile(r"""'(?:[^'\\]++|\\.)*+'?|"(?:[^"\\]++|\\.)*+"?|[\[\]]""")
-_PYTHON_STRING = re.compile(r"(?:[^'\\]++|\\.)*+")
-_PYTHON_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|[\\'nrt])")
+_QUOTED = {"'": re.compile(r"(?:[^'\\]++|\\.)*+"), "`": re.compile(r"(?:[^`\\]++|\\.)*+")}
+_NOT_JSON = re.compile(r"'|[A-Za-z_$][\w$]{0,80}: |Object\]")
 _CSV_FIELD = re.compile(r'(?:[^"]++|"")*+')
 _NEXT_RECORD = re.compile(r"\} ?,? ?\{")
 _STATED_SIZE = re.compile(r"' \[(?:\w+, )?(\d{1,9}) bytes")
-_CAN_CONTINUE = re.compile(r'\s*(?:["{}\[\],]|$|(?:-?[\d.eE+-]+|true|false|null)\s*(?:[,\]}]|$))')
-_ELLIPSIS = re.compile(r"\.\.\.|\u2026|truncated|redacted", re.IGNORECASE)
-_SAME_DIGITS = str.maketrans("123456789", "000000000")
 _CODES = frozenset(code.value for code in ErrorCode)
 
 _CONTEXT = 400  # characters on each side of a frame that are read for its label
 _FAILURES_PER_LINE = 16  # each may cost the line's length, so without a bound time is quadratic
 _NESTING = 3  # strings within strings, as when a container wraps a JSON-lines logger
+_HEADINGS_WITHIN = 20  # lines from the top
 
 _parse = json.JSONDecoder().raw_decode
-
-
-class Found(NamedTuple):
-    """A frame, as the JSON text that was on the wire."""
-
-    line: int
-    text: str
-    elements: list[Any]
-    label: Label
-    time: LogTime | None
-
-    @property
-    def may_be_shortened(self) -> bool:
-        """If so, what is wrong with its payload may be the logger's doing."""
-        return _ELLIPSIS.search(self.text) is not None
-
-
-class LinkChanged(NamedTuple):
-    """A line of our own recordings that says a link came up or went down."""
-
-    line: int
-    station_id: str
-    up: bool
-    time: LogTime | None
-
-
-class _Unfinished:
-    """A frame that is being printed over several lines."""
-
-    def __init__(self, line: int, before: str, lead: str, text: str) -> None:
-        self.line = line
-        self.before = before
-        self.parts = [text]
-        self._lead = lead.translate(_SAME_DIGITS)
-        self._margin: str | None = None
-        self._size = len(text)
-        self.depth = _depth(text)
-
-    def take(self, line: str) -> bool:
-        """Add the next line, unless it cannot be part of the frame."""
-        if self._size > LONGEST_LINE or _START.search(line):
-            return False
-        shape = line[: len(self._lead)].translate(_SAME_DIGITS)
-        if self._margin is None:  # what a container runtime puts before every line
-            length = next(
-                (i for i, (a, b) in enumerate(zip(shape, self._lead, strict=False)) if a != b),
-                len(shape),
-            )
-            self._margin = shape[:length] if length >= 4 else ""
-        if shape.startswith(self._margin):
-            line = line[len(self._margin) :]
-        if not _CAN_CONTINUE.match(line):
-            return False
-        if line.lstrip().startswith("[") and (self.depth == 1 or line == "["):
-            return False
-        self.parts.append(line)
-        self._size += len(line) + 1
-        self.depth += _depth(line)
-        return True
 
 
 class Scanner:
     """Iterates over the frames in lines, and counts the lines that held none."""
 
     def __init__(self, lines: Iterable[tuple[int, str]]) -> None:
-        self._lines = lines
-        self._unfinished: _Unfinished | None = None
+        self._lines = iter(lines)
+        self._again: deque[tuple[int, str]] = deque()
+        self._block: Block | None = None
+        self._table: Table | None = None
+        self._heading_line = ""
         self._failures = 0
+        self._is_json = True
         self.skipped = 0
         self.broken = 0
         """Lines on which a frame begins that was cut off or shortened."""
+        self.saw_elision = False
 
     def __iter__(self) -> Iterator[Found | LinkChanged]:
-        heading_line = ""
-        for number, line in self._lines:
-            if (unfinished := self._unfinished) is not None:
-                if unfinished.take(line):
-                    if unfinished.depth <= 0:
-                        yield from self._finish(unfinished)
-                    continue
-                self._abandon(unfinished)
-                heading_line = ""
-            if not line:
-                continue
-            if line.endswith("connected") and (mark := _MARK.fullmatch(line)):
-                time = read_words(line[:48], "")[1]
-                yield LinkChanged(number, unquote(mark[1]), mark[2] == "connected", time)
-                continue
-            self._failures = 0
-            found = False
-            for frame in self._search(number, line, "", "", _NESTING):
-                found = True
-                yield frame
-            if not self._failures and (opening := _OPENS_AT_END.search(line[-24:])):
-                lead = line[: len(line) - len(opening[0])][-_CONTEXT:]
-                self._unfinished = _Unfinished(number, lead, lead, opening[0])
-            if self._unfinished is not None:
-                if not any(map(str.isalpha, self._unfinished.before)) and heading_line:
-                    self._unfinished.before = heading_line + " "
-            elif not found:
-                self.skipped += 1
-                self.broken += self._failures > 0
-            heading_line = "" if found or self._unfinished else line[-_CONTEXT:]
-        if self._unfinished is not None:
-            self._abandon(self._unfinished)
+        while True:
+            entry = self._again.popleft() if self._again else next(self._lines, None)
+            if (block := self._block) is None:
+                if entry is None:
+                    return
+                yield from self._read_line(*entry)
+            elif entry is None or not block.take(*entry):
+                self._again.extendleft([entry] if entry else [])
+                self._abandon(block)
+            elif block.depth <= 0:
+                yield from self._finish(block)
+
+    def _read_line(self, number: int, line: str) -> Iterator[Found | LinkChanged]:
+        if not line:
+            return
+        if line.endswith("connected") and (mark := _MARK.fullmatch(line)):
+            time = read_words(line[:48], "")[1]
+            yield LinkChanged(number, unquote(mark[1]), mark[2] == "connected", time)
+            return
+        found = False
+        name = self._table and self._table.station_in(line)
+        for frame in self._frames(number, line, ""):
+            found = True
+            yield frame.named(name) if name else frame
+        if not self._failures and (opening := _OPENS_AT_END.search(line[-24:])):
+            lead = line[: len(line) - len(opening[0])][-_CONTEXT:]
+            self._block = Block(number, lead, opening[0])
+        if self._block is not None:
+            if not any(map(str.isalpha, self._block.before)) and self._heading_line:
+                self._block.before = self._heading_line + " "
+        elif not found:
+            self.skipped += 1
+            self.broken += self._failures > 0
+            if number <= _HEADINGS_WITHIN:
+                self._table = Table.headed_by(line) or self._table
+        self._heading_line = "" if found or self._block else line[-_CONTEXT:]
+
+    def _frames(self, number: int, text: str, before: str) -> Iterator[Found]:
+        self._failures, self._is_json = 0, True
+        found = False
+        for frame in self._search(number, text, before, "", _NESTING):
+            found = True
+            yield frame
+        if found or self._failures or text.endswith("{"):
+            return
+        if self._table is not None:
+            yield from self._from_object(number, self._table.fields_of(text), "", "")
+        elif MAY_HOLD_ONE.search(text):
+            yield from self._search_objects(number, text, before)
 
     def _search(
         self, number: int, text: str, outer_before: str, outer_after: str, nesting: int
     ) -> Iterator[Found]:
         position = previous_end = 0
-        while self._failures < _FAILURES_PER_LINE and (match := _START.search(text, position)):
+        while self._failures < _FAILURES_PER_LINE and (match := FRAME_START.search(text, position)):
             start = match.start()
             before = text[max(previous_end, start - _CONTEXT) : start]
             before = outer_before + (_NEXT_RECORD.split(before)[-1] if previous_end else before)
@@ -156,50 +123,108 @@ class Scanner:
                 yield from self._search(number, content, before, after, nesting - 1)
             else:
                 try:
-                    elements, end = _parse(text, start)
-                except (ValueError, RecursionError) as error:
+                    elements, end = self._read(text, start)
+                except ValueError as error:
                     self._failures += 1
                     position = start + 1
-                    if nesting == _NESTING and getattr(error, "pos", 0) >= len(text):
-                        self._unfinished = _Unfinished(number, before, before, text[start:])
+                    if nesting == _NESTING and isinstance(error, Incomplete):
+                        self._block = Block(number, before, text[start:])
                         return
                     continue
                 after = _words_after(text, end) + outer_after
                 frame = text[start:end]
                 if _was_shortened(frame, after):
                     self._failures += 1
+                elif not self._is_json:
+                    yield from self._from_elements(number, elements, before, after)
                 elif _is_frame(elements):
                     yield Found(number, frame, elements, *read_words(before[-_CONTEXT:], after))
             position = previous_end = max(end, start + 1)
 
-    def _finish(self, unfinished: _Unfinished) -> Iterator[Found]:
-        text = "\n".join(unfinished.parts)
-        try:
-            elements, end = _parse(text)
-        except (ValueError, RecursionError):
-            elements, end = [], 0
-        if not (_START.match(text) and _is_frame(elements)):
-            self._abandon(unfinished)
-            return
-        self._unfinished = None
-        yield Found(unfinished.line, text[:end], elements, *read_words(unfinished.before, ""))
+    def _search_objects(self, number: int, text: str, outer_before: str) -> Iterator[Found]:
+        start = text.find("{")
+        before = outer_before + text[max(start - _CONTEXT, 0) : start]
+        unreadable = 0
+        while start >= 0 and unreadable < _FAILURES_PER_LINE:
+            try:
+                value, end = self._read(text, start)
+            except ValueError:
+                unreadable, end = unreadable + 1, start + 1
+            else:
+                after = text[end : end + _CONTEXT]
+                yield from self._from_object(number, value, before, "" if "{" in after else after)
+            start = text.find("{", end)
+        self._failures += unreadable > 0 and "payload" in text
 
-    def _abandon(self, unfinished: _Unfinished) -> None:
-        self._unfinished = None
-        self.skipped += sum(1 for part in unfinished.parts if part.strip())
-        self.broken += bool(_START.match("".join(unfinished.parts[:4])))
+    def _from_object(self, number: int, value: Any, before: str, after: str) -> Iterator[Found]:
+        for elements, words in frames_in(value):
+            yield from self._from_elements(number, elements, before + words, after)
+
+    def _from_elements(
+        self, number: int, elements: list[Any], before: str, after: str
+    ) -> Iterator[Found]:
+        """The frame that was sent, from one that the log does not hold as a JSON array."""
+        *envelope, payload = elements
+        if elided := not is_whole(elements):
+            self.saw_elision = True
+            # Without one of its own fields, a payload would seem to say what it does not.
+            if ELIDED in envelope or not isinstance(payload, dict) or ELIDED in payload.values():
+                self._failures += 1
+                return
+            elements = [*envelope, whole_fields(payload)]
+        if _is_frame(elements):
+            text = json.dumps(elements, ensure_ascii=False, separators=(",", ":"))
+            yield Found(number, text, elements, *read_words(before[-_CONTEXT:], after), elided)
+
+    def _read(self, text: str, start: int) -> tuple[Any, int]:
+        """A value and where it ends. A line is JSON until it proves not to be."""
+        if self._is_json:
+            try:
+                return _parse(text, start)
+            except json.JSONDecodeError as error:
+                if error.pos >= len(text):
+                    raise Incomplete from None
+                if not _NOT_JSON.match(text, error.pos):
+                    raise
+            except RecursionError:
+                raise ValueError("nested too deeply") from None
+            self._is_json = False
+        return read_literal(text, start)
+
+    def _finish(self, block: Block) -> Iterator[Found]:
+        text = " ".join(part.strip() for part in block.parts)
+        frames = list(self._frames(block.line, text, block.before))
+        if not frames and not block.is_object:
+            self._abandon(block)
+        elif block.is_object and len(frames) + self._failures > 1:
+            self._abandon(block)  # a document: each of its records is read on its own line
+        else:
+            self._block = None
+            self.skipped += 0 if frames else len(block.parts)
+            self.broken += not frames and self._failures > 0
+            yield from frames
+
+    def _abandon(self, block: Block) -> None:
+        self._block = None
+        if block.is_object:
+            self.skipped += 1
+            self._again.extendleft(reversed(block.taken))
+            self.broken += block.depth > 0 and not block.is_document and _is_record(block)
+        else:
+            self.skipped += sum(1 for part in block.parts if part.strip())
+            self.broken += bool(FRAME_START.match("".join(block.parts[:4])))
+
+
+def _is_record(block: Block) -> bool:
+    text = "".join(block.parts[:20])
+    return "payload" in text and MAY_HOLD_ONE.search(text) is not None
 
 
 def _words_after(text: str, end: int) -> str:
     if end == len(text):
         return ""
     words = _NEXT_RECORD.split(text[end : end + _CONTEXT], maxsplit=1)[0]
-    return "" if _START.search(words) else words  # then they belong to the next frame
-
-
-def _depth(text: str) -> int:
-    bare = _STRINGS.sub("", text)
-    return bare.count("[") + bare.count("{") - bare.count("]") - bare.count("}")
+    return "" if FRAME_START.search(words) else words  # then they belong to the next frame
 
 
 def _is_frame(elements: list[Any]) -> bool:
@@ -220,22 +245,24 @@ def _was_shortened(frame: str, after: str) -> bool:
 
 
 def _unwrap(text: str, match: re.Match[str]) -> tuple[str, int] | None:
-    """If the frame stands inside a quoted string or is a Python list: its text, and the end."""
+    """If the frame stands inside a quoted string: its text, and the end."""
     start, quote = match.start(), match[1]
     opening = text[max(start - 2, 0) : start]
-    if opening.endswith("'") and opening != "\\'" and quote == '"':  # Python's repr of the text
-        end = _end(_PYTHON_STRING, text, start)
-        if text.startswith("'", end) and text.find("\\", start, end) >= 0 and text[end - 1] == "]":
-            return _PYTHON_ESCAPE.sub(_unescape, text[start:end]), end
+    if opening[-1:] in _QUOTED and opening != "\\'" and quote == '"':  # as Python or Node print it
+        end = _end(_QUOTED[opening[-1]], text, start)
+        if text.startswith("]" + opening[-1], end - 1) and text.find("\\", start, end) >= 0:
+            return unescape(text[start:end]), end
     elif quote.startswith("\\") or "\\" in match[0]:  # a JSON string
         try:
             content, end = scanstring(text, start, False)
         except ValueError:  # escaped but not quoted, or cut off
             return text[start:].replace('\\"', '"').replace("\\\\", "\\"), len(text)
         return content, end
-    elif quote == "'":
-        return _python_list(text, start)
-    elif text.startswith('"', match.end()) and not text.startswith('",', match.end()):  # CSV
+    elif (
+        quote == '"'
+        and text.startswith('"', match.end())
+        and not text.startswith('",', match.end())
+    ):
         end = _end(_CSV_FIELD, text, start)
         return text[start:end].replace('""', '"'), end
     return None
@@ -244,23 +271,3 @@ def _unwrap(text: str, match: re.Match[str]) -> tuple[str, int] | None:
 def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
     match = pattern.match(text, start)
     return match.end() if match else start
-
-
-def _unescape(match: re.Match[str]) -> str:
-    code = match[1]
-    if code[0] == "x":
-        return chr(int(code[1:], 16))
-    return {"n": "\n", "r": "\r", "t": "\t"}.get(code, code)
-
-
-def _python_list(text: str, start: int) -> tuple[str, int] | None:
-    depth = 0
-    for token in _PYTHON_TOKENS.finditer(text, start):
-        depth += {"[": 1, "]": -1}.get(token[0], 0)
-        if depth == 0:
-            try:
-                with warnings.catch_warnings(action="ignore"):  # about escapes in the log's text
-                    return json.dumps(ast.literal_eval(text[start : token.end()])), token.end()
-            except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-                break
-    return None

@@ -4,7 +4,7 @@ from collections import deque
 from enum import Enum, auto
 from typing import Any
 
-from ocpp_tx.audit.logs.scanner import Found
+from ocpp_tx.audit.logs.found import Found
 from ocpp_tx.messages import ACTIONS, Role
 
 _RUN = 3  # this many answered calls of 1.6 in a row are a session whose start the log may lack

@@ -29,3 +29,19 @@ TOPICS: dict[str, tuple[Rule, ...]] = {
 }
 
 RULES: tuple[Rule, ...] = tuple(rule for rules in TOPICS.values() for rule in rules)
+
+ACROSS_EVENTS = frozenset(
+    rule.name
+    for rule in (
+        *TOPICS["Numbering and delivery of events"],
+        event_fields.evse_missing,
+        event_fields.evse_changed,
+        event_fields.stopped_reason_missing,
+        metering.register_decreased,
+        remote_control.remote_start_id_missing,
+        remote_control.remote_start_token_missing,
+        remote_control.stop_of_ended_accepted,
+        remote_control.ongoing_after_ended,
+    )
+)
+"""The rules that take all events with one transactionId to be from one station."""
