@@ -21,6 +21,9 @@ class Span(NamedTuple):
     start: float
     end: float
 
+    def overlaps(self, other: "Span") -> bool:
+        return self.start <= other.end and other.start <= self.end
+
 
 class Timeline:
     """Times are Unix times. It stops growing at `MOST_ENTRIES`."""

@@ -9,9 +9,18 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ocpp_tx.audit import Report, UnreadableLog, audit_logs, html_page
-from ocpp_tx.audit.wording import UNNAMED, counted, energy_of, remarks_on, state_of
+from ocpp_tx.audit.wording import (
+    MEANINGS,
+    UNNAMED,
+    counted,
+    energy_of,
+    name_of,
+    remarks_on,
+    state_of,
+)
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.terminal import printable, say
+from ocpp_tx.csms.ledger.anomaly import Anomaly, in_order
 from ocpp_tx.csms.ledger.record import TransactionRecord
 
 _SHOWN_PER_RULE = 20
@@ -47,8 +56,10 @@ def run(args: argparse.Namespace) -> int:
             advance = add_bar("Adding up", len(report.transactions))
             summarize = _as_json if args.json else _as_line
             summaries = []
+            anomalies: set[Anomaly] = set()
             for record in report.transactions:
                 summaries.append(summarize(record))
+                anomalies.update(() if args.json else record.anomalies)
                 advance(1)
     except UnreadableLog as error:
         raise UsageError(str(error)) from None
@@ -59,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         _print_json(report, summaries)
     else:
-        _print_text(report, summaries)
+        _print_text(report, summaries, anomalies)
     return 1 if report.findings else 0
 
 
@@ -135,11 +146,16 @@ def _print_json(report: Report, transactions: list[str]) -> None:
     print(f'  "notes": {json.dumps(report.notes)}\n}}')
 
 
-def _print_text(report: Report, transactions: list[str]) -> None:
+def _print_text(report: Report, transactions: list[str], anomalies: set[Anomaly]) -> None:
     if transactions:
         print("Transactions")
         for line in transactions:
             _show(f"  {line}")
+        print()
+    if anomalies:
+        print("What the remarks mean")
+        for anomaly in in_order(anomalies):
+            print(f"  {name_of(anomaly)}: {MEANINGS[anomaly]}")
         print()
     if report.findings:
         print("Findings")

@@ -12,7 +12,7 @@ from ocpp_tx.audit import audit_logs
 from ocpp_tx.cli import main
 from ocpp_tx.transport.recording import FrameRecorder
 from tests.audit.sample_site import sample_site
-from tests.audit.talk import START, Talk, simple_charge, started
+from tests.audit.talk import START, Talk, ended, simple_charge, started
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +39,13 @@ def test_text(capsys):
         "",
         "3 transactions and 2 findings in 160 frames; 0 lines skipped.",
     ]
+
+
+def test_a_remark_is_explained_once(capsys):
+    talk = Talk().events(started(wh=1), ended(1), started(wh=1, tx="T2"), ended(1, tx="T2"))
+    Path("odd.log").write_text(talk.recording())
+    assert main(["audit", "odd.log"]) == 0
+    assert capsys.readouterr().out.count("  no last reading: There is no reading from its end") == 1
 
 
 @pytest.mark.parametrize(("log", "status"), [("site.log", 1), ("clean.log", 0)])

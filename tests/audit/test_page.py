@@ -2,13 +2,17 @@
 
 import json
 from html.parser import HTMLParser
+from itertools import pairwise
 
 import pytest
 
 from ocpp_tx.audit import html_page
 from ocpp_tx.audit.html import page
+from ocpp_tx.audit.wording import MEANINGS
+from ocpp_tx.csms import Anomaly
+from tests.audit.hard_site import hard_site
 from tests.audit.sample_site import sample_site
-from tests.audit.talk import TOKEN_ACCEPTED, Talk, audit_text, ended, started
+from tests.audit.talk import TOKEN_ACCEPTED, Talk, audit_text, ended, event, started
 
 ATTACK = '"><img src=x onerror=a()>'
 
@@ -45,6 +49,51 @@ def test_it_draws_statuses_transactions_energy_and_outages(site):
     assert {"bar available", "bar occupied", "bar reserved", "bar faulted"} <= set(classes)
     assert "Offline from 2030-01-02 09:41:40 to 2030-01-02 10:11:40" in site.text
     assert {"EVSE 1", "EVSE 2", "missing seqNo 10", "30,080 Wh"} <= set(site.text)
+
+
+@pytest.fixture(scope="module")
+def hard():
+    return Page(audit_text(hard_site().recording()))
+
+
+def curves(shown):
+    lines = (element["points"] for element in shown.elements if element["tag"] == "polyline")
+    return [[tuple(map(float, point.split(","))) for point in line.split()] for line in lines]
+
+
+def test_a_charge_across_two_charts_runs_to_the_edge_without_a_spike(hard):
+    first, _, _, second, _ = curves(hard)
+    assert (first[-1][0], second[0][0]) == (1000, 0)
+    for curve in (first, second):  # its power is constant
+        slopes = [(y2 - y1) / (x2 - x1) for (x1, y1), (x2, y2) in pairwise(curve)]
+        assert slopes == pytest.approx([slopes[1]] * len(slopes), rel=0.2)
+    assert hard.text.count("71,300 Wh in all") == 2
+
+
+def test_the_legend_explains_all_that_is_drawn(hard):
+    classes = [name.split() for name in hard.values("class") if name]
+    drawn = {words[-1] for words in classes if words[0] == "bar"} | {"exact", "estimated"}
+    assert {"offline", "open", "transaction"} < drawn
+    assert {words[1] for words in classes if words[0] == "key"} == drawn
+
+
+def test_doubt_is_shown_beside_the_figures(hard):
+    assert {"31,000 Wh of it estimated", "refused", "meter reset"} <= set(hard.text)
+    assert MEANINGS[Anomaly.METER_RESET] in hard.source
+
+
+def test_every_anomaly_is_explained():
+    assert set(MEANINGS) == set(Anomaly)
+
+
+def test_a_clock_that_leaps_draws_no_charge_on_the_days_between():
+    talk = Talk().events(
+        started(wh=0, at=-60 * 365 * 86400),
+        event("Updated", 1, wh=500, at=9 * 86400),
+        ended(2, wh=900, at=9 * 86400 + 600),
+    )
+    shown = Page(audit_text(talk.status("Available").recording()))
+    assert shown.values("tag").count("svg") > shown.values("class").count("bar transaction") == 2
 
 
 def test_it_is_self_contained_and_each_link_has_its_target(site):

@@ -1,14 +1,17 @@
 """A station's transactions, statuses and outages, cut into periods that each fit one chart."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from ocpp_tx.audit.timeline import Span, StatusChange
 from ocpp_tx.audit.wording import energy_of, remarks_on, state_of
+from ocpp_tx.csms.ledger.anomaly import Anomaly
+from ocpp_tx.csms.ledger.energy import EnergyQuality
 from ocpp_tx.csms.ledger.record import TransactionRecord
 
 _LONGEST_PERIOD = 24 * 3600
+_CLOCK_JUMPS = frozenset({Anomaly.CLOCK_LEAPT, Anomaly.CLOCK_WENT_BACKWARDS})
 _MOST_POINTS = 300
 _MOST_WH = 1e12  # a curve beyond this is nonsense, and a float could overflow
 
@@ -21,10 +24,28 @@ class Charge(NamedTuple):
     evse_id: int | None
     span: Span
     ended: bool
+    exact: bool
+    steady: bool
+    """Its clock did not jump, so it also ran between any two of its times."""
     energy: str
     description: str
     curve: list[tuple[float, float]]
     offline: list[Span]
+
+    def runs_in(self, period: Span) -> bool:
+        if self.steady:
+            return self.span.overlaps(period)
+        times = (*self.span, *(time for time, _ in self.curve))
+        return any(period.start <= time <= period.end for time in times)
+
+    def curve_in(self, period: Span) -> list[tuple[float, float]]:
+        """Cut off where it crosses an edge, at the height that it has there."""
+        points = [point for point in self.curve if period.start <= point[0] <= period.end]
+        for (before, low), (after, high) in pairwise(self.curve if self.steady else ()):
+            for edge in period:
+                if before < edge < after:
+                    points.append((edge, low + (high - low) * (edge - before) / (after - before)))
+        return sorted(points)
 
 
 class Activity(NamedTuple):
@@ -64,6 +85,8 @@ def charge_of(record: TransactionRecord, anchor: str) -> Charge:
         evse_id=record.evse_id,
         span=Span(min(times), max(times)),
         ended=record.ended,
+        exact=record.energy.quality is EnergyQuality.EXACT,
+        steady=_CLOCK_JUMPS.isdisjoint(record.anomalies),
         energy=energy_of(record),
         description=f"{record.transaction_id}: {', '.join(filter(None, facts))}",
         curve=[(point.timestamp.timestamp(), min(float(point.wh), _MOST_WH)) for point in kept],

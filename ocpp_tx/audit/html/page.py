@@ -11,9 +11,9 @@ from ocpp_tx.audit.html.activity import Activity, Charge, charge_of
 from ocpp_tx.audit.html.chart import Chart, clock
 from ocpp_tx.audit.html.markup import Markup, tag
 from ocpp_tx.audit.report import Report
-from ocpp_tx.audit.wording import UNNAMED, counted, remarks_on, state_of
+from ocpp_tx.audit.wording import MEANINGS, UNNAMED, counted, gaps_of, name_of, state_of
+from ocpp_tx.csms.ledger.payer import Authorization
 from ocpp_tx.csms.ledger.record import TransactionRecord
-from ocpp_tx.messages import ConnectorStatus
 
 # What a browser opens at once. The page says so when it leaves something out.
 _MOST_TRANSACTIONS = 2000
@@ -26,27 +26,28 @@ _HEAD = Markup(
     '<meta http-equiv="Content-Security-Policy" '
     "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
 )
-_LEGEND = [tag("span", status, class_=f"key {status.lower()}") for status in ConnectorStatus]
+_TRANSACTION_HEADINGS = ("Transaction", "Energy", "EVSE", "Token", "First event", "State")
 
 
 def html_page(report: Report) -> str:
     """The report as one self-contained page, in which no secret appears."""
     rows: defaultdict[str, list[Markup]] = defaultdict(list)
     charges: defaultdict[str, list[Charge]] = defaultdict(list)
-    total = Decimal(0)
+    total = estimated = Decimal(0)
     for number, record in enumerate(report.transactions[:_MOST_TRANSACTIONS], start=1):
         charge = charge_of(record, f"transaction-{number}")
         charges[record.station_id].append(charge)
         rows[record.station_id].append(_transaction_row(record, charge))
         total += record.energy.wh or 0
+        estimated += 0 if charge.exact else record.energy.wh or 0
     findings = report.findings[:_MOST_FINDINGS]
     style = Markup(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
     body = tag(
         "main",
         tag("h1", "OCPP audit"),
         tag("p", ", ".join(filter(None, report.logs)), class_="logs"),
-        _summary(report, total),
-        *(tag("p", note, class_="note") for note in _notes(report)),
+        _summary(report, total, estimated),
+        *(tag("p", note, class_=_style_of(note)) for note in _notes(report)),
         *_findings(findings, several_logs=len(report.logs) > 1),
         *_stations(report, charges, rows),
         *_frames(findings),
@@ -55,11 +56,16 @@ def html_page(report: Report) -> str:
     return f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n"
 
 
-def _summary(report: Report, total: Decimal) -> Markup:
+def _summary(report: Report, total: Decimal, estimated: Decimal) -> Markup:
     whole = len(report.transactions) <= _MOST_TRANSACTIONS
+    doubt = tag("small", f"{estimated:,.0f} Wh of it estimated") if estimated else ""
     tiles = (
         ("Transactions", f"{len(report.transactions):,}", ""),
-        ("Known energy" if whole else "Energy of those shown", f"{total:,.0f} Wh", ""),
+        (
+            "Known energy" if whole else "Energy of those shown",
+            Markup(f"{total:,.0f} Wh{doubt}"),
+            "",
+        ),
         ("Findings", f"{len(report.findings):,}", "bad" if report.findings else "good"),
         ("Frames", f"{report.frames:,}", ""),
         ("Lines skipped", f"{report.skipped:,}", ""),
@@ -67,6 +73,10 @@ def _summary(report: Report, total: Decimal) -> Markup:
     return tag(
         "dl", *(tag("div", tag("dt", n), tag("dd", v), class_=style) for n, v, style in tiles)
     )
+
+
+def _style_of(note: str) -> str:
+    return "note warning" if note.startswith("warning") else "note"
 
 
 def _notes(report: Report) -> Iterator[str]:
@@ -81,7 +91,7 @@ def _notes(report: Report) -> Iterator[str]:
 
 def _table(headings: tuple[str, ...], rows: list[Markup]) -> Markup:
     head = tag("thead", tag("tr", *(tag("th", heading) for heading in headings)))
-    return tag("div", tag("table", head, tag("tbody", *rows)), class_="card")
+    return tag("div", tag("table", head, *rows), class_="card")
 
 
 def _findings(findings: tuple[Finding, ...], *, several_logs: bool) -> Iterator[Markup]:
@@ -92,14 +102,19 @@ def _findings(findings: tuple[Finding, ...], *, several_logs: bool) -> Iterator[
     rows = []
     for number, finding in enumerate(findings, start=1):
         place = f"{finding.log}:{finding.line}" if several_logs else str(finding.line)
+        link = tag("a", place, href=f"#frames-{number}")
         cells = (
-            tag("td", tag("a", place, href=f"#frames-{number}")),
-            tag("td", finding.station_id or UNNAMED),
-            tag("td", tag("span", finding.side or "unknown", class_=f"pill {finding.side}")),
+            tag("td", link, class_="name" if several_logs else "whole", data_label="Line"),
+            tag("td", finding.station_id or UNNAMED, class_="name"),
+            tag(
+                "td",
+                tag("span", finding.side or "unknown", class_=f"pill {finding.side}"),
+                data_label="At fault",
+            ),
             tag("td", finding.message, class_="wide"),
-            tag("td", finding.requirement, tag("small", finding.rule)),
+            tag("td", finding.requirement, tag("small", finding.rule), class_="whole"),
         )
-        rows.append(tag("tr", *cells, id=f"finding-{number}"))
+        rows.append(tag("tbody", tag("tr", *cells), id=f"finding-{number}"))
     yield _table(("Line", "Station", "At fault", "What is wrong", "Requirement"), rows)
 
 
@@ -117,33 +132,38 @@ def _stations(
             timeline.outages.get(station_id, []),
         )
         for period in islice(activity.periods(), charts_left):
-            caption = f"{clock(period.start)} to {clock(period.end)} UTC, by the station's clock"
-            svg = Chart(activity, period).svg()
-            yield tag(
-                "figure", svg, tag("figcaption", *_LEGEND, tag("span", caption)), class_="card"
-            )
+            yield Chart(activity, period).figure()
             charts_left -= 1
             if not charts_left:
                 note = f"This page draws no more than {counted(_MOST_CHARTS, 'chart')}."
                 yield tag("p", note, class_="note")
         if station_id in rows:
-            headings = ("Transaction", "EVSE", "Token", "First event", "Energy", "State", "Remarks")
-            yield _table(headings, rows[station_id])
+            yield _table(_TRANSACTION_HEADINGS, rows[station_id])
 
 
 def _transaction_row(record: TransactionRecord, charge: Charge) -> Markup:
     quality = record.energy.quality
     pill = None if record.energy.wh is None else tag("span", quality, class_=f"pill {quality}")
-    return tag(
+    token = record.to_json()["id_token"]  # masked there
+    refused = record.authorization is Authorization.REFUSED
+    verdict = tag("span", "refused", class_="pill refused") if refused else None
+    facts = tag(
         "tr",
-        tag("td", tag("code", record.transaction_id)),
-        tag("td", "" if record.evse_id is None else str(record.evse_id)),
-        tag("td", tag("code", record.to_json()["id_token"])),  # masked there
-        tag("td", clock(charge.span.start)),
-        tag("td", charge.energy, " ", pill),
-        tag("td", state_of(record)),
-        tag("td", remarks_on(record), class_="wide"),
-        id=charge.anchor,
+        tag("td", tag("code", record.transaction_id), class_="id"),
+        tag("td", tag("strong", charge.energy), " ", pill, class_="whole"),
+        tag("td", "none" if record.evse_id is None else str(record.evse_id), data_label="EVSE"),
+        tag("td", tag("code", token) if token else "none", " ", verdict, data_label="Token"),
+        tag("td", clock(charge.span.start), class_="whole", data_label="From"),
+        tag("td", state_of(record), class_="whole"),
+    )
+    items = [tag("li", gaps)] if (gaps := gaps_of(record)) else []
+    items += [
+        tag("li", name_of(anomaly), tag("span", f": {MEANINGS[anomaly]}"))
+        for anomaly in record.anomalies
+    ]
+    remarks = tag("td", tag("ul", *items), colspan=len(_TRANSACTION_HEADINGS))
+    return tag(
+        "tbody", facts, tag("tr", remarks, class_="remarks") if items else None, id=charge.anchor
     )
 
 
