@@ -3,7 +3,11 @@
 import argparse
 import math
 import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import islice
+from pathlib import Path
+from typing import get_args
 from urllib.parse import unquote, urlsplit
 
 from rich.console import Console
@@ -13,12 +17,17 @@ from websockets.uri import parse_uri
 
 from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
+from ocpp_tx.cli.printed_bills import command_line, printed_bills
 from ocpp_tx.cli.terminal import printable, say
 from ocpp_tx.messages import IdToken, IdTokenKind
 from ocpp_tx.testing.conformance.csms.bench import Handshake
-from ocpp_tx.testing.fuzzing.black_box import BlackBox, Flaw, Unreachable
+from ocpp_tx.testing.fuzzing.black_box import BlackBox, Flaw, Trial, Unreachable
+from ocpp_tx.testing.fuzzing.deliveries import Chargers
+from ocpp_tx.testing.fuzzing.true_bills import Billed, TrueBill, always_wrong, difference, write_csv
+from ocpp_tx.transport.recording import FrameRecorder
 
 _OWN_STATION_ID = "ocpp-tx-fuzz"
+_REPLIES_FOR_THE_BILLS = 12  # the command may take as long as this many
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +41,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many (default: 100)",
     )
+    add(
+        "--chargers",
+        choices=get_args(Chargers),
+        default="own",
+        help="whose charges to send: lawful is all that OCPP allows (default: own)",
+    )
+    add(
+        "--bills",
+        metavar="COMMAND",
+        help="a program that prints the backend's bills as JSON or CSV, to compare with the truth",
+    )
+    add("--expected", metavar="FILE", help="write the true bills there, as CSV")
+    add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
     add("--seed", type=int, metavar="N", help="send the deliveries of an earlier run again")
     add(
         "--token",
@@ -54,37 +76,97 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     url, handshake = _target(args)
+    command = None if args.bills is None else command_line(args.bills)
     seed = secrets.randbelow(10**6) if args.seed is None else args.seed
-    box = BlackBox(url, handshake, timeout=args.timeout, evses=args.evses)
-    try:
-        box.register()
-    except Unreachable as error:
-        raise UsageError(str(error)) from None
-    say(f"Fuzzing {url.partition('?')[0]} with --seed {seed}")
+    with ExitStack() as stack:
+        with _naming(args.record):
+            recorder = (
+                None if args.record is None else stack.enter_context(FrameRecorder(args.record))
+            )
+        if args.expected is not None:
+            with _naming(args.expected):
+                Path(args.expected).open("a").close()  # fail before anything is sent
+        box = BlackBox(
+            url,
+            handshake,
+            timeout=args.timeout,
+            evses=args.evses,
+            chargers=args.chargers,
+            recorder=recorder,
+        )
+        try:
+            box.register()
+        except Unreachable as error:
+            raise UsageError(str(error)) from None
+        say(f"Fuzzing {url.partition('?')[0]} with --seed {seed}")
+        if args.expected is not None:  # An interrupted run writes it too.
+            stack.callback(_write_expected, args.expected, box.true_bills)
+        sent, findings = _send(
+            box, islice(box.trials(seed, args.token), args.deliveries), args.deliveries
+        )
+    if command is None:
+        print("Bills were not compared: --bills COMMAND does that.")
+    else:
+        names = {bill.transaction_id for bill in box.true_bills if bill.charge.billable}
+        billed = printed_bills(command, names, timeout=_REPLIES_FOR_THE_BILLS * args.timeout)
+        findings += _compare(box.true_bills, billed)
+    verdict = f"{findings or 'no'} {'finding' if findings == 1 else 'findings'}"
+    done = f"{sent} of {args.deliveries} deliveries, {box.events_sent} events"
+    print(f"{done}, {verdict} (--seed {seed})")
+    return 1 if findings else 0
+
+
+def _send(box: BlackBox, trials: Iterable[Trial], total: int) -> tuple[int, int]:
+    """Prints the findings. Gives how many deliveries were sent, and how many findings there are."""
     flaws: dict[str, Flaw] = {}
     sent, console = 0, Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    deliveries = islice(box.deliveries(seed, args.token), args.deliveries)
     try:
         with bar:
-            for delivery in bar.track(deliveries, args.deliveries, description="deliveries"):
+            for trial in bar.track(trials, total, description="deliveries"):
                 sent += 1
-                found = box.flaws(delivery)
+                found = box.flaws(trial.delivery)
                 new = {flaw.rule: flaw for flaw in found if flaw.rule not in flaws}
                 flaws |= new
                 if any(flaw.fatal for flaw in found):
                     break
                 for rule, flaw in new.items():
-                    flaws[rule] = box.shrunk(delivery, flaw)
+                    flaws[rule] = box.shrunk(trial, flaw)
     finally:  # An interrupted run keeps its findings.
         for flaw in flaws.values():
             print(printable(f"{flaw.rule}: {flaw.message}"))
-            print(*(f"    {printable(line)}" for line in flaw.exchange.split("\n")), "", sep="\n")
-    verdict = f"{len(flaws) or 'no'} {'finding' if len(flaws) == 1 else 'findings'}"
-    done = f"{sent} of {args.deliveries} deliveries, {box.events_sent} events"
-    print(f"{done}, {verdict} (--seed {seed})")
-    return 1 if flaws else 0
+            lines = flaw.exchange.split("\n")
+            lines += [f"The charger: {'; '.join(flaw.traits)}"] * bool(flaw.traits)
+            print(*(f"    {printable(line)}" for line in lines), "", sep="\n")
+    return sent, len(flaws)
+
+
+def _compare(true_bills: Sequence[TrueBill], billed: Billed) -> int:
+    """Prints each difference, and gives their number."""
+    compared = [bill for bill in true_bills if bill.charge.billable]
+    wrong = [(bill, found) for bill in compared if (found := difference(bill, billed))]
+    for _, found in wrong:
+        print(printable(found))
+    if suspects := always_wrong(compared, [bill for bill, _ in wrong]):
+        print(f"Always wrong with: {'; '.join(suspects)}")
+    unsettled = len(true_bills) - len(compared)
+    rest = f" OCPP does not settle the other {unsettled}." if unsettled else ""
+    print(f"{len(compared)} bills were compared, and {len(wrong) or 'none'} differed.{rest}")
+    return len(wrong)
+
+
+def _write_expected(path: str, true_bills: Sequence[TrueBill]) -> None:
+    with _naming(path), Path(path).open("w", encoding="utf-8", newline="") as file:
+        write_csv(file, true_bills)
+
+
+@contextmanager
+def _naming(path: str | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
 
 
 def _target(args: argparse.Namespace) -> tuple[str, Handshake]:

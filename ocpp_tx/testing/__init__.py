@@ -3,10 +3,11 @@
 `ocpp_tx.testing.strategies` and `check_backend` need the `testing` extra; the rest does not.
 """
 
-from ocpp_tx.testing.fuzzing.backend_check import BackendFault, check_backend, replay_events
+from ocpp_tx.testing.fuzzing.backend_check import check_backend
 from ocpp_tx.testing.fuzzing.calls import Call, Reconnect
 from ocpp_tx.testing.fuzzing.charges import Charge
 from ocpp_tx.testing.fuzzing.deliveries import Delivery
+from ocpp_tx.testing.fuzzing.replay import BackendFault, replay_events
 from ocpp_tx.testing.simulation.system import RuleBroken, Simulation
 from ocpp_tx.testing.simulation.views import BackendView, ExchangeView, NetworkView, StationView
 

@@ -12,8 +12,9 @@ from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 
 TOKENS = csms.TokenTable(
-    (IdToken(id_token=card, type="ISO14443"), IdTokenInfo(status="Accepted"))
+    (IdToken(id_token=card, type=kind), IdTokenInfo(status="Accepted"))
     for card in ("CARD1", "CARD2", "CARD3", *OTHER_CARDS)
+    for kind in ("ISO14443", "eMAID")
 )
 PATIENCE = timedelta(days=60)
 """How long after the last message a charge may take to reach the feed."""

@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from random import Random
 
-from ocpp_tx.testing.fuzzing.chargers.plans import choose_plan, simpler
-from ocpp_tx.testing.fuzzing.deliveries import deliver, simplest
+from ocpp_tx.testing.fuzzing.chargers.plans import choose_plan
+from ocpp_tx.testing.fuzzing.deliveries import deliver
+from ocpp_tx.testing.fuzzing.shrinking import in_order, plainest, simplest
 from property_tests.bills.feed import bills_of
 from property_tests.bills.promises import figure, is_exact, kept
 
@@ -16,8 +17,8 @@ def plan_of(seed):
     return choose_plan(Random(seed).choice, faulty=seed % 3 > 0)
 
 
-def delivery_of(seed, plan=None):
-    return deliver(Random(f"order {seed}").choice, plan or plan_of(seed))
+def delivery_of(seed):
+    return in_order(seed, plan_of(seed))
 
 
 def outcomes(delivery):
@@ -31,19 +32,13 @@ def broken(delivery):
 
 def cut_down(seed):
     """The seed's delivery, with all taken away that its broken promises do not need."""
-    plan = plan_of(seed)
     if not (wanted := broken(delivery_of(seed))):
         return delivery_of(seed)
 
     def fails(delivery):
         return wanted <= broken(delivery)
 
-    def orders(plan):
-        return deliver(lambda options: options[0], plan), delivery_of(seed, plan)
-
-    while smaller := next((p for p in simpler(plan) if any(map(fails, orders(p)))), None):
-        plan = smaller
-    return simplest(next(filter(fails, orders(plan))), fails, drops=False)
+    return simplest(plainest(plan_of(seed), seed, deliver, fails), fails, drops=False)
 
 
 class Tally:

@@ -1,52 +1,52 @@
 """Generated deliveries against a backend that is only a URL.
 
-Its bills cannot be seen from outside, so it is held to what can: it acknowledges every event, its
-frames obey OCPP, and an event that comes again gets the verdict that it got before.
+It is held to what can be seen from outside: it acknowledges every event, its frames obey OCPP, and
+an event that comes again gets the verdict that it got before. The true bills are kept for whoever
+can see its own.
 """
 
 import random
-import re
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import count
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
 
-from attrs import frozen
+from attrs import evolve, frozen
 
-from ocpp_tx.audit import Conversation
-from ocpp_tx.messages import IdToken, Role, TransactionEventRequest
+from ocpp_tx.messages import IdToken
 from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import Handshake, Refused
 from ocpp_tx.testing.conformance.csms.benches.network import Network
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Call, Error, Peer, timestamp
+from ocpp_tx.testing.conformance.peer import Error, Peer, timestamp
 from ocpp_tx.testing.conformance.transcript import Transcript
-from ocpp_tx.testing.fuzzing.calls import Reconnect
-from ocpp_tx.testing.fuzzing.charges import payload_of, renamed
-from ocpp_tx.testing.fuzzing.deliveries import Delivery, choose_delivery, simplest
-from ocpp_tx.testing.simulation.exchange import describe_frame
+from ocpp_tx.testing.fuzzing.calls import Call, Wire, is_boot, well_formed
+from ocpp_tx.testing.fuzzing.chargers.building import longest
+from ocpp_tx.testing.fuzzing.chargers.plans import Plan, choose_plan
+from ocpp_tx.testing.fuzzing.chargers.traits import OPEN_TO_READING, OTHER_STATIONS, T
+from ocpp_tx.testing.fuzzing.choices import Choose
+from ocpp_tx.testing.fuzzing.deliveries import (
+    Chargers,
+    Delivery,
+    choose_delivery,
+    deliver,
+    identity,
+    special,
+)
+from ocpp_tx.testing.fuzzing.shrinking import Fails, in_order, plainest, simplest
+from ocpp_tx.testing.fuzzing.station_answers import answer
+from ocpp_tx.testing.fuzzing.transcripts import audit, record, written
+from ocpp_tx.testing.fuzzing.true_bills import TrueBill, true_bills
+from ocpp_tx.transport.recording import FrameRecorder
 
-_BOOT = {"reason": "PowerUp", "chargingStation": {"vendorName": "ocpp_tx", "model": "fuzz"}}
 _BOOT_ATTEMPTS = 3
 _LONGEST_PENDING = 60  # seconds
 _MOST_TRIES_TO_SHRINK = 40
-_MOST_LINES_SHOWN = 40
-_ARROWS = {"sent": "->", "received": "<-"}
-_REJECTED = (
-    "CancelReservation", "ChangeAvailability", "ClearCache", "RequestStartTransaction",
-    "RequestStopTransaction", "ReserveNow", "Reset",
-)  # fmt: skip
-_REFUSALS: dict[str, Json] = {
-    **{action: {"status": "Rejected"} for action in _REJECTED},
-    "GetBaseReport": {"status": "NotSupported"},
-    "GetReport": {"status": "NotSupported"},
-    "CostUpdated": {},
-    "DataTransfer": {"status": "UnknownVendorId"},
-    "GetLocalListVersion": {"versionNumber": 0},
-    "SendLocalList": {"status": "Failed"},
-    "TriggerMessage": {"status": "NotImplemented"},
-}
+_MOST_TRIES_TO_DROP_TRAITS = 160
 
 
 class Unreachable(Exception):
@@ -58,6 +58,7 @@ class Flaw:
     rule: str
     message: str
     exchange: str
+    traits: tuple[str, ...]
     fatal: bool = False
     """Going on would only wait for the same silence."""
 
@@ -67,16 +68,35 @@ class _Broken(Exception):
         self.rule, self.message, self.fatal = rule, message, fatal
 
 
+class Trial(NamedTuple):
+    delivery: Delivery
+    plainest: Callable[[Fails], Delivery]
+    """Gives one that fails too, from a charger with fewer traits."""
+
+
 class BlackBox:
     """It connects to `url` and nowhere else. Each delivery is sent under new transaction ids."""
 
-    def __init__(self, url: str, handshake: Handshake, *, timeout: float, evses: int) -> None:
+    def __init__(
+        self,
+        url: str,
+        handshake: Handshake,
+        *,
+        timeout: float,
+        evses: int,
+        chargers: Chargers,
+        recorder: FrameRecorder | None,
+    ) -> None:
         self.events_sent = 0
+        self.true_bills: list[TrueBill] = []
+        """Of each delivery that was sent to its end."""
         self._network, self._handshake = Network(url, timeout=timeout), handshake
-        self._timeout, self._evses = timeout, evses
+        self._timeout, self._evses, self._chargers = timeout, evses, chargers
+        self._recorder = recorder
+        self._station_id = unquote(urlsplit(url).path.rpartition("/")[2])
         self._prefixes = (f"fuzz-{run}-{n}" for run in [secrets.token_hex(5)] for n in count(1))
         self._peer = self._new_peer("")
-        self._owed: list[TransactionEventRequest | Reconnect] = []
+        self._owed: list[Wire] = []
 
     def register(self) -> None:
         """Boot, and report the connectors. Raises `Unreachable`."""
@@ -84,61 +104,71 @@ class BlackBox:
         try:
             self._connect()
             self._boot()
-            for evse_id in range(1, self._evses + 1):
-                status = {"connectorStatus": "Available", "evseId": evse_id, "connectorId": 1}
-                now = timestamp(datetime.now(UTC))
-                self._peer.outcome(
-                    self._peer.send("StatusNotification", status | {"timestamp": now})
-                )
         except _Broken as error:
             raise Unreachable(error.message) from None
         except Failed as error:
             raise Unreachable(_first_line(error)) from None
         finally:
-            self._peer.close()
+            self._hang_up()
 
-    def deliveries(self, seed: int, tokens: Sequence[IdToken]) -> Iterator[Delivery]:
-        """The same for the same seed, but for their times, which lie an hour or two back."""
-        choose = random.Random(seed).choice
-        start = datetime.now(UTC).replace(minute=0, second=0) - timedelta(hours=1)
+    def trials(self, seed: int, tokens: Sequence[IdToken]) -> Iterator[Trial]:
+        """The same for the same seed, but for their times, which lie in the recent past."""
+        rng, now = random.Random(seed), datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+        while self._chargers == "own":
+            start = now - timedelta(hours=1)
+            own = choose_delivery(rng.choice, evses=self._evses, tokens=tokens, start=start)
+            yield Trial(own, partial(_unchanged, own))
+
+        def delivered(choose: Choose, plan: Plan) -> Delivery:
+            midnight = (now - longest(plan)).replace(hour=0, minute=0, second=0)
+            return deliver(choose, plan, cards=[each.id_token for each in tokens], start=midnight)
+
+        faulty = self._chargers == "faulty"
+        # The backend knows cards alone, and every lawful charge is to have a bill to compare.
+        without = {T.CONTRACT, *OTHER_STATIONS, *(() if faulty else OPEN_TO_READING)}
         while True:
-            yield choose_delivery(choose, evses=self._evses, tokens=tokens, start=start)
+            plan = choose_plan(rng.choice, faulty=faulty, evses=self._evses, without=without)
+            order = rng.getrandbits(32)
+            yield Trial(in_order(order, plan, delivered), partial(plainest, plan, order, delivered))
 
     def flaws(self, delivery: Delivery) -> list[Flaw]:
         """Send one delivery over a new connection, and name each rule that the backend broke."""
         prefix = next(self._prefixes)
         self._peer = self._new_peer(prefix)
-        self._owed = [
-            step
-            if isinstance(step, Reconnect)
-            else renamed(step, f"{prefix}-{step.transaction_info.transaction_id}")
-            for step in delivery.steps
-        ]
+        names = {name: f"{prefix}-tx-{n}" for n, name in enumerate(delivery.energy_wh, 1)}
+        self._owed = [_renamed(step, names) for step in delivery.calls]
         broken: dict[str, _Broken] = {}
         try:
             self._connect()
-            for breach in self._deliver():
+            for breach in self._deliver(self._steady(delivery)):
                 broken.setdefault(breach.rule, breach)
+            self.true_bills += true_bills(delivery, names)
         except _Broken as error:
             broken[error.rule] = error
         except Failed as error:
             broken["invalid-frame"] = _Broken("invalid-frame", _first_line(error))
         finally:
-            exchange = _written(self._peer.transcript)
-            self._peer.close()
-        for breach in _audit(self._peer.transcript):
-            broken.setdefault(breach.rule, breach)
+            exchange = written(self._peer.transcript)
+            self._hang_up()
+        for rule, message in audit(self._peer.transcript):
+            broken.setdefault(rule, _Broken(rule, message))
         return [
-            Flaw(rule=each.rule, message=each.message, exchange=exchange, fatal=each.fatal)
+            Flaw(
+                rule=each.rule,
+                message=each.message,
+                exchange=exchange,
+                traits=special(delivery),
+                fatal=each.fatal,
+            )
             for each in broken.values()
         ]
 
-    def shrunk(self, delivery: Delivery, flaw: Flaw) -> Flaw:
-        """The same flaw, shown by as few events as a few dozen more deliveries can find."""
-        shown, tries = [flaw], count(1)
+    def shrunk(self, trial: Trial, flaw: Flaw) -> Flaw:
+        """The same flaw, shown by as little as a bounded number of further deliveries can find."""
+        shown = [flaw]
 
-        def fails(smaller: Delivery) -> bool:
-            if next(tries) > _MOST_TRIES_TO_SHRINK:
+        def fails(tries: Iterator[int], smaller: Delivery) -> bool:
+            if next(tries, None) is None:
                 return False
             found = self.flaws(smaller)
             if any(each.fatal for each in found):
@@ -148,14 +178,22 @@ class BlackBox:
 
         with suppress(TimeoutError):
             if not flaw.fatal:
-                simplest(delivery, fails)
+                plain = trial.plainest(partial(fails, iter(range(_MOST_TRIES_TO_DROP_TRAITS))))
+                simplest(plain, partial(fails, iter(range(_MOST_TRIES_TO_SHRINK))))
         return shown[-1]
 
     def _new_peer(self, prefix: str) -> Peer:
-        transcript = Transcript(started_at=self._network.now())
         return Peer(
-            answer=self._answer, transcript=transcript, timeout=self._timeout, id_prefix=prefix
+            answer=lambda call: answer(call, [*filter(None, map(_transaction_id, self._owed))]),
+            transcript=Transcript(started_at=self._network.now()),
+            timeout=self._timeout,
+            id_prefix=prefix,
         )
+
+    def _hang_up(self) -> None:
+        self._peer.close()
+        if self._recorder is not None:
+            record(self._peer.transcript, self._recorder, self._station_id)
 
     def _connect(self) -> None:
         self._peer.close()
@@ -166,39 +204,53 @@ class BlackBox:
 
     def _boot(self) -> None:
         for attempt in range(1, _BOOT_ATTEMPTS + 1):
-            answer = self._peer.call("BootNotification", _BOOT)
-            status, interval = answer.get("status"), answer.get("interval")
+            reply = self._peer.call("BootNotification", Call.boot().payload)
+            status, interval = reply.get("status"), reply.get("interval")
             if status == "Accepted":
-                return
+                break
             soon = isinstance(interval, int) and 0 <= interval <= _LONGEST_PENDING
             if status != "Pending" or not soon or attempt == _BOOT_ATTEMPTS:
-                raise Unreachable(f"the backend answers BootNotification with {status!s:.50}")
+                problem = f"the backend answers BootNotification with {status!s:.50}"
+                raise _Broken("connection-refused", problem, fatal=True)
             self._peer.wait(interval or 1)  # B02.FR.04
+        for evse_id in range(1, self._evses + 1):  # B01.FR.05
+            report = {"connectorStatus": "Available", "evseId": evse_id, "connectorId": 1}
+            report["timestamp"] = timestamp(datetime.now(UTC))
+            self._peer.outcome(self._peer.send("StatusNotification", report))
 
-    def _deliver(self) -> Iterator[_Broken]:
-        verdicts: dict[tuple[str, int], str] = {}
+    def _steady(self, delivery: Delivery) -> set[int]:
+        """The charges whose verdicts must not change. ConcurrentTx may, for a shared card."""
+        payers = [charge.payer for charge in delivery.charges]
+        if self._chargers == "own":
+            return set(range(len(payers)))
+        unshared = {index for index, payer in enumerate(payers) if payers.count(payer) == 1}
+        return unshared if self._chargers == "lawful" else set()
+
+    def _deliver(self, steady: set[int]) -> Iterator[_Broken]:
+        verdicts: dict[object, str] = {}
         while self._owed:
             step = self._owed[0]
-            if isinstance(step, Reconnect):
+            if not isinstance(step, Call):
                 self._connect()
-            else:
-                name = step.transaction_info.transaction_id
-                reply = self._reply_to(payload_of(step))
-                if isinstance(reply, Error):
+            elif is_boot(step):
+                self._boot()
+            elif isinstance(reply := self._reply_to(step), Error):
+                if step.event and well_formed(step.payload):
                     problem = f"a lawful event got CALLERROR {reply.code}, and is lost"
                     yield _Broken("event-refused", problem)
-                elif step.id_token and isinstance(info := reply.get("idTokenInfo"), dict):
-                    status = str(info.get("status"))[:50]
-                    if status != (first := verdicts.setdefault((name, step.seq_no), status)):
-                        problem = f"an event's token was {first}, and {status} in its copy"
-                        yield _Broken("verdict-changed", problem)
+            elif step.charge in steady and isinstance(info := reply.get("idTokenInfo"), dict):
+                status = str(info.get("status"))[:50]
+                first = verdicts.setdefault(identity(step), status)
+                if status != first and "idToken" in step.payload:
+                    problem = f"an event's token was {first}, and {status} in its copy"
+                    yield _Broken("verdict-changed", problem)
             del self._owed[0]
 
-    def _reply_to(self, event: Json) -> Json | Error:
+    def _reply_to(self, step: Call) -> Json | Error:
         peer = self._peer
         if peer.connected:
-            call = peer.send("TransactionEvent", event)
-            self.events_sent += 1
+            call = peer.send(step.action, step.payload)
+            self.events_sent += step.event is not None
             peer.wait_until(lambda: call.reply is not None)
             if call.reply is not None:
                 return call.reply
@@ -206,59 +258,22 @@ class BlackBox:
             raise _Broken("event-unanswered", f"no reply within {self._timeout:g} s", fatal=True)
         raise _Broken("connection-closed", "the backend hung up instead of answering an event")
 
-    def _answer(self, call: Call) -> Json | Error:
-        """As a station that has its queue to tell about, and no other feature."""
-        if call.action == "GetTransactionStatus":
-            return self._status(call.payload.get("transactionId"))
-        if call.action in ("GetVariables", "SetVariables"):
-            return _unknown_variables(call)
-        return _REFUSALS.get(call.action, Error("NotSupported", "this station only sends events"))
 
-    def _status(self, name: object) -> Json:
-        owed = [step for step in self._owed if not isinstance(step, Reconnect)]
-        if name is None:
-            return {"messagesInQueue": bool(owed)}  # E14.FR.06
-        own = [event for event in owed if event.transaction_info.transaction_id == name]
-        # Every charge was over before its first event was sent.
-        return {"ongoingIndicator": False, "messagesInQueue": bool(own)}
+def _unchanged(delivery: Delivery, _: Fails) -> Delivery:
+    return delivery
 
 
-def _unknown_variables(call: Call) -> Json | Error:
-    verb = call.action[:3].lower()
-    try:
-        results = [
-            {"attributeStatus": "UnknownComponent"}
-            | {key: item[key] for key in ("component", "variable")}
-            for item in call[f"{verb}VariableData"]
-        ]
-    except (KeyError, TypeError):
-        return Error("ProtocolError", "the request lacks a component or a variable")
-    return {f"{verb}VariableResult": results}
+def _transaction_id(step: Wire) -> str | None:
+    if not (isinstance(step, Call) and step.event):
+        return None
+    return str(step.payload["transactionInfo"]["transactionId"])
 
 
-def _audit(transcript: Transcript) -> Iterator[_Broken]:
-    conversation = Conversation()
-    for at, kind, text in transcript.entries:
-        if kind == "connected":
-            conversation.connected(time=at)
-        elif kind == "closed":
-            conversation.disconnected(time=at)
-        else:
-            conversation.frame(text, sender=Role.STATION if kind == "sent" else Role.CSMS, time=at)
-    for finding in conversation.findings:
-        if finding.side is Role.CSMS:
-            message = re.sub(r" o[nf] line \d+", "", finding.message)
-            yield _Broken(finding.rule, f"{message} ({finding.requirement})")
-
-
-def _written(transcript: Transcript) -> str:
-    lines = [
-        f"{_ARROWS[kind]} {describe_frame(text) or '  {}'}"
-        if kind in _ARROWS
-        else f" * {text or kind}"
-        for _, kind, text in transcript.entries[-_MOST_LINES_SHOWN:]
-    ]
-    return "\n".join(lines)
+def _renamed(step: Wire, names: dict[str, str]) -> Wire:
+    if not isinstance(step, Call) or (name := _transaction_id(step)) is None:
+        return step
+    info = step.payload["transactionInfo"] | {"transactionId": names[name]}
+    return evolve(step, payload=step.payload | {"transactionInfo": info})
 
 
 def _first_line(error: Exception) -> str:

@@ -62,12 +62,12 @@ def well_formed(payload: dict[str, Any]) -> TransactionEventRequest | None:
         return None
 
 
-def flagged_offline(step: Wire) -> Wire:
-    if isinstance(step, Reconnect) or step.event is None:
+def flagged_offline(step: Wire, offline: bool = True) -> Wire:
+    if isinstance(step, Reconnect) or step.event is None or bool(step.event.offline) == offline:
         return step
-    return evolve(
-        step, payload=step.payload | {"offline": True}, event=evolve(step.event, offline=True)
-    )
+    payload = {key: value for key, value in step.payload.items() if key != "offline"}
+    payload |= {"offline": True} if offline else {}
+    return evolve(step, payload=payload, event=evolve(step.event, offline=offline or None))
 
 
 def describe(steps: Sequence[Wire]) -> list[str]:
@@ -76,12 +76,12 @@ def describe(steps: Sequence[Wire]) -> list[str]:
     return [
         " * reconnect"
         if isinstance(step, Reconnect)
-        else f"-> {f'{step.station_id} ' * several}{_described(step)}"
+        else f"-> {f'{step.station_id} ' * several}{describe_call(step)}"
         for step in steps
     ]
 
 
-def _described(call: Call) -> str:
+def describe_call(call: Call) -> str:
     payload = call.payload
     if call.action != "TransactionEvent":
         return call.action

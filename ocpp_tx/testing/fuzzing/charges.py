@@ -16,7 +16,7 @@ from ocpp_tx.messages import (
     TransactionEventKind,
     TransactionEventRequest,
 )
-from ocpp_tx.testing.fuzzing.calls import STATION_ID
+from ocpp_tx.testing.fuzzing.calls import STATION_ID, Call, describe
 from ocpp_tx.testing.fuzzing.choices import Choose
 from ocpp_tx.testing.fuzzing.station_configs import choose_points
 from ocpp_tx.testing.simulation.hardware import SimulatedHardware
@@ -67,6 +67,11 @@ class Charge:
     @payloads.default
     def _encoded(self) -> tuple[dict[str, Any], ...]:
         return tuple(map(payload_of, self.events))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """For Hypothesis, which would print every field of every sample."""
+        heading = "; ".join((f"<Charge of {self.energy_wh} Wh", *self.faults, *self.traits))
+        printer.text("\n".join((heading, *describe([*map(Call, self.payloads)]), ">")))
 
 
 def renamed(event: TransactionEventRequest, transaction_id: str) -> TransactionEventRequest:

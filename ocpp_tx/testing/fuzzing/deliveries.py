@@ -1,7 +1,7 @@
 """The ways in which a station's events may reach a backend. None of them may change a bill."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
@@ -63,13 +63,16 @@ class Delivery:
     def __str__(self) -> str:
         return "\n".join(describe(self.calls))
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # Hypothesis would print every field
+
     def __repr__(self) -> str:
-        special = [
+        headings = [
             f"{charge.transaction_id}: {'; '.join(charge.faults + charge.traits)}\n"
             for charge in self.charges
             if charge.faults or charge.traits
         ]
-        return f"<Delivery\n{''.join(special)}{self}\n>"
+        return f"<Delivery\n{''.join(headings)}{self}\n>"
 
 
 def delivery_of(charges: Sequence[Charge], calls: Sequence[Wire]) -> Delivery:
@@ -77,6 +80,11 @@ def delivery_of(charges: Sequence[Charge], calls: Sequence[Wire]) -> Delivery:
     return Delivery(
         charges=tuple(charges), steps=tuple(step for step in steps if step), calls=tuple(calls)
     )
+
+
+def special(delivery: Delivery) -> tuple[str, ...]:
+    """The names of its charges' faults and traits, once each."""
+    return tuple(dict.fromkeys(n for each in delivery.charges for n in each.faults + each.traits))
 
 
 def choose_delivery(
@@ -120,7 +128,7 @@ def deliver(
     upsets: list[_Upset] = [
         *_UPSETS,
         _reboot,
-        _twice,
+        _last_again,
         _reverse,
         *([partial(_drop, charges)] if drops else []),
     ]
@@ -158,18 +166,18 @@ def _numbered(steps: list[Wire]) -> list[Wire]:
     """With message ids. Every other copy of an event keeps that of the first (errata 4.6)."""
     sent: Counter[str] = Counter()
     ids: dict[object, str] = {}
-    numbered = []
+    numbered, prefix = [], "m-" * (len(steps) % 2)  # not every station's are numbers
     for index, step in enumerate(steps):
         if isinstance(step, Call):
             sent[step.station_id] += 1
-            fresh = str(sent[step.station_id])
-            first = ids.setdefault(_identity(step), fresh)
+            fresh = f"{prefix}{sent[step.station_id]}"
+            first = ids.setdefault(identity(step), fresh)
             step = evolve(step, message_id=first if step.event and index % 2 else fresh)
         numbered.append(step)
     return numbered
 
 
-def _identity(step: Wire) -> tuple[int | None, int] | None:
+def identity(step: Wire) -> tuple[int | None, int] | None:
     """The same for the copies of an event."""
     return (step.charge, step.number) if isinstance(step, Call) and step.event else None
 
@@ -199,7 +207,7 @@ def _reverse(_: Choose, steps: list[Wire]) -> None:
     steps.reverse()
 
 
-def _twice(choose: Choose, steps: list[Wire]) -> None:
+def _last_again(choose: Choose, steps: list[Wire]) -> None:
     """The link drops before the last reply comes, so that message is sent again."""
     steps += [choose((Reconnect(), _boot_after(steps[-1]))), flagged_offline(steps[-1])]
 
@@ -226,11 +234,11 @@ _UPSETS: tuple[_Upset, ...] = (_repeat, _move, _outage, _shuffle, _send_again)
 
 
 def _drop(charges: Sequence[Charge], choose: Choose, steps: list[Wire]) -> None:
-    if spare := [index for index, step in enumerate(steps) if _may_be_dropped(step, charges)]:
+    if spare := [index for index, step in enumerate(steps) if may_be_dropped(step, charges)]:
         del steps[choose(spare)]
 
 
-def _may_be_dropped(step: Wire, charges: Sequence[Charge]) -> bool:
+def may_be_dropped(step: Wire, charges: Sequence[Charge]) -> bool:
     """A full queue gives up Updated events (E11.FR.05), and spares the once-only fields.
 
     A faulty charge loses nothing here, since its truth says what all its events show.
@@ -243,30 +251,3 @@ def _may_be_dropped(step: Wire, charges: Sequence[Charge]) -> bool:
     return event.event_type is TransactionEventKind.UPDATED and not (
         event.id_token or event.evse or ReadingContext.TRANSACTION_BEGIN in contexts
     )
-
-
-def simplest(
-    delivery: Delivery, fails: Callable[[Delivery], bool], *, drops: bool = True
-) -> Delivery:
-    """Take away charges and steps for as long as the rest is a lawful delivery that still fails."""
-    while (smaller := next(filter(fails, _smaller(delivery, drops=drops)), None)) is not None:
-        delivery = smaller
-    return delivery
-
-
-def _smaller(delivery: Delivery, *, drops: bool) -> Iterator[Delivery]:
-    charges, steps = delivery.charges, delivery.calls
-    for index in range(len(charges) if len(charges) > 1 else 0):
-        kept = [
-            evolve(step, charge=step.charge - 1)
-            if isinstance(step, Call) and step.charge is not None and step.charge > index
-            else step
-            for step in steps
-            if isinstance(step, Reconnect) or step.charge != index
-        ]
-        yield delivery_of(charges[:index] + charges[index + 1 :], kept)
-    copies = Counter(map(_identity, steps))
-    for index, step in enumerate(steps):
-        name = _identity(step)
-        if name is None or copies[name] > 1 or (drops and _may_be_dropped(step, charges)):
-            yield delivery_of(charges, steps[:index] + steps[index + 1 :])

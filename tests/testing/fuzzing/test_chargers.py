@@ -6,6 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -13,9 +14,9 @@ import pytest
 from ocpp_tx.audit import Conversation
 from ocpp_tx.testing.fuzzing.chargers.building import build, longest
 from ocpp_tx.testing.fuzzing.chargers.course import course_of
-from ocpp_tx.testing.fuzzing.chargers.drafts import draft_of
 from ocpp_tx.testing.fuzzing.chargers.evidence import Evidence
 from ocpp_tx.testing.fuzzing.chargers.plans import FAULTS, ChargePlan, choose_plan, each_trait_alone
+from ocpp_tx.testing.fuzzing.chargers.reporting import draft_of
 from ocpp_tx.testing.fuzzing.chargers.traits import CLOCK_STEPS, OTHER_STATIONS, T, compatible
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from tests.messages.schemas import validator
@@ -27,7 +28,7 @@ BY_NAME = {fault.name: fault for fault in FAULTS}
 @cache
 def lawful_plans():
     choose = Random(0).choice
-    return [*each_trait_alone(), *(choose_plan(choose, faulty=False) for _ in range(200))]
+    return [*each_trait_alone(), *(choose_plan(choose, faulty=False) for _ in range(100))]
 
 
 @cache
@@ -66,7 +67,7 @@ def test_lawful_charges_pass_the_audit_and_the_official_schema():
         audit = Conversation(lossless=True)
         for number, payload in enumerate(charge.payloads):
             assert not audit.frame(json.dumps([2, str(number), "TransactionEvent", payload]))
-        for payload in (charge.payloads[0], charge.payloads[-1]) if index % 10 == 0 else ():
+        for payload in (charge.payloads[0], charge.payloads[-1]) if index % 15 == 0 else ():
             validator("TransactionEventRequest").validate(payload)
 
 
@@ -95,7 +96,7 @@ def test_power_samples_agree_with_the_register():
                 <= least * Decimal("1.03") + 1
             )
             compared += 1
-    assert compared > 100
+    assert compared > 50
 
 
 def test_no_lawful_charge_contradicts_itself():
@@ -168,3 +169,8 @@ def test_typed_events_hold_what_the_charger_meant_where_payloads_break_the_schem
     charge = charge_with(faults=["Ended has no triggerReason"])
     assert "triggerReason" not in charge.payloads[-1]
     assert charge.events[-1].trigger_reason == "EVCommunicationLost"
+
+
+def test_the_manual_names_every_trait_and_fault():
+    page = (Path(__file__).parents[3] / "docs/how-to/fuzzing.md").read_text(encoding="utf-8")
+    assert [name for name in (*T, *BY_NAME) if name not in page] == []

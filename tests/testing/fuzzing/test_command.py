@@ -32,7 +32,8 @@ def test_a_right_backend_gives_no_finding(backend, capsys):
     with backend() as url:
         assert fuzz(f"{url}/ocpp/CS1", deliveries=8) == 0
     out, err = capsys.readouterr()
-    assert re.fullmatch(r"8 of 8 deliveries, \d\d+ events, no findings \(--seed 1\)\n", out)
+    summary = r"8 of 8 deliveries, \d\d+ events, no findings \(--seed 1\)\n"
+    assert re.fullmatch(rf"Bills were not compared: .*\n{summary}", out)
     assert err == f"Fuzzing {url}/ocpp/CS1 with --seed 1\n"
 
 

@@ -12,7 +12,7 @@ from attrs import define, evolve
 from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.testing.fuzzing.calls import Call, well_formed
 from ocpp_tx.testing.fuzzing.chargers.course import Course, course_of
-from ocpp_tx.testing.fuzzing.chargers.drafts import Draft, Json, draft_of
+from ocpp_tx.testing.fuzzing.chargers.drafts import Draft, Json
 from ocpp_tx.testing.fuzzing.chargers.evidence import Evidence
 from ocpp_tx.testing.fuzzing.chargers.faults import (
     READINGS_APART,
@@ -24,6 +24,7 @@ from ocpp_tx.testing.fuzzing.chargers.faults import (
 )
 from ocpp_tx.testing.fuzzing.chargers.garblings import NO_TRIGGER
 from ocpp_tx.testing.fuzzing.chargers.plans import ChargePlan, Plan
+from ocpp_tx.testing.fuzzing.chargers.reporting import draft_of
 from ocpp_tx.testing.fuzzing.chargers.traits import (
     OPEN_TO_READING,
     OTHER_STATIONS,
@@ -105,7 +106,7 @@ def _charge(plan: ChargePlan, index: int, name: str, card: str, place: _Place) -
     elif register is None:
         register = int(10 ** rng.uniform(6.7, 11)) if plan.seed else 5_000_000
         register = (2**32 - 300) * 1000 if T.HUGE_REGISTER in traits else register
-    token = {"idToken": card, "type": "ISO14443"}
+    token = {"idToken": card, "type": "eMAID" if T.CONTRACT in traits else "ISO14443"}
     draft = draft_of(
         traits, course, rng, card=token, register=register, time_of_day=_time_of_day(start)
     )

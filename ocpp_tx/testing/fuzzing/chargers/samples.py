@@ -34,7 +34,6 @@ _PHASES: dict[Trait, tuple[str, ...]] = {
     T.ONE_PHASE: ("L1",),
 }
 _TENTHS = ((0, 4), (4, 3), (7, 3))  # which of each ten steps of the total fall to each phase
-_EXPORTED = 321_000
 _SIGNATURE = {
     "signedMeterData": "T0NNRnx7fXx7fQ==",
     "signingMethod": "ECDSA-secp256r1-SHA256",
@@ -117,8 +116,9 @@ class Meter:
         if traits & {T.INTERVALS, T.INTERVALS_ONLY} and reading.interval is not None:
             yield [self._energy(reading.interval, reading, "Energy.Active.Import.Interval")]
         if T.EXPORT in traits:
-            yield [self._energy(_EXPORTED, reading, "Energy.Active.Export.Register")]
-            yield [self._energy(reading.stated - _EXPORTED, reading, "Energy.Active.Net")]
+            exported = 321_000 + (reading.true - draft.first) // 100  # one phase feeds back
+            yield [self._energy(exported, reading, "Energy.Active.Export.Register")]
+            yield [self._energy(reading.stated - exported, reading, "Energy.Active.Net")]
         if T.REACTIVE in traits:
             yield [_sample(reading.true // 9000, "Energy.Reactive.Import.Register", "varh")]
         if reading.watts is not None:

@@ -53,6 +53,7 @@ class Trait(StrEnum):
     ALIGNED = "clock-aligned readings"
     ALIGNED_APART = "clock-aligned readings in MeterValues"
     ALWAYS_READ = "a reading at each change of state"
+    TRIGGERED = "a triggered reading"
     FIRST_AT_START = "Ended without the first reading"
     FIRST_IN_ENDED = "the first reading only in Ended"
     NO_ENDS = "no first or last reading"
@@ -94,9 +95,11 @@ class Trait(StrEnum):
 
     TOKEN_LATE = "the token named late"
     EVSE_LATE = "the EVSE named late"
+    CONNECTOR_LATE = "the connector named late"
     PARKING = "a start on parking"
     FLOW_STARTS = "a start on energy transfer"
     REMOTE_START = "a remote start"
+    CONTRACT = "a contract id for a token"
     BUTTON = "a start button"
     NO_TOKEN = "no token"
     FIRST_CARD_REFUSED = "a refused card before the one that pays"
@@ -160,7 +163,7 @@ _METER = (
     _one_of(7, T.SPLIT_VALUES, T.SPLIT_VALUES, T.SPLIT_EVENTS),
     _one_of(70, *(T.FREQUENT,) * 80, *(T.DENSE,) * 10, *(T.NO_SAMPLES,) * 39, T.VERY_DENSE),
     _one_of(8, T.ALIGNED, T.ALIGNED_APART),
-    _one_of(4, T.ALWAYS_READ),
+    _one_of(6, T.ALWAYS_READ, T.ALWAYS_READ, T.TRIGGERED),
     _one_of(20, *(T.FIRST_AT_START,) * 25, *(T.FIRST_IN_ENDED,) * 12, T.NO_ENDS, T.NO_METER),
     _one_of(3, T.HISTORY),
     _one_of(5, T.NEWEST_FIRST),
@@ -184,8 +187,9 @@ OF_THE_CHARGE = (
     _one_of(8, *(T.EV_PAUSES, T.EVSE_PAUSES, T.STARTS_LATE) * 2, T.NO_ENERGY),
     _one_of(
         4, *(T.TOKEN_LATE, T.EVSE_LATE) * 3, T.PARKING, T.FLOW_STARTS, T.REMOTE_START, T.BUTTON,
-        T.NO_TOKEN, T.FIRST_CARD_REFUSED,
+        T.NO_TOKEN, T.FIRST_CARD_REFUSED, T.CONNECTOR_LATE,
     ),
+    _one_of(9, T.CONTRACT),
     _one_of(
         4, T.CARD_STOPS, T.CARD_STOPS, T.OTHER_CARD_STOPS, T.MASTER_PASS, T.REMOTE_STOP,
         T.DEAUTHORIZED, T.EMERGENCY, T.OTHER_REASON, T.POWER_CUT,
@@ -215,6 +219,8 @@ _NEVER_TOGETHER: tuple[tuple[Set[Trait], Set[Trait]], ...] = (
     ({T.SHORT}, {T.DENSE, T.VERY_DENSE, T.ALIGNED, T.ALIGNED_APART}),
     ({T.FOLLOWS}, {T.MIDNIGHT}),
     (TOKENLESS, {T.CARD_STOPS, T.OTHER_CARD_STOPS, T.DEAUTHORIZED, T.SAME_CARD}),
+    ({T.CONTRACT}, TOKENLESS | {T.CARD_STOPS}),
+    ({T.NO_SAMPLES}, {T.TRIGGERED}),
 )
 _RIVALS = {
     trait: {

@@ -26,11 +26,11 @@ class Writer:
         self._clock_step = pick(draft.traits, steps, 0)
 
     def events(self) -> list[Json]:
-        payloads, token, evse = [], None, False
+        payloads, token, evse = [], None, None
         for event in self._draft.events:
             if T.REPEATS_FIELDS not in self._traits:
-                token, evse = None, False
-            token, evse = event.token or token, event.names_evse or evse
+                token, evse = None, None
+            token, evse = event.token or token, event.evse or evse
             payloads.append(self._event(event, token, evse))
             if event.trigger in ("Deauthorized", "StopAuthorized"):
                 token = None
@@ -39,7 +39,7 @@ class Writer:
     def meter_values_request(self, reading: Reading) -> Json:
         return {"evseId": self._evse_id, "meterValue": self._meter_values(reading, None)}
 
-    def _event(self, event: Event, token: Json | None, evse: bool) -> Json:
+    def _event(self, event: Event, token: Json | None, evse: str | None) -> Json:
         traits = self._traits
         state = {"chargingState": event.state} if event.state else {}
         payload: Json = {
@@ -50,7 +50,7 @@ class Writer:
             "transactionInfo": {"transactionId": self._transaction_id, **state, **event.info},
         }
         if evse:
-            payload["evse"] = {"id": self._evse_id, "connectorId": 1}
+            payload["evse"] = {"id": self._evse_id} | ({} if evse == "id" else {"connectorId": 1})
         if token:
             payload["idToken"] = dict(token)
         readings = event.readings[:: -1 if T.NEWEST_FIRST in traits else 1]
