@@ -3,7 +3,7 @@
 import argparse
 import time
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 from urllib.parse import unquote, urlsplit
 
@@ -33,6 +33,7 @@ _MEASURANDS = (
     Measurand.CURRENT_IMPORT,
     Measurand.VOLTAGE,
 )
+_METER_STEP = 0.1  # seconds of charging that a kill can take off a simulated meter
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -104,12 +105,13 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
         try:
             url, config = _station(args)
             hardware = LabHardware(config, time.monotonic, power_w=args.power, on_notice=narrate)
-            store = MemoryStationStore() if args.db is None else SqliteStationStore(args.db)
+            disk = MemoryStationStore() if args.db is None else SqliteStationStore(args.db)
+            store = _StoreWithMeters(disk, hardware)
             running = run_station(
                 url,
                 config,
                 hardware=hardware,
-                store=_StoreWithMeters(store, hardware),
+                store=store,
                 handlers=dict.fromkeys(map(request_type, args.accept), serve),
                 tls=arguments.client_tls(args) if args.ca or args.cert else None,
                 record=args.record,
@@ -121,7 +123,9 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
             raise UsageError(f"{error.filename}: {error.strerror}") from None
         tasks = await stack.enter_async_context(anyio.create_task_group())
         stack.callback(tasks.cancel_scope.cancel)
-        tasks.start_soon(Console(charger, hardware, report, say).run)
+        tasks.start_soon(Console(charger, hardware, report, say, store.keep_meters).run)
+        if args.db is not None:
+            tasks.start_soon(store.keep_meters_always)
         await until_stopped(lambda: say(f"dialling {url}; type help for the commands"))
 
 
@@ -160,6 +164,7 @@ class _StoreWithMeters:
     def __init__(self, store: StationStore, hardware: LabHardware) -> None:
         self._store, self._hardware = store, hardware
         self._restored = False
+        self._kept: dict[str, str] = {}
 
     async def load(self) -> Mapping[str, str]:
         stored = await self._store.load()
@@ -169,11 +174,25 @@ class _StoreWithMeters:
         return stored
 
     async def write(self, changes: Mapping[str, str | None]) -> None:
+        if changes and not any(changes.values()):  # on a full disk, deletions must go by themselves
+            await self._store.write(changes)
+            return
         meters = {
             f"simulated-meter/{evse_id}": str(int(self._hardware.energy_wh(evse_id) * 1000))
             for evse_id in self._hardware.bays
         }
-        await self._store.write({**changes, **meters})
+        if changes or meters != self._kept:
+            await self._store.write({**changes, **meters})
+            self._kept = meters
+
+    async def keep_meters(self) -> None:
+        with suppress(StoreError):  # the station reports a failing store at its own next write
+            await self.write({})
+
+    async def keep_meters_always(self) -> None:
+        while True:
+            await anyio.sleep(_METER_STEP)
+            await self.keep_meters()
 
     async def aclose(self) -> None:
         await self._store.aclose()

@@ -1,7 +1,7 @@
 """The lines that `ocpp-tx station` reads on standard input."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from ocpp_tx.cli.terminal import input_lines
@@ -39,14 +39,16 @@ class Console:
         hardware: LabHardware,
         report: Callable[[str], None],
         say: Callable[[str], None],
+        keep_meters: Callable[[], Awaitable[None]],
     ) -> None:
         self._charger, self._hardware, self._report, self._say = charger, hardware, report, say
+        self._keep_meters = keep_meters
 
     async def run(self) -> None:
         async for line in input_lines():
             word, rest = _first_word(line)
             try:
-                self._obey(word.lower(), rest)
+                await self._obey(word.lower(), rest)
             except (ValueError, Violation, KeyError, TypeError) as error:
                 problem = f"missing {error}" if isinstance(error, KeyError) else str(error)
                 if word in ("act", "observe"):
@@ -54,7 +56,7 @@ class Console:
                 else:
                     self._say(f"error: {problem}")
 
-    def _obey(self, word: str, rest: str) -> None:
+    async def _obey(self, word: str, rest: str) -> None:
         if word == "help":
             for line in HELP:
                 self._say(line)
@@ -68,7 +70,9 @@ class Console:
             name, _, value = rest.partition("=")
             self._feed([VariableSet(name.strip(), value.strip())])
         elif word == "status":
-            self._report(dumps(self._status()))
+            status = self._status()
+            await self._keep_meters()  # a meter never goes back behind what it has shown
+            self._report(dumps(status))
         elif word in ("act", "observe"):
             self._report(json.dumps({"result": self._step(word, *_first_word(rest))}))
         else:

@@ -32,6 +32,15 @@ def describe(notice: station.Notice) -> str | None:
             return f"warning: refused a frame: {reason}"
         case station.StoreHealthChanged(failure):
             return f"error: the store failed: {failure}" if failure else "the store works again"
+        case station.AuthorizationLapsed(evse_id):
+            return f"EVSE {evse_id}: the authorization lapsed without a cable"
+        case station.ContactorFaultChanged(evse_id, faulted):
+            news = "error: current flows though it was cut" if faulted else "the current has ceased"
+            return f"EVSE {evse_id}: {news}"
+        case station.MeterHealthChanged(evse_id, failure):
+            return (
+                f"EVSE {evse_id}: {f'warning: {failure}' if failure else 'the meter works again'}"
+            )
     return None
 
 

@@ -3,14 +3,16 @@ This folder routes inputs; each subfolder holds the rules of one concern.
 """
 
 from ocpp_tx.clock import Now
-from ocpp_tx.station.config import Config, ConnectorConfig, EvseConfig
+from ocpp_tx.station.config import Config, ConnectorConfig, Delays, EvseConfig
 from ocpp_tx.station.effects import (
     AllowEnergy,
+    AuthorizationLapsed,
     CallFinished,
     ChargingProfileReceived,
     Command,
     Connect,
     ConnectorChanged,
+    ContactorFaultChanged,
     CostChanged,
     Disconnect,
     Effect,
@@ -20,6 +22,7 @@ from ocpp_tx.station.effects import (
     MessageDropped,
     MessageForDriver,
     MessageRepaired,
+    MeterHealthChanged,
     Notice,
     Persist,
     RegistrationChanged,
@@ -46,8 +49,10 @@ from ocpp_tx.station.inputs import (
     CableUnplugged,
     CallRequested,
     ChargingRateChanged,
+    CustomDataSet,
     EnergyFlowing,
     EvReady,
+    EvsePreparing,
     EvseReady,
     FaultCleared,
     FaultRaised,
@@ -80,6 +85,7 @@ from ocpp_tx.station.variables.definition import VariableDefinition
 
 __all__ = [
     "AllowEnergy",
+    "AuthorizationLapsed",
     "AuthorizationRules",
     "AvailabilitySet",
     "BayOccupied",
@@ -96,12 +102,16 @@ __all__ = [
     "Connect",
     "ConnectorChanged",
     "ConnectorConfig",
+    "ContactorFaultChanged",
     "CostChanged",
+    "CustomDataSet",
+    "Delays",
     "Disconnect",
     "Effect",
     "EnergyFlowing",
     "EvReady",
     "EvseConfig",
+    "EvsePreparing",
     "EvseReady",
     "FaultCleared",
     "FaultRaised",
@@ -119,6 +129,7 @@ __all__ = [
     "MessageDropped",
     "MessageForDriver",
     "MessageRepaired",
+    "MeterHealthChanged",
     "MeterRead",
     "Notice",
     "Now",

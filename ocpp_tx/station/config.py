@@ -1,5 +1,6 @@
 """How a station is built. An impossible configuration is refused here, with its cause."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -33,14 +34,55 @@ OWN_ACTIONS = frozenset({
     "SetVariables", "TriggerMessage", "UnlockConnector",
 })  # fmt: skip
 """What the reducer answers itself."""
+APPROVABLE_ACTIONS = frozenset({"Reset", "SetVariables"})
+
+_POSITIVE: list[Any] = [validators.gt(0), validators.lt(math.inf)]
+_ZERO_OR_MORE: list[Any] = [validators.ge(0), validators.lt(math.inf)]
+
+
+@frozen(kw_only=True, field_transformer=type_checked)
+class Delays:
+    """How long the station waits, in seconds, wherever OCPP has no variable for it."""
+
+    time_to_draw: float = field(default=5.0, validator=_POSITIVE)
+    """After `AllowEnergy`, until an EV that takes nothing is SuspendedEV."""
+    time_to_stop: float = field(default=2.0, validator=_POSITIVE)
+    """After `SuspendEnergy`, until silence and a register at rest mean that the flow has ceased."""
+    contactor_fault: float = field(default=10.0, validator=_POSITIVE)
+    """After `SuspendEnergy`, until current that still flows is a fault."""
+    meter_lag: float = field(default=0.0, validator=_ZERO_OR_MORE)
+    """How old a reading without its own time may be. Ended waits that long."""
+    meter_frozen: float = field(default=math.inf, validator=validators.gt(0))
+    """Of flow, after which a register that has not moved is no first or last reading."""
+    meter_watch: float = field(default=1.0, validator=_POSITIVE)
+    """Between looks at the meter, while a limit or the end of a flow depends on it."""
+    master_pass_choice: float = field(default=60.0, validator=_POSITIVE)
+    """For the holder of a master pass to choose."""
+    queue_hold: float = field(default=1.0, validator=_ZERO_OR_MORE)
+    """After a reconnect, before the queue is sent, so that a question about it comes first."""
+    boot_retry: float = field(default=30.0, validator=_POSITIVE)
+    """Before the next BootNotification if the CSMS names no interval, and up to as much again."""
+    clock_tolerance: float = field(default=2.0, validator=_ZERO_OR_MORE)
+    """A smaller difference from the CSMS's time is latency, and sets no clock."""
+    aligned_tolerance: float = field(default=5.0, validator=_ZERO_OR_MORE)
+    """A clock-aligned sample that is later than this carries its own time, not the boundary's."""
+    store_time: float = field(default=60.0, validator=validators.gt(0))
+    """At least, between two writes that only store the time, which tokens lapse by."""
+    store_retry: float = field(default=1.0, validator=_POSITIVE)
+    """Between the attempts of `run_station` to write to a store that has failed."""
+    shutdown: float = field(default=3.0, validator=_ZERO_OR_MORE)
+    """For the last events to be delivered, when `run_station` is left."""
+    close_link: float = field(default=2.0, validator=_POSITIVE)
+    """For `run_station` to send what is left on a link that it closes."""
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
 class ConnectorConfig:
-    """One connector. A socket has a lock, which the station works; a fixed cable has none."""
+    """One connector. Unless `has_lock` is given, a socket has a lock and a fixed cable none."""
 
     kind: ConnectorKind = field(default=ConnectorKind.S_TYPE2, converter=ConnectorKind)
     fixed_cable: bool = False
+    has_lock: bool | None = None
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
@@ -53,6 +95,8 @@ class EvseConfig:
     max_power_w: int = field(default=22_000, validator=validators.ge(0))
     supply_phases: int = field(default=3, validator=validators.in_((0, 1, 2, 3)))
     allow_reset: bool = True
+    standby_power_w: int = field(default=50, validator=validators.ge(0))
+    """The most that its meter counts while the contactor is open."""
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
@@ -80,8 +124,17 @@ class Config:
     report_criteria: Collection[ComponentCriterion] = tuple(ComponentCriterion)
     host_actions: Collection[str] = ()
     """Actions of the CSMS that the host answers, such as "UpdateFirmware"."""
+    host_approves: Collection[str] = ()
+    """Which of Reset and SetVariables the host may veto, before the station carries them out."""
     host_timeout: float = field(default=10.0, validator=validators.gt(0))
     """Seconds for the host to answer a request, work a lock or sign a reading."""
+    delays: Delays = field(factory=Delays)
+    resume_after_power_loss: bool = False
+    """With authorization off, a cable that is found at power-on starts a new transaction."""
+    time_spent_charging: bool = False
+    """Whether events say for how many seconds energy has flowed."""
+    network_slots: int = field(default=1, validator=[validators.ge(1), validators.le(100)])
+    """How many network profiles the host keeps, numbered from 0."""
     max_queued_messages: int = field(default=10_000, validator=validators.ge(8))
     max_ended_samples: int = field(default=100, validator=validators.ge(2))
     max_cache_entries: int = field(default=10_000, validator=validators.ge(1))
@@ -100,6 +153,8 @@ class Config:
         )
         dialect_of(self)  # checks the limits that it takes
         _check_host_actions(self.host_actions)
+        if others := set(self.host_approves) - APPROVABLE_ACTIONS:
+            raise ValueError(f"host_approves takes Reset and SetVariables, not {min(others)!r}")
         if any(measurand.endswith(".Interval") for measurand in self.measurands):
             raise ValueError("Interval measurands cannot be sampled: report the Register instead")
         if not {ReportBase.CONFIGURATION_INVENTORY, ReportBase.FULL_INVENTORY} <= {
@@ -169,6 +224,8 @@ def _fitted(variable: VariableDefinition[Any], config: Config) -> VariableDefini
     if variable is v.TX_START_POINT and not config.signing_meter:
         unsigned = tuple(point for point in variable.choices if point != Point.DATA_SIGNED)
         return evolve(variable, choices=unsigned)
+    if variable is v.NETWORK_PRIORITY:  # B09.FR.06
+        return evolve(variable, choices=tuple(map(str, range(config.network_slots))))
     return variable
 
 

@@ -11,6 +11,7 @@ from attrs import field, frozen
 
 from ocpp_tx.messages import (
     EVSE,
+    AuthorizeCertificateStatus,
     ChargingProfile,
     ConnectorStatus,
     IdToken,
@@ -31,6 +32,12 @@ class Persist:
     """Write these keys, and delete those set to None: all or none, before any later effect."""
 
     changes: Mapping[str, str | None] = field(repr=lambda changes: f"<{len(changes)} keys>")
+
+    @property
+    def releases(self) -> dict[str, None]:
+        """The deletions of messages that have left the queue, which are safe to write alone."""
+        gone = (key for key, text in self.changes.items() if text is None)
+        return dict.fromkeys(key for key in gone if key.startswith(("event/", "message/")))
 
 
 @frozen
@@ -93,7 +100,7 @@ class SuspendEnergy:
 
 @frozen
 class Lock:
-    """Lock the cable in its socket, and answer with `LockMoved`."""
+    """Lock the cable in, and answer with `LockMoved`."""
 
     evse_id: int
     connector_id: int
@@ -136,6 +143,32 @@ class TokenDecided:
     id_token: IdToken
     refusal: str | None
     info: IdTokenInfo | None
+    certificate_status: AuthorizeCertificateStatus | None = None
+    """What the CSMS said of the contract certificate that came with the token."""
+
+
+@frozen
+class AuthorizationLapsed:
+    """A token was honoured, but no cable that it could charge through came in time."""
+
+    evse_id: int
+    id_token: IdToken
+
+
+@frozen
+class ContactorFaultChanged:
+    """Current flows though it was cut or, with `faulted` false, has ceased to."""
+
+    evse_id: int
+    faulted: bool
+
+
+@frozen
+class MeterHealthChanged:
+    """A meter gives no values, or some that are left out; with `failure` None, it works again."""
+
+    evse_id: int
+    failure: str | None
 
 
 @frozen
@@ -221,7 +254,7 @@ class SecurityEventLogged:
 
 @frozen
 class MessageDropped:
-    """A queued message will never reach the CSMS."""
+    """A message will never reach the CSMS."""
 
     request: Request[Response]
     cause: str
@@ -269,6 +302,9 @@ Notice = (
     | MessageRepaired
     | FrameRefused
     | StoreHealthChanged
+    | AuthorizationLapsed
+    | ContactorFaultChanged
+    | MeterHealthChanged
 )
 """Effects for a display, a log or the host's own features."""
 

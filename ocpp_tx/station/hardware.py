@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from attrs import evolve
 
-from ocpp_tx.messages import ReadingContext, Reason, TriggerReason
-from ocpp_tx.station.authorization import tokens
+from ocpp_tx.messages import HeartbeatRequest, ReadingContext, Reason, TriggerReason
+from ocpp_tx.registers import import_register_wh
+from ocpp_tx.station.authorization import cables, tokens, waiting
 from ocpp_tx.station.inputs import (
     BayOccupied,
     BayVacated,
@@ -13,36 +14,34 @@ from ocpp_tx.station.inputs import (
     CablePlugged,
     CableUnplugged,
     ChargingRateChanged,
-    EnergyFlowing,
+    CustomDataSet,
     EvReady,
+    EvsePreparing,
     EvseReady,
     LocalStop,
     LockMoved,
-    MeterRead,
     SignedDataReady,
 )
 from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.evse import (
-    ALLOWANCE_SPENT,
-    EV_PAUSED,
     STATE_CHANGED,
     Cause,
+    Connector,
     Evse,
     Facts,
     Holder,
     Position,
 )
+from ocpp_tx.station.model.state import Ask
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.points import Point
-from ocpp_tx.station.transactions import locks
+from ocpp_tx.station.transactions import locks, metering, meters, signing
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.life import abort, advance, end, revoke
-from ocpp_tx.station.transactions.power_path import TIME_TO_STOP, allowance_spent, delivered_wh
-from ocpp_tx.station.transactions.samples import record_reading, sample, snapshot
+from ocpp_tx.station.transactions.samples import sample
 from ocpp_tx.station.variables import standard as v
+from ocpp_tx.wire.codec import as_received
 
 _EV_LOST = Cause(TriggerReason.EV_COMMUNICATION_LOST, Reason.EV_DISCONNECTED)
-_METER_WATCH_INTERVAL = 1.0  # seconds between wake-ups while a refused token uses its allowance
 
 # Any other reason for a local stop is an abnormal condition (E06.FR.16).
 _ORDERLY_STOPS = {
@@ -58,62 +57,91 @@ _ORDERLY_STOPS = {
 FactInput = BayOccupied | BayVacated | CablePlugged | CableUnplugged | EvReady | EvseReady
 
 
-def facts_after(evse: Evse, event: FactInput) -> Facts:
-    facts = evse.facts
+def after(turn: Turn, event: FactInput) -> Evse:
+    """The EVSE with this fact, and nothing done about it yet."""
+    evse = turn.evse(event.evse_id)
     match event:
         case BayOccupied() | BayVacated():
-            return evolve(facts, parked=isinstance(event, BayOccupied))
+            return evolve(evse, facts=evolve(evse.facts, parked=isinstance(event, BayOccupied)))
         case EvReady():
-            return evolve(facts, ev_ready=event.ready)
+            return evolve(evse, facts=evolve(evse.facts, ev_ready=event.ready))
         case EvseReady():
-            return evolve(facts, evse_ready=event.ready)
+            return evolve(evse, facts=evolve(evse.facts, evse_ready=event.ready))
     connector = evse.connector(event.connector_id)
-    plugged = isinstance(event, CablePlugged)
-    if plugged and evse.is_connected(connector):
-        return facts
-    at_station, at_ev = facts.at_station, tuple(n for n in facts.at_ev if n != connector.id)
+    moved = evolve(evse, facts=_with_cable_moved(evse, connector, event))
+    if isinstance(event, CableUnplugged):
+        gone = evse.is_connected(connector) and not moved.is_connected(connector)
+        connector = evolve(connector, used_by=None) if gone else connector
+        if not moved.is_occupied(connector):
+            connector = evolve(connector, locked_for=None, cable_max_current=None)
+        return moved.with_connector(connector)
+    if event.cable_max_current is not None:
+        connector = evolve(connector, cable_max_current=event.cable_max_current)
+    if moved.is_connected(connector) and not evse.is_connected(connector):
+        connector = evolve(connector, arrival=cables.arrivals(turn.state) + 1)
+    return moved.with_connector(connector)
+
+
+def _with_cable_moved(
+    evse: Evse, connector: Connector, event: CablePlugged | CableUnplugged
+) -> Facts:
+    facts, this = evse.facts, frozenset({connector.id})
+    move = frozenset[int].union if isinstance(event, CablePlugged) else frozenset[int].difference
     if event.end is not CableEnd.EV and not connector.fixed_cable:
-        at_station = at_station | {connector.id} if plugged else at_station - {connector.id}
-    if event.end is CableEnd.STATION and (not plugged or connector.id not in facts.at_ev):
-        at_ev = facts.at_ev
-    elif plugged:
-        at_ev = (*at_ev, connector.id)
-    return evolve(facts, at_station=at_station, at_ev=at_ev)
+        facts = evolve(facts, at_station=move(facts.at_station, this))
+    if event.end is not CableEnd.STATION:
+        facts = evolve(facts, at_ev=move(facts.at_ev, this))
+    return facts
 
 
 def on_fact(turn: Turn, event: FactInput) -> None:
-    before = turn.evse(event.evse_id)
-    evse = evolve(before, facts=facts_after(before, event))
+    before, evse = turn.evse(event.evse_id), after(turn, event)
     if evse.facts == before.facts:
-        return
-    if isinstance(event, BayOccupied):
+        turn.put(evse)
+    elif isinstance(event, BayOccupied):
         advance(turn, evse, Cause(TriggerReason.EV_DETECTED))
     elif isinstance(event, BayVacated):
         advance(turn, evse, Cause(TriggerReason.EV_DEPARTED, Reason.LOCAL))
-    elif isinstance(event, CablePlugged):
-        _plugged(turn, before, evse)
+    elif isinstance(event, CablePlugged) and evse.is_connected(evse.connector(event.connector_id)):
+        _plugged(turn, event)
     elif isinstance(event, CableUnplugged):
         _unplugged(turn, before, evse, event.connector_id)
     else:
         advance(turn, evse)
 
 
-def _plugged(turn: Turn, before: Evse, evse: Evse) -> None:
-    if connected(turn.state, before) or not connected(turn.state, evse):
+def _plugged(turn: Turn, event: CablePlugged) -> None:
+    waiting.claim_cable(turn, event.evse_id, event.connector_id)
+    anyone, number = Holder(tokens.NO_AUTHORIZATION), event.connector_id
+    free_of_charge = not turn[v.AUTH_ENABLED] and not cables.refusal_to_start(
+        turn, turn.evse(event.evse_id), anyone, number
+    )
+    if free_of_charge:
+        waiting.make_way(turn, event.evse_id, number)
+    before, evse = turn.evse(event.evse_id), after(turn, event)
+    if free_of_charge:
+        ask = Ask(evse_id=evse.id, id_token=anyone.id_token, connector_id=number)
+        evse = tokens.authorize(turn, evse, anyone, ask)
+    elif connected(turn.state, before) or not connected(turn.state, evse):
         advance(turn, evse)
         return
-    anyone = Holder(tokens.NO_AUTHORIZATION)
-    if not turn[v.AUTH_ENABLED] and not tokens.refusal_to_start(turn, evse, anyone):
-        evse = tokens.authorize(turn, evse, anyone)
     advance(turn, evse, Cause(TriggerReason.CABLE_PLUGGED_IN))  # E02.FR.06
 
 
 def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
     connector, was_in_use = evse.connector(connector_id), connected(turn.state, before)
     socket_empty = not connector.fixed_cable and not evse.is_occupied(connector)
-    if socket_empty:
-        evse = evse.with_connector(evolve(connector, locked_for=None))
-    if was_in_use is None or was_in_use.id != connector_id:
+    in_use = was_in_use is not None and was_in_use.id == connector_id
+    ev_left = before.is_connected(connector) and not evse.is_connected(connector)
+    no_ev = not any(map(evse.is_connected, evse.connectors))
+    # Current that was not allowed may be going to the other EV.
+    if ev_left and (no_ev or (in_use and not evse.flow.metered and not _insists(evse))):
+        evse = evolve(
+            evse, facts=evolve(evse.facts, flowing=False), flow=evolve(evse.flow, said=False)
+        )
+    if ev_left and (in_use or was_in_use is None):
+        evse = evolve(evse, facts=evolve(evse.facts, ev_ready=True, preparing=False, phases=None))
+    if not in_use:
         # The cable of a suspended transaction can still be taken away.
         taken = socket_empty and evse.transaction and evse.transaction.connector_id == connector_id
         if taken and evse.authorization:
@@ -121,7 +149,6 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
         else:
             advance(turn, evse)
         return
-    evse = evolve(evse, facts=evolve(evse.facts, flowing=False, ev_ready=True, phases=None))
     if granted := evse.authorization:
         if not turn[v.UNLOCK_ON_EV_SIDE_DISCONNECT]:  # E09.FR.02, E09.FR.03
             evse = evse.with_cable_kept_for(granted.holder)
@@ -133,15 +160,21 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
     advance(turn, evse, _EV_LOST)
 
 
-def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
+def _insists(evse: Evse) -> bool:
+    return evse.under_load and bool(evse.flow.said)
+
+
+def on_preparing(turn: Turn, event: EvsePreparing) -> None:
     evse = turn.evse(event.evse_id)
-    facts = evolve(evse.facts, flowing=event.flowing, phases=event.phases or evse.facts.phases)
-    flow_by = evse.flow_by
-    if event.flowing == (evse.offering is not None):
-        flow_by = None
-    elif event.flowing and flow_by is None:
-        flow_by = turn.now + TIME_TO_STOP
-    advance(turn, evolve(evse, facts=facts, flow_by=flow_by), EV_PAUSED)
+    if evse.facts.preparing and not event.preparing and evse.offering and not evse.facts.flowing:
+        evse = evolve(evse, flow_by=turn.now + turn.delays.time_to_draw)
+    advance(turn, evolve(evse, facts=evolve(evse.facts, preparing=event.preparing)))
+
+
+def on_custom_data(turn: Turn, event: CustomDataSet) -> None:
+    """What no message could carry raises now, and not when a stop is to be reported."""
+    checked = as_received(HeartbeatRequest(custom_data=event.custom_data)).custom_data
+    turn.put(evolve(turn.evse(event.evse_id), custom_data=checked))
 
 
 def on_rate_changed(turn: Turn, event: ChargingRateChanged) -> None:
@@ -149,17 +182,18 @@ def on_rate_changed(turn: Turn, event: ChargingRateChanged) -> None:
 
 
 def on_local_stop(turn: Turn, event: LocalStop) -> None:
+    tokens.withdraw(turn, event.evse_id)
     evse = turn.evse(event.evse_id)
     if event.reason not in _ORDERLY_STOPS:
         abort(turn, evse.id, event.reason)
-    elif evse.authorization is not None:
+    elif evse.authorization is not None or evse.under_load:
         revoke(turn, evse.id, Cause(_ORDERLY_STOPS[event.reason], event.reason))
 
 
 def on_lock_moved(turn: Turn, event: LockMoved) -> None:
     evse = turn.evse(event.evse_id)
     before = evse.connector(event.connector_id)
-    if before.fixed_cable:
+    if not before.has_lock:
         return
     connector, cause = locks.moved(turn, evse.id, before, locked=event.locked), STATE_CHANGED
     answered = before.unlock_calls and not connector.unlock_calls
@@ -168,37 +202,45 @@ def on_lock_moved(turn: Turn, event: LockMoved) -> None:
     advance(turn, evse.with_connector(connector), cause)
 
 
-def on_meter_read(turn: Turn, event: MeterRead) -> None:
-    record_reading(turn, event.evse_id, event.values)
-    if event.evse_id == 0 or (evse := turn.evse(event.evse_id)).offering is None:
-        return
-    if evse.transaction is None and delivered_wh(turn, evse):
-        # The meter shows a flow that nobody announced; it must not go unrecorded.
-        on_energy_flowing(turn, EnergyFlowing(evse.id, True))
-    elif allowance_spent(turn, evse):
-        advance(turn, evse, ALLOWANCE_SPENT)
-
-
 def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     evse = turn.evse(event.evse_id)
-    record_reading(turn, evse.id, event.values)
-    transaction, cause = evse.transaction, Cause(TriggerReason.SIGNED_DATA_RECEIVED)
+    meter = turn.state.meters[evse.id]
+    meters.record_reading(turn, evse.id, event.values)
+    signed = turn.state.meters[evse.id]
+    wh = import_register_wh(signed.values)
+    overtaken = wh is not None and meter.wh is not None and wh < meter.wh
+    transaction = evse.transaction
     if transaction is not None and transaction.ending is not None:
-        if evse.sign_by is not None:
+        metering.take_due(turn, evse.id)
+        # The answer for an earlier sample is no last reading.
+        if evse.sign_by is not None and not (overtaken and evse.samples_due):
             _end(turn, evse.id)
     elif evse.sign_by is not None:
-        signed = evolve(evse, signed=True, sign_by=None, opening=snapshot(turn, evse.id))
-        if transaction is not None:
-            signed = turn.put(signed)
-            begin = sample(turn, evse.id, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
-            report(turn, evse.id, cause.trigger, meter_values=begin)
-            signed, cause = turn.evse(evse.id), STATE_CHANGED
-        advance(turn, signed, cause)
+        _opening_signed(turn, evse)
+        metering.take_due(turn, evse.id)
+    elif evse.samples_due:
+        metering.take_due(turn, evse.id)
     elif transaction is not None and transaction.connector_id and turn[v.SAMPLED_SIGN_READINGS]:
         values = sample(turn, evse.id, v.TX_UPDATED_MEASURANDS, ReadingContext.OTHER)
-        report(turn, evse.id, cause.trigger, meter_values=values)
+        report(turn, evse.id, TriggerReason.SIGNED_DATA_RECEIVED, meter_values=values)
     # The signature vouches for this moment: it must not pass for that of a later begin or end.
-    record_reading(turn, evse.id, [evolve(each, signed_meter_value=None) for each in event.values])
+    plain = tuple(evolve(each, signed_meter_value=None) for each in signed.values)
+    meters.put_meter(turn, evse.id, meter if overtaken else evolve(signed, values=plain))
+
+
+def _opening_signed(turn: Turn, evse: Evse) -> None:
+    opening = meters.snapshot(turn, turn.state.meters[evse.id]) or evse.opening
+    signed = evolve(evse, signed=True, sign_by=None, opening=opening)
+    if evse.transaction is None:
+        advance(turn, signed, Cause(TriggerReason.SIGNED_DATA_RECEIVED))
+        return
+    turn.put(signed)
+    if evse.held:
+        signing.sign_held_event(turn, evse.id)
+    else:
+        begin = sample(turn, evse.id, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
+        report(turn, evse.id, TriggerReason.SIGNED_DATA_RECEIVED, meter_values=begin)
+    advance(turn, turn.evse(evse.id))
 
 
 def _end(turn: Turn, evse_id: int) -> None:
@@ -208,12 +250,10 @@ def _end(turn: Turn, evse_id: int) -> None:
 
 def deadlines(turn: Turn) -> Iterator[float | None]:
     for evse in turn.state.evses:
-        yield from (evse.flow_by, evse.sign_by)
+        yield evse.sign_by
         yield from (connector.lock_by for connector in evse.connectors)
         if evse.authorization is not None:
             yield evse.authorization.plug_in_by
-            if evse.authorization.refused and evse.offering and evse.facts.flowing:
-                yield turn.now + _METER_WATCH_INTERVAL
 
 
 def on_timer(turn: Turn, evse_id: int) -> None:
@@ -224,18 +264,11 @@ def on_timer(turn: Turn, evse_id: int) -> None:
     if turn.is_due((evse := turn.evse(evse_id)).sign_by):
         if evse.transaction is not None and evse.transaction.ending is not None:
             _end(turn, evse_id)  # an unsigned last reading is better than none
-        else:
+        elif evse.authorization is not None:
             abort(turn, evse_id, Reason.OTHER)
-    if turn.is_due((evse := turn.evse(evse_id)).flow_by):
-        facts = evolve(evse.facts, flowing=evse.facts.flowing and evse.offering is not None)
-        advance(turn, evolve(evse, facts=facts, flow_by=None))
+        else:  # it is asked again when a token comes
+            turn.put(evolve(evse, sign_by=None))
+            signing.release_events(turn, evse_id)
     granted = turn.evse(evse_id).authorization
     if granted is not None and turn.is_due(granted.plug_in_by):
-        # C01.FR.26; E03.FR.05, F02.FR.07; E03.FR.15, F02.FR.08
-        timeout = Cause(
-            TriggerReason.EV_CONNECT_TIMEOUT,
-            Reason.TIMEOUT,
-            ends_transaction=Point.PARKING_BAY_OCCUPANCY not in turn[v.TX_STOP_POINT],
-            no_transfer_stopped=True,
-        )
-        revoke(turn, evse_id, timeout)
+        waiting.lapse(turn, evse_id)

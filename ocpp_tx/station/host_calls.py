@@ -1,4 +1,7 @@
-"""Actions outside the station's own blocks: the host serves them, and sends its own."""
+"""Actions outside the station's own blocks: the host serves them, and sends its own.
+
+The host may also have a word on a Reset or a SetVariables, which the station then carries out.
+"""
 
 from collections.abc import Iterator
 
@@ -12,14 +15,20 @@ from ocpp_tx.messages import (
     LogStatusNotificationRequest,
     PublishFirmwareStatusNotificationRequest,
     Request,
+    ResetRequest,
+    ResetResponse,
+    ResetStatus,
     Response,
     Role,
+    SetVariablesRequest,
+    SetVariablesResponse,
 )
 from ocpp_tx.station.effects import CallFinished, RequestReceived
 from ocpp_tx.station.inputs import CallRequested, RequestServed
 from ocpp_tx.station.model.outbox import notify, send_soon
 from ocpp_tx.station.model.state import Served, Waiting
 from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.remote import device_model, reset
 from ocpp_tx.wire import CallError, ErrorCode, Offline, encode
 
 Job = (
@@ -62,27 +71,52 @@ def pass_to_host(turn: Turn, message_id: str, request: Request[Response]) -> Non
             )
         else:
             turn.reply_error(message_id, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served")
-    elif len(state.served) >= _MAX_SERVED:
+    else:
+        _ask_host(turn, message_id, request, request)
+
+
+def seek_approval(turn: Turn, message_id: str, request: Request[Response]) -> None:
+    if not isinstance(request, SetVariablesRequest):
+        _ask_host(turn, message_id, request, request)
+    elif acceptable := device_model.acceptable(turn, request):
+        _ask_host(turn, message_id, request, acceptable)
+    else:
+        device_model.on_set_variables(turn, message_id, request)
+
+
+def _ask_host(
+    turn: Turn, message_id: str, request: Request[Response], shown: Request[Response]
+) -> None:
+    state = turn.state
+    if len(state.served) >= _MAX_SERVED:
         turn.reply_error(message_id, ErrorCode.GENERIC_ERROR, "too many requests are open")
     else:
         ticket = int.from_bytes(turn.draw()[:6])  # one from before a reboot must not fit
         served = Served(ticket, message_id, request, turn.now + state.config.host_timeout)
         turn.state = evolve(turn.state, served=(*state.served, served))
-        turn.emit(RequestReceived(ticket, request))
+        turn.emit(RequestReceived(ticket, shown))
 
 
 def on_request_served(turn: Turn, event: RequestServed) -> None:
     served = next((s for s in turn.state.served if s.ticket == event.ticket), None)
     if served is None:  # too late, or the link has dropped
         return
-    answer, expected = event.response, served.request.response_type
-    if isinstance(answer, CallError):
-        turn.reply_error(served.message_id, ErrorCode(answer.code), answer.description)
-    elif isinstance(answer, expected):
-        turn.reply(served.message_id, answer)
-    else:
-        raise TypeError(f"{served.request.action} needs a {expected.__name__} or a CallError")
     turn.state = evolve(turn.state, served=tuple(s for s in turn.state.served if s is not served))
+    answer, request, message_id = event.response, served.request, served.message_id
+    if isinstance(answer, CallError):
+        turn.reply_error(message_id, ErrorCode(answer.code), answer.description)
+    elif not isinstance(answer, request.response_type):
+        raise TypeError(f"{request.action} needs a {request.response_type.__name__} or a CallError")
+    elif isinstance(request, SetVariablesRequest) and isinstance(answer, SetVariablesResponse):
+        device_model.on_set_variables(turn, message_id, request, answer.set_variable_result)
+    elif isinstance(request, ResetRequest) and _consents(answer):
+        reset.on_reset(turn, message_id, request)
+    else:
+        turn.reply(message_id, answer)
+
+
+def _consents(answer: Response) -> bool:
+    return isinstance(answer, ResetResponse) and answer.status != ResetStatus.REJECTED
 
 
 def deadlines(turn: Turn) -> Iterator[float]:

@@ -1,24 +1,32 @@
 """A frame from the CSMS, and the concern that it goes to."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 from attrs import evolve
 
-from ocpp_tx.messages import RegistrationStatus, Request, Response
+from ocpp_tx.messages import (
+    AuthorizationStatus,
+    AuthorizeResponse,
+    RegistrationStatus,
+    Request,
+    Response,
+    TransactionEventResponse,
+)
 from ocpp_tx.station import host_calls
 from ocpp_tx.station.authorization import token_lists
 from ocpp_tx.station.availability import operative, reservation
 from ocpp_tx.station.effects import FrameRefused, MessageRepaired, Send
 from ocpp_tx.station.inputs import FrameReceived
-from ocpp_tx.station.link import delivery
-from ocpp_tx.station.model.state import LinkPhase
+from ocpp_tx.station.link import delivery, store_health
+from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.remote import control, device_model, reports, reset, triggers
 from ocpp_tx.station.transactions import tariff
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire import ErrorCode, Violation, decode
-from ocpp_tx.wire.channel import Answered, Called, Failed, Ignored, Refused
+from ocpp_tx.wire.channel import Answered, Called, Channel, Failed, Ignored, Refused
 from ocpp_tx.wire.codec import unchecked_payload
 
 HANDLERS: dict[str, Callable[[Turn, str, Any], None]] = {
@@ -51,13 +59,15 @@ _SIZE_LIMITS = {
         v.LIST_BYTES_PER_MESSAGE,
     ),
 }
+_CALLRESULT = re.compile(r"\W*3\s*,").match
 
 
 def on_frame(turn: Turn, event: FrameReceived) -> None:
     if turn.state.connection.phase is not LinkPhase.UP:  # from a link that has been given up
         return
     delivery.heard_from_csms(turn)
-    channel, meaning = turn.state.channel.receive(event.text)
+    before = turn.state.channel
+    channel, meaning = before.receive(event.text)
     turn.state = evolve(turn.state, channel=channel)
     if isinstance(meaning, Called | Answered) and meaning.repairs:
         request = meaning.request if isinstance(meaning, Called) else meaning.call.request
@@ -67,6 +77,8 @@ def on_frame(turn: Turn, event: FrameReceived) -> None:
             _serve(turn, meaning, event.text)
         case Answered():
             delivery.answered(turn, meaning)
+        case Failed() if _CALLRESULT(event.text):
+            _unreadable_result(turn, meaning, before, event.text)
         case Failed():
             delivery.failed(turn, meaning)
         case Refused():
@@ -74,6 +86,29 @@ def on_frame(turn: Turn, event: FrameReceived) -> None:
             turn.emit(FrameRefused(meaning.code, meaning.reason))
         case Ignored():
             turn.emit(FrameRefused(None, meaning.reason))
+
+
+def _unreadable_result(
+    turn: Turn, outcome: Failed[Purpose], channel: Channel[Purpose], text: str
+) -> None:
+    """The request has arrived. And not even a strict station charges on a card that it refuses."""
+    purpose = outcome.call.tag
+    if isinstance(purpose, Lane | Ask):
+        turn.emit(FrameRefused(None, str(outcome.error)))
+    _, read = evolve(channel, dialect=evolve(channel.dialect, strict=False)).receive(text)
+    if isinstance(read, Answered) and _refuses_token(read.response):
+        delivery.answered(turn, read)
+    elif isinstance(purpose, Lane):
+        delivery.delivered(turn, purpose)
+    else:
+        delivery.failed(turn, outcome)
+
+
+def _refuses_token(response: Response) -> bool:
+    if not isinstance(response, AuthorizeResponse | TransactionEventResponse):
+        return False
+    info = response.id_token_info
+    return info is not None and info.status != AuthorizationStatus.ACCEPTED
 
 
 def _serve(turn: Turn, call: Called, text: str) -> None:
@@ -85,10 +120,15 @@ def _serve(turn: Turn, call: Called, text: str) -> None:
             # The station may have to repeat any of it, and must send only what is valid.
             decode(type(request), unchecked_payload(request), strict=True)
         _check_size(turn, request, text)
+        if turn.state.store_failed and request.action in store_health.NEED_THE_STORE:
+            raise Violation(ErrorCode.INTERNAL_ERROR, "the station's store has failed")
     except Violation as violation:
         turn.reply_error(call.message_id, violation.code, str(violation))
         return
-    HANDLERS.get(request.action, host_calls.pass_to_host)(turn, call.message_id, request)
+    if request.action in turn.state.config.host_approves:
+        host_calls.seek_approval(turn, call.message_id, request)
+    else:
+        HANDLERS.get(request.action, host_calls.pass_to_host)(turn, call.message_id, request)
 
 
 def _check_size(turn: Turn, request: Request[Response], text: str) -> None:

@@ -1,6 +1,7 @@
 """All that can happen to a station. Hardware inputs may repeat, bounce and come in any order."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from enum import Enum
 
 from attrs import field, frozen, validators
@@ -8,7 +9,10 @@ from attrs import field, frozen, validators
 from ocpp_tx.messages import (
     EVSE,
     BootReason,
+    CustomData,
     IdToken,
+    IdTokenInfo,
+    OCSPRequestData,
     Reason,
     Request,
     Response,
@@ -47,6 +51,12 @@ class CablePlugged:
     evse_id: int
     connector_id: int = 1
     end: CableEnd = field(default=CableEnd.BOTH, kw_only=True, converter=CableEnd)
+    cable_max_current: int | None = field(
+        default=None,
+        kw_only=True,
+        validator=validators.optional([validators.ge(0), validators.lt(2**31)]),
+    )
+    """What the cable is rated for, in A. The transaction's next event carries it."""
 
 
 @frozen(field_transformer=type_checked)
@@ -75,6 +85,22 @@ class EvseReady:
 
 
 @frozen(field_transformer=type_checked)
+class EvsePreparing:
+    """Whether a cable check or a precharge is under way. Meanwhile the EV is not SuspendedEV."""
+
+    evse_id: int
+    preparing: bool = True
+
+
+@frozen(field_transformer=type_checked)
+class CustomDataSet:
+    """The `customData` of this EVSE's TransactionEvents, until it is set again."""
+
+    evse_id: int
+    custom_data: CustomData | None
+
+
+@frozen(field_transformer=type_checked)
 class EnergyFlowing:
     """Whether current flows: the answer to `AllowEnergy` and `SuspendEnergy`, and any change."""
 
@@ -94,10 +120,19 @@ class ChargingRateChanged:
 
 @frozen(field_transformer=type_checked)
 class MeterRead:
-    """The meter's present values; EVSE 0 is the main meter. The station adds the context."""
+    """The meter's present values; EVSE 0 is the main meter. The station adds the context.
+
+    A value that OCPP cannot carry is left out. No values at all mean that the meter has failed.
+    """
 
     evse_id: int
     values: Sequence[SampledValue]
+    time: datetime | None = field(default=None, kw_only=True)
+    """When the meter showed them, on the clock of `Now.wall`, if that is not now."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.time is not None and self.time.tzinfo is None:
+            raise ValueError("MeterRead.time needs a time zone: use datetime.now(UTC)")
 
 
 @frozen(field_transformer=type_checked)
@@ -119,10 +154,19 @@ class LockMoved:
 
 @frozen(field_transformer=type_checked)
 class TokenPresented:
-    """A card or code was shown. Without `evse_id`, the station picks the likeliest EVSE."""
+    """A card or code was shown. Where the ids leave a choice, the station finds its cable."""
 
     id_token: IdToken
     evse_id: int | None = None
+    connector_id: int | None = None
+    certificate: str | None = field(default=None, kw_only=True, repr=False)
+    """A contract's certificate chain in PEM, for the CSMS to check (C07.FR.06)."""
+    certificate_hash_data: Sequence[OCSPRequestData] = field(default=(), kw_only=True)
+    """What the CSMS needs to ask whether that chain is revoked (C07.FR.02)."""
+    certificate_valid: bool = field(default=False, kw_only=True)
+    """The host has checked the chain, so that the token may do without the CSMS (C07.FR.09)."""
+    verdict: IdTokenInfo | None = field(default=None, kw_only=True)
+    """The word of another authority, such as a payment terminal. No Authorize is then sent."""
 
 
 @frozen(field_transformer=type_checked)
@@ -130,6 +174,7 @@ class StartButtonPressed:
     """Someone asks to charge without a token."""
 
     evse_id: int
+    connector_id: int | None = None
 
 
 @frozen(field_transformer=type_checked)
@@ -196,7 +241,16 @@ class SecurityEventOccurred:
     tech_info: str | None = None
 
 
-Level = BayOccupied | CablePlugged | EvReady | EvseReady | MeterRead | FaultRaised
+Level = (
+    BayOccupied
+    | CablePlugged
+    | EvReady
+    | EvseReady
+    | MeterRead
+    | FaultRaised
+    | EnergyFlowing
+    | CustomDataSet
+)
 """Inputs that can describe the hardware as it is found at power-on."""
 
 
@@ -241,9 +295,11 @@ class Timer:
 
 @frozen(field_transformer=type_checked)
 class PersistFailed:
-    """A `Persist` could not be written. The station stops charging and stays offline."""
+    """A `Persist` could not be written. The station stops charging and hangs up."""
 
     cause: str
+    stored: Mapping[str, str] | None = field(default=None, kw_only=True, repr=False)
+    """What the store does hold. Given that, the station dials again and delivers it."""
 
 
 @frozen
@@ -278,6 +334,8 @@ Input = (
     | CableUnplugged
     | EvReady
     | EvseReady
+    | EvsePreparing
+    | CustomDataSet
     | EnergyFlowing
     | ChargingRateChanged
     | MeterRead

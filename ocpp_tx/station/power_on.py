@@ -6,24 +6,21 @@ from attrs import evolve
 
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import BootReason, Reason, Role
-from ocpp_tx.station import hardware
+from ocpp_tx.station import current, hardware
 from ocpp_tx.station.availability import operative
 from ocpp_tx.station.availability.reservation import expire
 from ocpp_tx.station.config import Config, dialect_of, factory_settings
 from ocpp_tx.station.effects import SuspendEnergy
-from ocpp_tx.station.inputs import FaultRaised, MeterRead, PoweredOn
-from ocpp_tx.station.link import connection
+from ocpp_tx.station.inputs import CustomDataSet, EnergyFlowing, FaultRaised, MeterRead, PoweredOn
+from ocpp_tx.station.link import connection, timekeeping
 from ocpp_tx.station.model import security, stored
-from ocpp_tx.station.model.evse import Connector, Evse, Position
+from ocpp_tx.station.model.evse import Connector, Evse, Meter, Position
 from ocpp_tx.station.model.offline_queue import OfflineQueue
 from ocpp_tx.station.model.state import Clock, Lane, Registration, Running
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.transactions.life import abort
-from ocpp_tx.station.transactions.samples import record_reading
-from ocpp_tx.station.variables import standard as v
+from ocpp_tx.station.transactions.life import abort, advance
+from ocpp_tx.station.transactions.meters import record_reading
 from ocpp_tx.wire.channel import Channel
-
-_OCPP_YEAR = 2020  # a clock that shows an earlier year has not been set
 
 
 def restored(config: Config, event: PoweredOn, now: Now) -> Running:
@@ -36,7 +33,7 @@ def restored(config: Config, event: PoweredOn, now: Now) -> Running:
         settings=factory_settings(config),
         entropy=entropy,
         evses=tuple(_new_evse(config, index + 1) for index in range(len(config.evses))),
-        readings=((),) * (len(config.evses) + 1),
+        meters=(Meter(),) * (len(config.evses) + 1),
         channel=Channel(
             role=Role.STATION,
             id_prefix=blake2b(entropy).hexdigest()[:12],
@@ -47,18 +44,21 @@ def restored(config: Config, event: PoweredOn, now: Now) -> Running:
         queues={lane: OfflineQueue(limit=config.max_queued_messages) for lane in Lane},
     )
     state = stored.restore(state, event.stored)
-    clock_set = event.clock_set and now.wall.year >= _OCPP_YEAR
-    if clock_set or "Heartbeat" not in state.settings[v.TIME_SOURCE]:
-        return state
-    unset_from = tuple(state.queues[lane].next_number for lane in Lane)
-    clock = evolve(state.clock, anchor=(now.monotonic, now.wall), unset_from=unset_from)
+    last = stored.last_time(event.stored)
+    clock = timekeeping.clock_at_power_on(state, now, last, is_set=event.clock_set)
     return evolve(state, clock=clock)
 
 
 def _new_evse(config: Config, evse_id: int) -> Evse:
     built = config.evses[evse_id - 1]
     connectors = tuple(
-        Connector(id=number, fixed_cable=connector.fixed_cable)
+        Connector(
+            id=number,
+            fixed_cable=connector.fixed_cable,
+            has_lock=not connector.fixed_cable
+            if connector.has_lock is None
+            else connector.has_lock,
+        )
         for number, connector in enumerate(built.connectors, 1)
     )
     # Until the reservations have been matched, any EVSE may be one that they held.
@@ -69,22 +69,41 @@ def start(turn: Turn, event: PoweredOn) -> None:
     turn.changes |= stored.boot_changes(event.stored)
     for level in event.levels:  # levels, not edges: a cable left in starts nothing
         if isinstance(level, MeterRead):
-            record_reading(turn, level.evse_id, level.values)
+            record_reading(turn, level.evse_id, level.values, level.time)
         elif isinstance(level, FaultRaised):
             turn.state = operative.with_fault(turn, level)
-        else:
-            evse = turn.evse(level.evse_id)
-            turn.put(evolve(evse, facts=hardware.facts_after(evse, level)))
+        elif isinstance(level, CustomDataSet):
+            hardware.on_custom_data(turn, level)
+        elif not isinstance(level, EnergyFlowing):
+            turn.put(hardware.after(turn, level))
 
     reason = turn.state.registration.reason
     powered_up = reason in (BootReason.POWER_UP, BootReason.UNKNOWN)
     for evse in turn.state.evses:
-        # A process that crashed may have left the contactor closed, and the cable locked.
+        # A process that crashed may have left the contactor closed.
         turn.emit(SuspendEnergy(evse.id))
-        for connector in evse.connectors:
-            if not connector.fixed_cable and evse.is_occupied(connector):
-                turn.put_connector(evse.id, evolve(connector, lock=Position.CLOSED))
+        if evse.transaction is not None:
+            turn.put(evolve(evse, flow=evolve(evse.flow, ceased_at=turn.now)))
         abort(turn, evse.id, Reason.POWER_LOSS if powered_up else Reason.REBOOT)
+    for level in event.levels:
+        if isinstance(level, EnergyFlowing) and level.flowing:
+            evse = turn.evse(level.evse_id)
+            turn.put(evolve(evse, flow=evolve(evse.flow, cut_at=turn.now)))
+            current.on_energy_flowing(turn, level)
+    for evse in turn.state.evses:
+        advance(turn, _as_found(turn, evse))
     expire(turn)
     security.log_event(turn, "StartupOfTheDevice" if powered_up else "ResetOrReboot")
     connection.dial(turn)  # B01.FR.03
+
+
+def _as_found(turn: Turn, evse: Evse) -> Evse:
+    """A cable that is in may still be locked. One that is out is no longer anybody's."""
+    for connector in evse.connectors:
+        if connector.has_lock and evse.is_occupied(connector):
+            connector = evolve(connector, lock=Position.CLOSED)
+        if not evse.is_connected(connector):
+            connector = evolve(connector, used_by=None)
+        evse = evse.with_connector(connector)
+    plugged = any(map(evse.is_connected, evse.connectors))
+    return evolve(evse, resumes=plugged and turn.state.config.resume_after_power_loss)

@@ -7,12 +7,12 @@ from typing import Any
 from attrs import frozen
 
 from ocpp_tx.clock import Now
-from ocpp_tx.station import hardware, host_calls, incoming, inputs, power_on
+from ocpp_tx.station import current, hardware, host_calls, incoming, inputs, power_on
 from ocpp_tx.station.authorization import tokens
 from ocpp_tx.station.availability import operative, reservation, status
 from ocpp_tx.station.effects import CallFinished, Effect, Persist, SuspendEnergy
 from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
-from ocpp_tx.station.link import connection, delivery, store_health
+from ocpp_tx.station.link import connection, delivery, store_health, timekeeping
 from ocpp_tx.station.model import security, stored
 from ocpp_tx.station.model.state import Running, State
 from ocpp_tx.station.model.turn import Turn
@@ -56,8 +56,10 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
             )
         return Step(state, (), None)
     turn = Turn(state._powered, now)
+    timekeeping.follow_host(turn)
     _HANDLERS[type(event)](turn, event)
-    if isinstance(event, inputs.MeterRead) and not turn.effects:  # the most frequent input by far
+    only_read = not (turn.effects or turn.changes) and turn.state.evses is state._powered.evses
+    if only_read and isinstance(event, inputs.MeterRead):  # the most frequent input by far
         return Step(State(state.config, turn.state, state._wake_at), (), state._wake_at)
     return _finish(state._powered, turn)
 
@@ -68,18 +70,22 @@ def _on_timer(turn: Turn, _: inputs.Timer) -> None:
     reservation.expire(turn)
     for evse in turn.state.evses:
         hardware.on_timer(turn, evse.id)
+        current.on_timer(turn, evse.id)
     metering.on_timer(turn)
     host_calls.on_timer(turn)
     connection.on_timer(turn)
 
 
 def _finish(before: Running, turn: Turn) -> Step:
+    current.settle(turn)
     reservation.settle(turn)
+    tokens.resume_charges(turn)
     status.settle(turn)
     resetting = reset.settle(turn)
     delivery.send_next(turn)
 
     changes = turn.changes | stored.differences(before, turn.state)
+    changes |= timekeeping.time_to_store(turn, changes)
     effects = (
         *(effect for effect in turn.effects if isinstance(effect, SuspendEnergy)),
         *([Persist(changes)] if changes else []),
@@ -93,7 +99,8 @@ def _finish(before: Running, turn: Turn) -> Step:
 
 
 _TIMED_CONCERNS = (
-    tokens, connection, delivery, hardware, host_calls, metering, reservation, reset, status,
+    tokens, connection, current, delivery, hardware, host_calls, metering, reservation, reset,
+    status,
 )  # fmt: skip
 
 _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
@@ -103,9 +110,11 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.CableUnplugged: hardware.on_fact,
     inputs.EvReady: hardware.on_fact,
     inputs.EvseReady: hardware.on_fact,
-    inputs.EnergyFlowing: hardware.on_energy_flowing,
+    inputs.EnergyFlowing: current.on_energy_flowing,
+    inputs.EvsePreparing: hardware.on_preparing,
+    inputs.CustomDataSet: hardware.on_custom_data,
     inputs.ChargingRateChanged: hardware.on_rate_changed,
-    inputs.MeterRead: hardware.on_meter_read,
+    inputs.MeterRead: current.on_meter_read,
     inputs.SignedDataReady: hardware.on_signed_data,
     inputs.LockMoved: hardware.on_lock_moved,
     inputs.LocalStop: hardware.on_local_stop,

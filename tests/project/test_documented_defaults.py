@@ -35,3 +35,8 @@ def test_the_manual_gives_every_option_of_a_station():
             assert name.startswith("_") or f"`{name}`" in text
             if isinstance(default, int | float) and name != "fixed_cable":
                 assert documented("tutorials/station.md", name) == default
+
+
+def test_the_manual_gives_every_delay_of_a_station():
+    for name, default in asdict(station.Delays()).items():
+        assert default == float("inf") or documented("how-to/real-hardware.md", name) == default

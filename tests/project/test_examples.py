@@ -50,3 +50,13 @@ def test_the_ledger_behind_another_stack(example, tmp_path):
     with running(command, announces_on="stdout") as process:
         charge(process.port, tmp_path)
         assert process.stdout.readline() == "CS1: 7500 Wh, exact\n"
+
+
+def test_the_threaded_charger_bills_its_healthy_meter_exactly(tmp_path):
+    with backend("--tokens", EXAMPLES / "tokens.csv", "--db", tmp_path / "csms.db") as process:
+        said = charge(process.port, tmp_path, EXAMPLES / "threaded_charger.py")
+        listed = output(*OCPP_TX, "transactions", "--db=csms.db", "--json", cwd=tmp_path)
+    assert said == "EVSE 2: the meter gives no values\n"
+    bills = {bill["evse_id"]: bill for bill in json.loads(listed)}
+    assert (bills[1]["energy_wh"], bills[1]["energy_quality"]) == ("3", "exact")
+    assert bills[2]["complete"] and bills[2]["energy_quality"] != "exact"

@@ -150,20 +150,20 @@ def test_a_transaction_ends_when_nothing_is_left_of_it(stop):
 def test_a_transaction_keeps_to_its_connector():
     rig = Rig(TWO_SOCKETS, TxStartPoint="EVConnected")
     assert rig.plug(1, 2) == ["1/2 Occupied", "Started CablePluggedIn EVConnected"]
-    assert rig.plug(1, 1) == ["1/1 Occupied"]
     rig.swipe()
+    assert rig.plug(1, 1) == ["1/1 Occupied"]
     assert rig.commands() == [station.Lock(1, 2), station.AllowEnergy(1, 2)]
     assert rig.unplug(1, 1) == ["1/1 Available"]
     assert rig.charging()
 
 
-def test_the_connector_that_was_plugged_in_first_charges():
+def test_the_connector_that_was_plugged_in_last_charges():
     rig = Rig(TWO_SOCKETS)
     rig.plug(1, 2)
     rig.plug(1, 1)
     rig.plug(1, 2)
     rig.swipe()
-    assert rig.events[0]["evse"] == {"id": 1, "connectorId": 2}
+    assert rig.events[0]["evse"] == {"id": 1, "connectorId": 1}
 
 
 @pytest.mark.covers("C01.FR.26", "E03.FR.05", "E06.FR.08")
@@ -240,7 +240,6 @@ def test_inputs_that_repeat_or_make_no_sense_change_nothing():
     idle = [
         station.CableUnplugged(1),
         BayVacated(1),
-        EnergyFlowing(1, True),
         EnergyFlowing(1, False),
         station.LocalStop(1),
         station.LocalStop(1, "EmergencyStop"),

@@ -6,7 +6,7 @@ import pytest
 
 from ocpp_tx import station
 from ocpp_tx.station import PersistFailed, PersistRecovered, StoredStateError, StoreHealthChanged
-from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, info, readings
+from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, at, info, readings
 
 POWER_LOSS = "Ended AbnormalCondition EVConnected PowerLoss offline"
 
@@ -60,7 +60,7 @@ def test_an_ended_transaction_leaves_nothing_in_the_store():
     rig.charge()
     rig.wait(30)
     rig.swipe()
-    assert rig.station.stored == before
+    assert rig.station.stored == before | {"time": at(30)}
 
 
 def test_power_on_makes_the_hardware_safe_and_starts_nothing():
@@ -145,7 +145,7 @@ def test_a_transaction_on_an_evse_that_is_gone_is_not_dropped(stored):
 @pytest.mark.parametrize("garbage", ['{"cut', "[null]", '[["a", "b"]]', '["Heartbeat", 5]', "-1.5"])
 def test_damage_under_any_key_is_refused(stored, garbage):
     assert power_on(stored).state.queued_events == 2
-    assert len({key.partition("/")[0] for key in stored}) == 13
+    assert len({key.partition("/")[0] for key in stored}) == 15
     for key in stored.keys() - {"format"}:
         if key.startswith("variable/") and garbage == '["Heartbeat", 5]':
             continue  # it reads as a value that was set under another factory value

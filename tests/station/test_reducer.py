@@ -45,8 +45,8 @@ def test_a_step_stores_only_what_changed():
     rig.go_offline()
     rig.wait(100)
     persist = rig.took(station.Persist)[-1]
-    assert sorted(persist.changes) == ["event/0000000000000011", "transaction/1"]
-    assert repr(persist) == "Persist(changes=<2 keys>)"
+    assert sorted(persist.changes) == ["event/0000000000000011", "time", "transaction/1"]
+    assert repr(persist) == "Persist(changes=<3 keys>)"
 
 
 def test_an_old_state_is_untouched_and_gives_the_same_step_again():
@@ -91,7 +91,7 @@ def exactly(text):
         (station.CablePlugged(1, 2), exactly("EVSE 1 has no connector 2")),
         (station.FaultRaised("x", 1, 0), exactly("EVSE 1 has no connector 0")),
         (station.AvailabilitySet(False, None, 1), exactly("a connector_id needs its evse_id")),
-        (station.MeterRead(1, [SampledValue(value=Decimal("NaN"))]), "value"),
+        (station.CustomDataSet(1, messages.CustomData(vendor_id="x" * 256)), "vendorId"),
         (station.SecurityEventOccurred("x" * 51), "type"),
         (station.VariableSet("TxCtrlr.TxStopPoint", ""), "TxStopPoint must not be empty"),
         (CallRequested(messages.DataTransferRequest(vendor_id="x" * 256), ticket=1), "vendorId"),

@@ -9,7 +9,7 @@ from ocpp_tx.messages import (
     TransactionEventResponse,
     TriggerReason,
 )
-from ocpp_tx.station.authorization import token_lists
+from ocpp_tx.station.authorization import token_lists, tokens
 from ocpp_tx.station.effects import TokenDecided
 from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, Cause, Holder
 from ocpp_tx.station.model.turn import Turn
@@ -33,18 +33,23 @@ def event_answered(
         return
     authorization, token = evse.authorization, evse.authorization.holder.id_token
     holder = Holder(token, info.group_id_token or authorization.holder.group)
-    allowed = info.status == AuthorizationStatus.ACCEPTED and evse.id in (
-        info.evse_id or (evse.id,)
-    )
-    if not allowed:
+    refusal, is_master = None, tokens.is_master_pass(turn, holder.group)
+    if info.status != AuthorizationStatus.ACCEPTED:
         refusal = f"the CSMS says {info.status}"
-        if info.status == AuthorizationStatus.ACCEPTED:  # C01.FR.21
-            refusal = "the token is not allowed at this EVSE"
+    elif evse.id not in (info.evse_id or (evse.id,)):  # C01.FR.21
+        refusal = "the token is not allowed at this EVSE"
+    elif is_master:  # C16.FR.03
+        refusal = tokens.NO_MASTER_PASS
+    if refusal:
         turn.emit(TokenDecided(evse.id, token, refusal, info))
-    if not allowed and turn[v.STOP_TX_ON_INVALID_ID]:
+    if refusal and (is_master or turn[v.STOP_TX_ON_INVALID_ID]):
         # E05.FR.09 to E05.FR.11, C15.FR.03 to C15.FR.05
         cause = Cause(TriggerReason.DEAUTHORIZED, Reason.DE_AUTHORIZED)
         revoke(turn, evse.id, cause, keep_cable_for=holder)
     else:  # E05.FR.02, E05.FR.03, C15.FR.06, C15.FR.07
-        authorization = evolve(authorization, holder=holder, refused=not allowed)
+        authorization = evolve(authorization, holder=holder, refused=refusal is not None)
+        if info.evse_id:  # C01.FR.21
+            authorization = evolve(
+                authorization, reach=authorization.reach.intersection(info.evse_id)
+            )
         advance(turn, evolve(evse, authorization=authorization), ALLOWANCE_SPENT)

@@ -6,12 +6,15 @@
 3. A token that has been vouched for is then honoured as the EVSE's state allows.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from attrs import evolve
 
 from ocpp_tx.messages import (
     AuthorizationStatus,
+    AuthorizeCertificateStatus,
+    AuthorizeRequest,
+    AuthorizeResponse,
     IdToken,
     IdTokenInfo,
     IdTokenKind,
@@ -19,7 +22,7 @@ from ocpp_tx.messages import (
     SetChargingProfileRequest,
     TriggerReason,
 )
-from ocpp_tx.station.authorization import token_lists
+from ocpp_tx.station.authorization import cables, token_lists, waiting
 from ocpp_tx.station.availability import reservation
 from ocpp_tx.station.effects import (
     ChargingProfileReceived,
@@ -27,7 +30,7 @@ from ocpp_tx.station.effects import (
     TokenDecided,
 )
 from ocpp_tx.station.inputs import MasterPassChosen, StartButtonPressed, TokenPresented
-from ocpp_tx.station.model.conditions import connected, obstacle
+from ocpp_tx.station.model.conditions import obstacle
 from ocpp_tx.station.model.decision import AuthorizationRules, Verdict
 from ocpp_tx.station.model.evse import Authorization, Cause, Evse, Holder
 from ocpp_tx.station.model.state import Ask, LinkPhase
@@ -40,25 +43,34 @@ from ocpp_tx.wire import InvalidMessage
 from ocpp_tx.wire.codec import as_received
 
 NO_AUTHORIZATION = IdToken(id_token="", type=IdTokenKind.NO_AUTHORIZATION)  # C02.FR.01
-_TIME_TO_CHOOSE = 60.0  # seconds that a master pass screen stays valid
+NO_MASTER_PASS = "a master pass starts no transaction"
 
 
 def on_token_presented(turn: Turn, event: TokenPresented) -> None:
-    evse = None if event.evse_id is None else turn.evse(event.evse_id)
+    if event.evse_id is None and event.connector_id is not None:
+        raise ValueError("a connector_id needs its evse_id")
+    reach = turn.state.evses if event.evse_id is None else (turn.evse(event.evse_id),)
+    if event.connector_id is not None:
+        reach[0].connector(event.connector_id)
+    verdict = event.verdict and as_received(event.verdict)
     try:
-        token = as_received(event.id_token)
+        token, contract = as_received(event.id_token), _contract(event)
     except InvalidMessage as error:  # a reader passes on whatever it is shown
         turn.emit(TokenDecided(event.evse_id or 1, event.id_token, str(error), None))
         return
-    known = _rules(turn).valid_entry(**token_lists.look_up(turn, token), now=turn.time)
+    known = known_valid(turn, token) if verdict is None else verdict if _accepts(verdict) else None
     holder = Holder(token, known.group_id_token if known else None)
-    evse = evse or _likeliest_evse(turn, holder)
-    ask = Ask(evse_id=evse.id, id_token=token)
-    owner = _owner(evse)
-    if (owner and owner.includes(holder)) or (evse.authorization and _is_master_pass(turn, known)):
+    ask = _aim(turn, holder, reach, event.connector_id)
+    ask = evolve(ask, contract=contract, needs_csms=bool(contract) and not event.certificate_valid)
+    evse = turn.evse(ask.evse_id)
+    owner = cables.owner(evse)
+    is_master = is_master_pass(turn, holder.group)
+    if (owner and owner.includes(holder)) or (evse.authorization and is_master):
         _honour_owner(turn, ask, known)  # C01.FR.03, C09.FR.07, E07.FR.01
-    elif not turn[v.AUTH_ENABLED] or token.type == IdTokenKind.NO_AUTHORIZATION:
-        honour(turn, ask, None)
+    elif verdict is not None and not _accepts(verdict):
+        _decided(turn, ask, verdict, f"the verdict is {verdict.status}")
+    elif verdict or not turn[v.AUTH_ENABLED] or token.type == IdTokenKind.NO_AUTHORIZATION:
+        honour(turn, ask, verdict)
     elif (
         owner is None
         and (refusal := obstacle(turn.state, evse))
@@ -69,9 +81,55 @@ def on_token_presented(turn: Turn, event: TokenPresented) -> None:
         check(turn, ask)
 
 
+def _contract(event: TokenPresented) -> AuthorizeRequest | None:
+    if not (event.certificate or event.certificate_hash_data):
+        return None
+    request = AuthorizeRequest(  # C07.FR.02, C07.FR.06
+        id_token=event.id_token,
+        certificate=event.certificate or None,
+        iso15118_certificate_hash_data=tuple(event.certificate_hash_data) or None,
+    )
+    return as_received(request)
+
+
+def _accepts(info: IdTokenInfo) -> bool:
+    return info.status == AuthorizationStatus.ACCEPTED
+
+
+def _aim(turn: Turn, holder: Holder, reach: Sequence[Evse], connector_id: int | None) -> Ask:
+    """A token that has a charge or a locked cable within reach is shown for that."""
+    for evse in reach:
+        if (owner := cables.owner(evse)) and same_token(owner.id_token, holder.id_token):
+            return cables.aim(turn, holder, [evse], connector_id)
+    return cables.aim(turn, holder, reach, connector_id)
+
+
 def on_start_button(turn: Turn, event: StartButtonPressed) -> None:
     if turn.evse(event.evse_id).authorization is None:
-        on_token_presented(turn, TokenPresented(NO_AUTHORIZATION, event.evse_id))
+        on_token_presented(
+            turn, TokenPresented(NO_AUTHORIZATION, event.evse_id, event.connector_id)
+        )
+
+
+def resume_charges(turn: Turn) -> None:
+    """Cables that were found at power-on start to charge, as soon as nothing is in the way."""
+    for evse in turn.state.evses:
+        if evse.resumes and not obstacle(turn.state, evse):
+            turn.put(evolve(evse, resumes=False))
+            if not turn[v.AUTH_ENABLED] and any(map(evse.is_connected, evse.connectors)):
+                on_start_button(turn, StartButtonPressed(evse.id))
+
+
+def withdraw(turn: Turn, evse_id: int) -> None:
+    """After a stop, no verdict that was still on its way starts a charge."""
+    turn.put(evolve(turn.evse(evse_id), resumes=False))
+    for ask in turn.state.asks:
+        if ask.evse_id == evse_id and _stop_waiting(turn, ask):
+            _decided(turn, ask, None, "the EVSE was stopped")
+
+
+def known_valid(turn: Turn, token: IdToken) -> IdTokenInfo | None:
+    return _rules(turn).valid_entry(**token_lists.look_up(turn, token), now=turn.time)
 
 
 def _rules(turn: Turn) -> AuthorizationRules:
@@ -86,36 +144,17 @@ def _rules(turn: Turn) -> AuthorizationRules:
     )
 
 
-def _owner(evse: Evse) -> Holder | None:
-    """Who may stop the charge, or take the cable."""
-    if evse.authorization is not None:
-        return evse.authorization.holder
-    return next((c.locked_for for c in evse.connectors if c.locked_for is not None), None)
-
-
-def _likeliest_evse(turn: Turn, holder: Holder) -> Evse:
-    def rank(evse: Evse) -> tuple[bool, ...]:
-        owner = _owner(evse)
-        reserved_for_it = reservation.held_by(turn.state, evse, holder) is not None
-        return (
-            owner is not None and same_token(owner.id_token, holder.id_token),
-            owner is None
-            and obstacle(turn.state, evse) is None
-            and (reserved_for_it or not evse.reserved),
-            owner is not None and owner.includes(holder),
-            connected(turn.state, evse) is not None,
-            reserved_for_it,
-        )
-
-    return max(turn.state.evses, key=rank)
-
-
 def check(turn: Turn, ask: Ask, *, may_ask: bool = True) -> None:
     """Decide from what the station knows, or leave the token waiting for the CSMS."""
     entries, rules = token_lists.look_up(turn, ask.id_token), _rules(turn)
     verdict = rules.decide(**entries, online=may_ask and turn.state.online, now=turn.time)
     known = entries["listed"] or entries["cached"]
-    if verdict is Verdict.REFUSE and may_ask and _about_to_be_online(turn):
+    if ask.contract is not None:
+        if may_ask and (turn.state.online or _about_to_be_online(turn)):  # C07.FR.01
+            verdict = Verdict.ASK
+        elif ask.needs_csms or not turn[v.LOCAL_AUTHORIZE_OFFLINE]:  # C07.FR.07, C07.FR.09
+            verdict = Verdict.REFUSE
+    elif verdict is Verdict.REFUSE and may_ask and _about_to_be_online(turn):
         asks_online = rules.decide(**entries, online=True, now=turn.time) is Verdict.ASK
         verdict = Verdict.ASK if asks_online else verdict
     if verdict is Verdict.ALLOW:
@@ -136,26 +175,39 @@ def _about_to_be_online(turn: Turn) -> bool:
 
 def _await_verdict(turn: Turn, ask: Ask) -> None:
     asks = turn.state.asks
-    for earlier in asks:
-        if earlier.evse_id == ask.evse_id and ask.remote_start is None:
-            if same_token(earlier.id_token, ask.id_token):  # the reader bounced
-                return
-            if earlier.remote_start is not None:
-                _decided(turn, ask, None, "a remote start is being authorized")
-                return
-    others = tuple(earlier for earlier in asks if earlier.evse_id != ask.evse_id)
+    # Two tokens that are each for the next cable at any of several EVSEs are no rivals.
+    rivals = [
+        earlier
+        for earlier in asks
+        if earlier.evse_id == ask.evse_id
+        and (
+            max(len(earlier.reach), len(ask.reach)) < 2
+            or same_token(earlier.id_token, ask.id_token)
+        )
+    ]
+    for earlier in rivals if ask.remote_start is None else ():
+        if same_token(earlier.id_token, ask.id_token):  # the reader bounced
+            return
+        if earlier.remote_start is not None:
+            _decided(turn, ask, None, "a remote start is being authorized")
+            return
+    others = tuple(earlier for earlier in asks if earlier not in rivals)
     ask = evolve(ask, deadline=turn.now + turn[v.MESSAGE_TIMEOUT])
     turn.state = evolve(turn.state, asks=(*others, ask))
 
 
-def answered(turn: Turn, ask: Ask, info: IdTokenInfo) -> None:
+def answered(turn: Turn, ask: Ask, response: AuthorizeResponse) -> None:
+    info, certificate = response.id_token_info, response.certificate_status
     token_lists.learn(turn, ask.id_token, info)
     if not _stop_waiting(turn, ask):
         return
-    if info.status == AuthorizationStatus.ACCEPTED:
-        honour(turn, ask, info)
-    else:  # C09.FR.11
+    ask = evolve(ask, certificate_status=certificate)
+    if not _accepts(info):  # C09.FR.11
         _decided(turn, ask, info, f"the CSMS says {info.status}")
+    elif ask.contract and certificate not in (None, AuthorizeCertificateStatus.ACCEPTED):
+        _decided(turn, ask, info, f"the CSMS says {certificate}")
+    else:
+        honour(turn, ask, info)
 
 
 def unanswered(turn: Turn, ask: Ask) -> None:
@@ -180,34 +232,42 @@ def on_timer(turn: Turn) -> None:
             unanswered(turn, ask)
 
 
-def _is_master_pass(turn: Turn, info: IdTokenInfo | None) -> bool:
-    group, wanted = info.group_id_token if info else None, turn[v.MASTER_PASS_GROUP_ID]
+def is_master_pass(turn: Turn, group: IdToken | None) -> bool:
+    wanted = turn[v.MASTER_PASS_GROUP_ID]
     return bool(wanted) and group is not None and group.id_token.upper() == wanted.upper()
 
 
 def honour(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
     """Act on a token that has been vouched for, or that needs no check."""
-    evse, remote = turn.evse(ask.evse_id), ask.remote_start
-    group = info.group_id_token if info else None
+    remote, group = ask.remote_start, info.group_id_token if info else None
     if group is None and remote is not None:
         group = remote.group_id_token
-    holder, owner = Holder(ask.id_token, group), _owner(evse)
-    if _is_master_pass(turn, info):  # C12.FR.09, C16.FR.03
+    holder = Holder(ask.id_token, group)
+    if info is not None and (allowed := ask.reach.intersection(info.evse_id or ())):
+        ask = evolve(ask, reach=allowed)
+    ask = cables.aim_again(turn, ask, holder)
+    evse = turn.evse(ask.evse_id)
+    owner = cables.owner(evse)
+    if is_master_pass(turn, group):  # C12.FR.09, C16.FR.03
         if remote is None:
             _master_pass(turn, ask, info)
         else:
-            _decided(turn, ask, info, "a master pass starts no transaction")
+            _decided(turn, ask, info, NO_MASTER_PASS)
     elif owner is not None and remote is None and owner.includes(holder):  # C09.FR.03
         _honour_owner(turn, ask, info)
-    elif refusal := refusal_to_start(turn, evse, holder):
+    elif refusal := cables.refusal_to_start(turn, evse, holder, ask.connector_id):
         _decided(turn, ask, info, refusal)
     elif info is not None and info.evse_id and evse.id not in info.evse_id:  # C01.FR.21
         _decided(turn, ask, info, "the token is not allowed at this EVSE")
+    elif cables.has_left(evse, ask):
+        _decided(turn, ask, info, "the EV has been unplugged")
     else:
         _decided(turn, ask, info, starts=True)
         if remote and remote.charging_profile and smart_charging(turn):  # F01.FR.10, F01.FR.12
             turn.emit(ChargingProfileReceived(evse.id, remote.charging_profile))
-        authorized = authorize(turn, evse, holder, remote.remote_start_id if remote else None)
+            ask = evolve(ask, reach=frozenset({evse.id}))  # the profile stays here
+        waiting.make_way(turn, evse.id, ask.connector_id)
+        authorized = authorize(turn, turn.evse(evse.id), holder, ask)
         advance(turn, authorized, Cause(TriggerReason.AUTHORIZED))  # E02.FR.20
 
 
@@ -215,37 +275,25 @@ def smart_charging(turn: Turn) -> bool:
     return SetChargingProfileRequest.action in turn.state.config.host_actions
 
 
-def refusal_to_start(turn: Turn, evse: Evse, holder: Holder) -> str | None:
-    owner, earlier = _owner(evse), evse.transaction.holder if evse.transaction else None
-    if evse.authorization is not None:
-        return "the EVSE is in use"
-    if owner is not None and not owner.includes(holder):
-        return "another driver's cable is locked in"
-    if earlier is not None and not same_token(earlier.id_token, holder.id_token):  # C01.FR.23
-        return "the transaction belongs to another token"
-    if evse.reserved and reservation.held_by(turn.state, evse, holder) is None:  # H03.FR.01
-        return "the EVSE is reserved"
-    return obstacle(turn.state, evse)
-
-
-def authorize(turn: Turn, evse: Evse, holder: Holder, remote_start_id: int | None = None) -> Evse:
+def authorize(turn: Turn, evse: Evse, holder: Holder, ask: Ask) -> Evse:
     """The EVSE, authorized for a holder that `refusal_to_start` has let through."""
     used = reservation.held_by(turn.state, evse, holder)
     if used is not None:
         reservation.remove(turn, used.id)  # H03.FR.09
-    timeout = turn.now + turn[v.EV_CONNECTION_TIMEOUT]
     authorization = Authorization(
         holder=holder,
-        remote_start_id=remote_start_id,
+        remote_start_id=ask.remote_start.remote_start_id if ask.remote_start else None,
         reservation_id=used.id if used else None,
-        plug_in_by=None if connected(turn.state, evse) else timeout,  # C01.FR.26
+        connector_id=ask.connector_id,
+        reach=ask.reach,
+        plug_in_by=turn.now + turn[v.EV_CONNECTION_TIMEOUT],  # C01.FR.26
     )
-    return evolve(evse.with_cable_kept_for(None), authorization=authorization)
+    return evolve(evse.with_cable_kept_for(None), authorization=authorization, resumes=False)
 
 
 def _honour_owner(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
     evse = turn.evse(ask.evse_id)
-    if _is_master_pass(turn, info):  # C16.FR.04, C16.FR.05
+    if info and is_master_pass(turn, info.group_id_token):  # C16.FR.04, C16.FR.05
         _master_pass(turn, ask, info)
         return
     _decided(turn, ask, info)
@@ -257,8 +305,10 @@ def _honour_owner(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
 
 def _master_pass(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
     _decided(turn, ask, info)
-    busy = tuple(e.id for e in turn.state.evses if e.transaction or _owner(e))
-    turn.state = evolve(turn.state, master_pass=(ask.id_token, turn.now + _TIME_TO_CHOOSE))
+    busy = tuple(e.id for e in turn.state.evses if e.transaction or cables.owner(e))
+    turn.state = evolve(
+        turn.state, master_pass=(ask.id_token, turn.now + turn.delays.master_pass_choice)
+    )
     if turn.state.config.master_pass_ui:
         turn.emit(MasterPassPresented(busy))  # C16.FR.01
     else:
@@ -283,5 +333,5 @@ def _decided(
     *,
     starts: bool = False,
 ) -> None:
-    turn.emit(TokenDecided(ask.evse_id, ask.id_token, refusal, info))
+    turn.emit(TokenDecided(ask.evse_id, ask.id_token, refusal, info, ask.certificate_status))
     tariff.token_decided(turn, ask.evse_id, info, starts=starts)

@@ -6,7 +6,7 @@ from attrs import evolve
 
 from ocpp_tx.messages import ConnectorStatus, StatusNotificationRequest
 from ocpp_tx.station.effects import ConnectorChanged
-from ocpp_tx.station.model.conditions import is_faulted, is_inoperative
+from ocpp_tx.station.model.conditions import all_idle, is_faulted, is_inoperative
 from ocpp_tx.station.model.evse import Connector, Evse
 from ocpp_tx.station.model.outbox import notify
 from ocpp_tx.station.model.state import Place, Running
@@ -19,11 +19,23 @@ def status_of(state: Running, evse: Evse, connector: Connector) -> ConnectorStat
         return ConnectorStatus.FAULTED
     if is_inoperative(state, place) and not _change_is_scheduled(state, evse, connector):
         return ConnectorStatus.UNAVAILABLE
+    if _awaits_reset(state, evse, connector):
+        return ConnectorStatus.UNAVAILABLE
     if evse.reserved:  # G01.FR.09, H01.FR.23
         return ConnectorStatus.RESERVED
     if evse.is_occupied(connector):  # G01.FR.03; its siblings say nothing: G01.FR.08
         return ConnectorStatus.OCCUPIED
     return ConnectorStatus.AVAILABLE  # G01.FR.04
+
+
+def _awaits_reset(state: Running, evse: Evse, connector: Connector) -> bool:
+    """A free EVSE takes no new charge while a reset waits for the others (B12), nor after."""
+    if state.reset is None or evse.transaction or evse.authorization:
+        return False
+    waits = state.reset.by is None and not all_idle(state)
+    # One that was in use first tells that its EV has gone: TC_B_41_CS.
+    free = evse.id not in state.reset.busy or connector.status == ConnectorStatus.AVAILABLE
+    return (waits and free) or connector.status == ConnectorStatus.UNAVAILABLE
 
 
 def _change_is_scheduled(state: Running, evse: Evse, connector: Connector) -> bool:
@@ -43,10 +55,11 @@ def places(state: Running, within: Place) -> Iterator[Place]:
 
 
 def notification(turn: Turn, place: Place) -> StatusNotificationRequest:
-    evse = turn.evse(place.evse_id)
+    status = turn.evse(place.evse_id).connector(place.connector_id).status
+    assert status is not None
     return StatusNotificationRequest(
         timestamp=turn.time,
-        connector_status=status_of(turn.state, evse, evse.connector(place.connector_id)),
+        connector_status=status,
         evse_id=place.evse_id,
         connector_id=place.connector_id,
     )

@@ -16,8 +16,6 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire import Offline
 
-# A CSMS often asks about the queue as soon as the link is back (E14); let it be heard first.
-_QUEUE_HOLD = 1.0
 _SHORTEST_BACK_OFF = 0.1  # with both variables at 0, the station would dial in a tight loop
 
 
@@ -38,13 +36,13 @@ def dial(turn: Turn) -> None:
 def on_link_up(turn: Turn, _: LinkUp) -> None:
     if turn.state.connection.phase is LinkPhase.UP:  # a new link replaces the old one
         lose_link(turn)
-    if turn.state.store_failed:
+    if not turn.state.may_dial:
         turn.emit(Disconnect())
         return
     since = turn.state.connection.offline_since
     connection = Connection(
         phase=LinkPhase.UP,
-        hold_queue_until=turn.now + _QUEUE_HOLD,
+        hold_queue_until=turn.now + turn.delays.queue_hold,  # E14
         last_call_at=turn.now,
         last_heartbeat_at=turn.state.connection.last_heartbeat_at,
     )
@@ -76,7 +74,7 @@ def hang_up(turn: Turn, *, redial_at_once: bool = False) -> None:
     if turn.state.connection.phase is not LinkPhase.DOWN:
         turn.emit(Disconnect())
         lose_link(turn)
-    if redial_at_once and not turn.state.store_failed:
+    if redial_at_once and turn.state.may_dial:
         dial(turn)
 
 
@@ -113,8 +111,9 @@ def lose_link(turn: Turn) -> None:
                 turn.put_connector(evse.id, evolve(connector, unlock_calls=()))
     for lost in (failed and failed.call.tag, *state.waiting):
         if isinstance(lost, Waiting):
-            undelivered(turn, lost.request)
-            if lost.ticket is not None:
+            if lost.ticket is None:
+                undelivered(turn, lost.request, "the link dropped")
+            else:
                 turn.emit(CallFinished(lost.ticket, Offline("the link dropped")))
     if connection.suspect is Lane.EVENTS:  # that timeout was the link's fault
         set_queue(turn, Lane.EVENTS, turn.state.queues[Lane.EVENTS].pardoned())
@@ -123,7 +122,7 @@ def lose_link(turn: Turn) -> None:
 
 
 def deadlines(turn: Turn) -> Iterator[float | None]:
-    if not turn.state.store_failed:
+    if turn.state.may_dial:
         yield turn.state.connection.dial_at
 
 

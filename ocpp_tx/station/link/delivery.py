@@ -5,6 +5,7 @@
    (E13). A lost link costs none.
 3. After a timeout a Heartbeat probes the link. If that times out too, the link is dead: the
    station redials and the attempt is not counted. So silence alone never discards an event.
+4. Any CALLRESULT means that a queued message has arrived, even one that cannot be read.
 """
 
 from collections.abc import Iterator
@@ -26,10 +27,10 @@ from ocpp_tx.messages import (
     TransactionEventResponse,
 )
 from ocpp_tx.station.authorization import deauthorization, tokens
-from ocpp_tx.station.effects import CallFinished, Send
+from ocpp_tx.station.effects import CallFinished, MessageDropped, Send
 from ocpp_tx.station.link import connection, registration, timekeeping
 from ocpp_tx.station.model.outbox import dropped, set_queue, undelivered
-from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose, Waiting
+from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose, Running, Waiting
 from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
@@ -54,7 +55,8 @@ def send_next(turn: Turn) -> None:
     elif state.connection.suspect is not None:
         _call(turn, HeartbeatRequest())
     elif state.asks:
-        _call(turn, AuthorizeRequest(id_token=state.asks[0].id_token), state.asks[0])
+        ask = state.asks[0]
+        _call(turn, ask.contract or AuthorizeRequest(id_token=ask.id_token), ask)
     elif state.waiting:
         _send_waiting(turn, list(state.waiting))
     elif lane := next((lane for lane, at in _ready_at(turn) if turn.is_due(at)), None):
@@ -83,8 +85,16 @@ def _call(turn: Turn, request: Request[Response], purpose: Purpose | None = None
 def _ready_at(turn: Turn) -> Iterator[tuple[Lane, float]]:
     held_until = turn.state.connection.hold_queue_until or turn.now
     for lane in (Lane.OTHERS, Lane.EVENTS):
-        if queue := turn.state.queues[lane]:
+        queue = turn.state.queues[lane]
+        if queue and (lane is Lane.OTHERS or _is_final(turn.state, queue.head_number)):
             yield lane, max(held_until, queue.retry_at or turn.now)
+
+
+def _is_final(state: Running, number: int) -> bool:
+    """No event is sent that a signature could still change, or a power cut renumber."""
+    if state.stored_below is not None and number >= state.stored_below:
+        return False
+    return not any(evse.held and evse.held[0].number <= number for evse in state.evses)
 
 
 def _heartbeat_at(turn: Turn) -> float:
@@ -125,19 +135,23 @@ def heard_from_csms(turn: Turn) -> None:
         _discard_if_spent(turn, "no reply in time")
 
 
+def delivered(turn: Turn, lane: Lane) -> None:
+    queue = turn.state.queues[lane]
+    turn.changes[queue_key(lane, queue.head_number)] = None
+    set_queue(turn, lane, queue.without_head())
+
+
 def answered(turn: Turn, outcome: Answered[Purpose]) -> None:
     request, purpose, response = outcome.call.request, outcome.call.tag, outcome.response
     if isinstance(purpose, Lane):
-        queue = turn.state.queues[purpose]
-        turn.changes[queue_key(purpose, queue.head_number)] = None
-        set_queue(turn, purpose, queue.without_head())
+        delivered(turn, purpose)
     if isinstance(purpose, Waiting) and purpose.ticket is not None:
         turn.emit(CallFinished(purpose.ticket, response))
     match response:
         case TransactionEventResponse() if isinstance(request, TransactionEventRequest):
             deauthorization.event_answered(turn, request, response)
         case AuthorizeResponse() if isinstance(purpose, Ask):
-            tokens.answered(turn, purpose, response.id_token_info)
+            tokens.answered(turn, purpose, response)
         case BootNotificationResponse():
             registration.boot_answered(turn, response)
         case HeartbeatResponse():
@@ -158,7 +172,9 @@ def failed(turn: Turn, outcome: Failed[Purpose]) -> None:
     elif purpose.ticket is not None:
         turn.emit(CallFinished(purpose.ticket, error))
     elif code not in _UNSERVED:
-        undelivered(turn, request)
+        undelivered(turn, request, str(error))
+    elif not isinstance(request, HeartbeatRequest):
+        turn.emit(MessageDropped(request, str(error)))
 
 
 def _attempt_failed(

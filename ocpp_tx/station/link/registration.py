@@ -10,8 +10,6 @@ from ocpp_tx.station.model.state import Registration
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
 
-_OWN_INTERVAL = 30.0  # seconds, and up to as many again, when the CSMS names none
-
 
 def boot_answered(turn: Turn, response: BootNotificationResponse) -> None:
     old = turn.state.registration
@@ -33,7 +31,10 @@ def boot_answered(turn: Turn, response: BootNotificationResponse) -> None:
         settings = turn.state.settings.changed(v.HEARTBEAT_INTERVAL, interval)
         turn.state = evolve(turn.state, settings=settings)
     link = evolve(turn.state.connection, hold_queue_until=None, last_heartbeat_at=turn.now)
-    turn.state = evolve(turn.state, connection=link)
+    clock = evolve(
+        turn.state.clock, unset_from=None
+    )  # an event that may have been sent stays as it is
+    turn.state = evolve(turn.state, connection=link, clock=clock)
     connection.come_online(turn, report_all=True)  # B01.FR.05
 
 
@@ -58,4 +59,4 @@ def waits_to_boot_again(turn: Turn) -> bool:
 
 
 def _own_interval(turn: Turn) -> float:
-    return _OWN_INTERVAL + turn.jitter(_OWN_INTERVAL)
+    return turn.delays.boot_retry + turn.jitter(turn.delays.boot_retry)

@@ -1,4 +1,6 @@
-"""A station that cannot store what it does stops doing it."""
+"""A station that cannot store what it does stops doing it, and delivers what it has stored."""
+
+from collections.abc import Mapping
 
 from attrs import evolve
 
@@ -6,23 +8,56 @@ from ocpp_tx.messages import Reason
 from ocpp_tx.station.effects import StoreHealthChanged
 from ocpp_tx.station.inputs import PersistFailed, PersistRecovered
 from ocpp_tx.station.link import connection
+from ocpp_tx.station.model.outbox import set_queue
+from ocpp_tx.station.model.state import Lane, LinkPhase
+from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.life import abort
+
+NEED_THE_STORE = frozenset({
+    "CancelReservation", "ChangeAvailability", "ClearCache", "ReserveNow", "Reset",
+    "SendLocalList", "SetVariables",
+})  # fmt: skip
+"""Requests whose acceptance promises that something outlasts a power cut."""
 
 
 def on_failed(turn: Turn, event: PersistFailed) -> None:
     if turn.state.store_failed:
         return
-    turn.state = evolve(turn.state, store_failed=True)
+    stored_below = None if event.stored is None else _keep_to_stored(turn, event.stored)
+    turn.state = evolve(turn.state, store_failed=True, stored_below=stored_below)
     turn.emit(StoreHealthChanged(event.cause))
-    # An event sent but not stored could have its seqNo used again after a power cut.
-    connection.hang_up(turn)
+    connection.hang_up(turn)  # the frames that waited for that write were never sent
     for evse in turn.state.evses:
         abort(turn, evse.id, Reason.OTHER)
 
 
+def _keep_to_stored(turn: Turn, stored: Mapping[str, str]) -> int | None:
+    """The number of the first event that is not stored; None if nothing stored is left to send.
+
+    An event sent but not stored could have its seqNo used again after a power cut. And one that
+    has been changed since it was stored goes as it is stored, for so it would after a power cut.
+    """
+    queue = turn.state.queues[Lane.EVENTS]
+    below = queue.next_number
+    for number in queue._entries:
+        key = queue_key(Lane.EVENTS, number)
+        if key not in stored:
+            below = number
+            break
+        if stored[key] != queue.text(number):
+            queue, turn.changes[key] = queue.restore(number, stored[key]), stored[key]
+    set_queue(turn, Lane.EVENTS, queue)
+    waits = any(
+        each and queue_key(lane, each.head_number) in stored
+        for lane, each in turn.state.queues.items()
+    )
+    return below if waits else None
+
+
 def on_recovered(turn: Turn, _: PersistRecovered) -> None:
     if turn.state.store_failed:
-        turn.state = evolve(turn.state, store_failed=False)
+        turn.state = evolve(turn.state, store_failed=False, stored_below=None)
         turn.emit(StoreHealthChanged(None))
-        connection.dial(turn)
+        if turn.state.connection.phase is LinkPhase.DOWN:
+            connection.dial(turn)

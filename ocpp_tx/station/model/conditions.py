@@ -31,24 +31,29 @@ def in_service(state: Running, evse: Evse) -> list[Connector]:
 def usable(state: Running, evse: Evse) -> list[Connector]:
     """The connectors that may charge now. A transaction keeps to one (E01.FR.14)."""
     if evse.transaction is None:
-        return in_service(state, evse)
-    if evse.transaction.connector_id is not None:
+        found = in_service(state, evse)
+    elif evse.transaction.connector_id is not None:
         return [evse.connector(evse.transaction.connector_id)]
-    # An EVSE that is to become inoperative waits for its transaction (G03.FR.05).
-    return [
-        connector
-        for connector in evse.connectors
-        if not is_faulted(state, place := Place(evse.id, connector.id))
-        and place not in state.inoperative
-    ]
+    else:  # an EVSE that is to become inoperative waits for its transaction (G03.FR.05)
+        found = [
+            connector
+            for connector in evse.connectors
+            if not is_faulted(state, place := Place(evse.id, connector.id))
+            and place not in state.inoperative
+        ]
+    meant = evse.authorization and evse.authorization.connector_id
+    return [connector for connector in found if connector.id == meant] if meant else found
 
 
 def connected(state: Running, evse: Evse) -> Connector | None:
-    """The usable connector that was joined to an EV first."""
-    if not evse.facts.at_ev:
+    """The connector of the EV that is being served or, if none is, of the last to come."""
+    if not evse.facts.at_ev or (evse.authorization and not evse.authorization.connector_id):
         return None
     joined = [connector for connector in usable(state, evse) if evse.is_connected(connector)]
-    return min(joined, key=lambda connector: evse.facts.at_ev.index(connector.id), default=None)
+    bound = evse.authorization or (evse.transaction and evse.transaction.connector_id)
+    if not bound and len(evse.connectors) > 1:  # an EV that has finished hides no newcomer
+        joined = [connector for connector in joined if connector.used_by is None]
+    return max(joined, key=lambda connector: connector.arrival, default=None)
 
 
 def holds(state: Running, evse: Evse) -> Holds:
@@ -70,7 +75,7 @@ def obstacle(state: Running, evse: Evse) -> str | None:
         return "the store has failed"
     if state.queues[Lane.EVENTS].full:
         return "the queue is full"
-    if state.reset is not None and state.reset.by is not None:
+    if state.reset and (state.reset.by is not None or not (evse.transaction or evse.authorization)):
         return "the station is resetting"
     accepted = state.registration.status == RegistrationStatus.ACCEPTED
     if not accepted and not state.settings[v.TX_BEFORE_ACCEPTED]:  # B02.FR.03, B03.FR.01
@@ -80,3 +85,13 @@ def obstacle(state: Running, evse: Evse) -> str | None:
     if evse.transaction is not None and evse.transaction.ending is not None:
         return "the last transaction is still ending"
     return None
+
+
+def is_idle(evse: Evse) -> bool:
+    # A reservation does not count, since it survives a reset (B11.FR.05, TC_B_24_CS).
+    cable_kept = any(connector.locked_for for connector in evse.connectors)
+    return not (evse.transaction or evse.authorization or cable_kept)
+
+
+def all_idle(state: Running) -> bool:
+    return all(map(is_idle, state.evses)) and not state.jobs

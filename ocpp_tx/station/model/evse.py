@@ -1,5 +1,9 @@
 """One EVSE's state. Three things stay apart: physical facts, authorization, the transaction."""
 
+import math
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import Decimal
 from enum import Enum, auto
 from itertools import chain
 
@@ -8,6 +12,7 @@ from attrs import evolve, field, frozen
 from ocpp_tx.messages import (
     ChargingState,
     ConnectorStatus,
+    CustomData,
     IdToken,
     MeterValue,
     Reason,
@@ -15,6 +20,7 @@ from ocpp_tx.messages import (
     TriggerReason,
 )
 from ocpp_tx.station.config import EvseConfig
+from ocpp_tx.station.model.offline_queue import Queued
 from ocpp_tx.token_key import same_token
 
 
@@ -24,11 +30,35 @@ class Facts:
 
     parked: bool = False
     at_station: frozenset[int] = frozenset()  # connectors with a cable in their socket
-    at_ev: tuple[int, ...] = ()  # connectors whose cable is in an EV, earliest first
+    at_ev: frozenset[int] = frozenset()  # connectors whose cable is in an EV
     ev_ready: bool = True
     evse_ready: bool = True
+    preparing: bool = False
     flowing: bool = False
     phases: int | None = None
+
+
+@frozen(kw_only=True)
+class Flow:
+    """The evidence on which `Facts.flowing` rests. Times are monotonic."""
+
+    since: float | None = None
+    seconds: float = 0.0  # of all flow before `since`
+    ceased_at: float | None = None
+    cut_at: float | None = None
+    # The rest counts from the last AllowEnergy or SuspendEnergy.
+    said: bool | None = None  # the host's last word
+    metered: bool = False  # the register has risen for too long: no word outweighs it
+    rose_at: float | None = None
+    rising_since: float = 0.0
+    before_rise: MeterValue | None = None
+    watch_until: float = -math.inf
+
+    def seconds_until(self, now: float) -> float:
+        return self.seconds + (0 if self.since is None else now - self.since)
+
+    def after_command(self) -> "Flow":
+        return evolve(self, said=None, metered=False, rose_at=None, watch_until=-math.inf)
 
 
 @frozen
@@ -49,8 +79,11 @@ class Authorization:
     remote_start_id: int | None = None
     reservation_id: int | None = None
     reported: bool = False  # an event has carried the three fields above
+    connector_id: int | None = None  # None while it waits for the next cable
+    reach: frozenset[int] = frozenset()  # the EVSEs at which that cable may come
     plug_in_by: float | None = None
     refused: bool = False  # by the CSMS, with StopTxOnInvalidId false
+    spent: bool = False  # it has had all that a refused token may
 
 
 @frozen
@@ -100,7 +133,11 @@ class OngoingTransaction:
     id: str
     next_seq_no: int = 0
     connector_id: int | None = None  # bound when a cable first connects
+    evse_named: bool = False
+    stray: bool = False  # it records a flow that nobody allowed
     holder: Holder | None = None
+    flowed_before: float = 0.0  # the EVSE's seconds of flow at its start
+    cable_max_current: int | None = None  # as last reported
     charging_state: ChargingState | None = None  # as last reported
     phases: int | None = None
     stop_reason: Reason | None = None  # what began the stop
@@ -121,6 +158,17 @@ class OngoingTransaction:
         return tuple(sample for _, sample in ordered)
 
 
+class Sampling(Enum):
+    """The occasions for a sample between a transaction's first reading and its last."""
+
+    PERIODIC = auto()
+    PERIODIC_FOR_ENDED = auto()
+    TRIGGERED_EVENT = auto()
+    ALIGNED = auto()
+    ALIGNED_FOR_ENDED = auto()
+    TRIGGERED_VALUES = auto()
+
+
 class Position(Enum):
     OPEN = auto()
     CLOSING = auto()
@@ -134,6 +182,10 @@ class Position(Enum):
 class Connector:
     id: int
     fixed_cable: bool
+    has_lock: bool
+    arrival: int = 0  # of the last EV here, counted over the whole station
+    used_by: str | None = None  # the fingerprint of the token that has charged this EV
+    cable_max_current: int | None = None
     status: ConnectorStatus | None = None  # as last derived
     lock: Position = Position.OPEN
     lock_by: float | None = None
@@ -152,11 +204,27 @@ class Evse:
     transaction: OngoingTransaction | None = None
     offering: int | None = None  # the connector on which energy is allowed
     flow_by: float | None = None  # by then the flow has followed the offer, or never will
+    flow: Flow = field(factory=Flow)
     opening: MeterValue | None = None  # the meter before any energy of this charge
+    offered: bool = False  # in this charge, so it is too late for an opening reading
     sign_by: float | None = None
     signed: bool = False  # the opening reading is as signed as it is going to be
+    held: tuple[Queued, ...] | None = None  # events that await the opening reading's signature
+    samples_due: Mapping[Sampling, datetime | None] = field(factory=dict)  # they await one too
+    samples_by: float | None = None
+    custom_data: CustomData | None = None
     reserved: bool = False
     reset_when_idle: bool = False
+    resumes: bool = False  # its cable was found at power-on, and is to charge
+
+    @property
+    def under_load(self) -> bool:
+        """Whether current flows that is not allowed."""
+        return self.facts.flowing and self.offering is None
+
+    def without_readings(self) -> "Evse":
+        """Ready for the opening reading of the next charge."""
+        return evolve(self, opening=None, offered=False, signed=False, sign_by=None)
 
     def connector(self, connector_id: int) -> Connector:
         if not 1 <= connector_id <= len(self.connectors):
@@ -171,7 +239,10 @@ class Evse:
         """Keep a cable that is locked in for its holder (E05.FR.11); None lets it go."""
         kept = (Position.CLOSING, Position.CLOSED)
         connectors = (
-            evolve(old, locked_for=holder if old.lock in kept and self.is_occupied(old) else None)
+            evolve(
+                old,
+                locked_for=holder if old.lock in kept and old.id in self.facts.at_station else None,
+            )
             for old in self.connectors
         )
         return evolve(self, connectors=tuple(connectors))
@@ -187,3 +258,15 @@ class Evse:
 
 
 Reading = tuple[SampledValue, ...]
+
+
+@frozen(kw_only=True)
+class Meter:
+    """A meter's last reading, and what is known about it. Times are monotonic."""
+
+    values: Reading = ()
+    taken_at: float | None = None  # if the reading came with its own time
+    failure: str | None = None
+    wh: Decimal | None = None  # the import register, as last seen
+    moved_at: float = 0.0
+    flowed_then: float = 0.0  # the EVSE's seconds of flow at `moved_at`

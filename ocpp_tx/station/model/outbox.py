@@ -2,7 +2,21 @@
 
 from attrs import evolve
 
-from ocpp_tx.messages import Request, Response, StatusNotificationRequest
+from ocpp_tx.messages import (
+    EVSE,
+    BootNotificationRequest,
+    Component,
+    EventData,
+    EventNotificationKind,
+    EventTrigger,
+    HeartbeatRequest,
+    NotifyEventRequest,
+    Request,
+    ReservationStatusUpdateRequest,
+    Response,
+    StatusNotificationRequest,
+    Variable,
+)
 from ocpp_tx.station.effects import CallFinished, MessageDropped
 from ocpp_tx.station.model.offline_queue import OfflineQueue, Queued
 from ocpp_tx.station.model.state import Lane, Place, Waiting
@@ -32,18 +46,32 @@ def enqueue(turn: Turn, lane: Lane, request: Request[Response]) -> None:
 def dropped(turn: Turn, lane: Lane, message: Queued, cause: str) -> None:
     turn.changes[queue_key(lane, message.number)] = None
     turn.emit(MessageDropped(message.request, cause))
-    undelivered(turn, message.request)
+    _report_status_again(turn, message.request)
 
 
 def notify(turn: Turn, request: Request[Response]) -> None:
-    """Send a request that is no TransactionEvent; offline, only QueueAllMessages keeps it."""
+    """Send a request that is no TransactionEvent; offline, QueueAllMessages keeps any."""
     # While older ones are queued, a newer message must not overtake them.
     if turn[v.QUEUE_ALL_MESSAGES] or turn.state.queues[Lane.OTHERS].holds(request.action):
         enqueue(turn, Lane.OTHERS, request)
     elif turn.state.online:
         send_soon(turn, Waiting(request))
     else:
-        undelivered(turn, request)
+        undelivered(turn, request, "the station is offline")
+
+
+def notify_problem(turn: Turn, component: str, place: EVSE, problem: bool) -> None:
+    """Tell the CSMS that a part of the hardware has failed, or works again."""
+    event = EventData(
+        event_id=int.from_bytes(turn.draw()[:4]) // 2,
+        timestamp=turn.time,
+        trigger=EventTrigger.DELTA,
+        actual_value=str(problem).lower(),
+        event_notification_type=EventNotificationKind.HARD_WIRED_NOTIFICATION,
+        component=Component(name=component, evse=place),
+        variable=Variable(name="Problem"),
+    )
+    notify(turn, NotifyEventRequest(generated_at=turn.time, seq_no=0, event_data=(event,)))
 
 
 def solicited(turn: Turn, request: Request[Response]) -> None:
@@ -62,11 +90,20 @@ def send_soon(turn: Turn, waiting: Waiting) -> None:
         turn.emit(CallFinished(waiting.ticket, Offline("too many requests are waiting")))
     else:
         turn.emit(MessageDropped(waiting.request, "too many requests are waiting"))
-        undelivered(turn, waiting.request)
+        _report_status_again(turn, waiting.request)
 
 
-def undelivered(turn: Turn, request: Request[Response]) -> None:
-    """A status that was lost is sent afresh later; other messages would be stale by then."""
+def undelivered(turn: Turn, request: Request[Response], cause: str) -> None:
+    """What becomes of a request that was not queued, and did not arrive."""
+    if isinstance(request, StatusNotificationRequest):
+        _report_status_again(turn, request)
+    elif isinstance(request, ReservationStatusUpdateRequest | NotifyEventRequest):
+        enqueue(turn, Lane.OTHERS, request)  # nothing later would tell the same
+    elif not isinstance(request, HeartbeatRequest | BootNotificationRequest):  # those come again
+        turn.emit(MessageDropped(request, cause))
+
+
+def _report_status_again(turn: Turn, request: Request[Response]) -> None:
     if isinstance(request, StatusNotificationRequest):
         state, place = turn.state, Place(request.evse_id, request.connector_id)
         report_at = state.report_at or turn.now + turn[v.MESSAGE_TIMEOUT]

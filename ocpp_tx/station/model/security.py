@@ -1,7 +1,7 @@
 """Security events (A04)."""
 
 from ocpp_tx.messages import SecurityEventNotificationRequest
-from ocpp_tx.station.effects import SecurityEventLogged
+from ocpp_tx.station.effects import MessageDropped, SecurityEventLogged
 from ocpp_tx.station.inputs import SecurityEventOccurred
 from ocpp_tx.station.model.outbox import enqueue
 from ocpp_tx.station.model.state import Lane
@@ -25,7 +25,9 @@ def log_event(turn: Turn, kind: str, tech_info: str | None = None) -> None:
     encode(event)
     critical = kind not in _NOT_CRITICAL
     turn.emit(SecurityEventLogged(event, critical))  # A04.FR.04
-    if critical and not turn.state.queues[Lane.OTHERS].full:
+    if critical and turn.state.queues[Lane.OTHERS].full:
+        turn.emit(MessageDropped(event, "the queue is full"))
+    elif critical:
         enqueue(turn, Lane.OTHERS, event)  # A04.FR.01, A04.FR.02
 
 

@@ -9,6 +9,8 @@ from attrs import field, frozen
 
 from ocpp_tx.messages import (
     EVSE,
+    AuthorizeCertificateStatus,
+    AuthorizeRequest,
     BootReason,
     ConnectorStatus,
     IdToken,
@@ -20,7 +22,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.config import Config
 from ocpp_tx.station.inputs import SecurityEventOccurred
-from ocpp_tx.station.model.evse import Evse, Reading
+from ocpp_tx.station.model.evse import Evse, Meter
 from ocpp_tx.station.model.known_tokens import Cache, LocalList
 from ocpp_tx.station.model.offline_queue import OfflineQueue
 from ocpp_tx.station.variables.settings import Settings
@@ -56,7 +58,14 @@ class Ask:
 
     evse_id: int
     id_token: IdToken
+    connector_id: int | None = None  # None if it is for the next cable
+    arrival: int | None = None  # of the EV that it is for, if that is plugged in
+    arrivals_before: int = 0  # the next cable is the first after these
+    reach: frozenset[int] = frozenset()  # the EVSEs at which that one may come
     remote_start: RequestStartTransactionRequest | None = None
+    contract: AuthorizeRequest | None = None  # with a certificate for the CSMS to check
+    needs_csms: bool = False  # nobody else has checked it
+    certificate_status: AuthorizeCertificateStatus | None = None
     deadline: float = 0.0
 
 
@@ -105,6 +114,7 @@ class Clock:
 
     anchor: tuple[float, datetime] | None = None
     unset_from: tuple[int, ...] | None = None  # per lane, the first number with a made-up time
+    doubted: tuple[float, datetime] | None = None  # the host's clock at power-on, until it is set
     aligned_until: datetime
 
 
@@ -112,6 +122,7 @@ class Clock:
 class PendingReset:
     reason: BootReason
     by: float | None = None  # None while it waits for the station to be idle
+    busy: frozenset[int] = frozenset()  # the EVSEs that it found in use
 
 
 class Served(NamedTuple):
@@ -132,7 +143,7 @@ class Running:
     entropy: bytes
     draws: int = 0
     evses: tuple[Evse, ...]
-    readings: tuple[Reading, ...]  # by EVSE id; 0 is the main meter
+    meters: tuple[Meter, ...]  # by EVSE id; 0 is the main meter
     faults: tuple[Fault, ...] = ()
     inoperative: frozenset[Place] = frozenset()
     reservations: tuple[ReserveNowRequest, ...] = ()
@@ -151,7 +162,14 @@ class Running:
     served: tuple[Served, ...] = ()
     jobs: tuple[Request[Response], ...] = ()  # the host's firmware and log work under way
     reset: PendingReset | None = None
+    set_for_reboot: frozenset[str] = frozenset()  # variables with another value in the store
+    time_stored_at: float = 0.0
     store_failed: bool = False
+    stored_below: int | None = None  # while it fails: these events are stored, and may be sent
+
+    @property
+    def may_dial(self) -> bool:
+        return not self.store_failed or self.stored_below is not None
 
     @property
     def online(self) -> bool:
@@ -219,3 +237,15 @@ def evse_of(state: Running, evse_id: int) -> Evse:
     if not 1 <= evse_id <= len(state.evses):
         raise ValueError(f"no EVSE {evse_id!r}: this station has 1 to {len(state.evses)}")
     return state.evses[evse_id - 1]
+
+
+def is_under_load(state: State, evse_id: int) -> bool:
+    return evse_of(state._powered, evse_id).under_load
+
+
+def awaits_hardware(state: State) -> bool:
+    """Whether a transaction has yet to end, or a lock to answer."""
+    return not state._resetting and any(
+        evse.transaction or any(connector.lock_by for connector in evse.connectors)
+        for evse in state._powered.evses
+    )

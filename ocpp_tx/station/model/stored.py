@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from datetime import datetime
 from typing import Any, TypeVar
 
 from attrs import evolve
@@ -14,7 +15,7 @@ from ocpp_tx.messages import (
     ReserveNowRequest,
     Transaction,
 )
-from ocpp_tx.station.config import factory_settings
+from ocpp_tx.station.config import Config, factory_settings
 from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Series
 from ocpp_tx.station.model.known_tokens import Cache, Cached, LocalList
 from ocpp_tx.station.model.ordered_map import OrderedMap
@@ -30,7 +31,7 @@ Changes = dict[str, str | None]
 
 FORMAT = 1
 FORMAT_KEY, BOOTS_KEY, BOOT_REASON_KEY = "format", "boots", "boot-reason"
-LIST_VERSION_KEY = "list-version"
+LIST_VERSION_KEY, TIME_KEY = "list-version", "time"
 
 
 class StoredStateError(ValueError):
@@ -40,6 +41,15 @@ class StoredStateError(ValueError):
 def boot_reason(stored: Mapping[str, str]) -> BootReason | None:
     """Why the station reset itself, if it did."""
     return next((reason for reason in BootReason if reason == stored.get(BOOT_REASON_KEY)), None)
+
+
+def last_time(stored: Mapping[str, str]) -> datetime | None:
+    return parse_time(stored[TIME_KEY]) if TIME_KEY in stored else None
+
+
+def variable_changes(config: Config, key: str, value: object) -> Changes:
+    factory = factory_settings(config).values[key]
+    return {f"variable/{key}": dumps([as_text(value), as_text(factory)])}
 
 
 def boot_changes(stored: Mapping[str, str]) -> Changes:
@@ -69,6 +79,10 @@ def differences(old: Running, new: Running) -> Changes:
     for before, after in zip(old.evses, new.evses, strict=True):
         if before.transaction is not after.transaction or before.opening is not after.opening:
             changes |= _transaction_changes(before, after)
+        # Where there is one connector, no token has a choice of cables.
+        has_choice = len(new.evses) > 1 or len(after.connectors) > 1
+        if has_choice and before.connectors is not after.connectors:
+            changes |= _cable_changes(before, after)
     if old.inoperative != new.inoperative:  # B01.FR.07, G03.FR.08, G04.FR.09
         changes["inoperative"] = dumps(sorted(new.inoperative))
     if old.reservations != new.reservations:  # B01.FR.13
@@ -76,11 +90,15 @@ def differences(old: Running, new: Running) -> Changes:
     if old.faults != new.faults:
         changes["faults"] = dumps([[name, place] for name, place, latched in new.faults if latched])
     if old.settings is not new.settings:
-        factory = factory_settings(new.config).values
         for key, value in new.settings.values.items():
             if value != old.settings.values[key]:
-                changes[f"variable/{key}"] = dumps([as_text(value), as_text(factory[key])])
+                changes |= variable_changes(new.config, key, value)
     return changes
+
+
+def _cable_changes(before: Evse, after: Evse) -> Changes:
+    old, new = ({str(c.id): c.used_by for c in e.connectors if c.used_by} for e in (before, after))
+    return {} if old == new else {f"cables/{after.id}": dumps(new) if new else None}
 
 
 def _transaction_changes(before: Evse, after: Evse) -> Changes:
@@ -128,6 +146,7 @@ def restore(state: Running, stored: Mapping[str, str]) -> Running:
 def _restore(state: Running, stored: Mapping[str, str]) -> Running:
     keys = sorted(stored)
     _whole(int(stored.get(BOOTS_KEY, "0")))
+    last_time(stored)
 
     def under(folder: str) -> Iterator[tuple[str, str]]:
         prefix = f"{folder}/"
@@ -137,7 +156,7 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
     for lane in Lane:
         for number, text in under(lane.value):
             queues[lane] = queues[lane].restore(int(number), text)
-    evses = list(state.evses)
+    evses = [_with_cables(evse, stored.get(f"cables/{evse.id}", "{}")) for evse in state.evses]
     for evse_id, text in under("transaction"):
         if not 1 <= int(evse_id) <= len(evses):
             raise StoredStateError(
@@ -175,6 +194,12 @@ def _place(numbers: list[object]) -> Place:
     return Place(*map(_whole, numbers))
 
 
+def _with_cables(evse: Evse, text: str) -> Evse:
+    users = loads(text)
+    connectors = (evolve(each, used_by=users.get(str(each.id))) for each in evse.connectors)
+    return evolve(evse, connectors=tuple(connectors))
+
+
 def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
     record, kept = loads(text), tuple(_read(MeterValue, sample) for sample in loads(samples))
     connector_id = record["connectorId"]
@@ -185,7 +210,9 @@ def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
         periodic=Series(kept, tuple(range(len(kept)))),
     )
     opening = record["opening"] and _read(MeterValue, record["opening"])
-    return evolve(evse, transaction=transaction, opening=opening)
+    signed = any(value.signed_meter_value for value in opening.sampled_value) if opening else False
+    offered = transaction.connector_id is not None
+    return evolve(evse, transaction=transaction, opening=opening, offered=offered, signed=signed)
 
 
 def _with_variables(settings: Settings, stored: Iterator[tuple[str, str]]) -> Settings:

@@ -8,6 +8,7 @@ from attrs import evolve
 
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import Response
+from ocpp_tx.station.config import Delays
 from ocpp_tx.station.effects import Effect, Send
 from ocpp_tx.station.model.evse import Connector, Evse
 from ocpp_tx.station.model.state import Running, evse_of
@@ -24,12 +25,13 @@ _SLACK = timedelta(milliseconds=1)  # the two clocks round differently
 class Turn:
     """It never outlives `reduce`, and only ever replaces frozen values, so `reduce` stays pure."""
 
-    __slots__ = ("changes", "effects", "now", "state", "time")
+    __slots__ = ("changes", "effects", "now", "state", "time", "wall")
 
     def __init__(self, state: Running, now: Now) -> None:
         self.state = state
         self.now = now.monotonic
-        self.time = now.wall.astimezone(UTC)
+        self.wall = now.wall.astimezone(UTC)
+        self.time = self.wall
         """The station's idea of the time."""
         if state.clock.anchor is not None:
             monotonic, time = state.clock.anchor
@@ -39,6 +41,10 @@ class Turn:
 
     def __getitem__(self, variable: VariableDefinition[T]) -> T:
         return self.state.settings[variable]
+
+    @property
+    def delays(self) -> Delays:
+        return self.state.config.delays
 
     def has(self, feature: Feature) -> bool:
         return self.state.settings.has(feature)

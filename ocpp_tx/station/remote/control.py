@@ -19,10 +19,10 @@ from ocpp_tx.messages import (
     UnlockConnectorResponse,
     UnlockStatus,
 )
-from ocpp_tx.station.authorization import tokens
-from ocpp_tx.station.availability import reservation, status
+from ocpp_tx.station.authorization import cables, tokens
+from ocpp_tx.station.availability import status
 from ocpp_tx.station.model.conditions import connected
-from ocpp_tx.station.model.evse import Cause, Evse, Holder
+from ocpp_tx.station.model.evse import Cause, Holder
 from ocpp_tx.station.model.state import Ask, Lane, Place
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.life import advance, revoke
@@ -33,15 +33,16 @@ _NEVER_CHECKED = (IdTokenKind.CENTRAL, IdTokenKind.NO_AUTHORIZATION)  # C03.FR.0
 
 
 def on_start(turn: Turn, message_id: str, request: RequestStartTransactionRequest) -> None:
-    evse = _evse_to_start(turn, request)
-    if isinstance(evse, StatusInfo):
-        turn.reply(message_id, RequestStartTransactionResponse(status=_REJECTED, status_info=evse))
+    ask = _where_to_start(turn, request)
+    if isinstance(ask, StatusInfo):
+        turn.reply(message_id, RequestStartTransactionResponse(status=_REJECTED, status_info=ask))
         return
-    running = evse.transaction.id if evse.transaction else None  # F01.FR.13
+    evse = turn.evse(ask.evse_id)
+    goes_on = evse.transaction and evse.transaction.connector_id in (None, ask.connector_id)
+    running = evse.transaction.id if evse.transaction and goes_on else None  # F01.FR.13
     turn.reply(
         message_id, RequestStartTransactionResponse(status=_ACCEPTED, transaction_id=running)
     )
-    ask = Ask(evse_id=evse.id, id_token=request.id_token, remote_start=request)
     checks = turn[v.AUTHORIZE_REMOTE_START] and turn[v.AUTH_ENABLED]
     if checks and request.id_token.type not in _NEVER_CHECKED:
         tokens.check(turn, ask)  # F01.FR.01, F02.FR.09
@@ -49,7 +50,7 @@ def on_start(turn: Turn, message_id: str, request: RequestStartTransactionReques
         tokens.honour(turn, ask, None)  # F01.FR.02, F02.FR.10
 
 
-def _evse_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Evse | StatusInfo:
+def _where_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Ask | StatusInfo:
     state, profile = turn.state, request.charging_profile
     if not state.online:  # B02.FR.05
         return StatusInfo(reason_code="CSNotAccepted")
@@ -61,22 +62,23 @@ def _evse_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Evse 
     candidates = [evse for evse in state.evses if request.evse_id in (None, evse.id)]
     if not candidates:
         return StatusInfo(reason_code="UnknownEvse")
-    if free := [evse for evse in candidates if _refusal(turn, evse, holder) is None]:
-        return max(  # F01.FR.20, F02.FR.22
-            free,
-            key=lambda evse: (
-                connected(state, evse) is not None,
-                reservation.held_by(state, evse, holder) is not None,
-            ),
-        )
-    code = "TxStarted" if candidates[0].authorization else "Unspecified"
-    return StatusInfo(reason_code=code, additional_info=_refusal(turn, candidates[0], holder))
+    known = tokens.known_valid(turn, request.id_token)
+    groups = (request.group_id_token, known.group_id_token if known else None)
+    if any(tokens.is_master_pass(turn, group) for group in groups):  # C16.FR.03
+        return StatusInfo(reason_code="InvalidIdToken", additional_info=tokens.NO_MASTER_PASS)
+    ask = evolve(cables.aim(turn, holder, candidates), remote_start=request)  # F01.FR.20, F02.FR.22
+    if refusal := _refusal(turn, ask, holder):
+        code = "TxStarted" if turn.evse(ask.evse_id).authorization else "Unspecified"
+        return StatusInfo(reason_code=code, additional_info=refusal)
+    return ask
 
 
-def _refusal(turn: Turn, evse: Evse, holder: Holder) -> str | None:
-    if any(ask.evse_id == evse.id and ask.remote_start for ask in turn.state.asks):
+def _refusal(turn: Turn, ask: Ask, holder: Holder) -> str | None:
+    others = (other for other in turn.state.asks if other.remote_start)
+    if len(ask.reach) < 2 and any(other.evse_id == ask.evse_id for other in others):
         return "another remote start is being authorized"
-    return tokens.refusal_to_start(turn, evse, holder)  # F01.FR.21 to F01.FR.24
+    # F01.FR.21 to F01.FR.24
+    return cables.refusal_to_start(turn, turn.evse(ask.evse_id), holder, ask.connector_id)
 
 
 def on_stop(turn: Turn, message_id: str, request: RequestStopTransactionRequest) -> None:
@@ -100,8 +102,10 @@ def on_unlock(turn: Turn, message_id: str, request: UnlockConnectorRequest) -> N
     if in_transaction and evse.authorization is not None:  # F05.FR.02
         ongoing = UnlockStatus.ONGOING_AUTHORIZED_TRANSACTION
         turn.reply(message_id, UnlockConnectorResponse(status=ongoing))
-    elif connector.fixed_cable:
-        info = StatusInfo(reason_code="FixedCable")
+    elif not connector.has_lock:
+        info = StatusInfo(
+            reason_code="FixedCable" if connector.fixed_cable else "UnsupportedRequest"
+        )
         response = UnlockConnectorResponse(status=UnlockStatus.UNLOCK_FAILED, status_info=info)
         turn.reply(message_id, response)
     else:  # the lock's result will answer it

@@ -1,6 +1,6 @@
 """Reading and writing variables (B05, B06): those that are kept, and those that are derived."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from attrs import evolve
@@ -28,8 +28,8 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.availability.status import status_of
 from ocpp_tx.station.effects import VariableChanged
 from ocpp_tx.station.inputs import VariableSet
-from ocpp_tx.station.link import connection
-from ocpp_tx.station.model import security
+from ocpp_tx.station.link import connection, timekeeping
+from ocpp_tx.station.model import security, stored
 from ocpp_tx.station.model.conditions import is_faulted, is_inoperative
 from ocpp_tx.station.model.evse import Evse
 from ocpp_tx.station.model.state import Place
@@ -114,7 +114,7 @@ def _of_evse(turn: Turn, evse: Evse) -> Iterator[Entry]:
         place = EVSE(id=evse.id, connector_id=connector.id)
         yield from _condition(turn, "Connector", place, status, config.supply_phases)
         yield _fixed("Connector.ConnectorType", DataKind.STRING, built.kind, evse=place)
-        if not connector.fixed_cable:
+        if connector.has_lock:
             name = f"{locks.COMPONENT}.Problem"
             yield _fixed(name, DataKind.BOOLEAN, connector.lock_problem, evse=place)
 
@@ -140,10 +140,14 @@ def _named(part: Component | Variable) -> str:
     return f"{part.name}[{part.instance}]" if part.instance else part.name  # B06.FR.14
 
 
+def _key(component: Component, variable: Variable) -> str:
+    return key_of(f"{_named(component)}.{_named(variable)}", component.evse)
+
+
 def _look_up(turn: Turn, component: Component, variable: Variable) -> Entry | None:
     if "." in component.name or "[" in component.name + variable.name:  # they would read as syntax
         return None
-    key = key_of(f"{_named(component)}.{_named(variable)}", component.evse)
+    key = _key(component, variable)
     if kept := turn.state.settings.definitions.get(key):
         return Entry(kept, turn[kept])
     return next((entry for entry in _derived(turn) if entry.definition.key == key), None)
@@ -172,23 +176,54 @@ def _get(turn: Turn, item: GetVariableData) -> GetVariableResult:
     )
 
 
-def on_set_variables(turn: Turn, message_id: str, request: SetVariablesRequest) -> None:
+def acceptable(turn: Turn, request: SetVariablesRequest) -> SetVariablesRequest | None:
+    """The part of a request that the station itself has nothing against."""
+    items = (item for item in request.set_variable_data if _is_acceptable(turn, item))
+    return evolve(request, set_variable_data=found) if (found := tuple(items)) else None
+
+
+def _is_acceptable(turn: Turn, item: SetVariableData) -> bool:
+    if isinstance(entry := _find(turn, item), str):
+        return False
+    try:
+        _parse_remote(entry.definition, item.attribute_value)
+    except BadValue:
+        return False
+    return True
+
+
+def on_set_variables(
+    turn: Turn,
+    message_id: str,
+    request: SetVariablesRequest,
+    from_host: Sequence[SetVariableResult] = (),
+) -> None:
     password = turn[v.BASIC_AUTH_PASSWORD]
-    results = tuple(_set(turn, item) for item in request.set_variable_data)  # B05.FR.01
+    words = {_key(result.component, result.variable): result for result in from_host}
+    results = tuple(  # B05.FR.01
+        _set(turn, item, words.get(_key(item.component, item.variable)))
+        for item in request.set_variable_data
+    )
     turn.reply(message_id, SetVariablesResponse(set_variable_result=results))
     _follow_password(turn, password)
 
 
-def _set(turn: Turn, item: SetVariableData) -> SetVariableResult:
+def _set(turn: Turn, item: SetVariableData, word: SetVariableResult | None) -> SetVariableResult:
     entry, status, info = _find(turn, item), SetVariableStatus.ACCEPTED, None  # B05.FR.10
+    if word is not None:
+        status, info = SetVariableStatus(word.attribute_status), word.attribute_status_info
     if isinstance(entry, str):
-        status = SetVariableStatus(entry)
+        status, info = SetVariableStatus(entry), None
     else:
         try:
-            _change(turn, entry.definition, _parse_remote(entry.definition, item.attribute_value))
+            value = _parse_remote(entry.definition, item.attribute_value)
         except BadValue as error:
             status = SetVariableStatus.REJECTED
             info = StatusInfo(reason_code=error.reason_code, additional_info=f"it {error}"[:512])
+        if status == SetVariableStatus.ACCEPTED:
+            _change(turn, entry.definition, value)
+        elif status == SetVariableStatus.REBOOT_REQUIRED:
+            _store_for_reboot(turn, entry.definition.key, value)
     return SetVariableResult(
         attribute_status=status,
         attribute_status_info=info,
@@ -213,12 +248,20 @@ def on_local_set(turn: Turn, event: VariableSet) -> None:
     _follow_password(turn, password)
 
 
+def _store_for_reboot(turn: Turn, key: str, value: object) -> None:
+    turn.changes |= stored.variable_changes(turn.state.config, key, value)
+    turn.state = evolve(turn.state, set_for_reboot=turn.state.set_for_reboot | {key})
+
+
 def _change(turn: Turn, variable: VariableDefinition[Any], value: object) -> None:
+    if variable.key in turn.state.set_for_reboot:  # the later word counts
+        _store_for_reboot(turn, variable.key, value)
     if value == turn[variable]:
         return
     turn.state = evolve(turn.state, settings=turn.state.settings.changed(variable, value))
     if variable.key in (v.ALIGNED_INTERVAL.key, v.ALIGNED_TX_ENDED_INTERVAL.key):
         metering.restart_alignment(turn, turn.time)
+    timekeeping.follow_host(turn)
     turn.emit(VariableChanged(variable.name, value, variable.evse))
 
 

@@ -17,6 +17,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.effects import Reset
 from ocpp_tx.station.link import connection
+from ocpp_tx.station.model.conditions import all_idle, is_idle
 from ocpp_tx.station.model.evse import Cause, Evse
 from ocpp_tx.station.model.state import Lane, PendingReset, Running
 from ocpp_tx.station.model.stored import BOOT_REASON_KEY
@@ -35,7 +36,7 @@ def on_reset(turn: Turn, message_id: str, request: ResetRequest) -> None:
         info = StatusInfo(reason_code=refusal)
         turn.reply(message_id, ResetResponse(status=ResetStatus.REJECTED, status_info=info))
         return
-    idle = _is_idle(evses[0]) if evse_id else _all_idle(state)
+    idle = is_idle(evses[0]) if evse_id else all_idle(state)
     scheduled = not immediate and not idle  # B11.FR.07, B12.FR.01, B12.FR.02
     turn.reply(
         message_id,
@@ -46,7 +47,8 @@ def on_reset(turn: Turn, message_id: str, request: ResetRequest) -> None:
     elif state.reset is None or state.reset.by is None:
         reason = BootReason.SCHEDULED_RESET if scheduled else BootReason.REMOTE_RESET
         by = None if scheduled else turn.now + turn[v.MESSAGE_TIMEOUT]
-        turn.state = evolve(state, reset=PendingReset(reason=reason, by=by))
+        busy = frozenset(evse.id for evse in evses if not is_idle(evse))
+        turn.state = evolve(state, reset=PendingReset(reason=reason, by=by, busy=busy))
     if immediate:
         for evse in evses:
             revoke(turn, evse.id, _BY_COMMAND)  # B12.FR.04, B12.FR.08
@@ -65,26 +67,16 @@ def _refusal(
     return None
 
 
-def _is_idle(evse: Evse) -> bool:
-    # A reservation does not count, since it survives the reset (B11.FR.05, TC_B_24_CS).
-    cable_kept = any(connector.locked_for for connector in evse.connectors)
-    return not (evse.transaction or evse.authorization or cable_kept)
-
-
-def _all_idle(state: Running) -> bool:
-    return all(map(_is_idle, state.evses)) and not state.jobs
-
-
 def settle(turn: Turn) -> bool:
     """Carry out the resets that are due. True if the station's was."""
     for evse in turn.state.evses:
-        if evse.reset_when_idle and _is_idle(evse):
+        if evse.reset_when_idle and is_idle(evse):
             turn.put(evolve(evse, reset_when_idle=False))
             turn.emit(Reset(evse.id))
     reset = turn.state.reset
-    if reset is None:
+    if reset is None or _must_wait(turn.state):
         return False
-    if reset.by is None and _all_idle(turn.state):  # B12.FR.03
+    if reset.by is None and all_idle(turn.state):  # B12.FR.03
         reset = evolve(reset, by=turn.now + turn[v.MESSAGE_TIMEOUT])
         turn.state = evolve(turn.state, reset=reset)
     if reset.by is None or (_has_more_to_say(turn.state) and not turn.is_due(reset.by)):
@@ -96,11 +88,16 @@ def settle(turn: Turn) -> bool:
     return True
 
 
+def _must_wait(state: Running) -> bool:
+    """A reboot would lose what is not stored, and release a plug under load."""
+    return state.store_failed or any(evse.under_load for evse in state.evses)
+
+
 def _has_more_to_say(state: Running) -> bool:
     unsent = state.queues[Lane.EVENTS] or state.waiting or state.channel.open_call
     return any(evse.transaction for evse in state.evses) or (state.online and bool(unsent))
 
 
 def deadlines(turn: Turn) -> Iterator[float | None]:
-    if turn.state.reset is not None:
+    if turn.state.reset is not None and not _must_wait(turn.state):
         yield turn.state.reset.by

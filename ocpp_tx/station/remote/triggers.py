@@ -9,6 +9,7 @@ from ocpp_tx.messages import (
     HeartbeatRequest,
     LogStatusNotificationRequest,
     MessageTrigger,
+    MeterValuesRequest,
     PublishFirmwareStatus,
     PublishFirmwareStatusNotificationRequest,
     ReadingContext,
@@ -17,20 +18,17 @@ from ocpp_tx.messages import (
     TriggerMessageRequest,
     TriggerMessageResponse,
     TriggerMessageStatus,
-    TriggerReason,
     UploadLogStatus,
 )
 from ocpp_tx.station.availability import status
 from ocpp_tx.station.availability.operative import find_place
 from ocpp_tx.station.effects import TriggerReceived
 from ocpp_tx.station.link.registration import waits_to_boot_again
+from ocpp_tx.station.model.evse import Sampling
 from ocpp_tx.station.model.outbox import has_room, solicited
 from ocpp_tx.station.model.state import Place
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.transactions.events import report
-from ocpp_tx.station.transactions.metering import meter_values
-from ocpp_tx.station.transactions.samples import sample
-from ocpp_tx.station.variables import standard as v
+from ocpp_tx.station.transactions.metering import meter_values, take
 
 # What is sent unless the host has such a job under way (F06.FR.14 to F06.FR.16).
 _WHEN_IDLE: dict[MessageTrigger, Request[Response]] = {
@@ -71,8 +69,7 @@ def on_trigger(turn: Turn, message_id: str, request: TriggerMessageRequest) -> N
         evse_ids = _with_transactions(turn, place) if place and state.online else []
         answer(evse_ids)
         for evse_id in evse_ids:  # F06.FR.07
-            values = sample(turn, evse_id, v.TX_UPDATED_MEASURANDS, ReadingContext.TRIGGER)
-            report(turn, evse_id, TriggerReason.TRIGGER, meter_values=values)
+            take(turn, evse_id, Sampling.TRIGGERED_EVENT)
     elif wanted in _NEEDS_HOST and wanted not in _WHEN_IDLE:
         if answer(state.online):
             turn.emit(TriggerReceived(request))
@@ -80,7 +77,10 @@ def on_trigger(turn: Turn, message_id: str, request: TriggerMessageRequest) -> N
         messages = _messages(turn, request, place)
         if answer(messages and has_room(turn, len(messages))):  # F06.FR.10
             for message in messages:
-                solicited(turn, message)
+                if isinstance(message, MeterValuesRequest):  # it may need a signature first
+                    take(turn, message.evse_id, Sampling.TRIGGERED_VALUES)
+                else:
+                    solicited(turn, message)
 
 
 def _boot(turn: Turn) -> None:
@@ -107,6 +107,6 @@ def _messages(
         return []
     if request.requested_message == MessageTrigger.STATUS_NOTIFICATION:
         return [status.notification(turn, found) for found in status.places(turn.state, place)]
-    evse_ids = [place.evse_id] if request.evse else range(len(turn.state.readings))
+    evse_ids = [place.evse_id] if request.evse else range(len(turn.state.meters))
     readings = (meter_values(turn, evse_id, ReadingContext.TRIGGER) for evse_id in evse_ids)
     return [reading for reading in readings if reading is not None]  # F06.FR.06

@@ -17,10 +17,11 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.effects import TransactionChanged
 from ocpp_tx.station.model import security
+from ocpp_tx.station.model.offline_queue import Queued
 from ocpp_tx.station.model.outbox import enqueue
 from ocpp_tx.station.model.state import Lane
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.transactions.power_path import charging_state
+from ocpp_tx.station.transactions.power_path import charging_state, seconds_charging
 from ocpp_tx.station.transactions.samples import with_public_keys
 
 
@@ -59,6 +60,11 @@ def report(
         or stopped_reason is not None
     )
     phases = evse.facts.phases if state == ChargingState.CHARGING else transaction.phases
+    rating = (
+        evse.connector(number).cable_max_current if (number := transaction.connector_id) else None
+    )
+    # Started has none to tell, and after a power cut it is not known.
+    timed = turn.state.config.time_spent_charging and transaction.charging_state is not None
     meter_values, key_sent = with_public_keys(turn, meter_values, sent=transaction.public_key_sent)
     event = TransactionEventRequest(
         event_type=kind,
@@ -68,6 +74,7 @@ def report(
         transaction_info=Transaction(
             transaction_id=transaction.id,
             charging_state=state if tells_state else None,
+            time_spent_charging=int(seconds_charging(turn, evse)) if timed else None,
             stopped_reason=stopped_reason,  # E06.FR.08
             remote_start_id=remote_start_id,
         ),
@@ -75,18 +82,24 @@ def report(
         id_token=id_token,
         reservation_id=reservation_id,
         number_of_phases_used=phases if phases != transaction.phases else None,  # E02.FR.18/19
+        cable_max_current=rating if rating != transaction.cable_max_current else None,
         meter_value=meter_values or None,
+        custom_data=evse.custom_data,
     )
     transaction = evolve(
         transaction,
         next_seq_no=transaction.next_seq_no + 1,
         charging_state=state,
         phases=phases,
+        cable_max_current=rating,
+        evse_named=transaction.evse_named or names_evse,
         public_key_sent=key_sent,
     )
-    turn.put(evolve(evse, transaction=transaction, authorization=authorization))
-    was_full = turn.state.queues[Lane.EVENTS].full
+    queue = turn.state.queues[Lane.EVENTS]
+    held = None if evse.held is None else (*evse.held, Queued(queue.next_number, event))
+    turn.put(evolve(evse, transaction=transaction, authorization=authorization, held=held))
     enqueue(turn, Lane.EVENTS, event)
-    turn.emit(TransactionChanged(evse_id, event))
-    if turn.state.queues[Lane.EVENTS].full and not was_full:
+    if held is None:
+        turn.emit(TransactionChanged(evse_id, event))
+    if turn.state.queues[Lane.EVENTS].full and not queue.full:
         security.log_event(turn, "MemoryExhaustion", "the transaction queue is full")

@@ -7,26 +7,29 @@
 5. The locks follow.
 
 The EVSE then makes its next move towards energy, if it has one, and that is a change of its own.
+Current that nobody allowed has a transaction of its own, which is stopped from its start.
 """
 
 from attrs import evolve
 
 from ocpp_tx.messages import ChargingState, MeterValue, ReadingContext, Reason, TriggerReason
 from ocpp_tx.station import points
-from ocpp_tx.station.effects import SignReading
 from ocpp_tx.station.model.conditions import connected, holds, obstacle
 from ocpp_tx.station.model.evse import STATE_CHANGED, Cause, Evse, Holder, OngoingTransaction
+from ocpp_tx.station.model.known_tokens import fingerprint
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.points import Holds, Point
-from ocpp_tx.station.transactions import tariff
+from ocpp_tx.station.transactions import meters, signing, tariff
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.locks import work_locks
 from ocpp_tx.station.transactions.power_path import (
     charging_state,
     cut_energy_if_due,
     next_towards_energy,
+    suspend,
+    with_flow_timed,
 )
-from ocpp_tx.station.transactions.samples import is_signed, sample, select, snapshot
+from ocpp_tx.station.transactions.samples import is_signed, sample, select
 from ocpp_tx.station.variables import standard as v
 
 
@@ -40,6 +43,8 @@ def advance(turn: Turn, changed: Evse, cause: Cause = STATE_CHANGED) -> None:
 def revoke(turn: Turn, evse_id: int, cause: Cause, *, keep_cable_for: Holder | None = None) -> None:
     """End the authorization, and with it the energy. The stop points decide the rest."""
     evse = turn.evse(evse_id).with_cable_kept_for(keep_cable_for)
+    if evse.under_load:  # the last cut has not taken yet
+        suspend(turn, evse_id)
     advance(turn, evolve(evse, authorization=None), evolve(cause, ends_authorization=True))
 
 
@@ -51,7 +56,7 @@ def abort(turn: Turn, evse_id: int, reason: Reason) -> None:
 def _pass_through_stages(turn: Turn, changed: Evse, cause: Cause) -> None:
     evse_id = changed.id
     before = holds(turn.state, turn.evse(evse_id))
-    turn.put(_no_longer_awaiting_cable(turn, changed))
+    turn.put(with_flow_timed(turn, _with_cable_taken(turn, changed)))
     cut_energy_if_due(turn, evse_id)
     evse = turn.evse(evse_id)
     after = holds(turn.state, evse)
@@ -60,7 +65,7 @@ def _pass_through_stages(turn: Turn, changed: Evse, cause: Cause) -> None:
         if _starts(turn, evse, before, after):
             _start(turn, evse, cause)
         elif evse.authorization is None:
-            turn.put(evolve(evse, opening=None, signed=False, sign_by=None))
+            turn.put(evse.without_readings())
     elif evse.transaction.ending is None:
         if cause.ends_authorization:
             before |= Holds.AUTHORIZED
@@ -75,9 +80,16 @@ def _pass_through_stages(turn: Turn, changed: Evse, cause: Cause) -> None:
     work_locks(turn, evse_id)
 
 
-def _no_longer_awaiting_cable(turn: Turn, evse: Evse) -> Evse:
-    if evse.authorization and evse.authorization.plug_in_by and connected(turn.state, evse):
-        return evolve(evse, authorization=evolve(evse.authorization, plug_in_by=None))
+def _with_cable_taken(turn: Turn, evse: Evse) -> Evse:
+    """Once its cable is in, an authorization waits no longer, and that EV is known as its own."""
+    granted = evse.authorization
+    connector = connected(turn.state, evse) if granted else None
+    if granted is None or connector is None:
+        return evse
+    if granted.plug_in_by is not None:
+        evse = evolve(evse, authorization=evolve(granted, plug_in_by=None))
+    if connector.used_by != (user := fingerprint(granted.holder.id_token)):
+        evse = evse.with_connector(evolve(connector, used_by=user))
     return evse
 
 
@@ -94,16 +106,28 @@ def _starts(turn: Turn, evse: Evse, before: Holds, after: Holds) -> bool:
     )
 
 
-def _start(turn: Turn, evse: Evse, cause: Cause) -> None:
+def start_stray(turn: Turn, evse: Evse, opening: MeterValue | None) -> None:
+    """Put a flow that nobody allowed on record, under no token. It ends when the flow does."""
+    cause = Cause(TriggerReason.ABNORMAL_CONDITION)
+    evse = evolve(evse.without_readings(), authorization=None, opening=opening, offered=True)
+    _start(turn, with_flow_timed(turn, evse), cause, stray=True)
+    evse = turn.evse(evse.id)
+    assert evse.transaction is not None
+    _stop(turn, evse, evse.transaction, cause)
+
+
+def _start(turn: Turn, evse: Evse, cause: Cause, *, stray: bool = False) -> None:
     digits = turn.draw().hex()  # E01.FR.08
     transaction = OngoingTransaction(
         id=f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}",
         holder=evse.authorization.holder if evse.authorization else None,
+        stray=stray,
+        flowed_before=evse.flow.seconds_until(turn.now),
         sampled_at=turn.now,
         kept_at=turn.now,
     )
     turn.put(evolve(evse, transaction=transaction))
-    _tell(turn, evse.id, cause)
+    _tell(turn, evse.id, cause, first=stray)
 
 
 # Updated.
@@ -128,18 +152,12 @@ def _update(turn: Turn, evse: Evse, transaction: OngoingTransaction, cause: Caus
         _tell(turn, evse.id, Cause(TriggerReason.CHARGING_RATE_CHANGED))  # E02.FR.19
 
 
-def _tell(turn: Turn, evse_id: int, cause: Cause) -> None:
+def _tell(turn: Turn, evse_id: int, cause: Cause, *, first: bool = False) -> None:
     """Started or Updated. The first after plug-in names the connector and has the first reading."""
-    begin: tuple[MeterValue, ...] = ()
-    if bound := _bind_connector(turn, evse_id):  # E01.FR.16
-        begin = select(  # E01.FR.09, E01.FR.17
-            turn,
-            _take_opening_reading(turn, evse_id),
-            v.TX_STARTED_MEASURANDS,
-            ReadingContext.TRANSACTION_BEGIN,
-        )
+    first = _bind_connector(turn, evse_id) or first  # E01.FR.16
+    begin = _begin_values(turn, evse_id) if first else ()
     report(
-        turn, evse_id, cause.trigger, id_token=cause.id_token, meter_values=begin, names_evse=bound
+        turn, evse_id, cause.trigger, id_token=cause.id_token, meter_values=begin, names_evse=first
     )
 
 
@@ -153,11 +171,18 @@ def _bind_connector(turn: Turn, evse_id: int) -> bool:
     return False
 
 
-def _take_opening_reading(turn: Turn, evse_id: int) -> MeterValue | None:
-    """One that was taken before the flow began stays, under the time of this event."""
+def _begin_values(turn: Turn, evse_id: int) -> tuple[MeterValue, ...]:
+    """A reading that was taken before the flow began stays (E01.FR.09, E01.FR.17)."""
     evse = turn.evse(evse_id)
-    opening = evse.opening or snapshot(turn, evse_id)
-    return turn.put(evolve(evse, opening=opening and evolve(opening, timestamp=turn.time))).opening
+    opening = meters.opening_reading(turn, evse)
+    if opening and turn.state.meters[evse_id].taken_at is None:  # it has no time of its own
+        opening = evolve(opening, timestamp=turn.time)
+    turn.put(evolve(evse, opening=opening))
+    begin = select(turn, opening, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
+    may_be_signed = turn[v.SAMPLED_SIGN_READINGS] and not (evse.signed or evse.offered)
+    if opening and begin and may_be_signed and not is_signed(opening.sampled_value):  # E02.FR.14
+        signing.hold_events(turn, evse_id)
+    return begin
 
 
 # Ended.
@@ -175,6 +200,7 @@ def _stop(turn: Turn, evse: Evse, transaction: OngoingTransaction, cause: Cause)
         cause = evolve(cause, reason=transaction.stop_reason)
     transaction = evolve(transaction, ending=cause)
     turn.put(evolve(evse, transaction=transaction, authorization=None, sign_by=None))
+    signing.release_events(turn, evse.id)
     cut_energy_if_due(turn, evse.id)
 
 
@@ -183,12 +209,11 @@ def _end_if_read(turn: Turn, evse_id: int) -> None:
     evse = turn.evse(evse_id)
     if evse.transaction is None or evse.transaction.ending is None:
         return
-    if evse.facts.flowing or evse.sign_by is not None:
+    if evse.facts.flowing or evse.sign_by is not None or meters.last_reading_by(turn, evse):
         return
     signs = evse.signed and turn[v.SAMPLED_SIGN_READINGS]
-    if signs and not is_signed(turn.state.readings[evse_id]):
-        turn.emit(SignReading(evse_id))
-        turn.put(evolve(evse, sign_by=turn.now + turn.state.config.host_timeout))
+    if signs and not is_signed(turn.state.meters[evse_id].values):
+        signing.ask(turn, evse_id)
     else:
         end(turn, evse_id)
 
@@ -209,7 +234,8 @@ def end(turn: Turn, evse_id: int) -> None:
         meter_values=readings,
         names_evse=transaction.connector_id is None,  # no event has named it yet
     )
-    turn.put(evolve(turn.evse(evse_id), transaction=None, opening=None, signed=False, sign_by=None))
+    evse = turn.evse(evse_id).without_readings()
+    turn.put(evolve(evse, transaction=None, flow=evolve(evse.flow, rose_at=None)))
     tariff.transaction_ended(turn, evse_id)
 
 
@@ -217,9 +243,11 @@ def _ended_values(
     turn: Turn, evse: Evse, transaction: OngoingTransaction
 ) -> tuple[MeterValue, ...]:
     # Without a connector no energy was ever allowed, so the meter began where it is now.
-    opening = snapshot(turn, evse.id) if transaction.connector_id is None else evse.opening
+    opening = evse.opening if transaction.connector_id else meters.opening_reading(turn, evse)
+    stale = meters.is_stale(turn, evse)
+    last = ReadingContext.SAMPLE_PERIODIC if stale else ReadingContext.TRANSACTION_END
     return (  # E06.FR.11
         *select(turn, opening, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN),
         *transaction.samples,
-        *sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END),
+        *sample(turn, evse.id, v.TX_ENDED_MEASURANDS, last),
     )

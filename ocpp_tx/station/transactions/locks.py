@@ -1,22 +1,16 @@
-"""The cable locks of sockets. One command is outstanding per lock, and it has a deadline."""
+"""The cable locks. One command is outstanding per lock, and it has a deadline."""
 
 from attrs import evolve
 
 from ocpp_tx.messages import (
     EVSE,
-    Component,
-    EventData,
-    EventNotificationKind,
-    EventTrigger,
-    NotifyEventRequest,
     UnlockConnectorResponse,
     UnlockStatus,
-    Variable,
 )
 from ocpp_tx.station.effects import Lock, Unlock
 from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.evse import Connector, Evse, Position
-from ocpp_tx.station.model.outbox import notify
+from ocpp_tx.station.model.outbox import notify_problem
 from ocpp_tx.station.model.turn import Turn
 
 COMPONENT = "ConnectorPlugRetentionLock"
@@ -25,10 +19,10 @@ COMPONENT = "ConnectorPlugRetentionLock"
 def work_locks(turn: Turn, evse_id: int) -> None:
     """Move each lock that is not where it should be."""
     evse = turn.evse(evse_id)
-    if evse.facts.flowing and evse.offering is None:  # no plug is released under load
+    if evse.under_load:  # no plug is released then
         return
     for connector in evse.connectors:
-        if connector.fixed_cable or connector.lock_by is not None:
+        if not connector.has_lock or connector.lock_by is not None:
             continue
         wanted = _should_be_locked(turn, evse, connector)
         if wanted and connector.unlock_calls:
@@ -41,6 +35,13 @@ def work_locks(turn: Turn, evse_id: int) -> None:
             or connector.unlock_calls  # F05.FR.06
         ):
             _command(turn, Unlock(evse_id, connector.id), connector)
+
+
+def refuse_unlocks(turn: Turn, evse_id: int) -> None:
+    """Answer the requests that would have to wait for a flow that does not stop."""
+    for connector in turn.evse(evse_id).connectors:
+        if connector.unlock_calls and connector.lock_by is None:  # F05.FR.05
+            turn.put_connector(evse_id, _answer(turn, connector, UnlockStatus.UNLOCK_FAILED))
 
 
 def _should_be_locked(turn: Turn, evse: Evse, connector: Connector) -> bool:
@@ -64,7 +65,9 @@ def _command(turn: Turn, command: Lock | Unlock, connector: Connector) -> None:
 
 def moved(turn: Turn, evse_id: int, connector: Connector, *, locked: bool) -> Connector:
     """The connector once its lock is known to be here."""
-    if connector.lock in (Position.OPENING, Position.STUCK):
+    if locked and turn.evse(evse_id).under_load:  # rightly so; it is tried again afterwards
+        position = Position.CLOSED
+    elif connector.lock in (Position.OPENING, Position.STUCK):
         position = Position.STUCK if locked else Position.OPEN
         # F05.FR.04, F05.FR.05
         status = UnlockStatus.UNLOCK_FAILED if locked else UnlockStatus.UNLOCKED
@@ -78,7 +81,8 @@ def moved(turn: Turn, evse_id: int, connector: Connector, *, locked: bool) -> Co
         problem = position is not Position.CLOSED
     failed_anew = position is Position.JAMMED and connector.lock is not Position.JAMMED
     if failed_anew or problem != connector.lock_problem:
-        _report_problem(turn, EVSE(id=evse_id, connector_id=connector.id), problem)
+        place = EVSE(id=evse_id, connector_id=connector.id)
+        notify_problem(turn, COMPONENT, place, problem)  # G05.FR.02
     return evolve(connector, lock=position, lock_by=None, lock_problem=problem)
 
 
@@ -86,16 +90,3 @@ def _answer(turn: Turn, connector: Connector, status: UnlockStatus) -> Connector
     for message_id in connector.unlock_calls:
         turn.reply(message_id, UnlockConnectorResponse(status=status))
     return evolve(connector, unlock_calls=())
-
-
-def _report_problem(turn: Turn, place: EVSE, problem: bool) -> None:  # G05.FR.02
-    event = EventData(
-        event_id=int.from_bytes(turn.draw()[:4]) // 2,
-        timestamp=turn.time,
-        trigger=EventTrigger.DELTA,
-        actual_value=str(problem).lower(),
-        event_notification_type=EventNotificationKind.HARD_WIRED_NOTIFICATION,
-        component=Component(name=COMPONENT, evse=place),
-        variable=Variable(name="Problem"),
-    )
-    notify(turn, NotifyEventRequest(generated_at=turn.time, seq_no=0, event_data=(event,)))

@@ -6,22 +6,94 @@ from datetime import datetime, timedelta
 from attrs import evolve
 
 from ocpp_tx.messages import MeterValuesRequest, ReadingContext, TriggerReason
-from ocpp_tx.station.model.evse import Evse, OngoingTransaction
-from ocpp_tx.station.model.outbox import notify
+from ocpp_tx.station.effects import SignReading
+from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Sampling
+from ocpp_tx.station.model.outbox import notify, solicited
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.events import report
-from ocpp_tx.station.transactions.samples import sample, with_public_keys
+from ocpp_tx.station.transactions.samples import is_signed, sample, with_public_keys
 from ocpp_tx.station.variables import standard as v
 
-_PUNCTUAL = timedelta(seconds=5)  # a later sample carries its own time, not the boundary's
+_PERIODIC, _CLOCK = ReadingContext.SAMPLE_PERIODIC, ReadingContext.SAMPLE_CLOCK
+# What each occasion samples, under which context, and the variable that has it signed.
+_SAMPLINGS = {
+    Sampling.PERIODIC: (v.TX_UPDATED_MEASURANDS, _PERIODIC, v.SAMPLED_SIGN_READINGS),
+    Sampling.PERIODIC_FOR_ENDED: (v.TX_ENDED_MEASURANDS, _PERIODIC, v.SAMPLED_SIGN_READINGS),
+    Sampling.TRIGGERED_EVENT: (
+        v.TX_UPDATED_MEASURANDS,
+        ReadingContext.TRIGGER,
+        v.SAMPLED_SIGN_READINGS,
+    ),
+    Sampling.ALIGNED: (v.ALIGNED_MEASURANDS, _CLOCK, v.ALIGNED_SIGN_READINGS),
+    Sampling.ALIGNED_FOR_ENDED: (v.ALIGNED_TX_ENDED_MEASURANDS, _CLOCK, v.ALIGNED_SIGN_READINGS),
+    Sampling.TRIGGERED_VALUES: (
+        v.ALIGNED_MEASURANDS,
+        ReadingContext.TRIGGER,
+        v.ALIGNED_SIGN_READINGS,
+    ),
+}
 
 
 def _metered(evse: Evse) -> OngoingTransaction | None:
-    """Sampling waits for the cable, as the first reading does (E01.FR.17)."""
+    """Sampling waits for the cable (E01.FR.17), and goes on for as long as current flows."""
     transaction = evse.transaction
-    return (
-        transaction if transaction and transaction.connector_id and not transaction.ending else None
-    )
+    if transaction is None or (transaction.ending and not evse.facts.flowing):
+        return None
+    return transaction if transaction.connector_id or transaction.stray else None
+
+
+def take(turn: Turn, evse_id: int, sampling: Sampling, time: datetime | None = None) -> None:
+    """Sample now or, if a signature is wanted, once it has come (J01.FR.21, J02.FR.21)."""
+    measurands, context, signs = _SAMPLINGS[sampling]
+    unsigned = evse_id and turn[signs] and not is_signed(turn.state.meters[evse_id].values)
+    if not (unsigned and sample(turn, evse_id, measurands, context)):
+        _take(turn, evse_id, sampling, time)
+        return
+    evse = turn.evse(evse_id)
+    if evse.samples_by is None:
+        evse = evolve(evse, samples_by=turn.now + turn.state.config.host_timeout)
+        if evse.sign_by is None:  # one answer serves all that wait
+            turn.emit(SignReading(evse_id))
+    turn.put(evolve(evse, samples_due={**evse.samples_due, sampling: time}))
+
+
+def take_due(turn: Turn, evse_id: int) -> None:
+    """The signature has come, or will not."""
+    evse = turn.evse(evse_id)
+    turn.put(evolve(evse, samples_due={}, samples_by=None))
+    for sampling, time in evse.samples_due.items():
+        _take(turn, evse_id, sampling, time)
+
+
+def _take(turn: Turn, evse_id: int, sampling: Sampling, time: datetime | None) -> None:
+    measurands, context, _ = _SAMPLINGS[sampling]
+    if time is not None and (turn.time - time).total_seconds() >= turn.delays.aligned_tolerance:
+        time = None
+    transaction = _metered(turn.evse(evse_id)) if evse_id else None
+    if sampling is Sampling.TRIGGERED_VALUES:  # F06.FR.06
+        if request := meter_values(turn, evse_id, context):
+            solicited(turn, request)
+        return
+    if sampling is Sampling.ALIGNED and transaction is None:  # J01.FR.14
+        if request := meter_values(turn, evse_id, context, time):
+            notify(turn, request)
+        return
+    evse, values = turn.evse(evse_id), sample(turn, evse_id, measurands, context, time)
+    if sampling is Sampling.TRIGGERED_EVENT and evse.transaction:  # F06.FR.07
+        report(turn, evse_id, TriggerReason.TRIGGER, meter_values=values)
+    elif transaction is None or not values:
+        return
+    elif sampling is Sampling.PERIODIC:  # J02.FR.11
+        report(turn, evse_id, TriggerReason.METER_VALUE_PERIODIC, meter_values=values)
+    elif sampling is Sampling.ALIGNED:  # J01.FR.22
+        report(turn, evse_id, TriggerReason.METER_VALUE_CLOCK, meter_values=values, time=time)
+    else:
+        kept = (values[0], turn.now, turn.state.config.max_ended_samples)
+        if sampling is Sampling.PERIODIC_FOR_ENDED:
+            transaction = evolve(transaction, periodic=transaction.periodic.add(*kept))
+        else:
+            transaction = evolve(transaction, aligned=transaction.aligned.add(*kept))
+        turn.put(evolve(evse, transaction=transaction))
 
 
 def meter_values(
@@ -34,6 +106,8 @@ def meter_values(
 
 def deadlines(turn: Turn) -> Iterator[float]:
     for evse in turn.state.evses:
+        if evse.samples_by is not None:
+            yield evse.samples_by
         if transaction := _metered(evse):
             if interval := turn[v.TX_UPDATED_INTERVAL]:
                 yield transaction.sampled_at + interval
@@ -60,14 +134,16 @@ def restart_alignment(turn: Turn, time: datetime) -> None:
 
 def on_timer(turn: Turn) -> None:
     for evse in turn.state.evses:
+        if turn.is_due(evse.samples_by):  # an unsigned sample is better than none
+            take_due(turn, evse.id)
         _sample_periodically(turn, evse.id)
     until = None
-    for variable, take in (
+    for variable, at_boundary in (
         (v.ALIGNED_INTERVAL, _send_aligned),
         (v.ALIGNED_TX_ENDED_INTERVAL, _keep_aligned),
     ):
         if turn[variable] and turn.has_come(boundary := _next_boundary(turn, turn[variable])):
-            take(turn, boundary if turn.time - boundary < _PUNCTUAL else turn.time)
+            at_boundary(turn, boundary)
             until = max(boundary, turn.time)
     if until is not None or not turn.has_come(turn.state.clock.aligned_until):
         restart_alignment(turn, until or turn.time)
@@ -81,41 +157,36 @@ def _last_tick(turn: Turn, previous: float, interval: int) -> float | None:
 
 
 def _sample_periodically(turn: Turn, evse_id: int) -> None:
-    evse, context = turn.evse(evse_id), ReadingContext.SAMPLE_PERIODIC
+    evse = turn.evse(evse_id)
     if (transaction := _metered(evse)) is None:
         return
-    if (tick := _last_tick(turn, transaction.kept_at, turn[v.TX_ENDED_INTERVAL])) is not None:
-        series = transaction.periodic
-        for value in sample(turn, evse_id, v.TX_ENDED_MEASURANDS, context):
-            series = series.add(value, turn.now, turn.state.config.max_ended_samples)
-        transaction = evolve(transaction, kept_at=tick, periodic=series)
-        turn.put(evolve(evse, transaction=transaction))
-    if (tick := _last_tick(turn, transaction.sampled_at, turn[v.TX_UPDATED_INTERVAL])) is not None:
-        turn.put(evolve(evse, transaction=evolve(transaction, sampled_at=tick)))
-        if values := sample(turn, evse_id, v.TX_UPDATED_MEASURANDS, context):  # J02.FR.11
-            report(turn, evse_id, TriggerReason.METER_VALUE_PERIODIC, meter_values=values)
+    kept_at = _last_tick(turn, transaction.kept_at, turn[v.TX_ENDED_INTERVAL])
+    sampled_at = _last_tick(turn, transaction.sampled_at, turn[v.TX_UPDATED_INTERVAL])
+    if kept_at is None and sampled_at is None:
+        return
+    ticked = evolve(
+        transaction,
+        kept_at=transaction.kept_at if kept_at is None else kept_at,
+        sampled_at=transaction.sampled_at if sampled_at is None else sampled_at,
+    )
+    turn.put(evolve(evse, transaction=ticked))
+    if kept_at is not None:
+        take(turn, evse_id, Sampling.PERIODIC_FOR_ENDED)
+    if sampled_at is not None:
+        take(turn, evse_id, Sampling.PERIODIC)
 
 
 def _send_aligned(turn: Turn, time: datetime) -> None:
-    evses, context = turn.state.evses, ReadingContext.SAMPLE_CLOCK
+    evses = turn.state.evses
     if turn[v.ALIGNED_SEND_DURING_IDLE] and any(evse.transaction for evse in evses):  # J01.FR.20
         return
     for evse_id in range(len(evses) + 1):
         busy = evse_id > 0 and turn.evse(evse_id).transaction is not None
-        if busy and turn[v.of_evse(v.ALIGNED_SEND_DURING_IDLE, evse_id)]:  # J01.FR.19
-            continue
-        if evse_id and _metered(turn.evse(evse_id)):  # J01.FR.22
-            if values := sample(turn, evse_id, v.ALIGNED_MEASURANDS, context, time):
-                trigger = TriggerReason.METER_VALUE_CLOCK
-                report(turn, evse_id, trigger, meter_values=values, time=time)
-        elif request := meter_values(turn, evse_id, context, time):  # J01.FR.14
-            notify(turn, request)
+        if not (busy and turn[v.of_evse(v.ALIGNED_SEND_DURING_IDLE, evse_id)]):  # J01.FR.19
+            take(turn, evse_id, Sampling.ALIGNED, time)
 
 
 def _keep_aligned(turn: Turn, time: datetime) -> None:
-    context, limit = ReadingContext.SAMPLE_CLOCK, turn.state.config.max_ended_samples
     for evse in turn.state.evses:
-        if transaction := _metered(evse):
-            for value in sample(turn, evse.id, v.ALIGNED_TX_ENDED_MEASURANDS, context, time):
-                series = transaction.aligned.add(value, turn.now, limit)
-                turn.put(evolve(evse, transaction=evolve(transaction, aligned=series)))
+        if _metered(evse):
+            take(turn, evse.id, Sampling.ALIGNED_FOR_ENDED, time)

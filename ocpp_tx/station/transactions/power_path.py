@@ -6,21 +6,19 @@ from attrs import evolve
 
 from ocpp_tx.messages import ChargingState, TriggerReason
 from ocpp_tx.registers import EXACT, import_register_wh
-from ocpp_tx.station.effects import AllowEnergy, SignReading, SuspendEnergy
+from ocpp_tx.station.effects import AllowEnergy, SuspendEnergy
 from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.evse import STATE_CHANGED, Cause, Evse, Position
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.transactions.samples import is_signed, snapshot
+from ocpp_tx.station.transactions import meters, signing
+from ocpp_tx.station.transactions.samples import is_signed
 from ocpp_tx.station.variables import standard as v
-
-_TIME_TO_DRAW = 5.0  # seconds in which a ready EV begins to take energy
-TIME_TO_STOP = 2.0  # seconds in which the flow stops, once it is cut
 
 
 def delivered_wh(turn: Turn, evse: Evse) -> Decimal | None:
     """Energy since the opening reading, if the meter tells."""
     first = import_register_wh(evse.opening.sampled_value if evse.opening else ())
-    last = import_register_wh(turn.state.readings[evse.id])
+    last = import_register_wh(turn.state.meters[evse.id].values)
     return None if first is None or last is None else EXACT.subtract(last, first)
 
 
@@ -28,8 +26,32 @@ def allowance_spent(turn: Turn, evse: Evse) -> bool:
     """Whether a token that the CSMS refused has had all it may (E05.FR.02, E05.FR.03)."""
     if evse.authorization is None or not evse.authorization.refused:
         return False
-    delivered = delivered_wh(turn, evse) if evse.opening else Decimal(0)
-    return delivered is None or delivered >= turn[v.MAX_ENERGY_ON_INVALID_ID]
+    delivered = delivered_wh(turn, evse) if evse.offered else Decimal(0)
+    if evse.authorization.spent or delivered is None or delivered < 0:
+        return True
+    # What a late or frozen register does not show yet counts at the EVSE's full power.
+    unseen = max(meters.unmetered_seconds(turn, evse), meters.lag(turn, evse.id))
+    unseen_wh = min(unseen, seconds_charging(turn, evse)) * evse.config.max_power_w / 3600
+    return float(delivered) + unseen_wh >= turn[v.MAX_ENERGY_ON_INVALID_ID]
+
+
+def seconds_charging(turn: Turn, evse: Evse) -> float:
+    """For how long energy has flowed in the transaction."""
+    flowed = evse.flow.seconds_until(turn.now)
+    return flowed - evse.transaction.flowed_before if evse.transaction else 0.0
+
+
+def with_flow_timed(turn: Turn, evse: Evse) -> Evse:
+    flow = evse.flow
+    if evse.facts.flowing == (flow.since is not None):
+        return evse
+    if evse.facts.flowing:
+        return evolve(evse, flow=evolve(flow, since=turn.now))
+    seconds = flow.seconds_until(turn.now)
+    ceased = evolve(
+        flow, since=None, seconds=seconds, ceased_at=turn.now, metered=False, rose_at=None
+    )
+    return evolve(evse, flow=ceased)
 
 
 def _withheld(turn: Turn, evse: Evse) -> bool:
@@ -42,17 +64,37 @@ def _ready_connector(turn: Turn, evse: Evse) -> int | None:
     connector = connected(turn.state, evse)
     if evse.authorization is None or connector is None:  # C01.FR.01
         return None
-    if not connector.fixed_cable and connector.lock is not Position.CLOSED:  # G05.FR.01
+    if connector.has_lock and connector.lock is not Position.CLOSED:  # G05.FR.01
         return None
     return None if _withheld(turn, evse) else connector.id
 
 
 def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
     evse = turn.evse(evse_id)
-    if evse.offering is not None and evse.offering != _ready_connector(turn, evse):
-        turn.emit(SuspendEnergy(evse_id))
-        flow_by = turn.now + TIME_TO_STOP if evse.facts.flowing else None
-        turn.put(evolve(evse, offering=None, flow_by=flow_by))
+    if evse.offering is None or evse.offering == _ready_connector(turn, evse):
+        return
+    suspend(turn, evse_id)
+    if evse.authorization and allowance_spent(turn, evse):  # no later reading closes it again
+        evse = evolve(evse, authorization=evolve(evse.authorization, spent=True))
+    flow = evse.flow
+    # The host has yet to answer AllowEnergy, and the register rises or the EV may just be starting.
+    starting = evse.flow_by is not None and evse.facts.ev_ready
+    flowing = evse.facts.flowing or (flow.said is None and (flow.rose_at is not None or starting))
+    ceased_at = flow.ceased_at if flow.said is False else turn.now
+    lag = min(meters.lag(turn, evse_id), meters.longest_wait(turn))
+    evse = evolve(
+        evse,
+        offering=None,
+        facts=evolve(evse.facts, flowing=flowing, preparing=False),
+        flow=evolve(flow.after_command(), cut_at=turn.now, ceased_at=ceased_at),
+        flow_by=turn.now + turn.delays.time_to_stop + lag if flowing else None,
+    )
+    turn.put(with_flow_timed(turn, evse))
+
+
+def suspend(turn: Turn, evse_id: int) -> None:
+    if (command := SuspendEnergy(evse_id)) not in turn.effects:
+        turn.emit(command)
 
 
 def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
@@ -61,25 +103,30 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
     connector_id = None if evse.offering else _ready_connector(turn, evse)
     if connector_id is None:
         return None
-    # Once energy has flowed, no signature can make a new opening reading.
-    if turn[v.SAMPLED_SIGN_READINGS] and not evse.signed and not delivered_wh(turn, evse):
-        signed = STATE_CHANGED if evse.transaction else Cause(TriggerReason.SIGNED_DATA_RECEIVED)
-        if evse.opening is not None and is_signed(evse.opening.sampled_value):
-            return evolve(evse, signed=True), signed
-        if is_signed(turn.state.readings[evse_id]) and evse.opening is None:
-            return evolve(evse, signed=True, opening=snapshot(turn, evse_id)), signed
-        if evse.sign_by is None:
-            turn.emit(SignReading(evse_id))
-            turn.put(evolve(evse, sign_by=turn.now + turn.state.config.host_timeout))
+    # Read before the flow begins, so that a transaction which the flow starts misses nothing.
+    opening = meters.opening_reading(turn, evse)
+    # Once energy has been allowed, no signature can make a new opening reading.
+    if turn[v.SAMPLED_SIGN_READINGS] and not evse.signed and not evse.offered:
+        if opening is not None and is_signed(opening.sampled_value) and evse.held is None:
+            cause = STATE_CHANGED if evse.transaction else Cause(TriggerReason.SIGNED_DATA_RECEIVED)
+            return evolve(evse, signed=True, opening=opening), cause
+        signing.ask(turn, evse_id)
         return None
     turn.emit(AllowEnergy(evse_id, connector_id))
-    # Read before the flow begins, so that a transaction which the flow starts misses nothing.
-    opening = evse.opening or snapshot(turn, evse_id)
-    flow_by = None if evse.facts.flowing else turn.now + _TIME_TO_DRAW
-    return evolve(evse, offering=connector_id, opening=opening, flow_by=flow_by), STATE_CHANGED
+    offering = evolve(
+        evse,
+        offering=connector_id,
+        offered=True,
+        opening=opening,
+        flow=evse.flow.after_command(),
+        flow_by=None if evse.facts.flowing else turn.now + turn.delays.time_to_draw,
+    )
+    return offering, STATE_CHANGED
 
 
 def charging_state(turn: Turn, evse: Evse) -> ChargingState:
+    if evse.facts.flowing and evse.transaction and evse.transaction.stray:
+        return ChargingState.CHARGING
     if connected(turn.state, evse) is None:
         return ChargingState.IDLE
     if evse.authorization is None:
@@ -89,7 +136,8 @@ def charging_state(turn: Turn, evse: Evse) -> ChargingState:
         return ChargingState.EV_CONNECTED
     if evse.offering is not None and evse.facts.flowing:
         return ChargingState.CHARGING
-    if evse.offering is not None and (evse.flow_by is None or not evse.facts.ev_ready):
+    declines = evse.flow_by is None or not evse.facts.ev_ready
+    if evse.offering is not None and declines and not evse.facts.preparing:
         return ChargingState.SUSPENDED_EV  # E01.FR.19
     if _withheld(turn, evse):
         return ChargingState.SUSPENDED_EVSE

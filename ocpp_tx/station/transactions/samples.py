@@ -1,6 +1,6 @@
 """Turning the meter's last reading into the values that a message carries."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 
 from attrs import evolve
@@ -9,30 +9,13 @@ from ocpp_tx.messages import Measurand, MeterValue, ReadingContext, SampledValue
 from ocpp_tx.registers import import_register_wh, measurand_of
 from ocpp_tx.station.model.evse import Reading
 from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions.meters import snapshot
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.station.variables.definition import VariableDefinition
-from ocpp_tx.wire.codec import as_received
 
 Measurands = VariableDefinition[tuple[str, ...]]
 
 _ALIGNED = (v.ALIGNED_MEASURANDS.key, v.ALIGNED_TX_ENDED_MEASURANDS.key)
-
-
-def record_reading(turn: Turn, evse_id: int, values: Sequence[SampledValue]) -> None:
-    """Keep the host's reading. One that no message could carry raises now, not when it is due."""
-    if evse_id != 0:
-        turn.evse(evse_id)
-    readings = turn.state.readings
-    reading = tuple(map(as_received, values))
-    turn.state = evolve(
-        turn.state, readings=(*readings[:evse_id], reading, *readings[evse_id + 1 :])
-    )
-
-
-def snapshot(turn: Turn, evse_id: int) -> MeterValue | None:
-    """The whole present reading."""
-    reading = turn.state.readings[evse_id]
-    return MeterValue(timestamp=turn.time, sampled_value=reading) if reading else None
 
 
 def sample(
@@ -43,8 +26,7 @@ def sample(
     time: datetime | None = None,
 ) -> tuple[MeterValue, ...]:
     """The configured measurands as they are now: one MeterValue, or none."""
-    reading = MeterValue(timestamp=time or turn.time, sampled_value=turn.state.readings[evse_id])
-    return select(turn, reading, measurands, context)
+    return select(turn, snapshot(turn, turn.state.meters[evse_id], time), measurands, context)
 
 
 def select(

@@ -153,7 +153,9 @@ TOTAL_COST_FALLBACK_MESSAGE = _text("TariffCostCtrlr.TotalCostFallbackMessage", 
 
 # Kept and reported for the host, which alone can act on them.
 _count("OCPPCommCtrlr.ActiveNetworkProfile", 0, **_FIXED)
-_define("OCPPCommCtrlr.NetworkConfigurationPriority", DataKind.SEQUENCE_LIST, "0", choices=("0",))
+NETWORK_PRIORITY = _define(
+    "OCPPCommCtrlr.NetworkConfigurationPriority", DataKind.SEQUENCE_LIST, "0", choices=("0",)
+)
 _count("OCPPCommCtrlr.NetworkProfileConnectionAttempts", 3, 1)
 _count("OCPPCommCtrlr.ResetRetries", 0)
 _members(

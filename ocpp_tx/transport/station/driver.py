@@ -2,8 +2,10 @@
 
 1. Read the meters, then give the input.
 2. Obey `SuspendEnergy` at once. Carry out all other effects in order, each after the `Persist`
-   before it is durable; but never an `AllowEnergy` that a later `SuspendEnergy` has overtaken.
-3. If a write fails, give `PersistFailed`, send nothing, keep the changes and try again.
+   before it is durable; but never an `AllowEnergy` that a later `SuspendEnergy` has overtaken, nor
+   an `Unlock` while current flows that was cut.
+3. If a write fails, drop each `Send` so far, give `PersistFailed` with what is stored, keep the
+   changes and try again. Meanwhile write their `releases` alone.
 4. After `Disconnect`, say nothing more about that link.
 5. Give `Timer` at `wake_at`, and `PoweredOn` after a `Reset` of the station.
 """
@@ -15,6 +17,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from itertools import count
 from typing import Any, TypeVar, cast
 
@@ -24,10 +27,12 @@ from anyio.abc import TaskGroup
 from ocpp_tx import station
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import BootReason, Reason, Request, Response
+from ocpp_tx.station.model.state import awaits_hardware, is_under_load
 from ocpp_tx.storage import StationStore, StoreError
 from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.transport.station.dialling import Dial
 from ocpp_tx.transport.station.hardware import Hardware
+from ocpp_tx.transport.station.meters import Meters
 from ocpp_tx.transport.station.session import LinkInput, Session
 from ocpp_tx.wire import CallError, CallFailed, ErrorCode, Offline
 
@@ -36,15 +41,14 @@ Handler = Callable[["Station", Any], Response | Awaitable[Response]]
 
 _log = logging.getLogger("ocpp_tx")
 
-_STORE_RETRY_INTERVAL = 1.0
 _MAX_BACKLOG = 1000  # effects that await the disk, before the link is left unread
-_TIME_TO_DELIVER = 3.0  # at shutdown
 _TICK = 1e-6  # so that rounding never wakes the reducer just short of its deadline
 
 _DRIVERS_OWN = (
     LinkInput | station.PoweredOn | station.PersistFailed | station.PersistRecovered
     | station.RequestServed
 )  # fmt: skip
+_ANSWERS = station.EnergyFlowing | station.LockMoved | station.SignedDataReady | station.MeterRead
 
 
 class Station:
@@ -79,8 +83,9 @@ class Station:
         self._online = anyio.Event()
         self._open_replies: set[anyio.Event] = set()
         self._thread = threading.get_ident()
-        self._meters_failing = False
-        self._stopped = False
+        self._meters, self._delays = Meters(hardware, len(config.evses)), config.delays
+        self._uncut: set[int] = set()  # EVSEs whose SuspendEnergy the hardware has yet to take
+        self._leaving = self._stopped = False
 
     def __repr__(self) -> str:
         return f"<Station {self._station_id!r} {'online' if self._state.online else 'offline'}>"
@@ -96,7 +101,8 @@ class Station:
             raise TypeError(f"run_station gives {type(event).__name__} itself")
         if isinstance(event, station.CallRequested) and event.ticket is not None:
             raise ValueError("run_station chooses the tickets: use call() to get the outcome")
-        self._feed(event)
+        if not (self._stopped and isinstance(event, _ANSWERS)):  # slow hardware may outlast it
+            self._feed(event)
 
     async def wait_online(self) -> None:
         """Wait until it is connected, and accepted by the CSMS. Raises `Offline` if it stops."""
@@ -143,21 +149,9 @@ class Station:
             raise RuntimeError("feed the station on its event loop: see anyio.from_thread")
         if self._stopped:
             raise RuntimeError("the station has stopped")
-        for reading in self._readings():
+        for reading in self._meters.read():
             self._reduce(reading)
         self._reduce(event)
-
-    def _readings(self) -> list[station.MeterRead]:
-        """A meter that fails must not hold up a stop, nor pass off an old reading as the last."""
-        try:
-            readings = list(self._hardware.read_meters())
-        except Exception:
-            if not self._meters_failing:
-                _log.exception("read_meters failed: messages go without readings until it works")
-            self._meters_failing = True
-            return [station.MeterRead(n, ()) for n in range(len(self._state.config.evses) + 1)]
-        self._meters_failing = False
-        return readings
 
     def _reduce(self, event: station.Input) -> None:
         now = self._clock()
@@ -171,19 +165,37 @@ class Station:
         self._alarm.deadline = self._wake_at = anyio.current_time() + delay
         for effect in step.effects:
             if isinstance(effect, station.Connect):
-                self._session = Session(effect, self._hear)
+                self._session = Session(effect, self._hear, self._delays.close_link)
             elif isinstance(effect, station.Disconnect) and self._session is not None:
                 self._session.abandoned = True
             elif isinstance(effect, station.AllowEnergy):
                 self._allowances[effect.evse_id] = effect
             if isinstance(effect, station.SuspendEnergy):
                 self._allowances.pop(effect.evse_id, None)
+                self._uncut.add(effect.evse_id)
             else:
                 self._backlog.append((effect, self._session))
                 self._work.set()
-        for effect in step.effects:
-            if isinstance(effect, station.SuspendEnergy):
-                self._obey(effect)
+        if self._leaving:
+            self._work.set()  # `_wind_down` looks again
+        if any(isinstance(effect, station.SuspendEnergy) for effect in step.effects):
+            for answer in self._cut():
+                self.feed(answer)
+
+    def _cut(self) -> list[station.Input]:
+        """Every contactor gets its command, before an answer is fed or a failure is raised."""
+        answers: list[station.Input] = []
+        failures = []
+        for evse_id in sorted(self._uncut):
+            self._uncut.discard(evse_id)
+            try:
+                answers += self._hardware.obey(station.SuspendEnergy(evse_id)) or ()
+            except Exception as failure:
+                self._uncut.add(evse_id)
+                failures.append(failure)
+        if failures:
+            raise failures[0]
+        return answers
 
     def _obey(self, command: station.Command) -> None:
         for event in list(self._hardware.obey(command) or ()):
@@ -204,7 +216,7 @@ class Station:
 
     async def _power_on(self, reason: BootReason, *, clock_set: bool = True) -> None:
         stored = await self._store.load()
-        levels = (*self._hardware.levels(), *self._readings())
+        levels = (*self._hardware.levels(), *self._meters.read())
         entropy = os.urandom(32)
         self._reduce(
             station.PoweredOn(
@@ -230,7 +242,7 @@ class Station:
                 self._backlog.popleft()
             self._progress.set()
             self._progress, self._work = anyio.Event(), anyio.Event()
-            with anyio.move_on_after(_STORE_RETRY_INTERVAL if self._unwritten else None) as wait:
+            with anyio.move_on_after(self._delays.store_retry if self._unwritten else None) as wait:
                 await self._work.wait()
             if wait.cancelled_caught:
                 await self._write({})
@@ -242,7 +254,7 @@ class Station:
             case station.Connect() if session is not None:
                 self._tasks.start_soon(session.run, self._dial)
             case station.Send() if session is not None:
-                if not self._unwritten and session.send(effect.text) and self._recorder:
+                if session.send(effect.text) and self._recorder:
                     self._recorder.from_station(self._clock().wall, self._station_id, effect.text)
             case station.Disconnect() if session is not None:
                 await session.close()
@@ -254,8 +266,11 @@ class Station:
                 if finish := self._callers.get(effect.ticket):
                     finish(effect.outcome)
             case station.AllowEnergy():
-                if self._allowances.get(effect.evse_id) is effect and not self._unwritten:
+                latest = self._allowances.get(effect.evse_id) is effect
+                if latest and not self._unwritten and not self._leaving:
                     self._obey(effect)
+            case station.Unlock(evse_id, connector_id) if is_under_load(self._state, evse_id):
+                self._feed(station.LockMoved(evse_id, connector_id, locked=True))
             case station.Reset(evse_id=None):
                 await self._reboot(effect)
             case _ if isinstance(effect, station.Command):
@@ -275,15 +290,34 @@ class Station:
         try:
             await self._store.write(self._unwritten)
         except (StoreError, OSError) as error:
-            self._feed(station.PersistFailed(str(error)))
+            if not was_failing:
+                await self._tell_failure(error)
+            await self._release()
             return
         self._unwritten = {}
         if was_failing:
             self._feed(station.PersistRecovered())
 
+    async def _tell_failure(self, error: Exception) -> None:
+        stored = None
+        with suppress(StoreError, OSError):
+            stored = await self._store.load()
+        for waiting in [each for each in self._backlog if isinstance(each[0], station.Send)]:
+            self._backlog.remove(waiting)
+        self._feed(station.PersistFailed(str(error), stored=stored))
+
+    async def _release(self) -> None:
+        """Deleting what has been delivered makes room on a full disk."""
+        releases = station.Persist(self._unwritten).releases
+        if 0 < len(releases) < len(self._unwritten):
+            with suppress(StoreError, OSError):
+                await self._store.write(releases)
+                for key in releases:
+                    del self._unwritten[key]
+
     async def _reboot(self, reset: station.Reset) -> None:
         while self._unwritten:
-            await anyio.sleep(_STORE_RETRY_INTERVAL)
+            await anyio.sleep(self._delays.store_retry)
             await self._write({})
         self._obey(reset)  # hardware that really reboots does not come back from this
         await self._power_on(BootReason.REMOTE_RESET)
@@ -314,27 +348,29 @@ class Station:
 
     async def _wind_down(self) -> None:
         """End every charge, store that, and tell the CSMS if it answers quickly."""
-        evse_ids = range(1, len(self._state.config.evses) + 1)
-        for evse_id in evse_ids:
+        self._leaving = True
+        for evse_id in range(1, len(self._state.config.evses) + 1):
             self._feed(station.LocalStop(evse_id, Reason.REBOOT))
-        with anyio.move_on_after(_TIME_TO_DELIVER):
-            while (
-                self._backlog
-                or any(map(self._state.transaction_id, evse_ids))
-                or (self._state.online and self._state.queued_events)
-            ):
+        flow = self._delays.time_to_stop + self._delays.meter_lag
+        with anyio.move_on_after(flow + self._state.config.host_timeout):
+            while awaits_hardware(self._state):
+                await self._progress.wait()
+        with anyio.move_on_after(self._delays.shutdown):
+            while self._backlog or (self._state.online and self._state.queued_events):
                 await self._progress.wait()
 
     async def _stop(self) -> None:
         """However the tasks ended: no energy, nothing unwritten, nobody waiting."""
         self._stopped = True
         self._online.set()
-        for evse_id in self._allowances:
-            list(self._hardware.obey(station.SuspendEnergy(evse_id)) or ())  # it may be a generator
         for finish in self._callers.values():
             finish(Offline("the station has stopped"))
         for effect, _ in self._backlog:
             if isinstance(effect, station.Persist):
                 self._unwritten |= effect.changes
-        if self._unwritten:
-            await self._store.write(self._unwritten)
+        self._uncut.update(self._allowances)
+        try:
+            self._cut()
+        finally:
+            if self._unwritten:
+                await self._store.write(self._unwritten)

@@ -13,11 +13,15 @@ class Hardware:
     """
 
     def levels(self) -> Iterable[Level]:
-        """The cables, bays and faults as they are now. Asked at each power-on."""
+        """The cables, bays, faults and current as they are now. Asked at each power-on."""
         return ()
 
     def read_meters(self) -> Iterable[MeterRead]:
-        """The latest readings. Asked before each input, so that every event has fresh ones."""
+        """The latest readings. Asked before each input, so that every event has fresh ones.
+
+        Give a meter that fails a `MeterRead` without values. If this raises, the readings that it
+        has yielded count, and the other meters have failed.
+        """
         return ()
 
     def obey(self, command: Command) -> Iterable[Input] | None:

@@ -12,7 +12,7 @@ from attrs import evolve
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import BootReason, Request, Response
 from ocpp_tx.station import Config
-from ocpp_tx.station.config import factory_settings
+from ocpp_tx.station.config import APPROVABLE_ACTIONS, factory_settings
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.storage import MemoryStationStore, StationStore
 from ocpp_tx.transport.recording import FrameRecorder
@@ -41,10 +41,11 @@ async def run_station(
     """Run a station whose id is the end of `url`. It dials, and redials, by itself.
 
     Without a `store`, the queue dies with the process. `handlers[XRequest](station, request)` gives
-    the `XResponse` to an action that the station does not know. `tls` holds the trusted roots and,
-    for security profile 3, the client certificate. `address` is dialled in place of the URL's host
-    and port; `dial` replaces the WebSocket altogether. `record` names a log of frames. Leaving the
-    block ends every charge, and stores that.
+    the `XResponse` to an action that the station does not know; for Reset and SetVariables, it may
+    veto what the station would do. `tls` holds the trusted roots and, for security profile 3, the
+    client certificate. `address` is dialled in place of the URL's host and port; `dial` replaces
+    the WebSocket altogether. `record` names a log of frames. Leaving the block ends every charge,
+    stores that, and waits for the hardware's answers.
     """
     store = MemoryStationStore() if store is None else store
     _check_parts(hardware, store, handlers or {})
@@ -52,9 +53,14 @@ async def run_station(
         raise ValueError("tls and address are for the WebSocket, which dial replaces")
     websocket = WebSocketDial(url, tls=tls, address=address)
     by_action = {cls.action: handler for cls, handler in (handlers or {}).items()}
-    if unserved := set(config.host_actions) - by_action.keys():
+    if unserved := {*config.host_actions, *config.host_approves} - by_action.keys():
         raise ValueError(f"host_actions has no handler for {', '.join(sorted(unserved))}")
-    config = _with_profile(evolve(config, host_actions=tuple(by_action)), secure=websocket.secure)
+    config = evolve(
+        config,
+        host_actions=tuple(action for action in by_action if action not in APPROVABLE_ACTIONS),
+        host_approves=tuple(action for action in by_action if action in APPROVABLE_ACTIONS),
+    )
+    config = _with_profile(config, secure=websocket.secure)
     async with AsyncExitStack() as stack:
         stack.push_async_callback(_shielded, store.aclose)
         charger = Station(

@@ -14,16 +14,17 @@ from ocpp_tx.transport.station.dialling import Dial, InsecurePeer
 _log = logging.getLogger("ocpp_tx")
 
 _MAX_UNSENT = 1000  # frames; a CSMS that reads none of them has gone
-_TIME_TO_CLOSE = 2.0
 
 LinkInput = LinkUp | LinkDown | FrameReceived
 
 
 class Session:
-    def __init__(self, order: Connect, hear: Callable[[LinkInput], Awaitable[None]]) -> None:
+    def __init__(
+        self, order: Connect, hear: Callable[[LinkInput], Awaitable[None]], time_to_close: float
+    ) -> None:
         self.abandoned = False
         """The reducer counts this link as down, and must hear no more of it."""
-        self._order, self._hear = order, hear
+        self._order, self._hear, self._time_to_close = order, hear, time_to_close
         self._unsent, self._to_send = anyio.create_memory_object_stream[str](_MAX_UNSENT)
         self._scope = anyio.CancelScope()
         self._up = False
@@ -41,7 +42,7 @@ class Session:
     async def close(self) -> None:
         """Send what is left, for a short while, and close."""
         self._unsent.close()
-        self._scope.deadline = anyio.current_time() + (_TIME_TO_CLOSE if self._up else 0)
+        self._scope.deadline = anyio.current_time() + (self._time_to_close if self._up else 0)
         await self._ended.wait()
 
     async def run(self, dial: Dial) -> None:
@@ -70,7 +71,7 @@ class Session:
                         await self._tell(FrameReceived(await link.receive()))
                 tasks.cancel_scope.cancel()
         finally:
-            with anyio.move_on_after(_TIME_TO_CLOSE, shield=True):
+            with anyio.move_on_after(self._time_to_close, shield=True):
                 await link.close()
 
     async def _tell(self, event: LinkInput) -> None:

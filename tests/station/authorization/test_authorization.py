@@ -317,8 +317,10 @@ def test_a_master_pass_starts_nothing():
     rig.verdicts["M"] = info(group="P")
     rig.plug()
     assert rig.swipe("M") + rig.swipe("M") == ["Authorize"]
-    rig.start("M")
-    assert (rig.said(), rig.commands()) == ([], [])
+    assert rig.start("M")["statusInfo"]["additionalInfo"] == "a master pass starts no transaction"
+    rig.verdicts["N"] = info(group="P")
+    rig.start("N")
+    assert (rig.said(), rig.commands()) == (["Authorize"], [])
     assert rig.refusals() == [None, None, "a master pass starts no transaction"]
 
 

@@ -126,7 +126,6 @@ def test_a_transaction_that_awaits_its_cable_may_use_any_connector_still_in_serv
     rig = Rig(TWO_SOCKETS, TxStartPoint="Authorized")
     rig.swipe()
     assert [rig.make("Inoperative", 1, 1), rig.make("Inoperative", 1)] == ["Accepted", "Scheduled"]
-    assert rig.plug(1, 1) == ["1/1 Unavailable"]
     rig.plug(1, 2)
     assert rig.took(station.AllowEnergy) == [station.AllowEnergy(1, 2)]
 
@@ -157,7 +156,7 @@ def test_a_fault_ends_the_transactions_that_it_hits(level):
 def test_a_fault_of_another_connector_spares_the_transaction():
     rig = Rig(TWO_SOCKETS, TxStartPoint="Authorized")
     rig.swipe()
-    assert rig.do(FaultRaised("x", 1, 2)) + rig.plug(1, 2) == ["1/2 Faulted"]
+    assert rig.do(FaultRaised("x", 1, 2)) == ["1/2 Faulted"]
     said = rig.do(FaultRaised("x", 1, 1, reason="PowerQuality"))
     assert said == ["1/1 Faulted", "Ended AbnormalCondition Idle PowerQuality"]
 

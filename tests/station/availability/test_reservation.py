@@ -168,10 +168,10 @@ def test_a_reservation_survives_a_power_cut_and_then_expires():
 @pytest.mark.covers("H04.FR.01")
 @pytest.mark.parametrize("outage", ["link", "power"])
 @pytest.mark.parametrize("queued", [True, False])
-def test_an_expiry_during_an_outage_is_told_if_all_messages_are_queued(outage, queued):
+def test_an_expiry_during_an_outage_is_told_afterwards(outage, queued):
     rig = Rig(QueueAllMessages=queued)
     rig.reserve(until=100)
     rig.go_offline() if outage == "link" else rig.station.power_off()
     rig.wait(200)
     said = rig.come_online() if outage == "link" else rig.power_cut()
-    assert ("Reservation 5 Expired" in said, "1/1 Available" in said) == (queued, True)
+    assert ("Reservation 5 Expired" in said, "1/1 Available" in said) == (True, True)

@@ -52,7 +52,7 @@ def test_a_lost_link_costs_no_attempt_and_flags_what_was_queued():
 
 
 @pytest.mark.covers("E13.FR.01", "E13.FR.02", "E13.FR.03", "E13.FR.04")
-@pytest.mark.parametrize("answer", ["InternalError", "NotImplemented", {"totalCost": "much"}])
+@pytest.mark.parametrize("answer", ["InternalError", "NotImplemented"])
 def test_an_event_that_keeps_failing_is_retried_and_then_visibly_given_up(answer):
     rig = failing(answer)
     rig.wait(1000)

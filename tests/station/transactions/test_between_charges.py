@@ -6,7 +6,7 @@ import pytest
 
 from ocpp_tx import station
 from ocpp_tx.messages import IdToken, Measurand, SampledValue
-from ocpp_tx.station import AllowEnergy, EnergyFlowing, SignReading, SuspendEnergy
+from ocpp_tx.station import AllowEnergy, SignReading, SuspendEnergy
 from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, info, readings, token
 from tests.station.transactions.test_metering import BEGIN, END, signatures, signing_on_request
 
@@ -47,7 +47,7 @@ def test_a_charge_stopped_before_its_first_signature_ends_at_once():
     rig = signing_on_request()
     rig.hardware.ignores = SignReading
     rig.swipe()
-    assert rig.swipe() == [STOPPED]
+    assert rig.swipe() == [STARTED[0], STOPPED]
 
 
 def test_a_last_signature_that_comes_late_leaves_no_deadline():
@@ -69,7 +69,12 @@ def test_a_first_reading_that_is_already_signed_is_not_asked_for():
 
 def test_a_first_reading_taken_before_the_meter_signed_is_replaced_only_on_request():
     rig = signing_on_request(TxStartPoint="EVConnected")
-    rig.hardware.signs_unasked = True
+    rig.unplug()
+    rig.hardware.ignores = SignReading
+    rig.plug()
+    rig.wait(10)
+    rig.forget()
+    rig.hardware.ignores, rig.hardware.signs_unasked = (), True
     rig.swipe()
     assert rig.took(SignReading | AllowEnergy) == [SignReading(1), AllowEnergy(1, 1)]
 
@@ -83,13 +88,6 @@ def test_a_transaction_that_never_had_a_cable_begins_and_ends_with_one_reading()
     started, ended = rig.events
     assert ("evse" in started, ended["evse"]) == (False, {"id": 1})
     assert (readings(started), readings(ended)) == ([], [(5, BEGIN, 7), (5, END, 7)])
-
-
-def test_a_flow_that_nobody_allowed_is_believed_for_two_seconds():
-    rig = Rig()
-    rig.do(EnergyFlowing(1, True))
-    rig.wait(1)
-    assert rig.step(EnergyFlowing(1, True)).wake_at == 2
 
 
 def test_an_allowance_is_spent_when_the_meter_stops_telling_the_register():
@@ -247,13 +245,6 @@ def test_a_fixed_cable_that_stays_in_gives_each_charge_its_own_signed_first_read
     assert rig.took(SignReading) == [SignReading(1)]
     rig.swipe()
     assert readings(rig.events[-1]) == [(10, BEGIN, 20), (10, END, 20)]
-
-
-def test_a_flow_that_was_there_before_the_token_starts_the_transaction_as_a_flow():
-    rig = Rig(TETHERED, TxStartPoint="EnergyTransfer")
-    rig.plug()
-    rig.do(EnergyFlowing(1, True))
-    assert rig.swipe() == ["Authorize", "Started ChargingStateChanged Charging"]
 
 
 def test_the_host_is_told_of_an_event_without_readings_as_the_csms_will_read_it():

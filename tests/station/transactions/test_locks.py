@@ -170,9 +170,10 @@ def test_the_last_reading_and_the_lock_wait_for_the_flow_to_stop(confirmed):
     assert rig.commands() == [SuspendEnergy(1)]
     rig.swipe("B")
     assert rig.refusals()[-1] == "the last transaction is still ending"
-    assert (rig.do(station.EnergyFlowing(1, False)) if confirmed else rig.wait(0.5)) == [STOPPED]
+    answers = rig.hardware.happen(station.EvReady(1, False))  # the current ceases
+    assert (rig.do(*answers) if confirmed else rig.wait(2)) == [STOPPED]
     assert rig.commands() == [Unlock(1, 1)]
-    assert readings(rig.events[-1])[-1][2] == (1.5 if confirmed else 2)
+    assert readings(rig.events[-1])[-1][2] == 1.5
 
 
 @pytest.mark.covers("G05.FR.02")

@@ -199,11 +199,11 @@ def signing_on_request(**options):
 def test_a_meter_that_signs_on_request_is_asked_before_energy_and_at_the_end():
     rig = signing_on_request()
     for start in (0, 10):
-        assert rig.swipe() == ["Authorize", STARTED[0], SIGNED, STARTED[1]]
-        assert rig.commands() == [Lock(1, 1), SignReading(1), AllowEnergy(1, 1)]
+        assert rig.swipe() == ["Authorize", *STARTED]
+        assert rig.commands() == [SignReading(1), Lock(1, 1), AllowEnergy(1, 1)]
         assert rig.wait(10) + rig.swipe() == [STOPPED]
         assert rig.took(SignReading) == [SignReading(1)]
-        assert signatures(rig.events[-4:]) == [[False], [True], [], [True, True]]
+        assert signatures(rig.events[-3:]) == [[True], [], [True, True]]
         assert readings(rig.events[-1]) == [(start, BEGIN, start), (start + 10, END, start + 10)]
         rig.forget()
 
@@ -218,11 +218,9 @@ def test_a_requested_signature_can_start_the_transaction():
 def test_no_energy_without_a_signed_first_reading():
     rig = signing_on_request()
     rig.hardware.ignores = SignReading
-    assert rig.swipe() + rig.do(station.BayOccupied(1))[1:] + rig.wait(9.5) == [
-        "Authorize",
-        STARTED[0],
-    ]
-    assert rig.wait(0.5) == ["Ended AbnormalCondition EVConnected Other"]
+    assert rig.swipe() + rig.do(station.BayOccupied(1)) + rig.wait(9.5) == ["Authorize"]
+    said = rig.wait(0.5)
+    assert (said[0], said[-1]) == (STARTED[0], "Ended AbnormalCondition EVConnected Other")
     assert rig.took(AllowEnergy | SignReading) == [SignReading(1)]
 
 

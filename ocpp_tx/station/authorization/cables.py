@@ -1,0 +1,114 @@
+"""Which car a token is for, so that a driver pays only for their own.
+
+1. The connector that came with the token, or the only one within the reader's reach.
+2. Else the EV that this token has charged, if it is still plugged in.
+3. Else the last EV to be plugged in that no token has charged.
+4. Else the next EV to be plugged in, anywhere within reach.
+
+The choice is made when the token is shown. If that EV cannot charge, no other takes its place.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from attrs import evolve
+
+from ocpp_tx.messages import IdTokenKind
+from ocpp_tx.station.availability import reservation
+from ocpp_tx.station.model.conditions import in_service, obstacle, usable
+from ocpp_tx.station.model.evse import Connector, Evse, Holder
+from ocpp_tx.station.model.known_tokens import fingerprint
+from ocpp_tx.station.model.state import Ask, Running
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.token_key import same_token
+
+
+def arrivals(state: Running) -> int:
+    """How many EVs have been plugged in since power-on."""
+    return max(connector.arrival for evse in state.evses for connector in evse.connectors)
+
+
+def owner(evse: Evse) -> Holder | None:
+    """Who may stop the charge, or take the cable."""
+    if evse.authorization is not None:
+        return evse.authorization.holder
+    return next((c.locked_for for c in evse.connectors if c.locked_for is not None), None)
+
+
+def refusal_to_start(
+    turn: Turn, evse: Evse, holder: Holder, connector_id: int | None = None
+) -> str | None:
+    keeper, earlier = owner(evse), evse.transaction.holder if evse.transaction else None
+    if evse.authorization is not None:
+        return "the EVSE is in use"
+    if keeper is not None and not keeper.includes(holder):
+        return "another driver's cable is locked in"
+    if earlier is not None and not same_token(earlier.id_token, holder.id_token):  # C01.FR.23
+        return "the transaction belongs to another token"
+    if evse.reserved and reservation.held_by(turn.state, evse, holder) is None:  # H03.FR.01
+        return "the EVSE is reserved"
+    working = {each.id for each in (*usable(turn.state, evse), *in_service(turn.state, evse))}
+    broken = connector_id is not None and connector_id not in working
+    return obstacle(turn.state, evse) or ("the connector is out of service" if broken else None)
+
+
+def aim(turn: Turn, holder: Holder, reach: Sequence[Evse], connector_id: int | None = None) -> Ask:
+    """Where a token that is shown now is to charge."""
+    ask = Ask(evse_id=reach[0].id, id_token=holder.id_token)
+    if connector_id is not None or (len(reach) == 1 and len(reach[0].connectors) == 1):
+        return evolve(ask, connector_id=reach[0].connector(connector_id or 1).id)
+    user = fingerprint(holder.id_token)
+    # Everybody shares the token of a start button, so it marks no EV as one's own.
+    shared = holder.id_token.type == IdTokenKind.NO_AUTHORIZATION
+    found = [
+        ((connector.used_by is None) == shared, connector.arrival, evse.id, connector.id)
+        for evse, connector in _plugged(reach)
+        if connector.used_by is None or (connector.used_by == user and not evse.authorization)
+    ]
+    if found:
+        _, arrival, evse_id, connector_id = max(found)
+        return evolve(ask, evse_id=evse_id, connector_id=connector_id, arrival=arrival)
+    ids = frozenset(evse.id for evse in reach)
+    waits_at = _place_to_wait(turn, holder, reach).id
+    return evolve(ask, evse_id=waits_at, reach=ids, arrivals_before=arrivals(turn.state))
+
+
+def aim_again(turn: Turn, ask: Ask, holder: Holder) -> Ask:
+    """The cable that a token waits for may have come before its verdict."""
+    if ask.connector_id is not None or not ask.reach:
+        return ask
+    reach = [evse for evse in turn.state.evses if evse.id in ask.reach]
+    since = [
+        (connector.arrival, evse.id, connector.id)
+        for evse, connector in _plugged(reach)
+        if connector.used_by is None and connector.arrival > ask.arrivals_before
+    ]
+    if not since:
+        return evolve(ask, evse_id=_place_to_wait(turn, holder, reach).id)
+    _, evse_id, connector_id = min(since)
+    return evolve(ask, evse_id=evse_id, connector_id=connector_id)
+
+
+def has_left(evse: Evse, ask: Ask) -> bool:
+    """Whether the EV that a token was shown for has been unplugged since."""
+    if ask.arrival is None or ask.connector_id is None:
+        return False
+    connector = evse.connector(ask.connector_id)
+    return connector.arrival != ask.arrival or not evse.is_connected(connector)
+
+
+def _plugged(reach: Sequence[Evse]) -> Iterator[tuple[Evse, Connector]]:
+    return ((evse, each) for evse in reach for each in evse.connectors if evse.is_connected(each))
+
+
+def _place_to_wait(turn: Turn, holder: Holder, reach: Sequence[Evse]) -> Evse:
+    def rank(evse: Evse) -> tuple[bool, ...]:
+        keeper = owner(evse)
+        return (
+            keeper is None and refusal_to_start(turn, evse, holder) is None,
+            keeper is not None and keeper.includes(holder),
+            reservation.held_by(turn.state, evse, holder) is not None,
+            not all(map(evse.is_connected, evse.connectors)),
+            evse.facts.parked,
+        )
+
+    return max(reach, key=rank)

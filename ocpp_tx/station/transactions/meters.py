@@ -1,0 +1,113 @@
+"""What each meter last showed, and how far that can be believed."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from attrs import evolve
+
+from ocpp_tx.messages import Measurand, MeterValue, SampledValue
+from ocpp_tx.registers import import_register_wh, measurand_of
+from ocpp_tx.station.effects import MeterHealthChanged
+from ocpp_tx.station.model.evse import Evse, Meter, Reading
+from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.wire import InvalidMessage
+from ocpp_tx.wire.codec import as_received
+
+_OLDEST = timedelta(days=3650)  # so that no arithmetic on a reading's time overflows
+_REGISTER = Measurand.ENERGY_ACTIVE_IMPORT_REGISTER
+
+
+def record_reading(
+    turn: Turn, evse_id: int, values: Sequence[SampledValue], time: datetime | None = None
+) -> None:
+    """Keep the host's reading. A bad value must never stand in the way of a stop."""
+    flowed = turn.evse(evse_id).flow.seconds_until(turn.now) if evse_id else 0.0
+    old, (reading, failure) = turn.state.meters[evse_id], _sound_values(values)
+    if (failure is None) != (old.failure is None):
+        turn.emit(MeterHealthChanged(evse_id, failure))
+    taken_at = None
+    if time is not None:
+        taken_at = turn.now - min(max(turn.wall - time, timedelta()), _OLDEST).total_seconds()
+    wh = import_register_wh(reading)
+    moved = wh is not None and wh != old.wh
+    meter = Meter(
+        values=reading,
+        taken_at=taken_at,
+        failure=failure,
+        wh=wh if moved else old.wh,
+        moved_at=turn.now if moved else old.moved_at,
+        flowed_then=flowed if moved else old.flowed_then,
+    )
+    put_meter(turn, evse_id, meter)
+
+
+def put_meter(turn: Turn, evse_id: int, meter: Meter) -> None:
+    meters = turn.state.meters
+    turn.state = evolve(turn.state, meters=(*meters[:evse_id], meter, *meters[evse_id + 1 :]))
+
+
+def _sound_values(values: Sequence[SampledValue]) -> tuple[Reading, str | None]:
+    sound, failure, line_lost = [], None if values else "the meter gives no values", False
+    for value in values:
+        try:
+            sound.append(as_received(value))
+        except InvalidMessage as error:
+            failure = f"a value is left out: {error}"
+            line_lost |= measurand_of(value) == _REGISTER and value.phase is not None
+    if line_lost:  # the other lines would pass for the whole
+        sound = [each for each in sound if measurand_of(each) != _REGISTER or each.phase is None]
+    return tuple(sound), failure
+
+
+def snapshot(turn: Turn, meter: Meter, time: datetime | None = None) -> MeterValue | None:
+    """A meter's whole reading, under its own time if it has one."""
+    if meter.taken_at is not None:
+        time = turn.time - timedelta(seconds=turn.now - meter.taken_at)
+    return (
+        MeterValue(timestamp=time or turn.time, sampled_value=meter.values)
+        if meter.values
+        else None
+    )
+
+
+def lag(turn: Turn, evse_id: int) -> float:
+    """By how many seconds the reading may be behind."""
+    taken_at = turn.state.meters[evse_id].taken_at
+    return turn.delays.meter_lag if taken_at is None else turn.now - taken_at
+
+
+def longest_wait(turn: Turn) -> float:
+    """For a reading with its own time."""
+    return max(turn.state.config.host_timeout, turn.delays.meter_lag)
+
+
+def unmetered_seconds(turn: Turn, evse: Evse) -> float:
+    """For how long current has flowed since the register last moved."""
+    return evse.flow.seconds_until(turn.now) - turn.state.meters[evse.id].flowed_then
+
+
+def is_stale(turn: Turn, evse: Evse) -> bool:
+    """Whether energy has flowed that the reading cannot show. It is then no first or last one."""
+    taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at
+    too_early = taken_at is not None and ceased_at is not None and taken_at < ceased_at
+    return too_early or unmetered_seconds(turn, evse) > turn.delays.meter_frozen
+
+
+def last_reading_by(turn: Turn, evse: Evse) -> float | None:
+    """Until when Ended waits for a late meter to show all that flowed, if it still does."""
+    taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at
+    if ceased_at is None or (taken_at is not None and taken_at >= ceased_at):
+        return None
+    deadline = ceased_at + (turn.delays.meter_lag if taken_at is None else longest_wait(turn))
+    return None if turn.is_due(deadline) else deadline
+
+
+def opening_reading(turn: Turn, evse: Evse) -> MeterValue | None:
+    """The meter before this charge. A reading from after its first energy would hide some."""
+    if evse.offered or (
+        evse.opening and import_register_wh(evse.opening.sampled_value) is not None
+    ):
+        return evse.opening
+    return (
+        None if is_stale(turn, evse) else snapshot(turn, turn.state.meters[evse.id])
+    ) or evse.opening
