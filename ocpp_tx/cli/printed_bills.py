@@ -96,7 +96,7 @@ def _lines(text: str, names: Set[str], folder: Path) -> list[_Line]:
         raise UsageError(f"{_SOURCE}: no object with a transaction_id has an energy_wh")
     if not lines and (_ID in name_key(rest) or (rest.strip() and not values)):
         return _in_table(rest, folder / "table")
-    if not lines and any(name in text for name in names):
+    if not lines and any(f'"{name}"' in text for name in names):
         raise UsageError(f"{_SOURCE}: no object has transaction_id and energy_wh")
     return [line for line in lines if line.energy_wh is not ...]
 
