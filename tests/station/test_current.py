@@ -265,3 +265,19 @@ def test_an_ev_that_takes_nothing_after_the_precharge_is_suspended():
     rig.do(station.EvsePreparing(1))
     assert rig.wait(20) + rig.do(station.EvsePreparing(1, False)) + rig.wait(4.9) == []
     assert rig.wait(0.2) == ["Updated ChargingStateChanged SuspendedEV"]
+
+
+def test_a_stray_flow_names_a_connector_though_no_cable_is_known():
+    rig = Rig(TWO_SOCKETS)
+    rig.do(EnergyFlowing(1, True))
+    assert rig.events[0]["evse"] == {"id": 1, "connectorId": 1}
+
+
+def test_an_ended_that_cannot_wait_for_a_late_meter_claims_no_last_reading():
+    rig = by_hand(delays=station.Delays(meter_lag=5))
+    rig.do(register(0))
+    rig.charge()
+    rig.unplug()
+    rig.plug()
+    rig.do(EnergyFlowing(1, True))
+    assert [context for _, context, _ in readings(rig.events[2])] == [BEGIN, "Sample.Periodic"]

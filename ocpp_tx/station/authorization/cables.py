@@ -55,7 +55,9 @@ def aim(turn: Turn, holder: Holder, reach: Sequence[Evse], connector_id: int | N
     """Where a token that is shown now is to charge."""
     ask = Ask(evse_id=reach[0].id, id_token=holder.id_token)
     if connector_id is not None or (len(reach) == 1 and len(reach[0].connectors) == 1):
-        return evolve(ask, connector_id=reach[0].connector(connector_id or 1).id)
+        named = reach[0].connector(connector_id or 1)
+        arrival = named.arrival if reach[0].is_connected(named) else None
+        return evolve(ask, connector_id=named.id, arrival=arrival)
     user = fingerprint(holder.id_token)
     # Everybody shares the token of a start button, so it marks no EV as one's own.
     shared = holder.id_token.type == IdTokenKind.NO_AUTHORIZATION
@@ -69,23 +71,15 @@ def aim(turn: Turn, holder: Holder, reach: Sequence[Evse], connector_id: int | N
         return evolve(ask, evse_id=evse_id, connector_id=connector_id, arrival=arrival)
     ids = frozenset(evse.id for evse in reach)
     waits_at = _place_to_wait(turn, holder, reach).id
-    return evolve(ask, evse_id=waits_at, reach=ids, arrivals_before=arrivals(turn.state))
+    return evolve(ask, evse_id=waits_at, reach=ids)
 
 
 def aim_again(turn: Turn, ask: Ask, holder: Holder) -> Ask:
-    """The cable that a token waits for may have come before its verdict."""
+    """The EVSE at which a token was to wait may have been taken before its verdict."""
     if ask.connector_id is not None or not ask.reach:
         return ask
     reach = [evse for evse in turn.state.evses if evse.id in ask.reach]
-    since = [
-        (connector.arrival, evse.id, connector.id)
-        for evse, connector in _plugged(reach)
-        if connector.used_by is None and connector.arrival > ask.arrivals_before
-    ]
-    if not since:
-        return evolve(ask, evse_id=_place_to_wait(turn, holder, reach).id)
-    _, evse_id, connector_id = min(since)
-    return evolve(ask, evse_id=evse_id, connector_id=connector_id)
+    return evolve(ask, evse_id=_place_to_wait(turn, holder, reach).id)
 
 
 def has_left(evse: Evse, ask: Ask) -> bool:

@@ -192,16 +192,16 @@ def _await_verdict(turn: Turn, ask: Ask) -> None:
             _decided(turn, ask, None, "a remote start is being authorized")
             return
     others = tuple(earlier for earlier in asks if earlier not in rivals)
-    ask = evolve(ask, deadline=turn.now + turn[v.MESSAGE_TIMEOUT])
+    ask = evolve(ask, shown_at=ask.evse_id, deadline=turn.now + turn[v.MESSAGE_TIMEOUT])
     turn.state = evolve(turn.state, asks=(*others, ask))
 
 
 def answered(turn: Turn, ask: Ask, response: AuthorizeResponse) -> None:
     info, certificate = response.id_token_info, response.certificate_status
     token_lists.learn(turn, ask.id_token, info)
-    if not _stop_waiting(turn, ask):
+    if (waited := _stop_waiting(turn, ask)) is None:
         return
-    ask = evolve(ask, certificate_status=certificate)
+    ask = evolve(waited, certificate_status=certificate)
     if not _accepts(info):  # C09.FR.11
         _decided(turn, ask, info, f"the CSMS says {info.status}")
     elif ask.contract and certificate not in (None, AuthorizeCertificateStatus.ACCEPTED):
@@ -212,14 +212,15 @@ def answered(turn: Turn, ask: Ask, response: AuthorizeResponse) -> None:
 
 def unanswered(turn: Turn, ask: Ask) -> None:
     """With no verdict to be had, the offline rules apply."""
-    if _stop_waiting(turn, ask):
-        check(turn, ask, may_ask=False)
+    if waited := _stop_waiting(turn, ask):
+        check(turn, waited, may_ask=False)
 
 
-def _stop_waiting(turn: Turn, ask: Ask) -> bool:
+def _stop_waiting(turn: Turn, ask: Ask) -> Ask | None:
+    """The token as it is aimed now, if it was still waiting."""
     asks = turn.state.asks
     turn.state = evolve(turn.state, asks=tuple(other for other in asks if other != ask))
-    return ask in asks
+    return next((other for other in asks if other == ask), None)
 
 
 def deadlines(turn: Turn) -> Iterator[float]:

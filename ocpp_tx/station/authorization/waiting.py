@@ -31,7 +31,10 @@ def claim_cable(turn: Turn, evse_id: int, connector_id: int) -> None:
     ]
     target = turn.evse(evse_id)
     expected = target.authorization and target.authorization.connector_id == connector_id
-    if not waiting or expected:
+    if expected:
+        return
+    if not waiting:
+        _claim_before_verdict(turn, evse_id, connector_id)
         return
     source = turn.evse(min(waiting)[-1])
     awaited_here = target.authorization is not None and not target.authorization.connector_id
@@ -54,6 +57,17 @@ def claim_cable(turn: Turn, evse_id: int, connector_id: int) -> None:
         revoke(turn, source.id, _WENT_ELSEWHERE)
         make_way(turn, evse_id, connector_id)
         turn.put(evolve(turn.evse(evse_id), authorization=evolve(granted, reported=False)))
+
+
+def _claim_before_verdict(turn: Turn, evse_id: int, connector_id: int) -> None:
+    asks = turn.state.asks
+    for ask in asks:
+        named = (ask.evse_id, ask.connector_id) == (evse_id, connector_id)
+        if ask.arrival is None and (named or evse_id in ask.reach):
+            arrival = cables.arrivals(turn.state) + 1
+            aimed = evolve(ask, evse_id=evse_id, connector_id=connector_id, arrival=arrival)
+            turn.state = evolve(turn.state, asks=tuple(aimed if a is ask else a for a in asks))
+            return
 
 
 def _can_swap(source: Evse, target: Evse) -> bool:

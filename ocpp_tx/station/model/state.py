@@ -56,12 +56,13 @@ class Lane(Enum):
 class Ask:
     """A token that awaits the CSMS's verdict."""
 
-    evse_id: int
     id_token: IdToken
-    connector_id: int | None = None  # None if it is for the next cable
-    arrival: int | None = None  # of the EV that it is for, if that is plugged in
-    arrivals_before: int = 0  # the next cable is the first after these
-    reach: frozenset[int] = frozenset()  # the EVSEs at which that one may come
+    shown_at: int = 0  # the EVSE, as it was when the wait began
+    # These three follow the cable that comes meanwhile, so they do not tell one from another.
+    evse_id: int = field(eq=False)
+    connector_id: int | None = field(default=None, eq=False)  # None if it is for the next cable
+    arrival: int | None = field(default=None, eq=False)  # of its EV, if that is plugged in
+    reach: frozenset[int] = frozenset()  # the EVSEs at which the next cable may come
     remote_start: RequestStartTransactionRequest | None = None
     contract: AuthorizeRequest | None = None  # with a certificate for the CSMS to check
     needs_csms: bool = False  # nobody else has checked it

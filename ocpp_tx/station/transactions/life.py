@@ -122,12 +122,17 @@ def _start(turn: Turn, evse: Evse, cause: Cause, *, stray: bool = False) -> None
         id=f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}",
         holder=evse.authorization.holder if evse.authorization else None,
         stray=stray,
+        connector_id=_likeliest_connector(evse) if stray else None,
         flowed_before=evse.flow.seconds_until(turn.now),
         sampled_at=turn.now,
         kept_at=turn.now,
     )
     turn.put(evolve(evse, transaction=transaction))
     _tell(turn, evse.id, cause, first=stray)
+
+
+def _likeliest_connector(evse: Evse) -> int:
+    return max(evse.connectors, key=lambda each: (evse.is_connected(each), each.arrival)).id
 
 
 # Updated.

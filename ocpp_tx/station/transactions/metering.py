@@ -39,7 +39,7 @@ def _metered(evse: Evse) -> OngoingTransaction | None:
     transaction = evse.transaction
     if transaction is None or (transaction.ending and not evse.facts.flowing):
         return None
-    return transaction if transaction.connector_id or transaction.stray else None
+    return transaction if transaction.connector_id else None
 
 
 def take(turn: Turn, evse_id: int, sampling: Sampling, time: datetime | None = None) -> None:

@@ -88,15 +88,22 @@ def unmetered_seconds(turn: Turn, evse: Evse) -> float:
 
 def is_stale(turn: Turn, evse: Evse) -> bool:
     """Whether energy has flowed that the reading cannot show. It is then no first or last one."""
+    return _is_behind(turn, evse) or unmetered_seconds(turn, evse) > turn.delays.meter_frozen
+
+
+def _is_behind(turn: Turn, evse: Evse) -> bool:
     taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at
-    too_early = taken_at is not None and ceased_at is not None and taken_at < ceased_at
-    return too_early or unmetered_seconds(turn, evse) > turn.delays.meter_frozen
+    if ceased_at is None:
+        return False
+    if taken_at is None:
+        return not turn.is_due(ceased_at + turn.delays.meter_lag)
+    return taken_at < ceased_at
 
 
 def last_reading_by(turn: Turn, evse: Evse) -> float | None:
     """Until when Ended waits for a late meter to show all that flowed, if it still does."""
     taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at
-    if ceased_at is None or (taken_at is not None and taken_at >= ceased_at):
+    if ceased_at is None or not _is_behind(turn, evse):
         return None
     deadline = ceased_at + (turn.delays.meter_lag if taken_at is None else longest_wait(turn))
     return None if turn.is_due(deadline) else deadline

@@ -120,13 +120,13 @@ def test_a_token_whose_cable_cannot_charge_never_falls_to_a_stranger(first):
     assert rig.took(AllowEnergy) == []
 
 
-def test_a_token_whose_car_leaves_before_the_verdict_is_refused():
-    rig = Rig(TWO_SOCKETS)
+@pytest.mark.parametrize("evse", [SOCKET, TWO_SOCKETS])
+@pytest.mark.parametrize("steps", [(Rig.plug, Rig.swipe), (Rig.swipe, Rig.plug)])
+def test_a_token_whose_car_leaves_before_the_verdict_is_refused(steps, evse):
+    rig = Rig(evse)
     rig.answers["Authorize"] = SILENCE
-    rig.plug(1, 2)
-    rig.swipe()
-    rig.unplug(1, 2)
-    rig.plug(1, 2)
+    for step in (*steps, Rig.unplug, Rig.plug):
+        step(rig)
     rig.answer({"idTokenInfo": info()})
     assert (rig.refusals(), rig.charging()) == (["the EV has been unplugged"], False)
 
