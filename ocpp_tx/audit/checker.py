@@ -11,7 +11,7 @@ from ocpp_tx.audit.frames import Frame, MessageType
 from ocpp_tx.audit.history import History
 from ocpp_tx.audit.rules import RULES
 from ocpp_tx.audit.rules.rule import Blame, Moment, Needs, On, Rule, Unless, Verdict
-from ocpp_tx.messages import ACTIONS, Request, Response
+from ocpp_tx.messages import ACTIONS, Request, Response, TransactionEventRequest
 
 
 class Checked(NamedTuple):
@@ -111,7 +111,10 @@ class Checker:
         if original is None:
             self._run_frame_rules(frame, exchange, findings)
             if request is not None:
-                at = Moment(frame, exchange, history)
+                if isinstance(request, TransactionEventRequest):
+                    at = Moment(frame, exchange, history, history.of(request))
+                else:
+                    at = Moment(frame, exchange, history)
                 for rule in _rules(On.CALL, request.action, self._met):
                     if verdict := rule.check(request, at):
                         self._report(findings, rule, verdict, frame, exchange)

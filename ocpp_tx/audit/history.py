@@ -33,7 +33,7 @@ from ocpp_tx.messages import (
     TriggerReason,
 )
 
-_NOTHING_SEEN = TransactionHistory()
+NOTHING_SEEN = TransactionHistory()
 _STALL = 5.0  # seconds of silence in which a call may have timed out unseen
 _REWIND = 2.0  # seconds by which the lines of two loggers may be out of step
 
@@ -72,13 +72,13 @@ class History:
     _asked_before_accepted: frozenset[str] = frozenset()
 
     def transaction(self, transaction_id: str) -> TransactionHistory:
-        return self.transactions.get(transaction_id, _NOTHING_SEEN)
+        return self.transactions.get(transaction_id, NOTHING_SEEN)
 
     def of(self, event: TransactionEventRequest) -> TransactionHistory:
         """Of the transactions that have had the event's id, the one that it belongs to."""
-        transaction = self.transactions.get(event.transaction_info.transaction_id, _NOTHING_SEEN)
+        transaction = self.transactions.get(event.transaction_info.transaction_id, NOTHING_SEEN)
         if transaction.is_restarted_by(event, self.boots):
-            return _NOTHING_SEEN
+            return NOTHING_SEEN
         earlier, started = transaction.earlier, transaction.started
         if earlier and started and event.timestamp.timestamp() < started.timestamp:
             return earlier
@@ -197,7 +197,7 @@ class History:
 
     def _learn_event(self, event: TransactionEventRequest, exchange: Exchange) -> None:
         transaction = self.of(event)
-        if transaction is _NOTHING_SEEN:
+        if transaction is NOTHING_SEEN:
             transaction_id = event.transaction_info.transaction_id
             transaction = TransactionHistory(earlier=self.transactions.get(transaction_id))
             self.transactions[transaction_id] = transaction

@@ -45,7 +45,7 @@ def id_token_missing(event: TransactionEventRequest, at: Moment) -> str | None:
 @rule("E01.FR.16", On.CALL, TransactionEventRequest)
 def evse_missing(event: TransactionEventRequest, at: Moment) -> str | None:
     """The EVSE and the connector are reported once the cable is plugged in."""
-    transaction = at.history.of(event)
+    transaction = at.transaction
     if transaction.connector_id is not None or (event.evse and event.evse.connector_id is not None):
         return None
     if transaction.plugged_in or not transaction.is_next(event):
@@ -58,7 +58,7 @@ def evse_missing(event: TransactionEventRequest, at: Moment) -> str | None:
 @rule("E01.FR.16", On.CALL, TransactionEventRequest)
 def evse_changed(event: TransactionEventRequest, at: Moment) -> str | None:
     """A transaction stays on one EVSE."""
-    known = at.history.of(event).evse_id
+    known = at.transaction.evse_id
     if event.evse is not None and known not in (None, event.evse.id):
         return f"The event names EVSE {event.evse.id}, but the transaction is on EVSE {known}."
     return None
@@ -78,7 +78,7 @@ def stopped_reason_missing(event: TransactionEventRequest, at: Moment) -> str | 
     """An Ended that the driver did not cause has a stoppedReason."""
     if event.event_type is not TransactionEventKind.ENDED or event.transaction_info.stopped_reason:
         return None
-    transaction, trigger = at.history.of(event), event.trigger_reason
+    transaction, trigger = at.transaction, event.trigger_reason
     if trigger in _LEFT_TO_OTHERS or not transaction.is_next(event):
         return None
     causes = transaction.triggers - _STOPS_NOTHING or {trigger}
@@ -98,7 +98,7 @@ def remote_stop_reason(event: TransactionEventRequest, at: Moment) -> str | None
     if event.event_type is not TransactionEventKind.ENDED:
         return None
     # stoppedReason names what began the stop, which an earlier event may have reported.
-    transaction = at.history.of(event)
+    transaction = at.transaction
     if reason is None:
         wrong = TriggerReason.STOP_AUTHORIZED not in transaction.triggers
     else:

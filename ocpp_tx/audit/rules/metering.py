@@ -8,7 +8,7 @@ from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 @rule("J02.FR.16", On.CALL, TransactionEventRequest)
 def register_decreased(event: TransactionEventRequest, at: Moment) -> str | None:
     """A register never runs backwards within a transaction."""
-    transaction = at.history.of(event)
+    transaction = at.transaction
     if not transaction.readings or event.seq_no in transaction.events:
         return None
     for register, reading in current_readings(event, at.frame.line).items():

@@ -14,7 +14,7 @@ _ENDED = TransactionEventKind.ENDED
 
 
 def _first_copy(event: TransactionEventRequest, at: Moment) -> Seen | None:
-    return at.history.of(event).events.get(event.seq_no)
+    return at.transaction.events.get(event.seq_no)
 
 
 def _same_occasion(event: TransactionEventRequest, seen: Seen) -> bool:
@@ -46,7 +46,7 @@ def started_twice(event: TransactionEventRequest, at: Moment) -> str | None:
     """A transactionId is started once."""
     if event.event_type is not _STARTED or _first_copy(event, at):
         return None
-    started = at.history.of(event).started
+    started = at.transaction.started
     if started is None and at.history.one_station:  # the id may be in use for a second charge
         namesake = at.history.transaction(event.transaction_info.transaction_id)
         started = namesake.lowest if namesake.is_restarted_by(event, at.history.boots) else None
@@ -57,7 +57,7 @@ def started_twice(event: TransactionEventRequest, at: Moment) -> str | None:
 def started_missing(event: TransactionEventRequest, at: Moment) -> Unless | None:
     """A transaction has a Started. A full queue may drop only Updated events."""
     history = at.history
-    if event.event_type is _STARTED or history.of(event).lowest is not None:
+    if event.event_type is _STARTED or at.transaction.lowest is not None:
         return None
     return Unless(
         lambda: history.of(event).started is not None,
@@ -68,7 +68,7 @@ def started_missing(event: TransactionEventRequest, at: Moment) -> Unless | None
 @rule("E06.FR.14", On.CALL, TransactionEventRequest)
 def ended_twice(event: TransactionEventRequest, at: Moment) -> str | None:
     """A transaction ends once."""
-    ended = at.history.of(event).ended
+    ended = at.transaction.ended
     if event.event_type is _ENDED and ended and not _first_copy(event, at):
         return f"This transaction already ended on line {ended.line}, with seqNo {ended.seq_no}."
     return None
@@ -77,7 +77,7 @@ def ended_twice(event: TransactionEventRequest, at: Moment) -> str | None:
 @rule("E01.FR.07", On.CALL, TransactionEventRequest)
 def event_before_started(event: TransactionEventRequest, at: Moment) -> str | None:
     """Started has the lowest seqNo of its transaction."""
-    transaction = at.history.of(event)
+    transaction = at.transaction
     started, lowest = transaction.started, transaction.lowest
     if lowest is None or _first_copy(event, at):
         return None
@@ -91,7 +91,7 @@ def event_before_started(event: TransactionEventRequest, at: Moment) -> str | No
 @rule("E06.FR.14", On.CALL, TransactionEventRequest)
 def event_after_ended(event: TransactionEventRequest, at: Moment) -> str | None:
     """Ended has the highest seqNo of its transaction."""
-    transaction = at.history.of(event)
+    transaction = at.transaction
     ended, highest = transaction.ended, transaction.highest
     if highest is None or _first_copy(event, at):
         return None
@@ -107,7 +107,7 @@ def two_transactions_on_evse(event: TransactionEventRequest, at: Moment) -> str 
     """An EVSE has one transaction at a time."""
     # Clocks jump and events overtake each other, so both timestamps and arrival must show it.
     # An Ended does not count: after a power cut it is made up late.
-    transaction = at.history.of(event)
+    transaction = at.transaction
     previous = transaction.highest
     if event.event_type is not _UPDATED or previous is None or transaction.evse_id is None:
         return None
@@ -131,7 +131,7 @@ def started_on_busy_evse(event: TransactionEventRequest, at: Moment) -> Unless |
     """A transaction starts on an EVSE only when the one before has ended, or the station has
     rebooted."""
     history = at.history
-    if event.evse is None or history.of(event).on_evse is not None:
+    if event.evse is None or at.transaction.on_evse is not None:
         return None
     rival = history.newest_on_evse.get(event.evse.id)
     if rival is None or rival.ended or rival.on_evse is None or rival.highest is None:

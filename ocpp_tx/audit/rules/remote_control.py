@@ -43,7 +43,7 @@ def remote_start_id_missing(event: TransactionEventRequest, at: Moment) -> str |
     """The event that reports a remote start has its remoteStartId."""
     if event.trigger_reason is not TriggerReason.REMOTE_START:
         return None
-    transaction = at.history.of(event)
+    transaction = at.transaction
     reported = transaction.has_remote_start_id or event.transaction_info.remote_start_id is not None
     if not reported and transaction.is_next(event):
         return "The event reports a remote start but has no remoteStartId."
@@ -77,8 +77,7 @@ def remote_start_token_changed(event: TransactionEventRequest, at: Moment) -> st
 @rule("F01.FR.04", On.CALL, TransactionEventRequest)
 def remote_start_token_missing(event: TransactionEventRequest, at: Moment) -> Unless | None:
     """A transaction that is started remotely has an idToken in one of its events."""
-    history = at.history
-    transaction = history.of(event)
+    history, transaction = at.history, at.transaction
     if transaction.has_token or event.id_token is not None or not transaction.is_next(event):
         return None
     if transaction.remote_start is not None or not reports_remote_start(event):
@@ -188,7 +187,7 @@ def ongoing_after_ended(
 @rule("E14.FR.04", On.CALL, TransactionEventRequest, needs=Needs.EVERY_FRAME)
 def event_after_empty_queue(event: TransactionEventRequest, at: Moment) -> str | None:
     """No new event follows the answer that a transaction is over and nothing of it is queued."""
-    transaction = at.history.of(event)
+    transaction = at.transaction
     if transaction.said_drained_on is None or event.seq_no in transaction.events:
         return None
     kind = "an Ended" if event.event_type is TransactionEventKind.ENDED else "a new event"

@@ -11,7 +11,8 @@ from attrs import field, frozen
 
 from ocpp_tx.audit.exchanges import Exchange
 from ocpp_tx.audit.frames import Frame
-from ocpp_tx.audit.history import History
+from ocpp_tx.audit.history import NOTHING_SEEN, History
+from ocpp_tx.audit.transactions import TransactionHistory
 from ocpp_tx.messages import Request
 
 
@@ -39,6 +40,8 @@ class Moment(NamedTuple):
     frame: Frame
     exchange: Exchange
     history: History
+    transaction: TransactionHistory = NOTHING_SEEN
+    """For a TransactionEvent, what its transaction has shown before."""
 
 
 class Blame(NamedTuple):
