@@ -38,6 +38,8 @@ LINES = {
     "after a host": lambda s, w, t: f"Jan  2 03:04:05 gate csms[812]: {s} {w} {t}",
     "between a node and an id": lambda s, w, t: f"eu-a ({s}) {fields(t)[1]} {len(t)} {t}",
     "the ocpp package": lambda s, w, t: f"2030-01-02 04:04:05 {s}: send {t}",
+    "after the frame": lambda s, w, t: f"Sun, 02 Jan 2030 {w} {t} ({s})",
+    "on the line above": lambda s, w, t: f"{w} {s}:\n{t}",
     "tabs": lambda s, w, t: f"{stamp(0)}\t{s}\t{w}\t{t}",
     "the last column": lambda s, w, t: f"{stamp(0)}\t{w}\t{t}\t{s}",
     "bars": lambda s, w, t: f"| 08:00:00 | {s} | {w} | `{t}` |",
@@ -62,6 +64,13 @@ LINES = {
     ),
     "an object within a record": lambda s, w, t: json.dumps(
         {"id": 7, "message": an_object(t, "", "unique_id", "action", "payload"), "charger": s}
+    ),
+    "an object in a CSV field": lambda s, w, t: (
+        f"{s},{w},"
+        + quoted(json.dumps(an_object(t, "OcppMessageType", "UniqueId", "Action", "JsonPayload")))
+    ),
+    "an object in a string": lambda s, w, t: (
+        f'station="{s}" msg=' + json.dumps(json.dumps(an_object(t, "", "id", "name", "payload")))
     ),
     "a Python dict": lambda s, w, t: f"{w} {s}: {an_object(t, 'type', 'id', 'method', 'params')}",
 }
@@ -113,6 +122,12 @@ def test_other_names(shape, names):
 @pytest.mark.parametrize("heading", TABLES)
 def test_a_heading_tells_the_column(heading, names):
     check_names(TABLES[heading], names, heading + "\n")
+
+
+def test_a_name_in_a_legacy_code_page_stays_whole():
+    log = log_of(LINES["after the direction"], simple_charge("Küche"), simple_charge("Köln"))
+    names = [each[0] for each in charges(audit_text(log.encode("cp1252")))]
+    assert names == ["K\ufffdche", "K\ufffdln"]
 
 
 def test_a_station_that_first_speaks_after_the_sample(monkeypatch):

@@ -66,7 +66,8 @@ NOT_A_NAME = re.compile(
     re.IGNORECASE,
 )
 _ESCAPED_COLOUR = re.compile(r"(?:\\u001[bB]|#033)\[[0-9;]{0,40}m")  # by JSON, or by syslog
-_MORE_FIELDS = re.compile(r"=|^\W{0,3}[\t|,;]")
+GOES_ON = re.compile(r"\W{0,3}[\t|,;]| (?:from |to |[(\[][^\W\d])")
+"""After a frame: further columns, or words about it."""
 _DIGITS = str.maketrans("", "", "0123456789")
 
 
@@ -79,7 +80,7 @@ def read_words(before: str, after: str) -> tuple[Label, LogTime | None, tuple[st
     elif match := _TIME.search(after):
         after = after[: match.start()] + after[match.end() :]
     time = _clock_time(match) if match else _unix_time(before + after)
-    if len(after) <= 16 and not _MORE_FIELDS.search(after):
+    if len(after) <= 16 and "=" not in after and not GOES_ON.match(after):
         after = ""
     return _label(before, after), time, (before, after)
 

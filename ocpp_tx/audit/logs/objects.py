@@ -10,8 +10,8 @@ from ocpp_tx.messages import ACTIONS
 from ocpp_tx.wire import Violation, decode
 
 MAY_HOLD_ONE = re.compile(
-    r"""(?:(?:message|msg|unique)_?(?:type(?:_?id)?|id)|action|method)\\?["']?:"""
-    r"""|type\\?["']?: ?\\?["']?(?:[234]\b|call)""",
+    r"""(?:(?:message|msg|unique)_?(?:type(?:_?id)?|id)|action|method|payload)[\\"']{0,4}:"""
+    r"""|type[\\"']{0,4}: ?[\\"']{0,4}(?:[234]\b|call)""",
     re.IGNORECASE,
 )
 
@@ -19,38 +19,43 @@ MAY_HOLD_ONE = re.compile(
 _TYPE = ("messagetypeid", "messagetype", "msgtype", "typeid", "type", "kind")
 _OWN_ID = ("uniqueid", "messageid", "msgid")
 _ID = (*_OWN_ID, "callid", "correlationid", "uuid", "id")
-_ACTION = ("action", "method")
-_PAYLOAD = ("payload", "params", "result", "body", "data")
+_ACTION = ("action", "actionname", "method", "messagename")
+_PAYLOAD = ("payload", "params", "result", "body", "data", "content", "message")
 _ERROR = ("errorcode", "errordescription", "errordetails")
 _ELEMENTS = {*_TYPE, *_ID, *_ACTION, *_PAYLOAD, *_ERROR}
 
 _TYPES = {"2": 2, "call": 2, "3": 3, "callresult": 3, "4": 4, "callerror": 4}
 _LOOSE_TYPES = {"request": 2, "req": 2, "response": 3, "result": 3, "conf": 3, "error": 4}
-_NOT_LETTERS = re.compile(r"[\W_]")
+_DECORATION = re.compile(r"^(?:ocpp|json)(?=.)|(?<=.)json$|[\W_]")
 _HALF = re.compile(r"(\w+?)(Request|Response|\.req|\.conf)?")
 _DEEPEST = 4
 
 
 def plain_name(name: str) -> str:
-    return _NOT_LETTERS.sub("", name).lower()
+    return _DECORATION.sub("", name.lower())
 
 
-def frames_in(value: Any, words: str = "", depth: int = 0) -> Iterator[tuple[list[Any], str]]:
-    """Each frame's elements, and the other fields around it as words for its label."""
+def frames_in(
+    value: Any, expected: bool, words: str = "", depth: int = 0
+) -> Iterator[tuple[list[Any], str]]:
+    """Each frame's elements, and the other fields around it as words for its label.
+
+    Frames are `expected` once the log has had one as an object. A reply then needs no type.
+    """
     value = _parsed(value)
     if depth > _DEEPEST:
         return
     if isinstance(value, list):
         for item in value:
-            yield from frames_in(item, words, depth + 1)
+            yield from frames_in(item, expected, words, depth + 1)
     elif isinstance(value, dict):
-        if elements := _elements({plain_name(name): value[name] for name in value}):
+        if elements := _elements({plain_name(name): value[name] for name in value}, expected):
             others = {name: value[name] for name in value if plain_name(name) not in _ELEMENTS}
             yield elements, words + _words(others)
             return
         words += _words(value)
         for item in value.values():
-            yield from frames_in(item, words, depth + 1)
+            yield from frames_in(item, expected, words, depth + 1)
 
 
 def _parsed(value: Any) -> Any:
@@ -78,12 +83,14 @@ def _first(fields: dict[str, Any], names: tuple[str, ...]) -> Any:
     return next((fields[name] for name in names if fields.get(name) not in (None, "")), None)
 
 
-def _elements(fields: dict[str, Any]) -> list[Any] | None:
+def _elements(fields: dict[str, Any], expected: bool) -> list[Any] | None:
     message_id, payload = _first(fields, _ID), _parsed(_first(fields, _PAYLOAD))
     if type(message_id) not in (str, int):
         return None
     action = _first(fields, _ACTION)
-    kind = _type_of(fields, action if isinstance(action, str) else "", payload)
+    if action is None and str(fields.get("name")) in ACTIONS:
+        action = fields["name"]
+    kind = _type_of(fields, action if isinstance(action, str) else "", payload, expected)
     if kind == 4:
         code, description, details = (_parsed(fields.get(name)) for name in _ERROR)
         details = details if isinstance(details, dict) else {}
@@ -96,14 +103,14 @@ def _elements(fields: dict[str, Any]) -> list[Any] | None:
     return [3, str(message_id), payload] if kind == 3 else None
 
 
-def _type_of(fields: dict[str, Any], action: str, payload: Any) -> int | None:
+def _type_of(fields: dict[str, Any], action: str, payload: Any, expected: bool) -> int | None:
     told = [plain_name(str(fields[name])) for name in _TYPE if name in fields]
     if kind := next((_TYPES[word] for word in told if word in _TYPES), None):
         return kind
     # Any program logs requests and responses with ids, so these need another sign of OCPP.
     half = _HALF.fullmatch(action)
     cls = ACTIONS.get(half[1]) if half else None
-    if cls is None and (action or _first(fields, _OWN_ID) is None):
+    if cls is None and (action or not (expected or _first(fields, _OWN_ID))):
         return None
     if kind := next((_LOOSE_TYPES[word] for word in told if word in _LOOSE_TYPES), None):
         return kind

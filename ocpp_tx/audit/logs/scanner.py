@@ -52,6 +52,7 @@ class Scanner:
         self._heading_line = ""
         self._failures = 0
         self._is_json = True
+        self._saw_object = False
         self.skipped = 0
         self.broken = 0
         """Lines on which a frame begins that was cut off or shortened."""
@@ -79,7 +80,8 @@ class Scanner:
             return
         found = False
         name = self._table and self._table.station_in(line)
-        for frame in self._frames(number, line, ""):
+        introduced = self._heading_line.endswith(":") and line.lstrip().startswith(("[", "{"))
+        for frame in self._frames(number, line, f"{self._heading_line} " * introduced):
             found = True
             yield frame.named(name) if name else frame
         if not self._failures and (opening := _OPENS_AT_END.search(line[-24:])):
@@ -147,7 +149,7 @@ class Scanner:
         unreadable = 0
         while start >= 0 and unreadable < _FAILURES_PER_LINE:
             try:
-                value, end = self._read(text, start)
+                value, end = _quoted_object(text, start) or self._read(text, start)
             except ValueError:
                 unreadable, end = unreadable + 1, start + 1
             else:
@@ -157,7 +159,8 @@ class Scanner:
         self._failures += unreadable > 0 and "payload" in text
 
     def _from_object(self, number: int, value: Any, before: str, after: str) -> Iterator[Found]:
-        for elements, words in frames_in(value):
+        for elements, words in frames_in(value, self._saw_object):
+            self._saw_object = True
             yield from self._from_elements(number, elements, before + words, after)
 
     def _from_elements(
@@ -263,9 +266,21 @@ def _unwrap(text: str, match: re.Match[str]) -> tuple[str, int] | None:
         and text.startswith('"', match.end())
         and not text.startswith('",', match.end())
     ):
-        end = _end(_CSV_FIELD, text, start)
-        return text[start:end].replace('""', '"'), end
+        return _csv_field(text, start)
     return None
+
+
+def _quoted_object(text: str, start: int) -> tuple[str, int] | None:
+    """If an object stands inside a JSON string or a CSV field: its text, and the end."""
+    if text.startswith('{\\"', start):
+        content, end = scanstring(text, start, False)
+        return content, end
+    return _csv_field(text, start) if text.startswith('{""', start) else None
+
+
+def _csv_field(text: str, start: int) -> tuple[str, int]:
+    end = _end(_CSV_FIELD, text, start)
+    return text[start:end].replace('""', '"'), end
 
 
 def _end(pattern: re.Pattern[str], text: str, start: int) -> int:

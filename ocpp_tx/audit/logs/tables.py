@@ -9,7 +9,7 @@ _STATION = re.compile(
     r"(?:chargebox|chargepoint|chargingstation|station|charger|wallbox|cp|cs|device|client)"
     r"(?:id|identity|name)?|identity"
 )
-_FRAME = re.compile(r"(?:ocpp|raw)?(?:frame|message|msg|payload|data|text|json|body|content|)")
+_FRAME = re.compile(r"(?:raw)?(?:frame|message|msg|payload|data|text|body|content)|raw|ocpp|json")
 _HEADING = re.compile(r"[^\d\[{:]{0,40}")
 _GAP = re.compile(r" {2,}")
 _ALIGNED = " "
@@ -21,7 +21,7 @@ class Table:
         self._headings = headings
         names = list(enumerate(map(plain_name, headings)))
         self._station = next((i for i, name in names if _STATION.fullmatch(name)), None)
-        self._frame = max((i for i, name in names if name and _FRAME.fullmatch(name)), default=-1)
+        self._frame = max((i for i, name in names if _FRAME.fullmatch(name)), default=-1)
 
     @classmethod
     def headed_by(cls, line: str) -> "Table | None":

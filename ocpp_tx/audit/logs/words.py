@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from ocpp_tx.audit.logs.labels import NOT_A_NAME
+from ocpp_tx.audit.logs.labels import GOES_ON, NOT_A_NAME
 from ocpp_tx.messages import ACTIONS
 
 
@@ -29,7 +29,6 @@ _LOGGING = re.compile(
     r"inf|dbg|wrn|err|trc|notice|verbose|fine|fatal|critical|log|std(?:out|err)|(?-i:main|app)|ok"
     r"|ocpp[\w.-]*|wss?|rpc|got|new|for|on|at|by|of|the|with|via|took|id|req|res|conf|result"
     r"|call_?(?:result|error)|action|messages|packet|charging|charge|point|central|system|utc|[ap]m"
-    r"|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun"
     # The names of threads, modules and classes.
     r"|.*(?:thread|exec-|worker|pool-\d).*|[a-z_]+(?:\.[a-z_]+)+|\w*(?:handler|logger|client|server"
     r"|service|controller|manager|socket|connection|endpoint|gateway|router|session|transport)",
@@ -44,6 +43,8 @@ _PEER_KEY = re.compile(
 _NOISE = re.compile(
     _KEY.format(r"host(?:name)?|logger|service|module|caller|thread|pid|level") + r"[\w.:/-]*"
     rf"|{_KEY.format(r'[a-z@_][a-z0-9_.@-]*')}"
+    r"|\b(?:(?:mon|tue|wed|thu|fri|sat|sun),? )?(?:\d\d? )?"
+    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec) +\d{1,4}(?:,? +\d{4})?\b"
     r"|\S+ \S+\[\d+\]:"  # syslog's host and program
     r"|\d{1,3}(?:\.\d{1,3}){3}(?::\d+)?|\b\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b|\b[\d.]+ ?(?:ms|bytes)\b",
     re.IGNORECASE,
@@ -54,7 +55,7 @@ _PLAIN_CELL = re.compile(r"\w[\w .'-]*")
 _TOKEN = re.compile(
     r"(?:[\dA-F]{2}:){5}[\dA-F]{2}"
     r"|[-=]*>+|<+[-=]*>?|[←→]"
-    r"|[\w/](?:[\w./*+@%]|-(?![->])|'(?=s\b))*(?: \d{1,3}(?=[:\]]))?"
+    r"|[\w/\ufffd](?:[\w./*+@%\ufffd]|-(?![->])|'(?=s\b))*(?: \d{1,3}(?=[:\]]))?"
 )
 _CAPITALIZED = re.compile(r"[^\W\d_a-z][^\W\dA-Z]+(?: \d+)?")
 
@@ -63,7 +64,7 @@ _CAPITALIZED = re.compile(r"[^\W\d_a-z][^\W\dA-Z]+(?: \d+)?")
 def possible_names(before: str, after: str) -> tuple[Word, ...]:
     """In the order of the line."""
     keyed = "=" in before.replace("=>", "").replace("<=", "") or "{" in before
-    text = f"{before}|{after}" if _COLUMNS.search(after[:4]) else before
+    text = f"{before}|{after}" if GOES_ON.match(after) else before
     tabular = not keyed and ("\t" in text or len(_COLUMNS.findall(text)) > 1)
     tokens = list(_tokens(_NOISE.sub(";", _PEER_KEY.sub(";from ", text))))
     names = [i for i, token in enumerate(tokens) if not _is_common(token)]
