@@ -30,7 +30,8 @@ _LINES = {
     Phase.L2_N: "L2",
     Phase.L3_N: "L3",
 }
-_UNIT_EXPONENTS = {"wh": 0, "kwh": 3}
+_ENERGY_UNITS = {None: 0, "Wh": 0, "wh": 0, "kWh": 3, "kwh": 3}
+_POWER_UNITS = {None: 0, "W": 0, "w": 0, "kW": 3, "kw": 3}
 
 # No meter shows a petawatt-hour. The bounds keep 1e999999 from becoming a million digits.
 _LARGEST_EXPONENT = 14
@@ -52,25 +53,40 @@ def line_of(sample: SampledValue) -> str | None:
 
 def watt_hours(sample: SampledValue) -> Decimal | None:
     """The sample's value in Wh; None if its unit is no energy or no meter could show it."""
-    exponent = 0
+    return _scaled(sample, _ENERGY_UNITS)
+
+
+def watts(sample: SampledValue) -> float | None:
+    """The same for a power, which no figure rests on."""
+    value = _scaled(sample, _POWER_UNITS)
+    return None if value is None else float(value)
+
+
+def _scaled(sample: SampledValue, units: Mapping[str | None, int]) -> Decimal | None:
+    exponent: int | None = 0
     if (measure := sample.unit_of_measure) is not None:
-        unit_exponent = _UNIT_EXPONENTS.get((measure.unit or "Wh").strip().lower())
-        if unit_exponent is None:
-            return None
-        exponent = unit_exponent + (measure.multiplier or 0)
-    value = EXACT.create_decimal(str(sample.value))
-    if not value.is_finite() or value < 0:
-        return None
+        if (exponent := units.get(measure.unit)) is None:
+            exponent = units.get((measure.unit or "").strip().lower() or None)
+        if exponent is not None and measure.multiplier:
+            exponent += measure.multiplier
+    value = sample.value
+    if type(value) is not Decimal:
+        value = EXACT.create_decimal(str(value))
     if not value:
-        return Decimal(0)
+        return None if exponent is None else Decimal(0)
+    if exponent is None or not value.is_finite() or value.is_signed():
+        return None
     if not _SMALLEST_EXPONENT <= value.adjusted() + exponent <= _LARGEST_EXPONENT:
         return None
-    return plain(value.scaleb(exponent, EXACT))
+    return value.scaleb(exponent, EXACT) if exponent else value
 
 
 def plain(value: Decimal) -> Decimal:
     """The same number without trailing zeros, and 2200 rather than 2.2E+3."""
-    return Decimal(format(value.normalize(EXACT), "f"))
+    text = str(value)
+    if "E" in text or "e" in text:
+        return Decimal(format(value.normalize(EXACT), "f"))
+    return Decimal(text.rstrip("0")) if text[-1] == "0" and "." in text else value
 
 
 def exact_sum(values: Iterable[Decimal]) -> Decimal:
@@ -79,7 +95,8 @@ def exact_sum(values: Iterable[Decimal]) -> Decimal:
 
 def over_all_lines(wh_by_line: Mapping[str, Decimal]) -> Decimal:
     """The overall value if there is one, else the sum of the lines."""
-    return wh_by_line[OVERALL] if OVERALL in wh_by_line else exact_sum(wh_by_line.values())
+    overall = wh_by_line.get(OVERALL)
+    return exact_sum(wh_by_line.values()) if overall is None else plain(overall)
 
 
 def import_register_wh(sampled_values: Iterable[SampledValue]) -> Decimal | None:

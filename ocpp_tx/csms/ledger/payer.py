@@ -1,11 +1,12 @@
 """Who pays: the token that the charge ran on.
 
-A token that only stops a charge never pays. A token holds the charge until it is refused or its
-authorization ends, and then another may take over. Of those that held it, the first pays that drew
-energy and was not refused.
+A token holds the charge until it is refused or its authorization ends, and then another may take
+over. Of those that held it, the first pays that drew energy and was not refused. A token that was
+refused, or that only stops a charge, never pays.
 """
 
 from collections.abc import Sequence, Set
+from datetime import timedelta
 from decimal import Decimal
 from enum import StrEnum
 
@@ -28,6 +29,7 @@ from ocpp_tx.token_key import same_token, token_key
 
 _ACCEPTED = AuthorizationStatus.ACCEPTED
 _DEAUTHORIZED = TriggerReason.DEAUTHORIZED
+_TIME_FOR_AN_ANSWER = timedelta(minutes=5)
 _ENDS_AUTHORIZATION = frozenset(
     {
         TriggerReason.STOP_AUTHORIZED,
@@ -44,7 +46,7 @@ class Authorization(StrEnum):
     ACCEPTED = "accepted"
     """A token that the backend accepted."""
     REFUSED = "refused"
-    """A token that the backend refused, or that the station reports as deauthorized."""
+    """A token that the backend refused, or whose refusal shows in the events."""
     UNVERIFIED = "unverified"
     """A token whose verdict the record was not given."""
     NONE = "none"
@@ -57,22 +59,38 @@ class Payer:
     authorization: Authorization
     status: AuthorizationStatus | None = None
     anomalies: tuple[Anomaly, ...] = ()
+    refused: IdToken | None = None
 
 
 @define
 class _Holder:
     token: IdToken
+    shown: TransactionEventRequest
     status: AuthorizationStatus | None
+    seems_refused: bool = False
     deauthorized: bool = False
     lapsed: bool = False
     drew: bool = False
+
+    def hear(self, event: TransactionEventRequest) -> None:
+        self.lapsed |= event.trigger_reason in _ENDS_AUTHORIZATION
+        told = event.transaction_info.stopped_reason == Reason.DE_AUTHORIZED
+        if (told or event.trigger_reason == _DEAUTHORIZED) and not self.deauthorized:
+            self.deauthorized = True  # E05.FR.09, E05.FR.10
+            # A refusal answers the token's event. A later end took back what had been allowed.
+            soon = event.timestamp - self.shown.timestamp <= _TIME_FOR_AN_ANSWER
+            self.seems_refused = soon or bool(self.shown.offline)
+
+    def give_way(self) -> None:
+        self.seems_refused |= self.deauthorized or not self.lapsed
+        self.lapsed = True
 
     @property
     def authorization(self) -> Authorization:
         if self.token.type == IdTokenKind.NO_AUTHORIZATION:
             return Authorization.NONE
         if self.status is None:
-            return Authorization.REFUSED if self.deauthorized else Authorization.UNVERIFIED
+            return Authorization.REFUSED if self.seems_refused else Authorization.UNVERIFIED
         return Authorization.ACCEPTED if self.status == _ACCEPTED else Authorization.REFUSED
 
     @property
@@ -91,7 +109,8 @@ def payer_of(events: Sequence[TransactionEventRequest], verdicts: Set[Verdict]) 
         Anomaly.TOKEN_REFUSED: payer.authorization is Authorization.REFUSED,
         Anomaly.TOKEN_CHANGED: len({token_key(holder.token) for holder in drew}) > 1,
     }
-    return Payer(payer.token, payer.authorization, payer.status, tuple(filter(found.get, found)))
+    token, refused = (None, payer.token) if found[Anomaly.TOKEN_REFUSED] else (payer.token, None)
+    return Payer(token, payer.authorization, payer.status, tuple(filter(found.get, found)), refused)
 
 
 def _holders(events: Sequence[TransactionEventRequest], verdicts: Set[Verdict]) -> list[_Holder]:
@@ -109,22 +128,16 @@ def _holders(events: Sequence[TransactionEventRequest], verdicts: Set[Verdict]) 
                 holder.drew = True
             level = reading
         if (token := event.id_token) and not _stops(event):
-            newcomer = _Holder(token, statuses.get(token_key(token)))
-            if holder is None or _takes_over(newcomer, holder, event, state):
+            newcomer = _Holder(token, event, statuses.get(token_key(token)))
+            if holder is None or _takes_over(newcomer, holder, state):
                 if holder:
-                    holder.deauthorized |= not holder.lapsed
-                    holder.lapsed = True
+                    holder.give_way()
                 holders.append(holder := newcomer)
-        told = event.transaction_info
-        state = told.charging_state or state
+        told = event.transaction_info.charging_state
+        state = told or state
         if holder:
-            if contested and told.charging_state == ChargingState.CHARGING:
-                holder.drew = True
-            holder.lapsed |= event.trigger_reason in _ENDS_AUTHORIZATION
-            if event.trigger_reason == _DEAUTHORIZED:  # E05.FR.09, E05.FR.10
-                holder.deauthorized |= token is None or same_token(token, holder.token)
-    if holders and events[-1].transaction_info.stopped_reason == Reason.DE_AUTHORIZED:
-        holders[-1].deauthorized = True
+            holder.drew |= contested and told == ChargingState.CHARGING
+            holder.hear(event)
     return holders
 
 
@@ -136,9 +149,8 @@ def _stops(event: TransactionEventRequest) -> bool:
     )
 
 
-def _takes_over(
-    newcomer: _Holder, holder: _Holder, event: TransactionEventRequest, state: ChargingState | None
-) -> bool:
+def _takes_over(newcomer: _Holder, holder: _Holder, state: ChargingState | None) -> bool:
+    event = newcomer.shown
     if event.event_type == TransactionEventKind.ENDED or event.trigger_reason == _DEAUTHORIZED:
         return False
     if holder.lapsed:

@@ -1,225 +1,201 @@
-"""From a transaction's sampled values to one meter's readings, in the order they were taken."""
+"""Step 2: one meter's readings, over all phases, in the order in which they were taken."""
 
-import heapq
-from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
-from itertools import pairwise
+from heapq import merge
+from itertools import groupby, pairwise
+from operator import attrgetter
 
-from attrs import define, frozen
+from attrs import define, setters
 
-from ocpp_tx.messages import (
-    Location,
-    Measurand,
-    ReadingContext,
-    SampledValue,
-    TransactionEventKind,
-    TransactionEventRequest,
-)
-from ocpp_tx.registers import (
-    OVERALL,
-    line_of,
-    location_of,
-    measurand_of,
-    over_all_lines,
-    watt_hours,
-)
+from ocpp_tx.csms.ledger.anomaly import Anomaly
+from ocpp_tx.csms.ledger.samples import Sample
+from ocpp_tx.csms.ledger.timeline import FRESH, Timeline
+from ocpp_tx.messages import ReadingContext, TransactionEventKind, TransactionEventRequest
+from ocpp_tx.registers import OVERALL, line_of, over_all_lines, watt_hours
 
-Events = Sequence[TransactionEventRequest]
-"""Started first, Ended last, and by seqNo between them."""
-
-# An Ended event may list old samples (J02.FR.10); only a fresh one says where the meter stopped.
-_FRESH = timedelta(seconds=5)
+_BEGIN, _END = ReadingContext.TRANSACTION_BEGIN, ReadingContext.TRANSACTION_END
+_PERIODIC = ReadingContext.SAMPLE_PERIODIC
+_STARTED, _ENDED = TransactionEventKind.STARTED, TransactionEventKind.ENDED
 
 
-@frozen(kw_only=True, eq=False)
+@define(eq=False, on_setattr=setters.NO_OP)
 class Reading:
-    """What one meter showed at one moment, over all phases."""
+    """What one meter showed at one moment. Only this module changes one, while it builds it."""
 
     wh: Decimal
     timestamp: datetime
-    context: ReadingContext | None
-    event: TransactionEventRequest
-    lacks_a_phase: bool
-
-    @property
-    def in_ended_event(self) -> bool:
-        return self.event.event_type == TransactionEventKind.ENDED
-
-    @property
-    def is_fresh(self) -> bool:
-        return self.event.timestamp - self.timestamp <= _FRESH
-
-
-@frozen(kw_only=True)
-class RegisterSeries:
-    readings: tuple[Reading, ...]
-    has_first: bool
-    has_last: bool
-    disputed: bool
-    """The station gave two values for its first or its last reading."""
-
-
-@define
-class _Moment:
-    """Values that were sampled together, by line."""
-
-    timestamp: datetime
+    seconds: float
+    """Its place on the timeline."""
     context: ReadingContext | None
     event: TransactionEventRequest
     lines: dict[str, Decimal]
+    lacks_a_phase: bool = False
 
-    def takes(self, other: "_Moment") -> bool:
+    @property
+    def is_fresh(self) -> bool:
+        return (self.event.timestamp - self.timestamp).total_seconds() <= FRESH
+
+    def takes(self, line: str, wh: Decimal, event: TransactionEventRequest) -> bool:
         """Phases may be spread over several events (J02.FR.14); L1 and L1-N are one line."""
-        if self.lines.keys().isdisjoint(other.lines):
-            whole_with_part = OVERALL in self.lines or OVERALL in other.lines
-            return not whole_with_part or self.event is other.event
-        return self.event is other.event and other.lines.items() <= self.lines.items()
+        if line in self.lines:
+            return self.event is event and self.lines[line] == wh
+        return self.event is event or not (line == OVERALL or OVERALL in self.lines)
 
 
-def samples_of(
-    events: Events, measurand: Measurand, location: Location
-) -> Iterator[tuple[TransactionEventRequest, datetime, SampledValue]]:
-    for event in events:
-        for meter_value in event.meter_value or ():
-            for sample in meter_value.sampled_value:
-                if measurand_of(sample) == measurand and location_of(sample) == location:
-                    yield event, meter_value.timestamp, sample
+def readings_of(samples: list[Sample]) -> tuple[list[Reading], set[Anomaly]]:
+    """Values that were sampled together make one reading."""
+    readings, doubts = [], set()
+    latest: dict[tuple[datetime, ReadingContext | None], Reading] = {}
+    for value, event, taken, seconds in samples:
+        if (line := line_of(value)) is None:
+            continue
+        if (wh := watt_hours(value)) is None:
+            doubts.add(Anomaly.UNREADABLE_READING)
+            continue
+        context = None if value.context == _PERIODIC else value.context
+        earlier = latest.get((taken, context))
+        if earlier is not None and earlier.takes(line, wh, event):
+            earlier.lines[line] = wh
+            earlier.wh = over_all_lines(earlier.lines)
+        else:
+            latest[taken, context] = new = Reading(wh, taken, seconds, context, event, {line: wh})
+            readings.append(new)
+    return readings, doubts
 
 
-def clock_went_backwards(events: Events) -> bool:
-    return any(
-        later.timestamp < earlier.timestamp and later.seq_no >= earlier.seq_no
-        for earlier, later in pairwise(events)
-    )
+def live_and_history(readings: list[Reading]) -> tuple[list[Reading], list[Reading]]:
+    """Those that were sent as they were taken, and those that Ended lists."""
+    live = [each for each in readings if each.event.event_type != _ENDED]
+    return live, readings[len(live) :]
 
 
-def interval_readings(events: Events, location: Location) -> list[Reading]:
-    moments = _moments(events, Measurand.ENERGY_ACTIVE_IMPORT_INTERVAL, location)
-    return [_reading(moment, moment.lines) for moment in moments]
-
-
-def register_series(events: Events, location: Location) -> RegisterSeries:
+def ordered_readings(
+    samples: list[Sample], timeline: Timeline
+) -> tuple[list[Reading], set[Anomaly]]:
     """The first reading leads and the last one closes, whatever their timestamps say."""
-    readings = _comparable(_moments(events, Measurand.ENERGY_ACTIVE_IMPORT_REGISTER, location))
-    live = [
-        reading
-        for of_one_event in _by_event([each for each in readings if not each.in_ended_event])
-        for reading in _chronological(of_one_event)
-    ]
-    history = _chronological([each for each in readings if each.in_ended_event])
+    readings, doubts = readings_of(samples)
+    readings = _comparable(readings)
+    if not readings:
+        return [], doubts
+    live, history = live_and_history(readings)
+    live, history = _each_event_in_order(live), _chronological(history)
 
+    if _swap_reversed_ends(readings, timeline):
+        doubts.add(Anomaly.CONFLICTING_READINGS)
     first = _first(live, history)
-    repeats = [each for each in history if each.context == ReadingContext.TRANSACTION_BEGIN]
-    history = [each for each in history if each.context != ReadingContext.TRANSACTION_BEGIN]
+    listed_begins = [each for each in history if each.context == _BEGIN]
+    history = [each for each in history if each.context != _BEGIN]
+    last = _last(history)
     if first is not None:
         live = [each for each in live if each is not first and not _repeats_begin(each, first)]
-    last = _last(history)
-    known = {(each.timestamp, each.wh) for each in (*live, first) if each is not None}
-    history = [
-        each for each in history if each is not last and (each.timestamp, each.wh) not in known
-    ]
+    between = _interleaved(first, live, [each for each in history if each is not last], timeline)
+    ordered = [each for each in (first, *between, last) if each is not None]
+    _keep_time_running_forward(ordered)
 
-    if clock_went_backwards(events):
-        between = heapq.merge(live, history, key=lambda each: each.wh)  # J02.FR.16
-    else:
-        between = heapq.merge(live, history, key=lambda each: (each.timestamp, each.wh))
-    ordered = tuple(each for each in (first, *between, last) if each is not None)
     # Some stations read the meter for the last time when the driver stops, before they end.
-    closed_early = any(
-        each.context == ReadingContext.TRANSACTION_END and each.wh == ordered[-1].wh
-        for each in live
-    )
-    return RegisterSeries(
-        readings=ordered,
-        has_first=first is not None,
-        has_last=last is not None or closed_early,
-        disputed=(first is not None and any(each.wh != first.wh for each in repeats))
-        or any(_contradicts(each, end) for end in (first, last) if end for each in readings),
-    )
+    closed = last or any(each.context == _END and each.wh == ordered[-1].wh for each in live)
+    ends = [end for end in (first, last) if end]
+    found = {
+        Anomaly.NO_FIRST_READING: first is None,
+        Anomaly.NO_LAST_READING: timeline.ended and not closed,
+        Anomaly.PHASES_DIFFER: ordered[0].lacks_a_phase or ordered[-1].lacks_a_phase,
+        Anomaly.CONFLICTING_READINGS: any(each.wh != ordered[0].wh for each in listed_begins)
+        or any(_has_a_rival(end, readings) for end in ends),
+    }
+    return ordered, doubts.union(filter(found.get, found))
 
 
-def _moments(events: Events, measurand: Measurand, location: Location) -> list[_Moment]:
-    moments: list[_Moment] = []
-    latest: dict[tuple[datetime, ReadingContext | None], _Moment] = {}
-    for event, timestamp, sample in samples_of(events, measurand, location):
-        line, wh = line_of(sample), watt_hours(sample)
-        if line is None or wh is None:
-            continue
-        context = None if sample.context == ReadingContext.SAMPLE_PERIODIC else sample.context
-        moment = _Moment(timestamp, context, event, {line: wh})
-        if (earlier := latest.get((timestamp, context))) is not None and earlier.takes(moment):
-            earlier.lines[line] = wh
-        else:
-            latest[timestamp, context] = moment
-            moments.append(moment)
-    return moments
-
-
-def _comparable(moments: list[_Moment]) -> list[Reading]:
+def _comparable(readings: list[Reading]) -> list[Reading]:
     """Readings that all count the same phases, or say that they do not."""
-    if any(OVERALL in moment.lines for moment in moments):
-        readings = [
-            _reading(
-                each, each.lines, lacks_a_phase=OVERALL not in each.lines and len(each.lines) < 3
-            )
-            for each in moments
-        ]
-        whole = [each for each in readings if not each.lacks_a_phase]
-        return whole if len(whole) > 1 else readings
+    if any(OVERALL in each.lines for each in readings):
+        whole = [each for each in readings if OVERALL in each.lines or len(each.lines) == 3]
+        if len(whole) > 1:
+            return whole
+        for each in readings:
+            each.lacks_a_phase = each not in whole
+        return readings
     # A line that goes unreported is taken to stand still.
-    lines = {line: wh for moment in reversed(moments) for line, wh in moment.lines.items()}
-    readings = []
-    for moment in moments:
-        lines |= moment.lines
-        readings.append(_reading(moment, lines, lacks_a_phase=len(moment.lines) < len(lines)))
+    lines = {line: wh for each in reversed(readings) for line, wh in each.lines.items()}
+    for each in readings:
+        lines |= each.lines
+        each.wh, each.lacks_a_phase = over_all_lines(lines), len(each.lines) < len(lines)
     return readings
 
 
-def _reading(moment: _Moment, lines: dict[str, Decimal], *, lacks_a_phase: bool = False) -> Reading:
-    return Reading(
-        wh=over_all_lines(lines),
-        timestamp=moment.timestamp,
-        context=moment.context,
-        event=moment.event,
-        lacks_a_phase=lacks_a_phase,
-    )
-
-
-def _by_event(readings: list[Reading]) -> list[list[Reading]]:
-    groups: dict[int, list[Reading]] = {}
-    for reading in readings:
-        groups.setdefault(id(reading.event), []).append(reading)
-    return list(groups.values())
+def _each_event_in_order(live: list[Reading]) -> list[Reading]:
+    if _only_rises(live):
+        return live
+    by_event = groupby(live, key=lambda each: id(each.event))
+    return [each for _, own in by_event for each in _chronological(list(own))]
 
 
 def _chronological(readings: list[Reading]) -> list[Reading]:
     """A list in which the register only rises is in order, even if its clock jumped."""
-    if all(earlier.wh <= later.wh for earlier, later in pairwise(readings)):
-        return readings
-    return sorted(readings, key=lambda reading: reading.timestamp)
+    return readings if _only_rises(readings) else sorted(readings, key=attrgetter("timestamp"))
+
+
+def _only_rises(readings: list[Reading]) -> bool:
+    return not [later for earlier, later in pairwise(readings) if later.wh < earlier.wh]
+
+
+def _swap_reversed_ends(readings: list[Reading], timeline: Timeline) -> bool:
+    """Where Ended's Begin is both later and higher than every End, the labels are outvoted."""
+    begins = [each for each in readings if each.context == _BEGIN]
+    if not begins or begins[0].event.event_type != _ENDED:
+        return False
+    begin, ends = begins[0], [each for each in readings if each.context == _END]
+    if not ends or any(end.wh > begin.wh for end in ends):
+        return False
+    dated_later = not timeline.anomalies and all(end.timestamp < begin.timestamp for end in ends)
+    if not dated_later and ends[0].event is begin.event:
+        return False
+    for each in (*begins, *ends):
+        each.context = _END if each.context == _BEGIN else _BEGIN
+    return True
 
 
 def _first(live: list[Reading], history: list[Reading]) -> Reading | None:
     for reading in (*live, *history):  # E01.FR.09, E01.FR.17
-        if reading.context == ReadingContext.TRANSACTION_BEGIN:
+        if reading.context == _BEGIN:
             return reading
-    if live and live[0].event.event_type == TransactionEventKind.STARTED:
-        return live[0]
-    return None
+    return live[0] if live and live[0].event.event_type == _STARTED else None
 
 
 def _last(history: list[Reading]) -> Reading | None:
     for reading in reversed(history):  # E06.FR.11
-        if reading.context == ReadingContext.TRANSACTION_END:
+        if reading.context == _END:
             return reading
     return history[-1] if history and history[-1].is_fresh else None
 
 
+def _interleaved(
+    first: Reading | None, live: list[Reading], history: list[Reading], timeline: Timeline
+) -> list[Reading]:
+    """What Ended lists again counts once, and the rest falls into place."""
+    if not history:
+        return live
+    known = {(each.timestamp, each.wh) for each in (first, *live) if each is not None}
+    news = [each for each in history if (each.timestamp, each.wh) not in known]
+    undated = len({each.timestamp for each in news}) == 1 < len({each.wh for each in news})
+    if undated or timeline.anomalies:
+        return list(merge(live, news, key=attrgetter("wh")))  # J02.FR.16
+    return list(merge(live, news, key=attrgetter("timestamp", "wh")))
+
+
+def _keep_time_running_forward(ordered: list[Reading]) -> None:
+    if len(ordered) > 1:  # a first reading that came late must not take the others' time
+        ordered[0].seconds = min(ordered[0].seconds, ordered[1].seconds)
+    for earlier, later in pairwise(ordered):
+        if later.seconds < earlier.seconds:
+            later.seconds = earlier.seconds
+
+
 def _repeats_begin(reading: Reading, first: Reading) -> bool:
-    return reading.context == ReadingContext.TRANSACTION_BEGIN and reading.wh == first.wh
+    return reading.context == _BEGIN and reading.wh == first.wh
 
 
-def _contradicts(one: Reading, other: Reading) -> bool:
-    same_moment = (one.timestamp, one.context) == (other.timestamp, other.context)
-    return one.event is other.event and same_moment and one.wh != other.wh
+def _has_a_rival(end: Reading, readings: list[Reading]) -> bool:
+    """Whether its event gives another value for the same moment."""
+    beside = [each for each in readings if each.event is end.event and each.wh != end.wh]
+    return any((each.timestamp, each.context) == (end.timestamp, end.context) for each in beside)

@@ -31,7 +31,7 @@ from ocpp_tx.messages import (
     TransactionEventKind,
     TransactionEventRequest,
 )
-from ocpp_tx.token_key import same_token, token_key
+from ocpp_tx.token_key import token_key
 from ocpp_tx.wire import Repair
 from ocpp_tx.wire.leniency import Loss
 from ocpp_tx.wire.masking import MASK
@@ -174,7 +174,7 @@ class TransactionRecord:
 
     @cached_property
     def _timeline(self) -> Timeline:
-        return timeline_of(self.events)
+        return timeline_of(self._versions)
 
     @cached_property
     def energy(self) -> Energy:
@@ -221,33 +221,40 @@ class TransactionRecord:
     def id_tokens(self) -> tuple[IdToken, ...]:
         """Each token once, in the order presented: a second one usually stopped the charge."""
         tokens: dict[str, IdToken] = {}
-        for event in self.events:
+        for event in self._timeline.events:
             if event.id_token is not None:
                 tokens.setdefault(token_key(event.id_token), event.id_token)
         return tuple(tokens.values())
 
     @cached_property
     def _payer(self) -> Payer:
-        payer, pin = payer_of(self.events, self.evidence.verdicts), self._pin
+        payer, pin = payer_of(self._timeline.events, self.evidence.verdicts), self._pin
         if pin is None:
             return payer
         token = _first(each for each in self.id_tokens if token_key(each) == pin.payer)
-        status = payer.status if same_token(token, payer.token) else None
-        return Payer(token, pin.authorization, status)
+        unchanged = (token and token_key(token)) == (payer.token and token_key(payer.token))
+        if unchanged and pin.authorization is payer.authorization:
+            return payer
+        return Payer(token, pin.authorization)
 
     @property
     def id_token(self) -> IdToken | None:
-        """The token that the charge ran on. See `authorization` before billing it."""
+        """The token that pays. None if the charge ran on a refused token, or on none."""
         return self._payer.token
 
     @property
+    def refused_token(self) -> IdToken | None:
+        """The token that the charge ran on although it was refused."""
+        return self._payer.refused
+
+    @property
     def authorization(self) -> Authorization:
-        """Whether `id_token` was accepted."""
+        """Whether the token that it ran on was accepted."""
         return self._payer.authorization
 
     @property
     def token_status(self) -> AuthorizationStatus | None:
-        """What the station was told about `id_token`, if the evidence has it."""
+        """What the station was told about that token, if the evidence has it."""
         return self._payer.status
 
     @property
@@ -274,7 +281,7 @@ class TransactionRecord:
     @property
     def spans(self) -> tuple[StateSpan, ...]:
         """How long it was in each charging state, in order."""
-        return spans_of(self.events)
+        return spans_of(self._timeline.events)
 
     @property
     def started_at(self) -> datetime | None:
@@ -335,7 +342,7 @@ class TransactionRecord:
             "anomalies": [anomaly.value for anomaly in self.anomalies],
             "evse_id": self.evse_id,
             "connector_id": self.connector_id,
-            "id_token": token and (MASK if token.type == IdTokenKind.KEY_CODE else token.id_token),
+            "id_token": _shown(token),
             "id_token_type": token and str(token.type),
             "started_at": started_at and format_time(started_at),
             "ended_at": ended_at and format_time(ended_at),
@@ -347,6 +354,7 @@ class TransactionRecord:
             "conflicts": [conflict.seq_no for conflict in self.conflicts],
             "reported_id": self.reported_id,
             "authorization": self.authorization.value,
+            "refused_token": _shown(self.refused_token),
             "token_status": self.token_status and str(self.token_status),
             "first_register_wh": _figure(energy.first_register_wh),
             "last_register_wh": _figure(energy.last_register_wh),
@@ -380,6 +388,12 @@ def record_of(
     for event, _ in received:
         record._require_own(event)
     return record
+
+
+def _shown(token: IdToken | None) -> str | None:
+    if token is None:
+        return None
+    return MASK if token.type == IdTokenKind.KEY_CODE else token.id_token
 
 
 def _figure(wh: Decimal | None) -> str | None:

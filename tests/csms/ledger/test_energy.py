@@ -284,7 +284,7 @@ def test_estimated(name):
 
 
 UNKNOWN = {
-    "no reading": ((started(0), ended(1)),),
+    "no reading": ((started(0), ended(1)), "no_readings"),
     "one reading so far": ((started(0, 100),),),
     "only End": ((started(0), ended(1, sample(5000, END))), "no_first_reading"),
     "only Begin, twice": (

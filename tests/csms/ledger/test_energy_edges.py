@@ -20,15 +20,21 @@ def curve(*events):
 
 
 @pytest.mark.parametrize(
-    ("minutes", "most"),
-    [(0, 250_000), (9, 300_000), (1440, 48_000_000), (9999, 50_000_000), (-1, 2_000_000)],
+    ("minutes", "most", "beyond"),
+    [
+        (0, 66_666, (66_667, "estimated")),
+        (-1, 66_666, (66_667, "estimated")),
+        (9, 300_000, (None, "unknown")),
+        (1440, 2_000_000, (None, "unknown")),
+        (9999, 2_000_000, (None, "unknown")),
+    ],
 )
-def test_the_most_that_is_possible_in_a_time(minutes, most):
+def test_the_most_that_is_possible_in_a_time(minutes, most, beyond):
     def figure(wh):
         found = record(started(0, 100), ended(1, 100 + wh, minute=minutes)).energy
         return found.wh, found.quality
 
-    assert (figure(most), figure(most + 1)) == ((most, "exact"), (None, "unknown"))
+    assert (figure(most), figure(most + 1)) == ((most, "exact"), beyond)
 
 
 def test_what_is_possible_counts_from_the_first_reading_to_the_last():
@@ -54,15 +60,15 @@ def test_a_last_reading_without_context_may_be_five_seconds_old(age, verdict):
 @pytest.mark.parametrize(
     ("readings", "wh", "anomalies"),
     [
-        ((100, 1000, 5000, 500, 600), 500, ["reading_ignored"]),
+        ((100, 1000, 5000, 500, 600), 5000, ["meter_reset"]),
         ((100, 1000, 5000, 499, 600), 5001, ["meter_reset"]),
-        ((100, 150, 5000, 100, 120), 20, ["reading_ignored"]),
+        ((100, 150, 5000, 150, 170), 70, ["reading_ignored"]),
         ((100, 150, 5000, 99, 120), 4921, ["meter_reset"]),
         ((0, 5000, 0, 300), 5300, ["meter_reset"]),
         ((100, 900, 900, 0, 900), 800, ["reading_ignored"]),
         ((100, 0, 200, 5), 100, ["reading_ignored", "meter_reset"]),
         ((100, *[0] * 15, 200, 5), 100, ["reading_ignored", "meter_reset"]),
-        ((100, *[0] * 16, 200, 5), 5, ["reading_ignored", "meter_reset"]),
+        ((100, *[0] * 99, 200, 5), 100, ["reading_ignored", "meter_reset"]),
         ((9000, 9500, 10, 300, 1, 11), 800, ["meter_reset"]),
         ((0, 10**9, 10**9, 10**9 + 7), 7, ["impossible_energy"]),
     ],
@@ -219,7 +225,7 @@ def test_which_of_the_intervals_in_ended_are_added(listed, minute, wh):
 
 def test_the_end_of_a_spike_takes_the_whole_spike_out_of_the_curve():
     assert curve(*series(100, 400, 5000, 400, 450)) == [(0, 0), (1, 300), (3, 300), (4, 350)]
-    assert curve(*series(100, 900, 1000, 800)) == [(0, 0), (3, 700)]
+    assert curve(*series(100, 900, 1000, 800, 850)) == [(0, 0), (3, 700), (4, 750)]
 
 
 def test_an_impossible_sum_is_judged_by_the_whole_time():

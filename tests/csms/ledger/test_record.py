@@ -23,7 +23,7 @@ def test_a_gap_stays_until_the_late_event_comes():
 
 
 def test_numbering_counts_from_started():
-    found = record(started(5), updated(6), ended(7))
+    found = record(started(5, 100), updated(6), ended(7, 900))
     assert (found.complete, found.missing, found.anomalies) == (True, (), ())
 
 
@@ -38,7 +38,7 @@ def test_an_ended_alone_makes_a_partial_record_and_touches_no_other():
     after = before.add("CS1", ended(7, transaction="T2"))
     partial = after.get("CS1", "T2")
     assert (partial.ended, partial.complete, partial.missing) == (True, False, ())
-    assert partial.anomalies == ("no_started_event",)
+    assert partial.anomalies == ("no_started_event", "no_readings")
     assert after.without("CS1", "T2") == before
 
 
@@ -90,7 +90,7 @@ def test_a_station_that_restarts_its_numbering_still_has_its_energy_counted():
 
 
 def test_events_beyond_the_end_leave_no_gap():
-    found = record(started(0), ended(1), updated(5))
+    found = record(started(0, 100), ended(1, 900), updated(5))
     assert (found.complete, found.missing, found.anomalies) == (True, (), ("irregular_numbering",))
 
 
@@ -153,9 +153,10 @@ def test_the_json_form_is_plain_and_hides_a_key_code():
         "conflicts": [],
         "reported_id": "T1",
         "authorization": "unverified",
+        "refused_token": None,
         "token_status": None,
-        "first_register_wh": None,
-        "last_register_wh": None,
+        "first_register_wh": "100",
+        "last_register_wh": "900.5",
         "first_received_at": None,
         "last_received_at": None,
         "signed_values": [],
@@ -246,7 +247,10 @@ def test_under_one_number_started_comes_before_updated_and_that_before_ended():
 
 @pytest.mark.parametrize("second", [started, ended])
 def test_a_second_started_or_ended_is_irregular(second):
-    assert record(started(0), second(1), ended(2)).anomalies == ("irregular_numbering",)
+    assert record(started(0), second(1), ended(2)).anomalies == (
+        "irregular_numbering",
+        "no_readings",
+    )
 
 
 def test_a_clock_that_goes_back_under_one_number_is_noticed():

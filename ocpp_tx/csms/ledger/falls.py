@@ -1,0 +1,121 @@
+"""Step 3, for falls: a register never falls (J02.FR.16), so each fall needs an explanation.
+
+- A dip: the readings from here on are too low, until the register jumps back.
+- A spike: the readings before were too high, since the register jumped up.
+- A restart: the meter counts on from a new level.
+
+A dip or a spike has a jump that mirrors its fall, and the one that blames fewer readings wins. A
+fall without such a jump is a restart. So one reading never outvotes a run of them.
+"""
+
+from bisect import bisect_right
+from decimal import Decimal
+from itertools import pairwise
+from math import isclose
+from operator import attrgetter
+
+from ocpp_tx.csms.ledger.anomaly import Anomaly
+from ocpp_tx.csms.ledger.bounds import Bounds
+from ocpp_tx.csms.ledger.readings import Reading
+from ocpp_tx.csms.ledger.timeline import follows_an_outage
+from ocpp_tx.registers import EXACT
+
+_MOST_FALLS_IN_A_DIP = 16  # it also keeps the search linear
+_NEARBY = 12  # readings
+_ALIKE = 0.15  # how far two rates of a steady charge may differ
+_NEAR_ZERO = 10  # a register that falls to a tenth has started again
+
+
+def rising_runs(
+    readings: list[Reading], bounds: Bounds
+) -> tuple[list[list[Reading]], set[Anomaly]]:
+    """Stretches in which the register never falls, without the readings that are outvoted."""
+    run: list[Reading] = []
+    runs, doubts = [run], set()
+    place = 0
+    while place < len(readings):
+        reading = readings[place]
+        if run and reading.wh < run[-1].wh:
+            alone = place == len(readings) - 1
+            dip = _dip(run, readings, place, bounds)
+            spike = _spike(run, reading, bounds, alone=alone)
+            if dip and _keeps_its_pace(
+                run, spike, readings[place + dip - 1 : place + dip + _NEARBY]
+            ):
+                dip = spike = 0
+            if dip and (dip <= spike or not spike):
+                doubts.add(Anomaly.READING_IGNORED)
+                place += dip
+                continue
+            stray = spike or (alone and reading.wh >= run[0].wh)
+            doubts.add(Anomaly.READING_IGNORED if stray else Anomaly.METER_RESET)
+            if spike:
+                del run[-spike:]
+            else:
+                runs.append(run := [])
+        run.append(reading)
+        place += 1
+    return runs, doubts
+
+
+def _dip(run: list[Reading], readings: list[Reading], start: int, bounds: Bounds) -> int:
+    """How many readings from `start` on are too low, or 0 if the register never jumps back."""
+    top = run[-1]
+    fall, falls = _rise(readings[start], top), 0
+    for place in range(start + 1, len(readings)):
+        before, reading = readings[place - 1], readings[place]
+        if reading.wh >= top.wh and _is_possible(top, reading, bounds):
+            if _rise(before, reading) >= fall:
+                return place - start
+            break  # it climbed back, as after a restart
+        falls += reading.wh < before.wh
+        if falls == _MOST_FALLS_IN_A_DIP:
+            break
+    # The first and the last reading may come from one counter, and all between from another.
+    last = readings[-1]
+    ends_agree = top is readings[0] and last.wh >= top.wh and _is_possible(top, last, bounds)
+    return len(readings) - 1 - start if ends_agree and _rise(readings[-2], last) >= fall else 0
+
+
+def _spike(run: list[Reading], reading: Reading, bounds: Bounds, *, alone: bool) -> int:
+    """How many readings at the end of the run are too high, or 0 if it never jumped up to them."""
+    sound = bisect_right(run, reading.wh, key=attrgetter("wh"))
+    if not sound:
+        return 0
+    count, base, top = len(run) - sound, run[sound - 1], run[-1]
+    jump = _rise(base, run[sound])
+    if jump < _rise(reading, top):
+        return 0
+    if not _is_possible(base, run[sound], bounds):
+        return count
+    if count == 1:  # one word against another: the lower holds, unless the meter has just started
+        restarted = follows_an_outage(reading.event) or (len(run) == 2 and not reading.wh)
+        return 0 if restarted and (len(run) == 2 or alone) else 1
+    pace = max(_rise(earlier, later) for earlier, later in pairwise(run[sound:]))
+    if 0 < float(pace) * bounds.max_step_ratio < float(jump):
+        return count
+    return 0 if alone or EXACT.multiply(reading.wh, _NEAR_ZERO) < top.wh else count
+
+
+def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading]) -> bool:
+    """Whether the would-be jumps, into the spike and out of the dip, are steps like their
+    neighbours. Then the register merely slipped back by less than two steps."""
+    sound = len(run) - spike
+    jumps = [_rate(*after[:2]), *([_rate(run[sound - 1], run[sound])] if spike else [])]
+    around = (run[max(sound - _NEARBY, 0) : sound], after[1:])
+    rates = [_rate(*pair) for readings in around for pair in pairwise(readings)]
+    return after[1].wh > run[-1].wh and all(
+        sum(isclose(jump, rate, rel_tol=_ALIKE) for rate in rates) >= 2 for jump in jumps
+    )
+
+
+def _rate(earlier: Reading, later: Reading) -> float:
+    return float(_rise(earlier, later)) / max(later.seconds - earlier.seconds, 1)
+
+
+def _rise(earlier: Reading, later: Reading) -> Decimal:
+    return EXACT.subtract(later.wh, earlier.wh)
+
+
+def _is_possible(earlier: Reading, later: Reading, bounds: Bounds) -> bool:
+    return float(_rise(earlier, later)) <= bounds.most_wh(later.seconds - earlier.seconds)

@@ -1,0 +1,190 @@
+"""Step 3, for rises: each is held against the bounds, and against the rest of its own charge.
+
+A rise that is refuted counts for nothing, and the count goes on from the new level. One that is
+only doubtful counts, but not as exact. Floats serve for judging, and never enter a figure.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby, pairwise
+from operator import itemgetter
+from statistics import median
+from typing import NamedTuple
+
+from ocpp_tx.csms.ledger.anomaly import Anomaly
+from ocpp_tx.csms.ledger.bounds import Bounds
+from ocpp_tx.csms.ledger.readings import Reading
+from ocpp_tx.csms.ledger.states import pauses
+from ocpp_tx.csms.ledger.timeline import FRESH, Timeline
+from ocpp_tx.messages import ReadingContext, TransactionEventKind
+
+_SLOWEST_CHARGING_W = 1000  # a little under 6 A on one phase
+_FASTEST_AC_W = 44_000  # any station may be throttled from this to the slowest
+_SECONDS_OF_A_CAR = 450  # at the default power, 250 kWh: the clock is the likelier fault
+_SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
+_ROUNDING_WH = 100
+_RUN_ON = 10  # seconds for which a meter may count after a pause has begun
+_TRICKLE_W = 100  # what a vehicle at rest may draw
+
+
+class _Step(NamedTuple):
+    earlier: Reading
+    later: Reading
+    wh: float
+    seconds: float
+    assumed: float
+    """Its time; or, if that is too short to mean much, what is usual in its charge."""
+
+    @property
+    def watts(self) -> float:
+        return self.wh * 3600 / self.assumed
+
+
+class _Finding(NamedTuple):
+    step: _Step
+    anomaly: Anomaly
+    refuted: bool
+
+
+def credible_runs(
+    runs: list[list[Reading]], timeline: Timeline, bounds: Bounds
+) -> tuple[list[list[Reading]], set[Anomaly]]:
+    """The runs, cut at each rise that is refuted. A reading that is left alone is dropped."""
+    refuted: set[Reading] = set()
+    doubts = set()
+    idle = pauses(timeline)
+    steps = _steps(runs) if idle or _needs_weighing(runs, bounds) else []
+    in_a_pause = partial(_in_a_pause, idle, steady=not timeline.anomalies)
+    for rule in (_before_the_start, _beyond_the_bounds, _out_of_pace, in_a_pause):
+        for step, anomaly, is_refuted in rule(steps, bounds):
+            doubts.add(anomaly)
+            if is_refuted:
+                refuted.add(step.later)
+        steps = [step for step in steps if step.later not in refuted]
+    runs = [piece for run in runs for piece in _cut(run, refuted) if len(piece) > 1]
+    total = sum(float(run[-1].wh) - float(run[0].wh) for run in runs)
+    if runs and total > bounds.most_wh(runs[-1][-1].seconds - runs[0][0].seconds):
+        doubts.add(Anomaly.IMPOSSIBLE_ENERGY)
+    return runs, doubts
+
+
+def _needs_weighing(runs: list[list[Reading]], bounds: Bounds) -> bool:
+    """No rule objects to small steps, after an undisputed Begin."""
+    small = min(bounds.tolerance_wh, bounds.most_wh(0))
+    for run in runs:
+        levels = [float(each.wh) for each in run]
+        if max([later - earlier for earlier, later in pairwise(levels)], default=0) > small:
+            return True
+    return len(runs[0]) > 1 and _rivals_begin(*runs[0][:2])
+
+
+def _steps(runs: list[list[Reading]]) -> list[_Step]:
+    pairs = [(*pair, pair[1].seconds - pair[0].seconds) for run in runs for pair in pairwise(run)]
+    usual = median([seconds for _, _, seconds in pairs if seconds] or [_SHORTEST_TIMED_STEP])
+    shortest = min(usual, _SHORTEST_TIMED_STEP)
+    return [
+        _Step(a, b, float(b.wh) - float(a.wh), seconds, max(seconds or usual, shortest))
+        for a, b, seconds in pairs
+    ]
+
+
+def _before_the_start(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
+    """A Begin is not true if it lies well below a reading that was taken no later."""
+    for step in steps[:1]:
+        if _rivals_begin(step.earlier, step.later):
+            apart = (step.later.timestamp - step.earlier.timestamp).total_seconds()
+            allowed = _ROUNDING_WH + bounds.max_power_w * min(apart, FRESH) / 3600
+            if step.wh > (allowed if apart >= 0 else 0):
+                yield _Finding(step, Anomaly.CONFLICTING_READINGS, refuted=True)
+
+
+def _rivals_begin(first: Reading, second: Reading) -> bool:
+    if first.context != ReadingContext.TRANSACTION_BEGIN:
+        return False
+    return second.event.event_type == TransactionEventKind.STARTED or (
+        first.event.event_type == TransactionEventKind.UPDATED
+        and second.event.seq_no <= first.event.seq_no
+        and second.timestamp <= first.timestamp
+    )
+
+
+def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
+    """Where most steps are too fast, the clock or the bounds are wrong rather than the meter."""
+    beyond = [step for step in steps if _is_beyond(step, bounds)]
+    outvoted = 2 * len(beyond) <= sum(step.wh > 0 for step in steps)
+    for step in beyond:
+        seconds = step.assumed if outvoted else max(step.assumed, _SECONDS_OF_A_CAR)
+        yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, step.wh > bounds.most_wh(seconds))
+
+
+def _is_beyond(step: _Step, bounds: Bounds) -> bool:
+    """A clock that ticks gets less slack than one that stands: it may be out by half."""
+    ticking = bounds.tolerance_wh + 2 * bounds.max_power_w * step.seconds / 3600
+    return step.wh > bounds.most_wh(step.seconds) or (step.seconds >= FRESH and step.wh > ticking)
+
+
+def _out_of_pace(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
+    """One step many times faster than a charge that otherwise keeps a steady pace."""
+    large = [place for place, step in enumerate(steps) if step.wh > bounds.tolerance_wh]
+    if not large or len(steps) < 2:
+        return
+    place = max(large, key=lambda each: steps[each].watts)
+    step, before, after = steps[place], steps[:place], steps[place + 1 :]
+    pace = max(other.watts for other in before + after)
+    fastest = max(pace * bounds.max_step_ratio, _FASTEST_AC_W)
+    if step.watts <= fastest or pace < _SLOWEST_CHARGING_W:
+        return
+    far_out = step.watts > 2 * fastest and sum(other.wh > 0 for other in before + after) >= 3
+    steady = any(_keeps(pace, each, step) for each in (before, after))
+    if steady or far_out or step.watts > bounds.max_power_w:
+        # A register that stood still may be catching up, and a clock set back shortens a step.
+        catching_up = step.wh * 3600 <= 2 * pace * (step.assumed + _time_at_rest(before))
+        usual_size = step.wh <= 2 * max(other.wh for other in before + after)
+        placeholder = not before and not step.earlier.wh
+        yield _Finding(step, Anomaly.REGISTER_LEAPT, placeholder or not (catching_up or usual_size))
+
+
+def _in_a_pause(
+    idle: list[tuple[float, float]], steps: list[_Step], bounds: Bounds, *, steady: bool
+) -> Iterator[_Finding]:
+    """Stations forget to report a state, so only a rise faster than any charging is refuted."""
+
+    def pause_of(step: _Step) -> int:
+        """Counted from 1; or 0 if the step is not wholly within one."""
+        number = bisect_right(idle, step.earlier.seconds, key=itemgetter(0))
+        placed = steady or (step.earlier.is_fresh and step.later.is_fresh)
+        within = number and step.seconds and step.later.seconds < idle[number - 1][1]
+        return number if placed and within else 0
+
+    groups = [(number, list(group)) for number, group in groupby(steps, key=pause_of)]
+    pace = max((step.watts for number, own in groups if not number for step in own), default=0)
+    for number, own in groups:
+        wh, seconds = sum(step.wh for step in own), sum(step.seconds for step in own)
+        run_on = pace * _RUN_ON / 3600 if number and own[0].earlier.seconds > 0 else 0
+        if number and wh > bounds.tolerance_wh + run_on and wh * 3600 > _TRICKLE_W * seconds:
+            for step in own:
+                refuted = steady and 0 < pace * 2 < step.watts
+                yield _Finding(step, Anomaly.REGISTER_CONTRADICTED, refuted)
+
+
+def _keeps(pace: float, steps: list[_Step], suspect: _Step) -> bool:
+    """A single step may be the tail of a charge. Two in a row, or a long one, are its pace."""
+    near = [step.watts >= pace / 2 for step in steps]
+    long = (step.seconds >= 10 * suspect.assumed for step in steps)
+    return any(map(all, pairwise(near))) or any(map(all, zip(near, long, strict=True)))
+
+
+def _time_at_rest(steps: list[_Step]) -> float:
+    """For how long the register had not moved when these steps ended."""
+    seconds = 0.0
+    for step in reversed(steps):
+        if step.wh:
+            break
+        seconds += step.seconds
+    return seconds
+
+
+def _cut(run: list[Reading], before: set[Reading]) -> list[list[Reading]]:
+    cuts = [place for place, reading in enumerate(run) if reading in before] if before else []
+    return [run[start:end] for start, end in pairwise([0, *cuts, len(run)])]
