@@ -1,0 +1,39 @@
+"""The oracle can fail: each promise is broken by the bill that it forbids."""
+
+import pytest
+
+from ocpp_tx.testing.fuzzing.chargers.plans import FAULTS, ChargePlan
+from ocpp_tx.testing.fuzzing.chargers.traits import T
+from ocpp_tx.testing.fuzzing.shrinking import in_order
+from property_tests.bills.promises import kept
+
+RIGHT = {"energy_wh": "7200", "energy_quality": "exact", "id_token": "CARD1"}
+DOUBTED = {"energy_quality": "estimated"}
+
+
+@pytest.mark.parametrize(
+    ("special", "bills", "broken"),
+    [
+        (None, [{}], set()),
+        (None, [], {"feed"}),
+        (None, [{}, {}], {"feed"}),
+        (None, [{"id_token": "MASTER"}], {"payer"}),
+        (None, [DOUBTED], {"exact"}),
+        (None, [{"energy_wh": "7201"}], {"exact", "right", "trust"}),
+        (T.CLOCK_BACK, [DOUBTED], set()),
+        (T.CLOCK_BACK, [DOUBTED | {"energy_wh": "7000"}], {"right"}),
+        (T.NO_ENDS, [{"energy_wh": "5600"}], {"trust"}),
+        ("the meter reads 3% high", [{"energy_wh": "7416"}], set()),
+        ("a 0 at the end", [{"energy_wh": "6400"}], {"trust"}),
+        ("a 0 at the end", [DOUBTED | {"energy_wh": "6400"}], set()),
+        ("a 0 at the end", [DOUBTED | {"energy_wh": "6399"}], {"cost"}),
+        ("a 0 at the end", [DOUBTED | {"energy_wh": None}], {"cost"}),
+        ("a charge on a refused card", [{"id_token": "STOLEN"}], {"payer"}),
+    ],
+)
+def test_what_breaks_each_promise(special, bills, broken):
+    traits = frozenset({T.FREQUENT, *(trait for trait in T if trait is special)})
+    faults = tuple(fault for fault in FAULTS if fault.name == special)
+    (charge,) = in_order("as made", (ChargePlan(traits, faults),)).charges
+    verdicts = kept(charge, [RIGHT | bill for bill in bills])
+    assert {name for name, held in verdicts.items() if not held} == broken
