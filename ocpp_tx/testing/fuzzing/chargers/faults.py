@@ -141,9 +141,9 @@ def _relabel(contexts: dict[str | None, str | None], kind: str = "") -> Callable
 
 def _lose(kind: str, *, boots: bool = False) -> Callable[[Draft], bool]:
     def change(draft: Draft) -> bool:
-        if not (event := draft.of_kind(kind)) or len(draft.events) == 1:
+        if not (event := draft.of_kind(kind)) or all(e.kind == kind for e in draft.events):
             return False
-        draft.events.remove(event)
+        draft.events = [each for each in draft.events if each.kind != kind]
         draft.boots_at = event.at if boots else None
         return True
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ocpp_tx.testing.fuzzing.chargers.drafts import Json
+from ocpp_tx.testing.fuzzing.chargers.drafts import END, Json
 from ocpp_tx.testing.fuzzing.chargers.faults import Garbling
 from ocpp_tx.testing.fuzzing.chargers.samples import REGISTER
 from ocpp_tx.testing.fuzzing.chargers.traits import T
@@ -71,8 +71,8 @@ def _nulls(payload: Json) -> None:
 
 def _phase_missing(payload: Json) -> None:
     for value in _meter_values(payload):
-        kept = [sample for sample in value["sampledValue"] if sample.get("phase") != "L3"]
-        value["sampledValue"] = kept
+        samples = value["sampledValue"]
+        samples[:] = [s for s in samples if (s.get("phase"), s.get("context")) != ("L3", END)]
 
 
 def _year(year: int) -> _Spoil:
@@ -110,6 +110,7 @@ GARBLINGS = (
         "Ended",
         _phase_missing,
         needs=(T.PHASES_ONLY,),
+        rules_out=frozenset({T.FIRST_IN_ENDED}),
         legible=False,
     ),
     Garbling("the unit in capitals", "all", _change(_UNIT, "unit", str.upper), needs=(T.KWH,)),
