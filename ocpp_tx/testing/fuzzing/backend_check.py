@@ -223,7 +223,11 @@ class _Check:
 
     def _options(self, delivery: Delivery) -> dict[str, Any]:
         """Those that differ from the defaults of `replay_events`."""
-        payers = {_key(each): each.payer for each in delivery.charges if each.billable}
+        payers = {
+            _key(each): each.payer
+            for each in delivery.charges
+            if each.billable and T.DEAUTHORIZED not in each.traits  # OCPP leaves that open
+        }
         options = {
             "typed": self.typed,
             "async_library": self.async_library != "asyncio" and self.async_library,

@@ -65,9 +65,11 @@ def _smaller(delivery: Delivery, *, drops: bool) -> Iterator[Delivery]:
     for index in range(len(charges) if len(charges) > 1 else 0):
         yield delivery_of(charges[:index] + charges[index + 1 :], _without(index, steps))
     copies = Counter(map(identity, steps))
+    sound = not any(charge.faults for charge in charges)  # a fault may need its boot
     for index, step in enumerate(steps):
         name = identity(step)
-        if name is None or copies[name] > 1 or (drops and may_be_dropped(step, charges)):
+        spare = copies[name] > 1 if name else sound or isinstance(step, Reconnect)
+        if spare or (drops and may_be_dropped(step, charges)):
             yield delivery_of(charges, steps[:index] + steps[index + 1 :])
     ordered = iter(sorted(filter(identity, steps), key=lambda step: identity(step) or ()))
     for calmer in (
