@@ -76,6 +76,7 @@ class Archive:
     def __init__(self) -> None:
         self._events: defaultdict[Key, _Events] = defaultdict(_Events)
         self._meters: defaultdict[tuple[str, int], Packed] = defaultdict(Packed)
+        self._latest: tuple[Key | None, list[TransactionRecord]] = None, []
         self.unsure: set[str] = set()
         """The names, the empty one among them, that may each stand for several stations."""
 
@@ -159,7 +160,11 @@ class Archive:
         return {station_id for (station_id, _), each in spans.items() if _overlap(each)}
 
     def record(self, key: Key, number: int) -> TransactionRecord:
-        record = self._events[key].charges(key)[number]
+        latest, charges = self._latest  # kept, as a station may use one id for all its charges
+        if latest != key:
+            charges = self._events[key].charges(key)
+            self._latest = key, charges
+        record = charges[number]
         own = {(event.timestamp, event.seq_no) for event in record.all_events if event.id_token}
         verdicts = [each for at, each in self._events[key].verdicts if (at, each.seq_no) in own]
         return record.given(Evidence(verdicts=verdicts, meter_values=self._meter_values(record)))

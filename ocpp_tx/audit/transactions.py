@@ -57,6 +57,8 @@ class TransactionHistory:
     has_token: bool = False
     plugged_in: bool = False
     charged: bool = False
+    in_order: bool = True
+    """Its events came by rising seqNo, so the order of arrival says what happened when."""
     earlier: "TransactionHistory | None" = None
     """The transaction that had this id before."""
     readings: dict[Register, Reading] = Factory(dict)
@@ -80,15 +82,15 @@ class TransactionHistory:
 
     def is_restarted_by(self, event: TransactionEventRequest, boots: int) -> bool:
         """Whether the event begins another transaction under this one's id."""
-        last = self.highest
-        return (
-            event.event_type is TransactionEventKind.STARTED
-            and last is not None
-            and (self.ended is not None or (self.started is not None and last.boots < boots))
-            and event.timestamp.timestamp() > last.timestamp
-            and event.seq_no <= last.seq_no
-            and (self.started is not None or event.seq_no in self.events)
-        )
+        last, started = self.highest, self.started
+        if event.event_type is not TransactionEventKind.STARTED or last is None:
+            return False
+        time = event.timestamp.timestamp()
+        if time <= last.timestamp or event.seq_no > last.seq_no:
+            return False
+        if started is None:  # it may be its own Started, from before the clock was set back
+            return self.ended is not None and event.seq_no in self.events
+        return time != started.timestamp and (self.ended is not None or last.boots < boots)
 
     def has_charged(self, event: TransactionEventRequest) -> bool:
         """Whether an earlier event, or this one's meter, shows that energy has flowed."""
@@ -108,6 +110,8 @@ class TransactionHistory:
             self.lowest = seen
         if self.highest is None or seen.seq_no > self.highest.seq_no:
             self.highest = seen
+        else:
+            self.in_order = False
         if self.started is None and seen.kind is TransactionEventKind.STARTED:
             self.started = seen
         if self.ended is None and seen.kind is TransactionEventKind.ENDED:

@@ -185,6 +185,21 @@ CASES = {
         ["started-on-busy-evse"],
     ),
     "a transaction that a reboot cut off": (charging().boot().events(started(tx="T2", at=9)), []),
+    "a Started sent again after the clock was set back": (
+        told(started(at=900), ended(1, at=100), started(at=900)),
+        [],
+    ),
+    "a clock that jumps while events overtake each other": (
+        told(
+            started(),
+            event("Updated", 2),
+            event("Updated", 1),
+            started(tx="T2", at=600),
+            event("Updated", 3, at=4000),
+            ended(4, at=4100),
+        ),
+        [],
+    ),
     "one id for two charges": (
         told(started(wh=1), ended(1, wh=5))
         .boot()

@@ -116,6 +116,8 @@ def two_transactions_on_evse(event: TransactionEventRequest, at: Moment) -> str 
         return None
     if (
         rival.started is not None
+        and transaction.in_order
+        and rival.in_order
         and at.history.ordered_since <= previous.order < rival.on_evse.order
         and previous.timestamp < rival.on_evse.timestamp < event.timestamp.timestamp()
     ):
@@ -142,7 +144,11 @@ def started_on_busy_evse(event: TransactionEventRequest, at: Moment) -> Unless |
 
     def ended_by(transaction: TransactionHistory, time: float) -> bool:
         ended = transaction.ended
-        return ended is not None and (ended.timestamp <= time or ended.boots != theirs.boots)
+        # Clocks jump, so times alone do not convict where events overtook each other.
+        doubt = not (rival.in_order and history.of(event).in_order)
+        return ended is not None and (
+            ended.timestamp <= time or ended.boots != theirs.boots or doubt
+        )
 
     return Unless(
         lambda: ended_by(rival, ours) or ended_by(history.of(event), theirs.timestamp),
