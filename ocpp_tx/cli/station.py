@@ -153,6 +153,7 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
         evses=[EvseConfig(connectors=[connector] * args.connectors)] * args.evses,
         measurands=_MEASURANDS,
         signing_meter=args.signing_meter,
+        host_actions=args.accept,
         variables=variables,
     )
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(), config
