@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 from ocpp_tx.messages import EVSE, MeterValue, Reason
+from ocpp_tx.registers import import_register_wh
 from ocpp_tx.station.availability import operative
 from ocpp_tx.station.effects import ContactorFaultChanged
 from ocpp_tx.station.inputs import EnergyFlowing, FaultCleared, FaultRaised, MeterRead
@@ -30,7 +31,12 @@ _FAULT = "ocpp_tx: current flows though it was cut"
 
 def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
     evse = turn.evse(event.evse_id)
-    flow = evolve(evse.flow, said=event.flowing)
+    if event.flowing and _only_answers_allow(turn, evse):
+        quiet_by = max(evse.flow_by or turn.now, turn.now + turn.delays.time_to_stop)
+        turn.put(evolve(evse, flow=evolve(evse.flow, answer_owed=False), flow_by=quiet_by))
+        return
+    tells_stops = evse.flow.tells_stops or not event.flowing
+    flow = evolve(evse.flow, said=event.flowing, tells_stops=tells_stops)
     facts = evolve(evse.facts, phases=event.phases or evse.facts.phases)
     evse = turn.put(evolve(evse, flow=flow))
     if evse.offering is not None:
@@ -51,6 +57,15 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
         advance(turn, evolve(evse, facts=evolve(facts, flowing=False), flow_by=None), EV_PAUSED)
     elif evse.flow_by is None:
         turn.put(evolve(evse, flow_by=turn.now + turn.delays.time_to_stop))
+
+
+def _only_answers_allow(turn: Turn, evse: Evse) -> bool:
+    """A host need not answer a cut. Its late answer to AllowEnergy leaves it to the register."""
+    flow, has_register = (
+        evse.flow,
+        import_register_wh(turn.state.meters[evse.id].values) is not None,
+    )
+    return evse.under_load and flow.answer_owed and not flow.tells_stops and has_register
 
 
 def on_meter_read(turn: Turn, event: MeterRead) -> None:

@@ -281,3 +281,13 @@ def test_an_ended_that_cannot_wait_for_a_late_meter_claims_no_last_reading():
     rig.plug()
     rig.do(EnergyFlowing(1, True))
     assert [context for _, context, _ in readings(rig.events[2])] == [BEGIN, "Sample.Periodic"]
+
+
+def test_a_late_answer_to_allow_energy_does_not_hang_a_host_that_never_answers_a_cut():
+    rig = by_hand()
+    rig.hardware.ignores = station.AllowEnergy | SuspendEnergy
+    rig.do(register(5))
+    rig.plug()
+    rig.swipe()
+    assert rig.swipe() + rig.wait(1) + rig.do(EnergyFlowing(1, True)) + rig.wait(1.9) == []
+    assert (rig.wait(0.2), rig.locked(), faults(rig)) == ([STOPPED], False, [])

@@ -46,8 +46,10 @@ class Flow:
     seconds: float = 0.0  # of all flow before `since`
     ceased_at: float | None = None
     cut_at: float | None = None
+    tells_stops: bool = False  # the host has been heard to say that no current flows
     # The rest counts from the last AllowEnergy or SuspendEnergy.
     said: bool | None = None  # the host's last word
+    answer_owed: bool = False  # the cut overtook the answer to AllowEnergy
     metered: bool = False  # the register has risen for too long: no word outweighs it
     rose_at: float | None = None
     rising_since: float = 0.0
@@ -58,7 +60,9 @@ class Flow:
         return self.seconds + (0 if self.since is None else now - self.since)
 
     def after_command(self) -> "Flow":
-        return evolve(self, said=None, metered=False, rose_at=None, watch_until=-math.inf)
+        return evolve(
+            self, said=None, answer_owed=False, metered=False, rose_at=None, watch_until=-math.inf
+        )
 
 
 @frozen

@@ -86,7 +86,12 @@ def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
         evse,
         offering=None,
         facts=evolve(evse.facts, flowing=flowing, preparing=False),
-        flow=evolve(flow.after_command(), cut_at=turn.now, ceased_at=ceased_at),
+        flow=evolve(
+            flow.after_command(),
+            cut_at=turn.now,
+            ceased_at=ceased_at,
+            answer_owed=flow.said is None,
+        ),
         flow_by=turn.now + turn.delays.time_to_stop + lag if flowing else None,
     )
     turn.put(with_flow_timed(turn, evse))
