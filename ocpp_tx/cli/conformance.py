@@ -71,7 +71,8 @@ def run(args: argparse.Namespace) -> int:
                 cases, against=against, every_variant=args.every_variant, loopback=args.loopback
             ):
                 results.append(result)
-                _show(result, as_progress=args.json)
+                if not result.reason.startswith(runner.NOT_RUN):
+                    _show(result, as_progress=args.json)
                 if isinstance(hook, CommandHook) and hook.fault:  # or CI would pass on skips
                     raise UsageError(hook.fault)
         except BrokenPipeError:
@@ -84,10 +85,14 @@ def run(args: argparse.Namespace) -> int:
             if args.json and results:
                 print(json.dumps([result.to_json() for result in results], indent=2))
     counts = Counter(result.outcome for result in results)
-    runs = sum(len(result.runs) for result in results)
+    runs = sum(not ran.reason.startswith(runner.NOT_RUN) for r in results for ran in r.runs)
     summary = f"{counts['passed']} passed, {counts['failed']} failed, {counts['skipped']} skipped"
-    (say if args.json else print)(f"{summary} ({runs} {'run' if runs == 1 else 'runs'})")
-    return 1 if counts["failed"] else 0
+    if left := [result for result in results if result.reason.startswith(runner.NOT_RUN)]:
+        _write(f"Stopped early, with {len(left)} {left[0].reason}", as_progress=args.json)
+    elif not counts["passed"] and not counts["failed"]:
+        _write("Nothing was tested: every case was skipped.", as_progress=args.json)
+    _write(f"{summary} ({runs} {'run' if runs == 1 else 'runs'})", as_progress=args.json)
+    return 1 if counts["failed"] or not counts["passed"] else 0
 
 
 def _chosen(args: argparse.Namespace) -> list[AnyCase]:
@@ -170,8 +175,12 @@ def _show(result: Result, *, as_progress: bool) -> None:
         lines += [
             f"        skipped [{run.variant}] {run.reason}" for run in result.runs if run.reason
         ]
-    for line in lines:
-        if as_progress:
-            say(line)
-        else:
-            print(printable(line), flush=True)
+    for line in lines + [f"        warning: {warning}" for warning in result.warnings]:
+        _write(line, as_progress=as_progress)
+
+
+def _write(line: str, *, as_progress: bool) -> None:
+    if as_progress:
+        say(line)
+    else:
+        print(printable(line), flush=True)

@@ -18,10 +18,13 @@ class OperatorPrompt:
     def __init__(self) -> None:
         self._station: str | None = None
         self._lacking: set[str] = set()
+        self._parks = True
 
     def __call__(self, step: str, details: Json) -> object:
         if step == PREPARE:
             self._prepare(details)
+        elif step == "park":
+            self._park(details)
         elif step in MANUAL_ACTIONS:
             _ask(step, _worded(MANUAL_ACTIONS[step], details), "Enter when done")
         elif step in OBSERVATIONS:
@@ -42,12 +45,22 @@ class OperatorPrompt:
             except Skipped:
                 self._lacking.add(summary)
         if summary in self._lacking:
-            raise Skipped(f"the case needs a station that has: {summary}")
+            raise Skipped("the operator has no such station")
+
+    def _park(self, details: Json) -> None:
+        if not self._parks:
+            raise Skipped("the operator left out parking")
+        try:
+            instruction = _worded(MANUAL_ACTIONS["park"], details)
+            _ask("park", instruction, "Enter when done", skipping="to leave out all parking")
+        except Skipped:
+            self._parks = False
+            raise
 
 
-def _ask(step: str, instruction: str, how: str) -> str:
+def _ask(step: str, instruction: str, how: str, *, skipping: str = "to skip") -> str:
     say(instruction)
-    say(f"  ({how}, or s to skip the case)")
+    say(f"  ({how}, or s {skipping})")
     line = sys.stdin.readline()
     if not line or line.strip().lower() in ("s", "skip"):
         raise Skipped(f"the operator did not take the step {step}")

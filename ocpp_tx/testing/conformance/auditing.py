@@ -20,9 +20,8 @@ def audit(transcript: Transcript, *, under_test: Role, lossless: bool = False) -
             conversation.disconnected(time=at)
         elif kind != "note":
             sender = under_test if kind == "received" else tester
-            for finding in conversation.frame(text, sender=sender, time=at, line=line):
-                if finding.side is under_test:
-                    exchange = transcript.recent(up_to=line)
-                    raise Failed(
-                        f"{finding.message} [{finding.rule}, {finding.requirement}]\n{exchange}"
-                    )
+            conversation.frame(text, sender=sender, time=at, line=line)
+    for finding in conversation.findings:
+        if finding.side is under_test:
+            exchange = transcript.recent(up_to=finding.line)
+            raise Failed(f"{finding.message} [{finding.rule}, {finding.requirement}]\n{exchange}")

@@ -1,6 +1,7 @@
 """What a conformance case is, and the ways in which it can stop early."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
@@ -14,12 +15,37 @@ class Failed(AssertionError):
     """The system under test did something that the case forbids, or omitted a step."""
 
 
-class Unreachable(Failed):
+class NotReady(Failed):
+    """It failed in the steps that come before every case, so the next case may fare no better."""
+
+
+class Unreachable(NotReady):
     """No connection to the system under test came about."""
 
 
 class Skipped(Exception):
     """A prerequisite does not hold or a step cannot be taken. The text is the reason."""
+
+
+class Inapplicable(Skipped):
+    """The product lacks what the case is about, so no other variant need be tried."""
+
+
+@contextmanager
+def preamble(hint: str = "") -> Iterator[None]:
+    """A failure in here is `NotReady`. `hint` says what the user might do about it."""
+    try:
+        yield
+    except NotReady:
+        raise
+    except Failed as failure:
+        cause, _, exchange = str(failure).partition("\n")
+        raise NotReady(f"{cause}{f' ({hint})' if hint else ''}\n{exchange}".rstrip()) from None
+
+
+def clean_up_warning(trouble: Exception) -> str:
+    """What goes wrong after a case's last step is not held against the case."""
+    return "in the clean-up after the case: " + str(trouble).partition("\n")[0]
 
 
 @frozen(kw_only=True)

@@ -6,6 +6,7 @@ waits for something, the peer reads frames, checks Part 4's rules, answers each 
 """
 
 import json
+import secrets
 from collections.abc import Callable
 from datetime import UTC, datetime
 from itertools import count
@@ -92,6 +93,19 @@ def timestamp(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
+_NUMBERS = count(1 + secrets.randbelow(2**30))
+
+
+def fresh_number() -> int:
+    """An id for a request or an event. A product may remember those of earlier cases and runs."""
+    return next(_NUMBERS)
+
+
+def fresh_prefix() -> str:
+    """The same for message ids."""
+    return secrets.token_hex(6)
+
+
 class Peer:
     """Outlives its sockets: message ids must be unique across connections."""
 
@@ -125,6 +139,12 @@ class Peer:
         self._ours.clear()
         self.transcript.add(socket.now(), "connected")
 
+    def take_over(self, earlier: "Peer") -> None:
+        """Carry on with its connection, if it has one. A reply that it gave up on may yet come."""
+        if earlier.connected:
+            self.attach(earlier._attached)
+            self._ours.update(earlier._ours)
+
     def close(self) -> None:
         if self.connected:
             self._attached.close()
@@ -142,7 +162,10 @@ class Peer:
             self.fail(f"{what}: " + "; ".join(mismatches(pattern, value)))
 
     def send(self, action: str, payload: Json) -> Call:
-        """Send a CALL without waiting for its reply."""
+        """Send a CALL, once the one before it is answered or overdue (Part 4, 4.1.1)."""
+        due = max((call.at + self.timeout for call in self._ours.values()), default=-1.0)
+        if self._ours and due > self.now():
+            self.wait_until(lambda: not self._ours, timeout=due - self.now())
         if not self.connected:
             self.fail(f"cannot send {action}Request: the connection is closed")
         call = Call(next(self._ids), action, payload, self.now(), len(self.transcript.entries))
@@ -159,11 +182,15 @@ class Peer:
 
     def call(self, action: str, payload: Json, expect: object = None) -> Json:
         """Send a CALL and return its CALLRESULT, which must match `expect`."""
-        reply = self.outcome(self.send(action, payload))
+        return self.result(self.send(action, payload), expect)
+
+    def result(self, call: Call, expect: object = None) -> Json:
+        """Wait for the CALLRESULT of a CALL that the tester sent, which must match `expect`."""
+        reply = self.outcome(call)
         if isinstance(reply, Error):
-            self.fail(f"expected {action}Response, got CALLERROR {reply.code}")
+            self.fail(f"expected {call.action}Response, got CALLERROR {reply.code}")
         if expect is not None:
-            self.check(reply, expect, f"{action}Response")
+            self.check(reply, expect, f"{call.action}Response")
         return reply
 
     def reply(self, call: Call, reply: Json | Error) -> None:
@@ -193,6 +220,17 @@ class Peer:
         if pattern is not None:
             self.check(call.payload, pattern, f"{action}Request")
         return call
+
+    def expect_among(self, action: str, pattern: object) -> Call:
+        """Like `expect`, for an action that the other end may also send for reasons of its own."""
+        call = self.take(lambda call: call.action == action and matches(pattern, call.payload))
+        if call is None and not self.holds(action):
+            self.fail(f"expected {action}Request {show(pattern)}, {self._silence(None)}")
+        return call or self.expect(action, pattern)
+
+    def holds(self, action: str) -> bool:
+        """Whether a CALL of this action waits in the inbox."""
+        return any(call.action == action for call in self.inbox)
 
     def wait(self, seconds: float) -> None:
         """Keep answering for this long, or until the connection closes."""

@@ -13,12 +13,16 @@ Outcome = Literal["passed", "failed", "skipped"]
 
 @frozen(kw_only=True)
 class Run:
-    """One case under one variant."""
+    """One case under one variant.
+
+    `warnings` are things to look into that do not change the outcome, such as a troubled clean-up.
+    """
 
     variant: str
     outcome: Outcome
     reason: str = ""
     seconds: float
+    warnings: tuple[str, ...] = ()
 
 
 @frozen(kw_only=True, repr=False)
@@ -43,9 +47,19 @@ class Result:
 
     @property
     def reason(self) -> str:
-        """Why it failed or was skipped, from the first variant that did so."""
-        run = next(run for run in self.runs if run.outcome == self.outcome)
-        return f"[{run.variant}] {run.reason}" if run.variant and run.reason else run.reason
+        """Why the first variant failed that did, or each different reason for skipping."""
+        runs = [run for run in self.runs if run.outcome == self.outcome]
+        if self.outcome != "skipped":
+            return _with_variant(runs[0])
+        by_reason = {run.reason: run for run in runs}
+        if len(by_reason) == 1:
+            return runs[0].reason
+        return "\n".join(map(_with_variant, by_reason.values()))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of all its runs, each once."""
+        return tuple(dict.fromkeys(warning for run in self.runs for warning in run.warnings))
 
     def to_json(self) -> Json:
         """One element of what `ocpp-tx conformance --json` prints."""
@@ -57,6 +71,7 @@ class Result:
             "id": self.id,
             "outcome": self.outcome,
             **_reason(self.reason),
+            **({"warnings": list(self.warnings)} if self.warnings else {}),
             "title": self.title,
             "runs": runs,
         }
@@ -88,9 +103,17 @@ def junit_xml(results: Iterable[Result]) -> bytes:
             reason = _xml_safe(result.reason)
             tag = "failure" if result.outcome == "failed" else "skipped"
             ElementTree.SubElement(element, tag, message=reason.partition("\n")[0]).text = reason
+        if result.warnings:
+            ElementTree.SubElement(element, "system-err").text = _xml_safe(
+                "\n".join(result.warnings)
+            )
     ElementTree.indent(root)
     document: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
     return document
+
+
+def _with_variant(run: Run) -> str:
+    return f"[{run.variant}] {run.reason}" if run.variant and run.reason else run.reason
 
 
 def _reason(text: str) -> Json:

@@ -183,14 +183,15 @@ def test_a_backend_that_still_takes_the_old_password(monkeypatch):
         run_case(named("A_09"))
 
 
-def test_a_backend_that_upgrades_without_a_shared_subprotocol():
+def test_a_backend_that_stays_connected_without_a_shared_subprotocol():
     def select(connection, offered):
         return "ocpp2.0.1" if "ocpp2.0.1" in offered else None
 
     with serve(list, "127.0.0.1", 0, select_subprotocol=select) as server:
         threading.Thread(target=server.serve_forever).start()
         with pytest.raises(Failed, match="in spite of an unknown subprotocol"):
-            run_case(named("B_58"), url=f"ws://127.0.0.1:{server.socket.getsockname()[1]}/CS1")
+            url = f"ws://127.0.0.1:{server.socket.getsockname()[1]}/CS1"
+            run_case(named("B_58"), url=url, settings={"response_timeout": "1"})
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,8 @@ def test_without_an_operator_only_the_cases_that_need_none_run():
     with OutsideStation(port=0, quick=True) as outside, Rig(outside.url, StationBuild()):
         cases = select("TC_E_34_CS", "TC_F_12_CS", "TC_G_20_CS", "TC_E_02_CSMS")
         results = list(run(cases, against=outside))
-    assert [result.outcome for result in results] == ["passed", "skipped", "skipped", "skipped"]
-    assert all("operator" in result.reason for result in results[1:3])
+    assert [result.outcome for result in results] == ["passed", "passed", "skipped", "skipped"]
+    assert "operator" in results[2].reason
 
 
 def test_a_station_that_never_dials_gets_no_verdict():

@@ -75,12 +75,16 @@ class Configured:
     response_timeout: float = field(default=30, validator=_positive)
     settle_time: float = field(default=0.5, validator=_positive)
     """How long the backend gets for the calls that it makes by itself after a boot."""
+    reconnect_pause: float = 0
+    """The wait before each dial, for a backend that is slow to let go of the last connection."""
 
     def __attrs_post_init__(self) -> None:
         if not (self.status_notification or self.notify_event):
             raise ValueError("switch on at least one of status_notification and notify_event")
         if self.first_boot_status not in ("Pending", "Rejected"):
             raise ValueError("first_boot_status must be Pending or Rejected")
+        if not 0 <= self.reconnect_pause < math.inf:
+            raise ValueError(f"reconnect_pause must be 0 or more, not {self.reconnect_pause}")
         if self.evse_id > self.evse_count:
             raise ValueError(f"evse_id is {self.evse_id}, but evse_count is {self.evse_count}")
 

@@ -3,7 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from ocpp_tx.testing.conformance.case import Case, Failed, Skipped
+from ocpp_tx.testing.conformance.case import (
+    Case,
+    Failed,
+    Skipped,
+    clean_up_warning,
+    preamble,
+)
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.bench import Bench
 from ocpp_tx.testing.conformance.csms.configured import Needs, Start
@@ -13,9 +19,13 @@ from ocpp_tx.testing.conformance.transcript import Transcript
 
 CsmsCase = Case[CsmsTester, Needs]
 
+_REDIAL = "if the backend needs time between connections, set reconnect_pause"
 
-def play_case(case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcript], None]) -> None:
-    """Returns if the case passes. Raises `Failed` or `Skipped`."""
+
+def play_case(
+    case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcript], None]
+) -> list[str]:
+    """Returns the warnings if the case passes. Raises `Failed` or `Skipped`."""
     profiles = case.needs.profiles
     if profiles and bench.access.profile not in profiles:
         raise Skipped(f"the case needs security profile {' or '.join(map(str, profiles))}")
@@ -31,7 +41,11 @@ def play_case(case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcrip
             with suppress(Failed, Skipped):
                 _tidy(t)
             raise
-        _tidy(t)
+        try:
+            _tidy(t)
+        except (Failed, Skipped) as trouble:
+            t.warnings.append(clean_up_warning(trouble))
+        return t.warnings
     finally:
         t.peer.close()
         transcript_sink(t.transcript)
@@ -40,14 +54,16 @@ def play_case(case: CsmsCase, bench: Bench, transcript_sink: Callable[[Transcrip
 def _prepare(t: CsmsTester, needs: Needs) -> None:
     if needs.start is Start.DISCONNECTED:
         return
-    t.connect()
+    with preamble(_REDIAL):
+        t.connect()
     if needs.start is Start.CONNECTED:
         return
+    with preamble(_REDIAL):
+        states.register(t)
     if needs.start is Start.BOOTED:
-        states.booted(t)
-    else:
-        t.boot()
-    t.wait(t.configured.settle_time)
+        with preamble("the settings status_notification and notify_event choose the reports"):
+            t.report("Available", t.configured.connectors())
+    t.settle()
     entries = [t.configured.entry(role) for role in needs.tokens]
     entries += [t.configured.entry(role, grouped=True) for role in needs.grouped_tokens]
     if t.bench.keeps_state:
@@ -55,7 +71,8 @@ def _prepare(t: CsmsTester, needs: Needs) -> None:
     if entries:
         t.arrange("know_tokens", tokens=entries)
     if needs.start is Start.REGISTERED:
-        t.connect()
+        with preamble(_REDIAL):
+            t.connect()
     t.peer.inbox.clear()
 
 

@@ -22,12 +22,12 @@ def run_case(
     url: str | None = None,
     hook: Hook | None = None,
     settings: Mapping[str, str] | None = None,
-) -> None:
+) -> list[str]:
     """Run a case against the backend at `url`, or else against this library's.
 
     That one runs in virtual time, unless `loopback` is set or the case is about the handshake.
-    Returns if the case passes, and raises `Failed` or `Skipped` if not. A URL or a setting that
-    cannot be used raises `ValueError`.
+    Returns the warnings if the case passes, and raises `Failed` or `Skipped` if not. A URL or a
+    setting that cannot be used raises `ValueError`.
     """
     settings = settings or {}
     profiles = case.needs.profiles
@@ -41,4 +41,4 @@ def run_case(
     else:
         opening = open_virtual_bench(with_settings(VIRTUAL_TIMES, settings), Config())
     with opening as bench:
-        play_case(case, bench, transcript_sink)
+        return play_case(case, bench, transcript_sink)

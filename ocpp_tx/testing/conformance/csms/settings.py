@@ -4,7 +4,7 @@ import ssl
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 from attrs import evolve, fields_dict, frozen
 
@@ -31,9 +31,16 @@ class Target:
         try:
             parts = urlsplit(url)
             usable = parts.scheme in ("ws", "wss") and parts.hostname and parts.port != 0
+            usable = usable and not parts.fragment and not _password_is_cut_short(parts)
         except ValueError:
             usable = False
-        if not usable or parts.fragment:
+        if not usable and "@" in url and url.lower().startswith(("ws://", "wss://")):
+            raise ValueError(
+                "the backend's URL must look like ws://ID:PASSWORD@HOST:PORT/PATH/ID, with "
+                "percent-encoding in the password (/ is %2F, # is %23, ? is %3F); "
+                "or give it as --set password=PASSWORD"
+            )
+        if not usable:
             raise ValueError("the backend's URL must look like ws://HOST:PORT/PATH/STATION_ID")
         station_id = unquote(parts.path.rpartition("/")[2])
         if not station_id:
@@ -46,6 +53,15 @@ class Target:
             configured=with_settings(Configured(station_id=station_id), settings),
             access=_access(password, settings, secure=parts.scheme == "wss"),
         )
+
+
+def _password_is_cut_short(parts: SplitResult) -> bool:
+    """In ws://CS1:12/34@HOST/CS1 the id and half of the password read as a host and a port."""
+    rest = f"{parts.path}?{parts.query}"
+    address = rest.rpartition("@")[2].partition("?")[0]
+    if "@" not in rest or "/" not in address:
+        return False
+    return parts.username is not None or parts.hostname == address.rpartition("/")[2].lower()
 
 
 def with_settings(configured: Configured, settings: Mapping[str, str]) -> Configured:

@@ -2,17 +2,38 @@
 
 from ocpp_tx.testing.conformance.csms.station_model import Stage
 from ocpp_tx.testing.conformance.csms.tester import AN_INTEGER, TOKEN_ACCEPTED, CsmsTester
-from ocpp_tx.testing.conformance.matching import ABSENT, PRESENT, Json
+from ocpp_tx.testing.conformance.matching import ABSENT, PRESENT, Json, one_of
 from ocpp_tx.testing.conformance.peer import Call
 
 CHARGING: Json = {"chargingState": "Charging"}
 EV_CONNECTED: Json = {"chargingState": "EVConnected"}
 UNPLUGGED: Json = {"chargingState": "Idle", "stoppedReason": "EVDisconnected"}
 
+_BOOTS_AT_MOST = 3
+
 
 def booted(t: CsmsTester, reason: str = "PowerUp") -> None:
     t.boot(reason, status="Accepted")
     t.report("Available", t.configured.connectors())
+
+
+def register(t: CsmsTester) -> int:
+    """Boot until accepted, and count the boots. A backend may first read and configure (B02)."""
+    for boots in range(1, _BOOTS_AT_MOST):
+        reply = t.boot(status=one_of("Accepted", "Pending"))
+        if reply["status"] == "Accepted":
+            return boots
+        t.wait_while_pending(reply["interval"])
+    t.boot()
+    return _BOOTS_AT_MOST
+
+
+def cold_booted(t: CsmsTester) -> None:
+    """Booted, as a case's first step. The backend must accept at once a station that it knows."""
+    if t.bench.keeps_state and register(t) == 1:
+        t.report("Available", t.configured.connectors())
+    else:
+        booted(t)
 
 
 def reserve(

@@ -6,7 +6,6 @@ The other methods are the station's own messages.
 
 from collections.abc import Callable
 from datetime import datetime
-from itertools import count
 from ssl import SSLContext
 from uuid import uuid4
 
@@ -21,7 +20,14 @@ from ocpp_tx.testing.conformance.csms.station_model import (
     StationModel,
 )
 from ocpp_tx.testing.conformance.matching import PRESENT, Json, contains, matches, satisfies
-from ocpp_tx.testing.conformance.peer import Call, Error, Peer, timestamp
+from ocpp_tx.testing.conformance.peer import (
+    Call,
+    Error,
+    Peer,
+    fresh_number,
+    fresh_prefix,
+    timestamp,
+)
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 ACCEPTED: Json = {"status": "Accepted"}
@@ -45,15 +51,15 @@ class CsmsTester:
             answer=self._answer,
             transcript=self.transcript,
             timeout=self.configured.response_timeout,
-            # A backend that outlives the case may remember the ids of an earlier one.
-            id_prefix=uuid4().hex[:12],
+            id_prefix=fresh_prefix(),
         )
         self.charge = self.new_charge()
         """The charge that events and reusable states are about."""
+        self.warnings: list[str] = []
         self._replies: dict[str, Reply] = {}
         self._step: Step | None = None
         self._step_name = ""
-        self._event_ids = count(1)
+        self._latency = 0.0
         self._heartbeat_interval: float | None = None
 
     # Connections and time
@@ -100,6 +106,33 @@ class CsmsTester:
             elif self.peer.connected and interval < left:
                 self.heartbeat()
 
+    def settle(self) -> None:
+        """Wait until the backend has made the calls that it makes by itself."""
+        deadline, known = self.bench.now() + self.configured.response_timeout, -1
+        while known < len(self.peer.calls) and self.bench.now() < deadline:
+            known = len(self.peer.calls)
+            self.wait(self._patience)
+
+    def wait_while_pending(self, interval: int) -> None:
+        """Until the next boot is due, or the backend triggers it (B02.FR.04)."""
+        boot = {"requestedMessage": "BootNotification"}
+        self.peer.inbox.clear()
+        self._replies["TriggerMessage"] = lambda call: (
+            ACCEPTED if matches(boot, call.payload) else {"status": "Rejected"}
+        )
+        until = self.bench.now() + (
+            interval if interval > 0 else self.configured.heartbeat_interval
+        )
+        triggered = _is_call("TriggerMessage", boot)
+        while (left := until - self.bench.now()) > 0 and not any(map(triggered, self.peer.inbox)):
+            self.wait(min(left + 0.002, 0.5))
+        del self._replies["TriggerMessage"]
+
+    @property
+    def _patience(self) -> float:
+        """How long a call of the backend's own accord may take. A slow backend gets longer."""
+        return self.configured.settle_time + 2 * self._latency
+
     # The operator, and the backend's calls
 
     def ask(self, step: str, **details: object) -> None:
@@ -144,22 +177,31 @@ class CsmsTester:
         """
         if reply is not None:
             self._replies[action] = reply
-        self._await_step(lambda: any(call.action == action for call in self.peer.inbox))
+        self._await_step(lambda: self.peer.holds(action))
         call = self.peer.expect(action, pattern)
         self._replies.pop(action, None)
         return call
 
     def serve_among_others(self, action: str, pattern: object) -> Call:
         """Like `serve`, for an action that the backend may also be sending of its own accord."""
-        wanted = _is_call(action, pattern)
-        self._await_step(lambda: any(map(wanted, self.peer.inbox)))
-        return self.peer.take(wanted) or self.peer.expect(action, pattern, timeout=0)
+        self._await_step(lambda: any(map(_is_call(action, pattern), self.peer.inbox)))
+        return self.peer.expect_among(action, pattern)
+
+    def comes_first(self, *actions: str) -> str | None:
+        """Which of these the step under way leads to. The CALL is left for `serve`."""
+
+        def first() -> str | None:
+            return next((call.action for call in self.peer.inbox if call.action in actions), None)
+
+        self._await_step(first)
+        self.peer.wait_until(first)
+        return first()
 
     def serve_unprompted(
         self, action: str, pattern: object, *, or_ask: str, **details: str
     ) -> Call:
         """A CALL that a backend may send by itself. If it does not, the operator is asked."""
-        call = self.peer.take(_is_call(action, pattern), timeout=self.configured.settle_time)
+        call = self.peer.take(_is_call(action, pattern), timeout=self._patience)
         if call is not None:
             return call
         self.ask(or_ask, **details)
@@ -169,11 +211,13 @@ class CsmsTester:
 
     def boot(self, reason: str = "PowerUp", *, status: object = "Accepted") -> Json:
         station = {"model": self.configured.model, "vendorName": self.configured.vendor_name}
+        began = self.bench.now()
         reply = self.peer.call(
             "BootNotification",
             {"reason": reason, "chargingStation": station},
             {"status": status, "interval": AN_INTEGER, "currentTime": A_TIME},
         )
+        self._latency = self.bench.now() - began
         beats = reply["status"] == "Accepted" and reply["interval"] > 0
         self._heartbeat_interval = reply["interval"] if beats else None
         return reply
@@ -187,7 +231,7 @@ class CsmsTester:
     def notification(self, component: Json, variable: str, value: str, trigger: str) -> Json:
         """The payload of a NotifyEventRequest."""
         event = {
-            "eventId": next(self._event_ids),
+            "eventId": fresh_number(),
             "timestamp": self.timestamp(),
             "trigger": trigger,
             "actualValue": value,

@@ -1,5 +1,6 @@
 """All that a test lab can do to a charging station."""
 
+from base64 import b64decode
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Protocol
@@ -53,6 +54,16 @@ class Attempt:
     subprotocols: tuple[str, ...]
     authorization: str | None = field(default=None, repr=False)
     """The value of the Authorization header."""
+
+    @property
+    def credentials(self) -> tuple[str, str] | None:
+        """The user name and the password, if the header is well-formed Basic authentication."""
+        scheme, _, encoded = (self.authorization or "").partition(" ")
+        try:
+            username, _, password = b64decode(encoded, validate=True).decode().partition(":")
+        except ValueError:
+            return None
+        return (username, password) if scheme.lower() == "basic" else None
 
 
 class StationBench(Protocol):

@@ -52,4 +52,5 @@ def reported_after_boot(
     """Steps 5 to 8 of Booted."""
     t.statuses.clear()
     t.expect_statuses("Available", statuses)
-    t.expect("SecurityEventNotification", {"type": one_of("StartupOfTheDevice", "ResetOrReboot")})
+    started = {"type": one_of("StartupOfTheDevice", "ResetOrReboot")}
+    t.expect_among("SecurityEventNotification", started)

@@ -1,14 +1,19 @@
 """Which station a case needs, as plain data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from attrs import field, frozen
 
+from ocpp_tx.testing.conformance.case import Skipped
+
 
 @frozen(kw_only=True)
 class StationBuild:
-    """Variables are named `Component.Variable`, or `Component.Variable[Instance]`."""
+    """The station that shows most in a case. Someone else's is tested as it is.
+
+    Variables are named `Component.Variable`, or `Component.Variable[Instance]`.
+    """
 
     evses: tuple[tuple[str, ...], ...] = (("cType2",),)
     """For each EVSE, the type of each connector. Ids count from 1."""
@@ -43,6 +48,12 @@ class StationBuild:
         ]
 
 
+def layout(counts: Iterable[int]) -> tuple[tuple[str, ...], ...]:
+    """EVSEs with these numbers of connectors, of the usual type."""
+    return tuple(("cType2",) * count for count in counts)
+
+
+MOST_CONNECTORS = 1000
 TWO_EVSES = (("cType2",), ("cType2",))
 SEVERAL_CONNECTORS = StationBuild(evses=(("cType2", "cCCS2"), ("cType2", "cCCS2")))
 
@@ -57,3 +68,16 @@ class Variant(NamedTuple):
 
     def __str__(self) -> str:
         return " ".join(f"{name}={value}" for name, value in self._asdict().items() if value)
+
+
+class Unfit(Skipped):
+    """The station cannot have the variant's value of this field. Another variant may fit.
+
+    `allows` tells which other values are worth a try.
+    """
+
+    def __init__(
+        self, reason: str, field: str, allows: Callable[[str], bool] = lambda value: True
+    ) -> None:
+        super().__init__(reason)
+        self.field, self.allows = field, allows

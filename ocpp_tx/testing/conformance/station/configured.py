@@ -23,6 +23,10 @@ class Token:
         return {"idToken": same, "type": self.type}
 
     @property
+    def is_button(self) -> bool:
+        return self.type == "NoAuthorization"
+
+    @property
     def key(self) -> tuple[str, str]:
         return self.type, self.value.lower()
 
@@ -31,6 +35,13 @@ class Token:
 class Configured:
     evse_id: int = 1
     connector_id: int = 1
+    connectors: tuple[int, ...] = ()
+    """How many each EVSE has. This and the next four describe someone else's station, and what
+    they leave open is learnt from it."""
+    cable: str = ""
+    has: frozenset[str] = frozenset()
+    lacks: frozenset[str] = frozenset()
+    password: str = field(default="", repr=False)
     valid_token: Token = Token("04A1B2C3D4E5F6")
     valid_token2: Token = Token("04B2C3D4E5F607")
     invalid_token: Token = Token("04DEADBEEF0001")
@@ -72,8 +83,20 @@ class Configured:
 
     def driver(self, evse_id: int) -> Token:
         """A valid token for each EVSE: the two configured ones, and then made-up ones."""
+        if self.valid_token.is_button:
+            return self.valid_token
         tokens = {1: self.valid_token, 2: self.valid_token2}
         return tokens.get(evse_id, Token(f"04C0FFEE{evse_id:06X}", self.valid_token.type))
+
+    @property
+    def declared(self) -> dict[str, bool]:
+        """By name, whether the station has an optional feature."""
+        return dict.fromkeys(self.has, True) | dict.fromkeys(self.lacks, False)
+
+    def allowing_for(self, latency: float) -> "Configured":
+        """For a station that takes this long to answer."""
+        pause = self.pause + 2 * latency
+        return evolve(self, pause=pause, silence=max(self.silence, pause))
 
     def quickened(self) -> "Configured":
         """The shortest durations that still tell right from wrong, for real time on one machine."""

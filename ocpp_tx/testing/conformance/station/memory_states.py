@@ -1,12 +1,27 @@
 """Part 6's memory states: what a station has cached, listed or queued before a case."""
 
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.case import Inapplicable
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.tester import StationTester
 
 
+def remembers_tokens(t: StationTester) -> bool:
+    return t.is_true("AuthCacheCtrlr.Available") or t.is_true("LocalAuthListCtrlr.Available")
+
+
+def authorizes_offline(t: StationTester) -> None:
+    """Let a token that is known locally start offline, by whichever means the station has."""
+    features.need_tokens(t)
+    allow_unknown = "AuthCtrlr.OfflineTxForUnknownIdEnabled"
+    t.configure({allow_unknown: True}, if_possible=True)
+    if not t.is_true(allow_unknown) and not remembers_tokens(t):  # Part 5, C-01
+        raise Inapplicable(f"the case needs a cache, a local list or {allow_unknown}")
+    t.configure({"AuthCtrlr.LocalAuthorizeOffline": True}, if_possible=True)
+
+
 def transaction_events_in_queue_ended(t: StationTester) -> None:
-    t.configure({"AuthCtrlr.OfflineTxForUnknownIdEnabled": True}, if_possible=True)
+    authorizes_offline(t)
     id_token_known_locally(t)
     t.go_offline()
     states.park(t)

@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 
-from ocpp_tx.testing.conformance.matching import Json, lookup, matches
-from ocpp_tx.testing.conformance.station import boot_states, states
+from ocpp_tx.testing.conformance.case import Failed, Skipped, clean_up_warning
+from ocpp_tx.testing.conformance.matching import Json, matches
+from ocpp_tx.testing.conformance.station import states
 from ocpp_tx.testing.conformance.station.tester import StationTester
 
 # In the order of undoing: each action, and the one that undoes it.
@@ -17,9 +19,26 @@ _UNDOING = (
 )
 
 
-def restore_preconditions(t: StationTester, taken: Sequence[tuple[str, Json]]) -> None:
-    """`taken` holds the manual actions of the case."""
+def restore_preconditions(t: StationTester, taken: Sequence[tuple[str, Json]]) -> list[str]:
+    """`taken` holds the manual actions of the case. Returns a warning for each part that failed."""
     t.answers.clear()
+    warnings = []
+    for part in (
+        partial(_reconnect, taken=taken),
+        partial(_end_sessions, taken=taken),
+        _undo_requests,
+        _put_variables_back,
+    ):
+        try:
+            part(t)
+        except (Failed, Skipped) as trouble:
+            warnings.append(clean_up_warning(trouble))
+            if not t.connected:
+                break
+    return warnings
+
+
+def _reconnect(t: StationTester, taken: Sequence[tuple[str, Json]]) -> None:
     if _in_force(taken, "power_off", "power_on"):
         t.act("power_on")
     t.wait(t.configured.pause)
@@ -29,8 +48,10 @@ def restore_preconditions(t: StationTester, taken: Sequence[tuple[str, Json]]) -
     if not t.connected:
         t.connect()
     _await_registration(t)
-    _end_sessions(t, taken)
-    _undo_requests(t)
+    t.settle()
+
+
+def _put_variables_back(t: StationTester) -> None:
     changed, t.original_values = t.original_values or {}, None
     t.configure(
         {name: value for name, value in reversed(changed.items()) if value is not None},
@@ -68,11 +89,12 @@ def _end_sessions(t: StationTester, taken: Sequence[tuple[str, Json]]) -> None:
     )
     may_have_latched = any(action in ("fault", "jam_lock") for action, _ in taken)
     if _running(t) or waiting_for_cable or may_have_latched:
-        t.forget()
-        boot_states.booting(t)
-        t.connect()
-        t.expect("BootNotification")
-        t.expect("SecurityEventNotification")
+        mark = len(t.calls)
+        t.reboot()
+        if not t.wait_until(
+            lambda: any(call.action == "SecurityEventNotification" for call in t.calls[mark:])
+        ):
+            t.fail("expected a SecurityEventNotificationRequest after the reset, got none")
 
 
 def _undo_requests(t: StationTester) -> None:
@@ -83,16 +105,19 @@ def _undo_requests(t: StationTester) -> None:
         elif action == "ReserveNow":
             t.outcome(t.send("CancelReservation", {"reservationId": payload["id"]}))
         elif action == "SendLocalList":
+            t.configure({"LocalAuthListCtrlr.Enabled": True}, if_possible=True)
             t.outcome(t.send(action, {"versionNumber": 1, "updateType": "Full"}))
+        elif action == "SetChargingProfile":
+            profile_id = payload["chargingProfile"]["id"]
+            t.outcome(t.send("ClearChargingProfile", {"chargingProfileId": profile_id}))
 
 
 def _running(t: StationTester) -> list[str]:
-    events = [call for call in t.calls if call.action == "TransactionEvent"]
-    kinds = [
-        (lookup(call.payload, "transactionInfo.transactionId"), call.payload.get("eventType"))
-        for call in events
+    return [
+        id
+        for id, events in t.events.items()
+        if all(event["eventType"] != "Ended" for event in events.values())
     ]
-    return [id for id in dict(kinds) if id is not None and (id, "Ended") not in kinds]
 
 
 def _in_force(

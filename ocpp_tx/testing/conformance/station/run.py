@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ocpp_tx.testing.conformance.station import boot_states, states
+from ocpp_tx.testing.conformance.station import boot_states, features, states
 from ocpp_tx.testing.conformance.station.bench import StationBench
 from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
@@ -23,7 +23,13 @@ def run_on_fresh_station(
     build = case.needs.build_for(variant, configured)
     station: StationBench
     with bench(build) as station:
-        t = StationTester(station, build=build, variant=variant, configured=configured)
+        t = StationTester(
+            station,
+            build=build,
+            variant=variant,
+            configured=configured,
+            features=features.of_own_station(build),
+        )
         transcript_sink(t.transcript)
         if case.needs.prepared:
             boot_states.booted(t, by=None)

@@ -6,10 +6,13 @@ from typing import Any
 
 from attrs import evolve, fields_dict
 
+from ocpp_tx.testing.conformance.station.build import MOST_CONNECTORS, StationBuild, layout
 from ocpp_tx.testing.conformance.station.configured import Configured, Token
+from ocpp_tx.testing.conformance.station.features import FEATURES
+from ocpp_tx.testing.conformance.station.variables import members
+from ocpp_tx.testing.conformance.station.variants import CABLES
 
 _TOKEN_TYPES = ("Central", "eMAID", "ISO14443", "ISO15693", "KeyCode", "Local", "MacAddress")
-_MOST_EVSES = 1000
 
 
 def with_settings(configured: Configured, settings: Mapping[str, str]) -> Configured:
@@ -17,8 +20,16 @@ def with_settings(configured: Configured, settings: Mapping[str, str]) -> Config
     changed = evolve(configured, **{name: _read(name, text) for name, text in settings.items()})
     if changed.retry_back_off_wait_minimum <= changed.tx_updated_interval:
         raise ValueError("retry_back_off_wait_minimum must be greater than tx_updated_interval")
-    if max(changed.evse_id, changed.connector_id) > _MOST_EVSES:
-        raise ValueError(f"evse_id and connector_id must be at most {_MOST_EVSES}")
+    if max(changed.evse_id, changed.connector_id) > MOST_CONNECTORS:
+        raise ValueError(f"evse_id and connector_id must be at most {MOST_CONNECTORS}")
+    if changed.connectors and (changed.evse_id, changed.connector_id) not in (
+        StationBuild(evses=layout(changed.connectors)).connectors
+    ):
+        raise ValueError("evse_id and connector_id must name one of the connectors")
+    if both := changed.has & changed.lacks:
+        raise ValueError(f"has and lacks both name {', '.join(sorted(both))}")
+    if changed.valid_token.is_button:
+        return evolve(changed, valid_token2=changed.valid_token)
     return changed
 
 
@@ -27,6 +38,19 @@ def _read(name: str, text: str) -> Any:
     if name not in known:
         raise ValueError(f"{name} is not a setting; there are: {', '.join(known)}")
     kind = known[name].type
+    if name == "cable" and text not in CABLES:
+        raise ValueError(f"cable must be {' or '.join(CABLES)}")
+    if name == "connectors":
+        counts = [int(part) if part.isdecimal() else 0 for part in members(text)]
+        if not counts or min(counts) < 1 or sum(counts) > MOST_CONNECTORS:
+            raise ValueError("connectors must be the number at each EVSE, such as 1 or 2,2")
+        return tuple(counts)
+    if name in ("has", "lacks"):
+        if unknown := [part for part in members(text) if part not in FEATURES]:
+            raise ValueError(f"{unknown[0]} is not a feature; there are: {', '.join(FEATURES)}")
+        return frozenset(members(text))
+    if name == "valid_token" and text.removesuffix(":") == "NoAuthorization":
+        return Token("", "NoAuthorization")
     if kind is str:
         return text
     if kind is Token:

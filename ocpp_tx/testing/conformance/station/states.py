@@ -6,11 +6,15 @@ by default the configured one.
 
 from typing import Literal
 
+from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import Json, lookup, one_of, optional
-from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.peer import Call, fresh_number
+from ocpp_tx.testing.conformance.station import features
+from ocpp_tx.testing.conformance.station.build import Unfit
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.evse import Evse
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
+from ocpp_tx.testing.conformance.station.variables import POINTS, same_value
 
 Asking = Literal["required", "optional", "forbidden"]
 
@@ -22,15 +26,15 @@ ENDED_WITH_AUTHORIZATION = ("Authorized", "PowerPathClosed", "EnergyTransfer")
 def general_preconditions(t: StationTester) -> None:
     """For a station that is registered and idle: the general configuration and the variant's."""
     t.configure({"AuthCtrlr.LocalPreAuthorize": False}, if_possible=True)
-    if t.variant.start:
-        t.configure({"TxCtrlr.TxStartPoint": t.variant.start})
-        if t.starts_on("DataSigned"):
-            t.configure({"SampledDataCtrlr.SignReadings": True})
-    if t.variant.stop:
-        t.configure({"TxCtrlr.TxStopPoint": t.variant.stop})
-    # Read now what the steps depend on: later the station may be offline.
-    for name in ("TxCtrlr.TxStartPoint", "TxCtrlr.TxStopPoint"):
-        t.value(name)
+    for field, name in POINTS.items():
+        if points := getattr(t.variant, field):
+            try:
+                t.configure({name: points})
+                if field == "start" and t.starts_on("DataSigned"):
+                    t.configure({"SampledDataCtrlr.SignReadings": True})
+            except Skipped as refusal:
+                raise Unfit(str(refusal), field) from None
+        t.value(name)  # Read now what the steps depend on: later the station may be offline.
 
 
 def authorization_enabled(t: StationTester) -> None:
@@ -87,14 +91,22 @@ def unavailable(
 
 
 def park(t: StationTester, on: Evse | None = None) -> None:
-    """The manual action alone, which is left out for a station without a sensor."""
-    if t.build.parking_sensor:
-        t.act("park", on)
+    """The manual action alone. It is optional, unless it is the only start or stop point."""
+    why = "the station has no sensor"
+    if t.features.get("parking_sensor", True):
+        try:
+            return t.act("park", on)
+        except Skipped as refusal:
+            t.features["parking_sensor"], why = False, str(refusal)
+    for field, name in POINTS.items():
+        if same_value(t.value(name), "ParkingBayOccupancy"):
+            raise Unfit(f"with {name} ParkingBayOccupancy an EV must park ({why})", field)
+    return None
 
 
 def leave(t: StationTester, on: Evse | None = None) -> None:
-    """The manual action alone, which is left out for a station without a sensor."""
-    if t.build.parking_sensor:
+    """The manual action alone, which is left out if parking was."""
+    if (on or t.evse).parked:
         t.act("leave", on)
 
 
@@ -146,9 +158,11 @@ def request_authorization(
         asking = "optional" if on.reserved else "required"
         if remote and not t.is_true("AuthCtrlr.AuthorizeRemoteStart"):
             asking = "forbidden"  # F01.FR.02
+        elif not features.checks_tokens(t):
+            asking = "forbidden"
     parking_bay_occupied(t, on)
     if remote:
-        remote_start_id = len(t.transcript.entries)
+        remote_start_id = fresh_number()
         request = {"idToken": token.json, "evseId": on.id, "remoteStartId": remote_start_id}
         if group:
             request["groupIdToken"] = group.json
@@ -300,7 +314,7 @@ def deauthorized(t: StationTester, on: Evse | None = None, *, unlock: bool = Tru
     if on.plugged:
         expected[STATE] = one_of("EVConnected", "SuspendedEVSE")
     event = t.expect_event(expected, on)
-    if unlock and on.plugged and not t.build.fixed_cable:
+    if unlock and on.plugged and not t.build.fixed_cable and t.features.get("connector_lock", True):
         t.call("UnlockConnector", {"evseId": on.id, "connectorId": on.connector_id})
     return event
 

@@ -1,103 +1,70 @@
 """The backend that a station case talks through, with Part 6's general rules built in."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import (
     Json,
-    contains,
     lookup,
     matches,
-    none_of,
     one_of,
     optional,
     show,
 )
-from ocpp_tx.testing.conformance.peer import Answer, Call, Error, Peer, timestamp
+from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.station.answering import Answering, StatusReport
 from ocpp_tx.testing.conformance.station.bench import Attempt, StationBench
 from ocpp_tx.testing.conformance.station.build import StationBuild, Variant
 from ocpp_tx.testing.conformance.station.configured import Configured, Token
 from ocpp_tx.testing.conformance.station.evse import Evse
-from ocpp_tx.testing.conformance.station.general_rules import TRANSACTION_EVENT, transaction_faults
-from ocpp_tx.testing.conformance.transcript import Transcript
+from ocpp_tx.testing.conformance.station.general_rules import transaction_faults
+from ocpp_tx.testing.conformance.station.variables import (
+    members,
+    same_value,
+    variable_json,
+    variable_name,
+)
 
 STATE = "transactionInfo.chargingState"
 STOPPED_REASON = "transactionInfo.stoppedReason"
 PERIODIC = ("MeterValuePeriodic", "MeterValueClock")
-
-_REFUSALS: dict[str, Json] = {
-    "DataTransfer": {"status": "UnknownVendorId"},
-    "SignCertificate": {"status": "Rejected"},
-    "GetCertificateStatus": {"status": "Failed"},
-    "NotifyEVChargingNeeds": {"status": "Rejected"},
-    "NotifyEVChargingSchedule": {"status": "Rejected"},
-}
+_UNPROMPTED = (*PERIODIC, "ChargingRateChanged")
+"""The reasons for which a station may send an Updated event at any time (F01.FR.18)."""
 
 
-class StatusReport(NamedTuple):
-    """A connector's status, from a StatusNotification or a NotifyEvent."""
-
-    connector: tuple[int, int]
-    status: str
-    call: Call
-
-
-def variable_json(name: str) -> Json:
-    """The component and variable that `Component.Variable[Instance]` stands for."""
-    parts = re.fullmatch(r"(\w+)\.(\w+)(?:\[(\w+)])?", name)
-    if parts is None:
-        raise ValueError(f"{name!r} is not Component.Variable or Component.Variable[Instance]")
-    instance = {"instance": parts[3]} if parts[3] else {}
-    return {"component": {"name": parts[1]}, "variable": {"name": parts[2]} | instance}
-
-
-class StationTester(Peer):
+class StationTester(Answering):
     """Where a method takes `on`, it means an EVSE, by default the configured one."""
 
     def __init__(
-        self, bench: StationBench, *, build: StationBuild, variant: Variant, configured: Configured
+        self,
+        bench: StationBench,
+        *,
+        build: StationBuild,
+        variant: Variant,
+        configured: Configured,
+        features: Mapping[str, bool],
     ) -> None:
-        super().__init__(
-            answer=self._answer,
-            transcript=Transcript(started_at=bench.now(), wall=bench.wall()),
-            timeout=configured.response_timeout,
-        )
-        self.bench, self.build, self.variant, self.configured = bench, build, variant, configured
+        super().__init__(bench, configured)
+        self.build, self.variant = build, variant
+        self.features = dict(features)
+        """Which of the optional `FEATURES` the station has, as far as that is known."""
         self.remote = variant.scenario == "remote"
-        self.evses = [Evse(id, configured.connector_id) for id in range(1, len(build.evses) + 1)]
+        self.evses = [
+            Evse(id, min(configured.connector_id, len(types)))
+            for id, types in enumerate(build.evses, 1)
+        ]
         self.evse = self.evses[configured.evse_id - 1]
-        self.answers: dict[str, Answer] = {}
-        """By action, what replaces `usual_answer`."""
-        self.reports: list[StatusReport] = []
-        """Those that no step has taken yet."""
         self.statuses: dict[tuple[int, int], str] = {}
         """The last status that a step took, by EVSE id and connector id."""
         self.original_values: dict[str, str | None] | None = None
-        """If a dict, it gathers what `configure` overwrites."""
+        """If a dict, it gathers what SetVariables overwrites."""
         self._values: dict[str, str | None] = {}
-        self._token_infos: dict[tuple[str, str], Json] = {}
         self._offline_since: float | None = None
-        self.judge(configured.valid_token, "Accepted")
-        self.judge(configured.valid_token2, "Accepted")
-        self.judge(configured.blocked_token, "Blocked")
-        self.judge(configured.expired_token, "Expired")
-        self.judge(configured.master_pass_token, "Accepted", group=configured.master_pass_group)
 
     # Time and the connection
-
-    def now(self) -> float:
-        return self.bench.now()
-
-    def wall(self) -> datetime:
-        return self.bench.wall()
-
-    def timestamp(self, seconds_from_now: float = 0) -> str:
-        return timestamp(self.wall() + timedelta(seconds=seconds_from_now))
 
     def wait(self, seconds: float) -> None:
         """Let this much time pass, online or not."""
@@ -106,18 +73,28 @@ class StationTester(Peer):
         if not self.connected:
             self.bench.sleep(max(0.0, deadline - self.now()))
 
+    def settle(self) -> None:
+        """Wait until the station has paused in all but its routine messages."""
+        deadline = self.now() + self.timeout
+        while True:
+            known = len(self.calls)
+            self.wait(self.configured.pause)
+            if all(map(_is_routine, self.calls[known:])) or self.now() > deadline:
+                return
+
     def check_duration(self, seconds: float, expected: float, what: str) -> None:
         if abs(seconds - expected) > self.configured.deviation:
             self.fail(f"{what}: expected {expected:g} s, got {seconds:.3f} s")
 
-    def go_offline(self) -> None:
-        """Close the connection and accept no other."""
-        self.wait(0)
+    def go_offline(self) -> float:
+        """Let the station finish, close the connection and accept no other. Returns when."""
+        self.settle()
         self.bench.refuse_until(math.inf)
         self._offline_since = self.now()
         self.close()
         # Samples that came before the outage must not be taken for the queue that follows it.
-        self.inbox[:] = [call for call in self.inbox if not _is_periodic(call)]
+        self.inbox[:] = [call for call in self.inbox if not _is_unprompted(call)]
+        return self._offline_since
 
     def connect(self, *, after: float = 0) -> Attempt:
         """Accept the next connection, but only `after` this many seconds from `go_offline`."""
@@ -138,6 +115,15 @@ class StationTester(Peer):
         self.wait_until(lambda: not self.connected, timeout=self.configured.connect_timeout)
         if self.connected:
             self.fail("expected the station to close the connection")
+
+    def reboot(self) -> None:
+        """Outside the steps of a case, so nothing is validated but that the station comes back."""
+        self.forget()
+        self.call("Reset", {"type": "Immediate"}, {"status": "Accepted"})
+        self.expect_close()
+        self.connect()
+        self.expect("BootNotification")
+        self.forget()
 
     # Manual actions and observations
 
@@ -160,9 +146,12 @@ class StationTester(Peer):
             self.wait(self.configured.pause)
 
     def present(self, token: Token | None = None, on: Evse | None = None) -> None:
-        """Present a token, by default the valid one."""
-        token = token or self.configured.valid_token
-        self.act("present_token", on, token=token.value, type=token.type)
+        """Present a token, by default the valid one. For NoAuthorization that is a button (C02)."""
+        token, on = token or self.configured.valid_token, on or self.evse
+        if token.is_button:
+            self.act("press_stop" if on.authorized else "press_start", on)
+        else:
+            self.act("present_token", on, token=token.value, type=token.type)
 
     def observe(self, observation: str, on: Evse | None = None) -> Any:
         """Make one of the bench's `OBSERVATIONS`."""
@@ -186,6 +175,10 @@ class StationTester(Peer):
     def is_true(self, name: str) -> bool:
         return (self.value(name) or "").lower() == "true"
 
+    def is_false(self, name: str) -> bool:
+        """A variable that the station does not have is neither true nor false."""
+        return (self.value(name) or "").lower() == "false"
+
     def starts_on(self, *points: str) -> bool:
         """Whether TxStartPoint contains any of these."""
         return self._lists("TxCtrlr.TxStartPoint", points)
@@ -198,69 +191,30 @@ class StationTester(Peer):
         """Set variables. The case is skipped if one cannot have its value, unless `if_possible`."""
         for name, value in values.items():
             text = str(value).lower() if isinstance(value, bool) else str(value)
-            if self.original_values is not None and name not in self.original_values:
-                self.original_values[name] = self.value(name)
             request = {"setVariableData": [variable_json(name) | {"attributeValue": text}]}
             reply = self.call("SetVariables", request)
             status = lookup(reply, "setVariableResult[0].attributeStatus")
-            if status == "Accepted":
+            if status == "RebootRequired":
+                self.reboot()
+            if status in ("Accepted", "RebootRequired"):
                 self._values[name] = text
-            elif self.value(name) != text and not if_possible:
+            elif not same_value(self.value(name), text) and not if_possible:
                 raise Skipped(f"{name} must be {text}, but setting it gives {status}")
 
-    def _lists(self, name: str, members: tuple[str, ...]) -> bool:
-        return any(member.strip() in members for member in (self.value(name) or "").split(","))
+    def send(self, action: str, payload: Json) -> Call:
+        if action == "SetVariables" and self.original_values is not None:
+            for name in map(variable_name, payload["setVariableData"]):
+                self.original_values.setdefault(name, self.value(name))
+        return super().send(action, payload)
 
-    # Answers
-
-    def judge(self, token: Token, status: str, *, group: Token | None = None, **more: Any) -> None:
-        """Set the idTokenInfo that this token gets from now on. Tokens never judged are Invalid."""
-        grouped = {"groupIdToken": group.json} if group else {}
-        self._token_infos[token.key] = {"status": status} | grouped | more
-
-    def token_info(self, token: Token) -> Json:
-        usual = "Accepted" if token.type == "NoAuthorization" else "Invalid"
-        return self._token_infos.get(token.key, {"status": usual})
-
-    def usual_answer(self, call: Call) -> Json:
-        if call.action == "BootNotification":
-            interval = self.configured.heartbeat_interval
-            return {"status": "Accepted", "currentTime": self.timestamp(), "interval": interval}
-        if call.action == "Heartbeat":
-            return {"currentTime": self.timestamp()}
-        if call.action in ("Authorize", "TransactionEvent") and "idToken" in call.payload:
-            value, kind = (lookup(call["idToken"], part, "") for part in ("idToken", "type"))
-            return {"idTokenInfo": self.token_info(Token(str(value), str(kind)))}
-        return _REFUSALS.get(call.action, {})
-
-    def _answer(self, call: Call) -> Json | Error | None:
-        if call.action == "TransactionEvent":
-            self.check(call.payload, TRANSACTION_EVENT, "TransactionEventRequest")
-        elif call.action == "StatusNotification":
-            ids = {"evseId": none_of(0), "connectorId": none_of(0)}
-            self.check(call.payload, ids, "StatusNotificationRequest")
-            connector = lookup(call.payload, "evseId"), lookup(call.payload, "connectorId")
-            status = lookup(call.payload, "connectorStatus")
-            self.reports.append(StatusReport(connector, status, call))
-        elif call.action == "NotifyEvent":
-            self._read_statuses(call)
-        return self.answers.get(call.action, self.usual_answer)(call)
-
-    def _read_statuses(self, call: Call) -> None:
-        self.check(call.payload, {"eventData": contains()}, "NotifyEventRequest")
-        about_connector = {"component.name": "Connector", "variable.name": "AvailabilityState"}
-        for data in call["eventData"]:
-            if matches(about_connector, data):
-                self.check(data, {"trigger": "Delta"}, "NotifyEventRequest eventData")
-                evse = lookup(data, "component.evse")
-                connector = lookup(evse, "id"), lookup(evse, "connectorId")
-                self.reports.append(StatusReport(connector, lookup(data, "actualValue"), call))
+    def _lists(self, name: str, points: tuple[str, ...]) -> bool:
+        return any(member in points for member in members(self.value(name) or ""))
 
     # Steps
 
     def forget(self) -> None:
         """Drop what has arrived and no step took, so that later steps see only what is new."""
-        self.wait(self.configured.pause)
+        self.settle()
         self.inbox.clear()
         self.statuses.update((report.connector, report.status) for report in self.reports)
         self.reports.clear()
@@ -272,7 +226,7 @@ class StationTester(Peer):
         self.wait(self.configured.silence if seconds is None else seconds)
         for call in self.inbox:
             if call.action == action and (
-                not _is_periodic(call) if pattern is None else matches(pattern, call.payload)
+                not _is_unprompted(call) if pattern is None else matches(pattern, call.payload)
             ):
                 self.fail(f"expected no {action}Request, got {show(call.payload)}")
 
@@ -331,11 +285,12 @@ class StationTester(Peer):
         def wanted(call: Call) -> bool:
             return (
                 call.action == "TransactionEvent"
-                and not _is_periodic(call)
-                and lookup(call.payload, "transactionInfo.transactionId") not in others
+                and not _is_unprompted(call)
+                and _transaction_id(call) not in others
             )
 
-        while call := self.take(wanted, timeout=timeout):
+        while self.wait_until(lambda: any(map(wanted, self.inbox)), timeout=timeout):
+            call = self._take_earliest(wanted)
             self._follow(call, evse)
             if not any(matches(pattern, call.payload) for pattern in evse.tolerated):
                 evse.tolerated.clear()
@@ -366,8 +321,10 @@ class StationTester(Peer):
             lambda call: call.action == "TransactionEvent", timeout=self.configured.silence
         ):
             events.append(call)
-            if _is_periodic(call) and not call.payload.get("offline"):
+            if call["triggerReason"] in PERIODIC and not call.payload.get("offline"):
                 break  # The backlog is through, and live samples may never pause.
+        transactions = list(self.events)
+        events.sort(key=lambda call: (transactions.index(_transaction_id(call)), call["seqNo"]))
         for call in events:
             self._follow(call, on)
         on.owed.clear()
@@ -379,8 +336,28 @@ class StationTester(Peer):
         for fault in transaction_faults(self.calls, deviation=self.configured.deviation):
             self.fail(fault)
 
+    def _take_earliest(self, wanted: Callable[[Call], bool]) -> Call:
+        """Events may come in any order (general validations), so a gap gets time to fill."""
+        arrived = next(filter(wanted, self.inbox))
+        known = self.events.get(_transaction_id(arrived), {})
+
+        def has_no_gap() -> bool:
+            earlier = sorted(seq_no for seq_no in known if seq_no <= arrived["seqNo"])
+            return bool(earlier) and (
+                known[earlier[0]]["eventType"] == "Started"
+                and earlier[-1] - earlier[0] < len(earlier)
+            )
+
+        self.wait_until(has_no_gap, timeout=self.configured.silence)
+        call = min(
+            (c for c in self.inbox if wanted(c) and _transaction_id(c) == _transaction_id(arrived)),
+            key=lambda call: call["seqNo"],
+        )
+        self.inbox.remove(call)
+        return call
+
     def _follow(self, call: Call, on: Evse) -> None:
-        id = call["transactionInfo"]["transactionId"]
+        id = _transaction_id(call)
         if on.running and id != on.transaction_id:
             self.fail(f"expected an event of transaction {on.transaction_id}, got one of {id}")
         on.transaction_id, on.running = id, call["eventType"] != "Ended"
@@ -388,5 +365,13 @@ class StationTester(Peer):
         on.charging_state = state if on.running else None
 
 
-def _is_periodic(call: Call) -> bool:
-    return call.payload.get("eventType") == "Updated" and call["triggerReason"] in PERIODIC
+def _is_unprompted(call: Call) -> bool:
+    return matches({"eventType": "Updated"}, call.payload) and call["triggerReason"] in _UNPROMPTED
+
+
+def _is_routine(call: Call) -> bool:
+    return call.action in ("Heartbeat", "MeterValues") or _is_unprompted(call)
+
+
+def _transaction_id(event: Call) -> str:
+    return str(event["transactionInfo"]["transactionId"])

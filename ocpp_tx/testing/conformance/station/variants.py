@@ -42,7 +42,7 @@ class Needs:
     def variants_with(self, *, start: str, stop: str) -> list[Variant]:
         """For a station whose points are fixed lists, if the prerequisites allow those lists."""
         starts = except_for(start.split(","), *self.start_beside)
-        stops = except_for(stop.split(","), *self.stop_beside)
+        stops = except_for(stop.split(","), *self.stop_beside, "DataSigned")
         pairs = list(product(starts, stops))
         found = []
         for cable, scenario in dict.fromkeys(variant[2:] for variant in self.variants):
@@ -127,10 +127,16 @@ def except_for(values: Sequence[str], *excluded: str) -> tuple[str, ...]:
     return tuple(value for value in values if value not in excluded)
 
 
-def covering(variants: Sequence[Variant], *, seed: str) -> list[Variant]:
-    """A few variants in which every allowed value occurs. Each seed pairs them differently."""
+def covering(
+    variants: Sequence[Variant], *, seed: str, done: Sequence[Variant] = ()
+) -> list[Variant]:
+    """A few variants in which every allowed value occurs, but for those in the variants `done`.
+
+    Each seed pairs the values differently.
+    """
     shuffled = Random(seed).sample(variants, len(variants))
     missing = {value for variant in variants for value in enumerate(variant)}
+    missing.difference_update(*map(enumerate, done))
     chosen = []
     while missing:
         best = max(shuffled, key=lambda variant: len(missing.intersection(enumerate(variant))))

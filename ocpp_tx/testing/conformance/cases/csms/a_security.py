@@ -30,7 +30,7 @@ _MODERN_TLS = one_of("TLSv1.2", "TLSv1.3")
 
 def _connect_and_boot(t: CsmsTester) -> None:
     t.connect()
-    states.booted(t)
+    states.cold_booted(t)
 
 
 @case(

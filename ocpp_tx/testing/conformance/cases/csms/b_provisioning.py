@@ -1,10 +1,12 @@
 """Block B: booting, variables, reports, resets and network profiles."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import permutations
 
 from attrs import evolve
 
-from ocpp_tx.testing.conformance.case import case
+from ocpp_tx.testing.conformance.case import Failed, Skipped, case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN, Needs, Start
@@ -41,7 +43,7 @@ NOT_ACCEPTED = one_of("Pending", "Rejected")
 
 @case("TC_B_01_CSMS", "Cold boot: accepted", covers="B01.FR.02", needs=NOT_BOOTED)
 def boot_accepted(t: CsmsTester) -> None:
-    states.booted(t)
+    states.cold_booted(t)
 
 
 @case("TC_B_02_CSMS", "Cold boot: pending", covers="", needs=NOT_BOOTED)
@@ -88,12 +90,29 @@ def _with_values(t: CsmsTester, variables: list[Variable]) -> list[Json]:
     return [variable.plain | {"value": t.model.variables[variable]} for variable in variables]
 
 
+@contextmanager
+def _several_in_a_request(t: CsmsTester, member: str, variables: list[Variable]) -> Iterator[None]:
+    """A backend may give each variable a request of its own (Part 5, C-45 and C-46)."""
+    first = len(t.peer.calls)
+    try:
+        yield
+    except Failed:
+        t.settle()
+        requests = [call.payload.get(member) for call in t.peer.calls[first:]]
+        if len(variables) > 1 and matches(contains(*([v.json] for v in variables)), requests):
+            raise Skipped(
+                "the case needs a backend that puts several variables in a request"
+            ) from None
+        raise
+
+
 def _get_variables(t: CsmsTester, variables: list[Variable]) -> None:
     t.ask("get_variables", variables=[variable.plain for variable in variables])
     # Other attribute types are allowed besides, so the request may be longer.
     actual = {"attributeType": optional("Actual")}
     expected = contains(*(variable.json | actual for variable in variables))
-    t.serve_among_others("GetVariables", {"getVariableData": expected})
+    with _several_in_a_request(t, "getVariableData", variables):
+        t.serve_among_others("GetVariables", {"getVariableData": expected})
     t.expect_shown(_with_values(t, variables), "the values that the backend read")
 
 
@@ -125,11 +144,16 @@ def get_variables_within_limit(t: CsmsTester) -> None:
         for instance in ("GetReport", "GetVariables")
     ] + [AUTHORIZE_REMOTE_START]
     t.ask("get_variables", variables=[variable.plain for variable in wanted])
+    with _several_in_a_request(t, "getVariableData", wanted):
+        _served_as_four_and_one(t, wanted)
+
+
+def _served_as_four_and_one(t: CsmsTester, wanted: list[Variable]) -> None:
     first = len(t.peer.calls)
     # The backend may read the station's limits again, so the two requests may be among others.
     t.serve_among_others("GetVariables", {"getVariableData": contains(AUTHORIZE_REMOTE_START.json)})
     t.finish_step()
-    t.wait(t.configured.settle_time)
+    t.settle()
     requests = [c["getVariableData"] for c in t.peer.calls[first:] if c.action == "GetVariables"]
     at_most = satisfies(f"at most {ITEMS_PER_MESSAGE}", lambda size: size <= ITEMS_PER_MESSAGE)
     t.peer.check([len(items) for items in requests], each(at_most), "variables in each request")
@@ -146,7 +170,8 @@ def _set_variables(t: CsmsTester, values: dict[Variable, str]) -> None:
         variable.json | {"attributeValue": value, "attributeType": optional("Actual")}
         for variable, value in values.items()
     ]
-    t.serve("SetVariables", {"setVariableData": _in_any_order(items)})
+    with _several_in_a_request(t, "setVariableData", list(values)):
+        t.serve("SetVariables", {"setVariableData": _in_any_order(items)})
     t.expect_shown([v.plain | {"status": "Accepted"} for v in values], "what the backend set")
 
 
@@ -311,6 +336,10 @@ def network_profile_failed(t: CsmsTester) -> None:
     needs=Needs(start=Start.CONNECTED, profiles=(0, 1, 2, 3)),
 )
 def subprotocol_negotiation(t: CsmsTester) -> None:
-    """Added by errata 6.2.21. Connecting fails unless the response selects `SUBPROTOCOL`."""
+    """Added by errata 6.2.21. Connecting fails unless the response selects `SUBPROTOCOL`.
+
+    The table wants no upgrade. Part 4, 3.2 wants one without a subprotocol, and then a close.
+    Either counts as a refusal.
+    """
     t.expect_refusal(evolve(t.handshake(), subprotocols=("ocpp0.1",)), "an unknown subprotocol")
     t.connect(evolve(t.handshake(), subprotocols=("ocpp0.1", SUBPROTOCOL)))

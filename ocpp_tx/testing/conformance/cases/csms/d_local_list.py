@@ -53,7 +53,11 @@ def full_list(t: CsmsTester) -> None:
 )
 def differential_update(t: CsmsTester) -> None:
     t.ask("add_to_local_list", tokens=_two_tokens(t))
-    t.serve("GetLocalListVersion")
+    if t.comes_first("GetLocalListVersion", "SendLocalList") == "SendLocalList":
+        # Part 5 makes this case mandatory, and GetLocalListVersion optional (LA-2).
+        t.warnings.append("the backend left out step 1, the optional GetLocalListVersionRequest")
+    else:
+        t.serve("GetLocalListVersion")
     _serve_list(t, "Differential", above=1, entries=each({"idToken": PRESENT}))
 
 

@@ -6,7 +6,8 @@ The tables check only the version. These cases also count the entries, to see th
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.station import boot_states, features, memory_states, states
 from ocpp_tx.testing.conformance.station.configured import Token
-from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
+from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 _VERSION = 5
@@ -112,8 +113,11 @@ def version_mismatch(t: StationTester) -> None:
 
 @station_case("TC_D_07_CS", "The list survives a reboot", covers="D01.FR.10", transaction=False)
 def survives_reboot(t: StationTester) -> None:
+    features.need(t, "persistent_local_list")
     _with_one_entry(t)
     boot_states.booted(t)
+    if t.call("GetLocalListVersion", {}).get("versionNumber") == 0:  # D02.FR.02
+        features.refuted(t, "persistent_local_list", by="has no list after a reboot")
     _check_list(t, version=_VERSION, entries=1)  # 1, 2
 
 

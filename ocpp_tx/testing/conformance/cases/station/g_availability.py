@@ -1,7 +1,7 @@
 """Block G, availability: connector status, ChangeAvailability and a lock that fails."""
 
 from ocpp_tx.testing.conformance.matching import Json, lookup
-from ocpp_tx.testing.conformance.station import boot_states, states
+from ocpp_tx.testing.conformance.station import boot_states, features, states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS
 from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -340,6 +340,7 @@ def connector_after_reboot(t: StationTester) -> None:
 
 @station_case("TC_G_20_CS", "The cable lock fails", covers="G05.FR.01 G05.FR.02", cable="socket")
 def lock_failure(t: StationTester) -> None:
+    features.need(t, "lock_component")
     t.act("jam_lock")
     states.ev_connected_pre_session(t)
     states.authorized(t)  # 1

@@ -1,11 +1,14 @@
 """Block H: reservations."""
 
+from ocpp_tx.messages import ConnectorKind
+from ocpp_tx.testing.conformance.case import Inapplicable
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.peer import Call, fresh_number
 from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.build import TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.evse import Evse
+from ocpp_tx.testing.conformance.station.survey import UNKNOWN_TYPE
 from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
 
@@ -13,6 +16,7 @@ _ID = 41
 """Unlike any EVSE's id, so that a station cannot pass by mixing them up."""
 _ANY_EVSE = "ReservationCtrlr.NonEvseSpecific"
 
+_RESERVABLE_TYPES = {kind.value for kind in ConnectorKind} - {UNKNOWN_TYPE}
 _TWO_CONNECTORS = StationBuild(evses=(("cType2", "cCCS2"),))
 _ONE_UNSPECIFIED = StationBuild(variables={_ANY_EVSE: "true"})
 _TWO_UNSPECIFIED = StationBuild(evses=TWO_EVSES, variables={_ANY_EVSE: "true"})
@@ -33,8 +37,13 @@ def _reserve(
         "id": id,
         "expiryDateTime": t.timestamp(3600),
         "idToken": (token or t.configured.valid_token).json,
+        **more,
     }
-    t.call("ReserveNow", request | more, {"status": status})
+    if "connectorType" in more:
+        feature, lacking = "connector_type_reservation", {"status": "Rejected"}
+        features.call(t, feature, "ReserveNow", request, {"status": status}, unless=lacking)
+    else:
+        t.call("ReserveNow", request, {"status": status})
 
 
 def _reserve_every_evse(t: StationTester) -> None:
@@ -43,7 +52,12 @@ def _reserve_every_evse(t: StationTester) -> None:
 
 
 def _connector_type(t: StationTester) -> str:
-    return t.build.evses[t.evse.id - 1][t.evse.connector_id - 1]
+    kind = t.build.evses[t.evse.id - 1][t.evse.connector_id - 1]
+    if kind not in _RESERVABLE_TYPES:  # Errata 6.2.61
+        raise Inapplicable(
+            f"the case needs a type of ConnectorEnumType, and the station's is {kind}"
+        )
+    return kind
 
 
 def _expect_statuses(t: StationTester, status: str, on: Evse) -> list[Call]:
@@ -73,6 +87,7 @@ def _reservations_reported(t: StationTester) -> list[int]:
 
 def _used(t: StationTester, token: Token | None = None, *, group: Token | None = None) -> None:
     """Authorized and EnergyTransferStarted, by a driver whom the reservation is for."""
+    features.need_tokens(t)
     shown = t.evse.reserved
     asking: states.Asking | None = None
     if group and not t.remote:
@@ -120,10 +135,11 @@ def used(t: StationTester) -> None:
 def other_token(t: StationTester) -> None:
     other = t.configured.valid_token2
     _enable(t)
+    features.need_tokens(t)
     states.reserved(t, id=_ID)
     states.ev_connected_pre_session(t)
     if t.remote:
-        request = {"idToken": other.json, "evseId": t.evse.id, "remoteStartId": 1}
+        request = {"idToken": other.json, "evseId": t.evse.id, "remoteStartId": fresh_number()}
         t.call("RequestStartTransaction", request, {"status": "Rejected"})  # Main B
     else:
         states.request_authorization(t, token=other)  # Main A
@@ -266,8 +282,8 @@ def as_many_as_evses(t: StationTester) -> None:
     build=_MIXED_TYPES,
 )
 def connector_type_used(t: StationTester) -> None:
-    kind = _connector_type(t)
     _enable(t, any_evse=True)  # H01.FR.06
+    kind = _connector_type(t)
     _reserve(t, "Accepted", connectorType=kind)  # 1, 2
     # The table's note makes the EVSE's other connectors Unavailable; H01.FR.24 has them Reserved.
     _reserved_if_alone(t, sum(kind in kinds for kinds in t.build.evses))  # 3, 4
@@ -350,7 +366,8 @@ def removed(t: StationTester) -> None:
     build=StationBuild(variables={"ReservationCtrlr.Available": "false"}),
 )
 def not_available(t: StationTester) -> None:
-    features.require(t, "ReservationCtrlr.Available", False)
+    if not t.is_false("ReservationCtrlr.Available"):
+        raise Inapplicable("the case needs a station that has ReservationCtrlr.Available, as false")
     t.configure({"ReservationCtrlr.Enabled": False}, if_possible=True)
     _reserve(t, "Rejected", evseId=t.evse.id)  # 1, 2
 

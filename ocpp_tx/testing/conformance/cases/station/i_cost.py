@@ -1,8 +1,11 @@
-"""Block I, tariff and cost. Beyond the tables, each case looks at the display: their purpose."""
+"""Block I, tariff and cost. Beyond the tables, each case looks at the display if the bench can."""
 
+from contextlib import suppress
+
+from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import Json, contains, satisfies
 from ocpp_tx.testing.conformance.peer import Call
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
 
@@ -16,18 +19,30 @@ def message(text: str) -> Json:
 
 
 def enable_costs(t: StationTester) -> None:
+    features.need(t, "tariffs")
+    available = [f"TariffCostCtrlr.Available[{part}]" for part in ("Tariff", "Cost")]
+    # Available is optional, but a station with tariffs must have the fallback message.
+    if any(map(t.is_false, available)) or (
+        not t.is_true(available[0]) and t.value("TariffCostCtrlr.TariffFallbackMessage") is None
+    ):
+        features.refuted(t, "tariffs", by="has none in its device model")
     enabled = {"TariffCostCtrlr.Enabled[Tariff]": True, "TariffCostCtrlr.Enabled[Cost]": True}
     t.configure(enabled, if_possible=True)
 
 
 def check_displayed(t: StationTester, wanted: object) -> None:
-    showing = satisfies(f"a text with {wanted}", lambda text: str(wanted) in text)
-    t.check(t.observe("displayed"), contains(showing), "the display")
+    showing = satisfies(
+        f"a text with {wanted}",
+        lambda text: str(wanted).replace(",", ".") in text.replace(",", "."),
+    )
+    with suppress(Skipped):
+        t.check(t.observe("displayed"), contains(showing), "the display")
 
 
 def charge_with_tariff(t: StationTester) -> None:
     """Steps 1 to 5."""
     enable_costs(t)
+    features.need_tokens(t)
     t.configure(
         {
             "SampledDataCtrlr.TxUpdatedMeasurands": t.configured.measurands,

@@ -18,7 +18,7 @@ from ocpp_tx.testing.conformance.matching import (
     satisfies,
 )
 from ocpp_tx.testing.conformance.peer import Call
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.build import TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.conformance.station.variants import START_POINTS, except_for, station_case
@@ -56,6 +56,7 @@ def signing(public_key: str) -> StationBuild:
 
 def measurands(t: StationTester, name: str) -> list[str]:
     """Those that the variable lists. If it lists none, it is given the configured ones."""
+    features.need(t, "energy_meter")
     if not t.value(name):
         t.configure({name: t.configured.measurands})
     return [measurand.strip() for measurand in (t.value(name) or "").split(",")]
@@ -79,12 +80,7 @@ def long_enough(t: StationTester, interval: int) -> float:
 
 def events(t: StationTester) -> list[Call]:
     """Those of the configured EVSE's latest transaction, in their true order."""
-    of_transaction = {
-        call["seqNo"]: call
-        for call in t.calls
-        if call.action == "TransactionEvent"
-        and call["transactionInfo"]["transactionId"] == t.evse.transaction_id
-    }
+    of_transaction = t.events.get(t.evse.transaction_id or "", {})
     return [of_transaction[seq_no] for seq_no in sorted(of_transaction)]
 
 

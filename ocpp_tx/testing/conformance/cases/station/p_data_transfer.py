@@ -1,8 +1,10 @@
 """Block P, data transfer and customData."""
 
 from ocpp_tx.testing.conformance.matching import one_of, optional
+from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.build import StationBuild
-from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
+from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 VENDOR = "org.openchargealliance.octt"
@@ -61,4 +63,12 @@ def custom_data_in_charging_profile(t: StationTester) -> None:
         "chargingSchedule": [schedule],
     }
     request = {"evseId": t.evse.id, "chargingProfile": profile | CUSTOM}
-    t.call("SetChargingProfile", request, {"status": "Accepted"})
+    features.call(
+        t,
+        "smart_charging",
+        "SetChargingProfile",
+        request,
+        {"status": "Accepted"},
+        # The variable is required of a station with smart charging.
+        unless={"status": "Rejected"} if t.value("SmartChargingCtrlr.RateUnit") is None else None,
+    )

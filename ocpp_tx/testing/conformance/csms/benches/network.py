@@ -2,10 +2,8 @@
 
 import socket
 import ssl
-import time
 from base64 import b64encode
 from contextlib import ExitStack
-from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidMessage, InvalidStatus
@@ -14,42 +12,15 @@ from websockets.typing import Subprotocol
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped, Unreachable
 from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL, Handshake, Refused, TlsSession
-from ocpp_tx.testing.conformance.peer import Socket, SocketClosed
+from ocpp_tx.testing.conformance.peer import Socket
+from ocpp_tx.testing.conformance.real_time import RealTime, WebSocket
 
 # OpenSSL's reasons for not even sending a Client Hello.
 _NOT_OFFERED = {"NO_PROTOCOLS_AVAILABLE", "NO_CIPHERS_AVAILABLE"}
+_AT_ONCE_SECONDS = 5
 
 
-class _WebSocket:
-    def __init__(self, connection: ClientConnection, cleanup: ExitStack) -> None:
-        self._connection = connection
-        self._cleanup = cleanup
-
-    def send(self, text: str) -> None:
-        try:
-            self._connection.send(text)
-        except ConnectionClosed:
-            raise SocketClosed from None
-
-    def receive(self, timeout: float) -> str | None:
-        try:
-            frame = self._connection.recv(timeout)
-        except TimeoutError:
-            return None
-        except ConnectionClosed:
-            raise SocketClosed from None
-        if isinstance(frame, bytes):
-            raise Failed("received a binary frame, and OCPP-J is text (Part 4, 4.1)")
-        return frame
-
-    def close(self) -> None:
-        self._cleanup.close()
-
-    def now(self) -> float:
-        return time.monotonic()
-
-
-class Network:
+class Network(RealTime):
     """The part of a bench that reaches a backend at a URL, on real clocks.
 
     It connects to that host and to no other: no proxy, and no redirect.
@@ -100,7 +71,9 @@ class Network:
             if SUBPROTOCOL in handshake.subprotocols and connection.subprotocol != SUBPROTOCOL:
                 selected = connection.subprotocol or "none"
                 raise Failed(f"Sec-WebSocket-Protocol: expected {SUBPROTOCOL}, got {selected}")
-            return _WebSocket(connection, cleanup.pop_all())
+            if connection.subprotocol is None and self._closes_at_once(connection):  # Part 4, 3.2
+                raise Refused("the backend upgraded without a subprotocol, and closed")
+            return WebSocket(connection, cleanup.pop_all().close)
 
     def try_tls(self, context: ssl.SSLContext) -> TlsSession:
         try:
@@ -117,14 +90,14 @@ class Network:
         except OSError as error:
             raise _verdict(error) from None
 
-    def now(self) -> float:
-        return time.monotonic()
-
-    def wall(self) -> datetime:
-        return datetime.now(UTC)
-
-    def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
+    def _closes_at_once(self, connection: ClientConnection) -> bool:
+        try:
+            connection.recv(min(self._timeout, _AT_ONCE_SECONDS))
+        except ConnectionClosed:
+            return True
+        except TimeoutError:
+            pass
+        return False
 
     def _dial(self) -> socket.socket:
         try:

@@ -5,10 +5,10 @@ The hook runs in a thread while the tester answers the backend, so it may wait f
 
 import math
 import socket
-import threading
 from collections.abc import Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import Bench, Step
@@ -38,22 +38,18 @@ class _OutsideBench(Network):
         self.access = target.access
         self._hook = hook
         self._has_dialled = False
-        self._thread: threading.Thread | None = None
+        self._step: Future[object] | None = None
 
     def start(self, step: str, details: Json) -> Step:
-        outcome: Future[object] = Future()
-        # A daemon, so that an interrupt ends the program even while a prompt is open.
-        self._thread = threading.Thread(
-            target=self._take, args=(step, details, outcome), daemon=True
-        )
-        self._thread.start()
-        return outcome
+        self._step = self.in_background(partial(take_step, self._hook, step, details))
+        return self._step
 
     def wait_for_hook(self) -> None:
-        if self._thread is not None:
-            self._thread.join()
+        if self._step is not None:
+            wait([self._step])
 
     def _dial(self) -> socket.socket:
+        self.sleep(self.configured.reconnect_pause)
         if self._hook is not None and not self._has_dialled:
             self._has_dialled = True
             with suppress(Failed):
@@ -61,9 +57,3 @@ class _OutsideBench(Network):
             with suppress(Skipped):
                 self.start("start_backend", {"station_id": self.configured.station_id}).result()
         return super()._dial()
-
-    def _take(self, step: str, details: Json, outcome: Future[object]) -> None:
-        try:
-            outcome.set_result(take_step(self._hook, step, details))
-        except BaseException as ending:
-            outcome.set_exception(ending)

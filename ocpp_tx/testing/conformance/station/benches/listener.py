@@ -5,59 +5,29 @@ import math
 import queue
 import socket
 import threading
-import time
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from http import HTTPStatus
 from typing import Self
 
-from websockets.exceptions import ConnectionClosed
 from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 from websockets.typing import Subprotocol
 
-from ocpp_tx.testing.conformance.peer import Socket, SocketClosed
+from ocpp_tx.testing.conformance.peer import Socket
+from ocpp_tx.testing.conformance.real_time import RealTime, WebSocket
 from ocpp_tx.testing.conformance.station.bench import Attempt
 
 _QUIET = logging.Logger("conformance listener", logging.CRITICAL)  # Refusals are on purpose.
 
 
-class _Socket:
-    def __init__(self, connection: ServerConnection) -> None:
-        self._connection = connection
-        self.released = threading.Event()
-
-    def send(self, text: str) -> None:
-        try:
-            self._connection.send(text)
-        except ConnectionClosed:
-            raise SocketClosed from None
-
-    def receive(self, timeout: float) -> str | None:
-        try:
-            return self._connection.recv(timeout, decode=True)
-        except TimeoutError:
-            return None
-        except ConnectionClosed:
-            self.released.set()
-            raise SocketClosed from None
-
-    def close(self) -> None:
-        self._connection.close()
-        self.released.set()
-
-    def now(self) -> float:
-        return time.monotonic()
-
-
-class Listener:
+class Listener(RealTime):
     """Serves one station, at any path. Raises `OSError` if the address cannot be had."""
 
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
         self._attempts: list[Attempt] = []
         self._refused_until = -math.inf
-        self._accepted: queue.SimpleQueue[_Socket] = queue.SimpleQueue()
-        self._latest: _Socket | None = None
+        self._accepted: queue.SimpleQueue[Socket] = queue.SimpleQueue()
+        self._latest: Socket | None = None
         self._closing = False
         self._lock = threading.Lock()
         self._server = serve(
@@ -91,15 +61,6 @@ class Listener:
     def attempts(self) -> Sequence[Attempt]:
         return tuple(self._attempts)
 
-    def now(self) -> float:
-        return time.monotonic()
-
-    def wall(self) -> datetime:
-        return datetime.now(UTC)
-
-    def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
-
     def refuse_until(self, moment: float) -> None:
         self._refused_until = moment
 
@@ -130,7 +91,8 @@ class Listener:
         return None if attempt.accepted else connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "")
 
     def _hold(self, connection: ServerConnection) -> None:
-        accepted = _Socket(connection)
+        released = threading.Event()
+        accepted = WebSocket(connection, released.set)
         with self._lock:
             if self._closing:
                 return
@@ -138,4 +100,4 @@ class Listener:
         if earlier is not None:
             earlier.close()  # A station that lost power never closed it.
         self._accepted.put(accepted)
-        accepted.released.wait()
+        released.wait()

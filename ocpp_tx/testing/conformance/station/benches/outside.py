@@ -1,28 +1,39 @@
 """Someone else's station, which dials the tester and stays from one case to the next."""
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from concurrent.futures import wait
+from functools import partial
 from typing import Any
 
-from attrs import asdict
+from attrs import asdict, evolve
 
-from ocpp_tx.testing.conformance.case import Failed, Skipped, Unreachable
+from ocpp_tx.testing.conformance.case import (
+    Failed,
+    Inapplicable,
+    NotReady,
+    Skipped,
+    Unreachable,
+    preamble,
+)
 from ocpp_tx.testing.conformance.hooks import Hook, take_step
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Socket
 from ocpp_tx.testing.conformance.station import boot_states, states
 from ocpp_tx.testing.conformance.station.benches.listener import Listener
-from ocpp_tx.testing.conformance.station.build import StationBuild, Variant
+from ocpp_tx.testing.conformance.station.build import StationBuild, Unfit, Variant, layout
 from ocpp_tx.testing.conformance.station.configured import Configured
+from ocpp_tx.testing.conformance.station.features import FEATURES
 from ocpp_tx.testing.conformance.station.restoring import restore_preconditions
+from ocpp_tx.testing.conformance.station.survey import Survey, take_survey
 from ocpp_tx.testing.conformance.station.tester import StationTester
-from ocpp_tx.testing.conformance.station.variants import StationCase
+from ocpp_tx.testing.conformance.station.variants import CABLES, StationCase
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 PREPARE = "prepare"
 PREPARE_WORDING = "The next cases need a station that dials {url} and has: {summary}."
+
+_CABLE_WORDING = {"socket": "a socket", "fixed": "a fixed cable"}
+_UNSEEN = ("locked_until_authorized", "master_pass_ui")
+"""The features of a build, beside its cable, that only the operator can vouch for."""
 
 
 class OutsideBench(Listener):
@@ -30,44 +41,46 @@ class OutsideBench(Listener):
 
     def __init__(self, host: str, port: int, *, hook: Hook | None, configured: Configured) -> None:
         super().__init__(host, port)
-        self._configured = configured
-        self._hook = hook
-        self._socket: Socket | None = None
-        self._tester: StationTester | None = None
+        self._configured, self._hook = configured, hook
+        self._survey: Survey | None = None
+        self._provided: StationBuild | None = None
+        """What the operator last agreed to."""
         self._taken: list[tuple[str, Json]] = []
         self._unreachable = False
-        self._points = ["", ""]
+        self._tester = self._new_tester(self._plain_build())
 
-    def run(
+    @property
+    def points(self) -> Mapping[str, str]:
+        """The station's own `start` and `stop` points, once they are known."""
+        return {field: p.value for field, p in self._survey.points.items()} if self._survey else {}
+
+    def play(
         self, case: StationCase, variant: Variant, transcript_sink: Callable[[Transcript], None]
-    ) -> None:
-        """Returns if the case passes, and raises `Failed` or `Skipped` if not."""
+    ) -> list[str]:
+        """Returns the warnings if the case passes, and raises `Failed` or `Skipped` if not."""
         if case.needs.bench is not None:
-            raise Skipped(
-                "the case brings its own server and certificates, which this station lacks"
+            raise Inapplicable(
+                "the case needs TLS with its own certificates, and --listen has none"
             )
-        build = case.needs.build_for(variant, self._configured)
-        t = self._tester = StationTester(
-            self, build=build, variant=variant, configured=self._configured
-        )
+        with preamble():
+            self._carry_on_with(self._new_tester(self._plain_build()))
+            t = self._prepare(case, variant)
         t.original_values, self._taken = {}, []
-        if self._socket is not None:
-            t.attach(self._socket)
         try:
-            self._prepare(t)
-            self._play(case, t, transcript_sink)
-        finally:
-            if not t.connected:
-                self._socket = None
-
-    def variants_as_it_is(self, case: StationCase) -> list[Variant]:
-        """Those that leave the station's start and stop points alone, once they are known."""
-        start, stop = (points.replace(" ", "") for points in self._points)
-        return case.needs.variants_with(start=start, stop=stop)
-
-    def accept(self, timeout: float) -> Socket | None:
-        self._socket = super().accept(timeout)
-        return self._socket
+            with preamble():
+                if case.needs.prepared:
+                    states.general_preconditions(t)
+                else:
+                    boot_states.power_cycle(t)
+            case.script(t)
+            t.finish()
+        except Exception as ending:
+            transcript_sink(t.transcript.copy())
+            for warning in restore_preconditions(t, self._taken):
+                ending.add_note(warning)
+            raise
+        transcript_sink(t.transcript.copy())
+        return restore_preconditions(t, self._taken)
 
     def act(self, action: str, details: Json) -> None:
         self._ask(action, details)
@@ -79,20 +92,108 @@ class OutsideBench(Listener):
             raise Skipped(f"the operator gave no answer to {observation}")
         return answer
 
-    def _prepare(self, t: StationTester) -> None:
-        if self._hook is not None:
-            build = asdict(t.build)
-            self._ask(PREPARE, {"url": self.url, "summary": _summary(t.build), "build": build})
-        elif t.build != StationBuild():
-            raise Skipped(f"no operator can confirm that the station has: {_summary(t.build)}")
+    def _prepare(self, case: StationCase, variant: Variant) -> StationTester:
+        """A tester for the station as it is. What passes before that is no part of the case."""
+        t, before = self._tester, self._provided
+        _check_cable(variant, self._configured.cable)
+        self._provided = self._provide(case.needs.build_for(variant, self._configured), variant)
         t.wait(t.configured.pause)
         if not t.connected:
             self._reach(t)
+        booted = any(call.action == "BootNotification" for call in t.calls)
+        if self._survey is None or (booted and self._provided != before):
+            self._survey = take_survey(t)
+        survey = self._survey
+        cable = self._cable(survey)
+        _check_cable(variant, cable)
+        survey.check(variant, case.needs.variants)
         t.outcome(t.send("ClearCache", {}))
-        self._points = [t.value(f"TxCtrlr.Tx{end}Point") or "" for end in ("Start", "Stop")]
         t.forget()
-        t.calls.clear()
-        t.statuses = dict.fromkeys(t.build.connectors, "Available") | t.statuses
+
+        password = self._configured.password or self._password_in_use()
+        build = StationBuild(
+            evses=survey.evses or t.build.evses,
+            fixed_cable=cable == "fixed",
+            security_profile=1 if password or survey.claims_password else 0,
+            password=password,
+        )
+        if (t.evse.id, t.evse.connector_id) not in build.connectors:
+            raise Inapplicable(
+                f"the station has no EVSE {t.evse.id} connector {t.evse.connector_id}"
+            )
+        prepared = self._carry_on_with(self._new_tester(build, variant))
+        prepared.statuses = dict.fromkeys(build.connectors, "Available") | t.statuses
+        return prepared
+
+    def _provide(self, wish: StationBuild, variant: Variant) -> StationBuild | None:
+        """Ask for the station that shows most, and failing that for one that will do."""
+        if self._hook is None:
+            return None
+        told = self._configured.declared
+        wish = evolve(
+            wish,
+            locked_until_authorized=told.get(
+                "locked_until_authorized", wish.locked_until_authorized
+            ),
+            master_pass_ui=told.get("master_pass_ui", wish.master_pass_ui),
+            parking_sensor=told.get("parking_sensor", wish.parking_sensor),
+        )
+        least = evolve(
+            self._plain_build(),
+            locked_until_authorized=wish.locked_until_authorized,
+            master_pass_ui=wish.master_pass_ui,
+            parking_sensor=wish.parking_sensor,
+        )
+        known = evolve(least, evses=self._survey.evses or least.evses) if self._survey else least
+        cable = variant.cable or self._configured.cable
+        in_place = self._provided is not None and self._provided.fixed_cable
+        refusals: dict[str, Skipped] = {}
+        for each in [cable] if cable else CABLES[::-1] if in_place else CABLES:
+            for build in dict.fromkeys((wish, least, known)):
+                build = evolve(build, fixed_cable=each == "fixed")
+                summary = _summary(build)
+                try:
+                    self._ask(
+                        PREPARE, {"url": self.url, "summary": summary, "build": asdict(build)}
+                    )
+                except Skipped as refusal:
+                    refusals[summary] = refusal
+                else:
+                    return build
+        summary, refusal_text = next(iter(refusals.items()))
+        raise Unfit(f"the case needs a station that has {summary} ({refusal_text})", "cable")
+
+    def _cable(self, survey: Survey) -> str:
+        if self._configured.cable:
+            return self._configured.cable
+        if survey.has_socket:
+            return "socket"
+        if self._provided is not None:
+            return "fixed" if self._provided.fixed_cable else "socket"
+        return "fixed" if survey.connector_type.startswith("c") else "socket"
+
+    def _password_in_use(self) -> str:
+        latest = next(attempt for attempt in reversed(self.attempts) if attempt.accepted)
+        return (latest.credentials or ("", ""))[1]
+
+    def _plain_build(self) -> StationBuild:
+        c = self._configured
+        return StationBuild(evses=layout(c.connectors or [c.connector_id] * c.evse_id))
+
+    def _new_tester(self, build: StationBuild, variant: Variant | None = None) -> StationTester:
+        survey = self._survey
+        return StationTester(
+            self,
+            build=build,
+            variant=variant or Variant(),
+            configured=self._configured.allowing_for(survey.latency if survey else 0),
+            features={**(survey.features if survey else {}), **self._configured.declared},
+        )
+
+    def _carry_on_with(self, t: StationTester) -> StationTester:
+        t.take_over(self._tester)
+        self._tester = t
+        return t
 
     def _reach(self, t: StationTester) -> None:
         """Take a new connection, and answer whatever the station has to say first."""
@@ -102,64 +203,33 @@ class OutsideBench(Listener):
         )
         self._unreachable = socket is None  # Wait in full only once, not once for each case.
         if socket is None:
-            raise Unreachable(f"no station connected to {self.url} with subprotocol ocpp2.0.1")
+            lost = Unreachable if self._survey is None else NotReady
+            raise lost(f"no station connected to {self.url} with subprotocol ocpp2.0.1")
         t.attach(socket)
         deadline = t.now() + t.configured.connect_timeout
         while t.now() < deadline and t.take(lambda _: True, timeout=min(t.configured.silence, 5)):
             pass
 
-    def _play(
-        self, case: StationCase, t: StationTester, transcript_sink: Callable[[Transcript], None]
-    ) -> None:
-        try:
-            if case.needs.prepared:
-                states.general_preconditions(t)
-            else:
-                boot_states.power_cycle(t)
-            case.script(t)
-            t.finish()
-        except Exception:
-            transcript_sink(t.transcript.copy())
-            with suppress(Failed, Skipped):
-                restore_preconditions(t, self._taken)
-            raise
-        transcript_sink(t.transcript.copy())
-        try:
-            restore_preconditions(t, self._taken)
-        except (Failed, Skipped) as trouble:
-            raise Failed(
-                f"the steps passed, but the station did not return to idle: {trouble}"
-            ) from None
-
     def _ask(self, step: str, details: Json) -> object:
-        """An operator may take minutes, and the station must be answered meanwhile."""
-        t = self._tester
-        assert t is not None
-        answer: Future[object] = Future()
-
-        def ask() -> None:
-            try:
-                answer.set_result(take_step(self._hook, step, details))
-            except BaseException as error:
-                answer.set_exception(error)
-
-        thread = threading.Thread(target=ask, daemon=True)
-        thread.start()
+        answer = self.in_background(partial(take_step, self._hook, step, details))
         try:
             while not answer.done():
-                t.wait(0.01)
+                self._tester.wait(0.01)
         except Failed:
-            thread.join()
+            wait([answer])
             raise
         return answer.result()
 
 
+def _check_cable(variant: Variant, cable: str) -> None:
+    if variant.cable and cable and variant.cable != cable:
+        wanted, found = _CABLE_WORDING[variant.cable], _CABLE_WORDING[cable]
+        raise Unfit(
+            f"the case needs a station that has {wanted}, and this one has {found}", "cable"
+        )
+
+
 def _summary(build: StationBuild) -> str:
-    """The cable, and whatever else sets this build apart from the plainest."""
-    plain = asdict(StationBuild(fixed_cable=build.fixed_cable))
-    special = [
-        f"{name}={value}"
-        for name, value in asdict(build).items()
-        if value != plain[name] and name != "password"
-    ]
-    return ", ".join(["a fixed cable" if build.fixed_cable else "a socket", *special])
+    """What the tester cannot find out by itself."""
+    special = [FEATURES[name] for name in _UNSEEN if getattr(build, name)]
+    return " and ".join([_CABLE_WORDING["fixed" if build.fixed_cable else "socket"], *special])

@@ -1,13 +1,13 @@
 """A00 and A01: HTTP Basic authentication, and changing its password."""
 
-from base64 import b64decode
 from urllib.parse import unquote, urlsplit
 
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import one_of
 from ocpp_tx.testing.conformance.station import boot_states
 from ocpp_tx.testing.conformance.station.bench import Attempt
-from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
+from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 NEW_PASSWORD = "New:password=with*symbols@2.0.1"
@@ -15,7 +15,7 @@ NEW_PASSWORD = "New:password=with*symbols@2.0.1"
 
 def needs_basic_authentication(t: StationTester) -> None:
     if t.build.security_profile not in (1, 2):
-        raise Skipped("the station uses neither security profile 1 nor 2")
+        raise Skipped("the case needs security profile 1 or 2, and the station sends no password")
 
 
 def latest_connection(t: StationTester) -> Attempt:
@@ -24,13 +24,9 @@ def latest_connection(t: StationTester) -> Attempt:
 
 def check_credentials(t: StationTester, attempt: Attempt, password: str) -> None:
     """No failure quotes the header, which holds a password."""
-    scheme, _, encoded = (attempt.authorization or "").partition(" ")
-    if scheme.lower() != "basic":
-        t.fail("expected an Authorization header of the Basic scheme")
-    try:
-        username, _, sent = b64decode(encoded, validate=True).decode().partition(":")
-    except ValueError:
-        t.fail("the credentials must be UTF-8 in base64")
+    if attempt.credentials is None:
+        t.fail("expected an Authorization header of the Basic scheme, with UTF-8 in base64")
+    username, sent = attempt.credentials
     if username != unquote(urlsplit(attempt.path).path.rpartition("/")[2]):
         t.fail("the username must be the identity at the end of the URL")
     if not 16 <= len(sent) <= 64:  # Errata 2.1 allows any character, and more than 40 of them.
@@ -71,6 +67,8 @@ def valid_credentials(t: StationTester) -> None:
 @station_case("TC_A_09_CS", "A new password is accepted", covers="A01.FR.01", transaction=False)
 def password_accepted(t: StationTester) -> None:
     needs_basic_authentication(t)
+    if len(t.build.password) < 16:
+        raise Skipped("the station's password is too short to be put back after the change")
     change_password(t, NEW_PASSWORD)
     # Nobody can read this variable, so nothing but this case can restore it.
     change_password(t, t.build.password)

@@ -1,9 +1,10 @@
 """B01 to B03: a cold boot that the backend accepts, defers or rejects."""
 
+from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.inventory import base_report
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.variables import OFFLINE_THRESHOLD
 from ocpp_tx.testing.conformance.matching import PRESENT, Json, one_of
-from ocpp_tx.testing.conformance.peer import Call, Error
+from ocpp_tx.testing.conformance.peer import Call, Error, fresh_number
 from ocpp_tx.testing.conformance.station import boot_states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS
 from ocpp_tx.testing.conformance.station.tester import StationTester
@@ -18,7 +19,13 @@ def boot_answered_with(t: StationTester, status: str) -> Call:
         return t.usual_answer(call) | {"status": status}
 
     t.forget()
-    boot_states.power_cycle(t)
+    try:
+        boot_states.power_cycle(t)
+    except Skipped:
+        if not t.connected:
+            raise
+        boot_states.booting(t)  # The tables ask only for a reboot.
+    t.reports.clear()
     t.answers["BootNotification"] = answer
     t.connect()
     return t.expect("BootNotification")
@@ -71,7 +78,7 @@ def boot_pending(t: StationTester) -> None:
         {"getVariableResult[0].attributeStatus": "Accepted"},
     )
     base_report(t, "FullInventory")  # 7 to 10
-    start = {"idToken": t.configured.valid_token.json, "remoteStartId": 1}
+    start = {"idToken": t.configured.valid_token.json, "remoteStartId": fresh_number()}
     t.call("RequestStartTransaction", start, {"status": "Rejected"})  # 11, 12
     t.expect_none("BootNotification", seconds=t.configured.pause)  # B02.FR.04
     trigger = t.call(  # 13, 14

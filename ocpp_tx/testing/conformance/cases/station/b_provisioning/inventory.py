@@ -14,7 +14,10 @@ from ocpp_tx.testing.conformance.matching import (
     optional,
     satisfies,
 )
+from ocpp_tx.testing.conformance.peer import fresh_number
+from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import members
 
 LIST_TYPES = ("OptionList", "SequenceList", "MemberList")
 
@@ -86,10 +89,6 @@ def label(name: str, place: Place) -> str:
     return name + "".join(tiers)
 
 
-def members(text: str) -> list[str]:
-    return [member.strip() for member in text.split(",") if member.strip()]
-
-
 def find(report: Iterable[Reported], name: str, place: Place = ()) -> Reported | None:
     """Names compare in either case."""
     same = (each for each in report if each.name.lower() == name.lower() and each.place == place)
@@ -97,17 +96,22 @@ def find(report: Iterable[Reported], name: str, place: Place = ()) -> Reported |
 
 
 def base_report(t: StationTester, base: str) -> list[Reported]:
-    return _report(t, "GetBaseReport", {"reportBase": base})
+    optional_base = "summary_inventory" if base == "SummaryInventory" else None  # B07.FR.12
+    return _report(t, "GetBaseReport", {"reportBase": base}, optional_base)
 
 
 def custom_report(t: StationTester, request: Json) -> list[Reported]:
-    return _report(t, "GetReport", request)
+    return _report(t, "GetReport", request, "custom_reports")
 
 
-def _report(t: StationTester, action: str, request: Json) -> list[Reported]:
-    request_id, asked_at = len(t.transcript.entries), t.wall()
+def _report(t: StationTester, action: str, request: Json, feature: str | None) -> list[Reported]:
+    request_id, asked_at = fresh_number(), t.wall()
+    request = {"requestId": request_id} | request
     accepted = {"status": "Accepted", "statusInfo": optional({"reasonCode": "NoError"})}
-    t.call(action, {"requestId": request_id} | request, accepted)
+    if feature is None:
+        t.call(action, request, accepted)
+    else:
+        features.call(t, feature, action, request, accepted, unless={"status": "NotSupported"})
 
     def is_recent(text: str) -> bool:
         moment = datetime.fromisoformat(text)

@@ -77,12 +77,10 @@ def reconnect_with_back_off(t: StationTester) -> None:
             "OCPPCommCtrlr.RetryBackOffWaitMinimum": minimum,
         }
     )
-    closed_at = t.now()
-    t.go_offline()  # 1
+    closed_at = t.go_offline()  # 1
     check_waited(t, t.connect().at - closed_at, minimum)  # 2, 3
     t.forget()
-    closed_at = t.now()
-    t.go_offline()  # 4
+    closed_at = t.go_offline()  # 4
     refused = refused_attempt(t)  # 5, 6
     check_waited(t, refused.at - closed_at, minimum)
     t.check_duration(refused.at - closed_at, minimum, "the wait after a successful connection")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.inventory import (
     LIST_TYPES,
     Place,
@@ -11,7 +10,6 @@ from ocpp_tx.testing.conformance.cases.station.b_provisioning.inventory import (
     custom_report,
     find,
     label,
-    members,
 )
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.required_variables import (
     Required,
@@ -22,9 +20,12 @@ from ocpp_tx.testing.conformance.cases.station.b_provisioning.variables import (
     get_variables,
     without_value,
 )
-from ocpp_tx.testing.conformance.matching import PRESENT, Json, one_of, optional
+from ocpp_tx.testing.conformance.matching import PRESENT, Json, matches, one_of, optional
+from ocpp_tx.testing.conformance.peer import fresh_number
+from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS, StationBuild
-from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
+from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import members, variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 STATE_OF_EVSE_1 = {
@@ -61,12 +62,12 @@ def check_state_of_evse_1(t: StationTester, report: list[Reported]) -> None:
     t.check(state.attributes, only_actual, f"the attributes of {state}")
 
 
-def expect_no_report(
-    t: StationTester, action: str, request: Json, status: str, *reasons: str
-) -> None:
-    refusal = {"status": status, "statusInfo": optional({"reasonCode": one_of(*reasons)})}
-    t.call(action, {"requestId": len(t.transcript.entries)} | request, refusal)
-    t.expect_none("NotifyReport")
+def refusal(status: str, *reasons: str) -> Json:
+    return {"status": status, "statusInfo": optional({"reasonCode": one_of(*reasons)})}
+
+
+def with_id(request: Json) -> Json:
+    return {"requestId": fresh_number()} | request
 
 
 @station_case(
@@ -128,8 +129,16 @@ def summary_inventory(t: StationTester) -> None:
     build=StationBuild(unsupported=("SummaryInventory",)),
 )
 def unsupported_base(t: StationTester) -> None:
-    request = {"reportBase": "SummaryInventory"}
-    expect_no_report(t, "GetBaseReport", request, "NotSupported", "UnsupportedParam")
+    features.call(
+        t,
+        "summary_inventory",
+        "GetBaseReport",
+        with_id({"reportBase": "SummaryInventory"}),
+        refusal("NotSupported", "UnsupportedParam"),
+        unless={"status": "Accepted"},
+        present=False,
+    )
+    t.expect_none("NotifyReport")
 
 
 @station_case(
@@ -218,7 +227,8 @@ def report_by_criterion_and_variable(t: StationTester) -> None:
     request = {"componentCriteria": ["Available"], "componentVariable": [STATE_OF_EVSE_1]}
     check_state_of_evse_1(t, custom_report(t, request))  # 1 to 4
     request["componentCriteria"] = ["Problem"]
-    expect_no_report(t, "GetReport", request, "EmptyResultSet", "NotFound")  # 5, 6
+    t.call("GetReport", with_id(request), refusal("EmptyResultSet", "NotFound"))  # 5, 6
+    t.expect_none("NotifyReport")
 
 
 @station_case(
@@ -229,11 +239,18 @@ def report_by_criterion_and_variable(t: StationTester) -> None:
     build=StationBuild(unsupported=("Active",)),
 )
 def unsupported_criterion(t: StationTester) -> None:
-    lacking = [name for name in ("Active", "Enabled", "Problem") if name in t.build.unsupported]
-    if not lacking:
-        raise Skipped("the station supports every component criterion")
-    request = {"componentCriteria": ["Available", lacking[0]]}
-    expect_no_report(t, "GetReport", request, "NotSupported", "UnsupportedParam", "InvalidValue")
+    features.need(t, "every_report_criterion", False)
+    others = ["Active", "Enabled", "Problem"]
+    for criterion in [name for name in others if name in t.build.unsupported] or others:
+        request = with_id({"componentCriteria": ["Available", criterion]})
+        call = features.call(t, "custom_reports", "GetReport", request, None)
+        if not matches({"status": one_of("Accepted", "EmptyResultSet")}, call.reply):
+            break
+        t.forget()
+    else:
+        features.refuted(t, "every_report_criterion", False, by="supports them all")
+    t.result(call, refusal("NotSupported", "UnsupportedParam", "InvalidValue"))
+    t.expect_none("NotifyReport")
 
 
 @station_case(

@@ -2,9 +2,9 @@
 
 from attrs import evolve
 
-from ocpp_tx.testing.conformance.case import Skipped
-from ocpp_tx.testing.conformance.matching import ABSENT, Json
-from ocpp_tx.testing.conformance.station import boot_states, states
+from ocpp_tx.testing.conformance.case import Inapplicable, Skipped
+from ocpp_tx.testing.conformance.matching import ABSENT, Json, one_of
+from ocpp_tx.testing.conformance.station import boot_states, features, states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS, TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.evse import Evse
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
@@ -20,8 +20,22 @@ ENDED_BY_RESET: Json = {
 }
 
 
-def reset(t: StationTester, kind: str, status: str, evse: Evse | None = None) -> None:
-    t.call("Reset", {"type": kind} | ({"evseId": evse.id} if evse else {}), {"status": status})
+def reset(t: StationTester, kind: str, status: str) -> None:
+    t.call("Reset", {"type": kind}, {"status": status})
+
+
+def reset_evse(t: StationTester, kind: str, status: str) -> None:
+    """Rejected is what tells a station that cannot from one that can (B11.FR.09)."""
+    able = status != "Rejected"
+    features.call(
+        t,
+        "evse_reset",
+        "Reset",
+        {"type": kind, "evseId": t.evse.id},
+        {"status": status},
+        unless={"status": "Rejected" if able else one_of("Accepted", "Scheduled")},
+        present=able,
+    )
 
 
 def stop_until_ended(t: StationTester, on: Evse) -> None:
@@ -41,12 +55,18 @@ def rebooted(t: StationTester, reason: str) -> None:
     boot_states.booted(t, by=None, boot={"reason": reason}, statuses=occupied)
 
 
-def evse_resets(t: StationTester) -> int:
-    return int(t.observe("evse_resets"))
+def evse_resets(t: StationTester) -> int | None:
+    """The tables do not look at the reset itself, so a bench need not be able to count them."""
+    try:
+        return int(t.observe("evse_resets"))
+    except Skipped:
+        return None
 
 
-def check_evse_resets(t: StationTester, expected: int) -> None:
-    t.check(evse_resets(t), expected, "the number of resets of the EVSE")
+def check_evse_resets(t: StationTester, before: int | None, more: int) -> None:
+    after = evse_resets(t)
+    if before is not None and after is not None:
+        t.check(after, before + more, "the number of resets of the EVSE")
     if not t.connected:
         t.fail("the station closed the connection, though it was not to reboot")
     t.expect_none("BootNotification", seconds=0)
@@ -112,7 +132,7 @@ def unavailable_outlasts_reset(t: StationTester) -> None:
     build=SEVERAL_CONNECTORS,
 )
 def reserved_outlasts_reset(t: StationTester) -> None:
-    t.configure({"ReservationCtrlr.Enabled": True}, if_possible=True)
+    features.enable(t, "ReservationCtrlr")
     states.reserved(t)
     reset(t, "Immediate", "Accepted")  # 1, 2, with errata 6.2.16
     # The table names one connector, but state Reserved holds all those of the EVSE.
@@ -128,7 +148,7 @@ def reserved_outlasts_reset(t: StationTester) -> None:
 )
 def on_idle_during_two_transactions(t: StationTester) -> None:
     if len(t.evses) < 2:
-        raise Skipped("the station has only one EVSE")
+        raise Inapplicable("the case needs a station with more than one EVSE")
     first, second = t.evses[:2]
     for evse, token in (first, t.configured.valid_token), (second, t.configured.valid_token2):
         states.authorized(t, evse, token=token)
@@ -149,8 +169,8 @@ def on_idle_during_two_transactions(t: StationTester) -> None:
 )
 def evse_while_idle(t: StationTester) -> None:
     before = evse_resets(t)
-    reset(t, "OnIdle", "Accepted", t.evse)
-    check_evse_resets(t, before + 1)
+    reset_evse(t, "OnIdle", "Accepted")
+    check_evse_resets(t, before, 1)
 
 
 @station_case(
@@ -160,12 +180,13 @@ def evse_while_idle(t: StationTester) -> None:
     build=RESETTABLE_EVSES,
 )
 def evse_on_idle_during_transaction(t: StationTester) -> None:
+    features.need(t, "evse_reset")
     states.energy_transfer_started(t)
     before = evse_resets(t)
-    reset(t, "OnIdle", "Scheduled", t.evse)  # 1, 2
-    check_evse_resets(t, before)
+    reset_evse(t, "OnIdle", "Scheduled")  # 1, 2
+    check_evse_resets(t, before, 0)
     states.parking_bay_unoccupied(t)  # 3 to 6
-    check_evse_resets(t, before + 1)
+    check_evse_resets(t, before, 1)
 
 
 @station_case(
@@ -175,11 +196,12 @@ def evse_on_idle_during_transaction(t: StationTester) -> None:
     build=RESETTABLE_EVSES,
 )
 def evse_immediate_during_transaction(t: StationTester) -> None:
+    features.need(t, "evse_reset")
     states.energy_transfer_started(t)
     before = evse_resets(t)
-    reset(t, "Immediate", "Accepted", t.evse)  # 1, 2
+    reset_evse(t, "Immediate", "Accepted")  # 1, 2
     t.expect_event(ENDED_BY_RESET)  # 3, 4
-    check_evse_resets(t, before + 1)
+    check_evse_resets(t, before, 1)
 
 
 @station_case(
@@ -189,12 +211,13 @@ def evse_immediate_during_transaction(t: StationTester) -> None:
     transaction=False,
 )
 def evse_unsupported(t: StationTester) -> None:
-    reset(t, "OnIdle", "Rejected", t.evse)
+    reset_evse(t, "OnIdle", "Rejected")
 
 
 @station_case(
     "TC_B_29_CS", "Reset of an EVSE: not supported, during a transaction", covers="B12.FR.09"
 )
 def evse_unsupported_during_transaction(t: StationTester) -> None:
+    features.need(t, "evse_reset", False)
     states.energy_transfer_started(t)
-    reset(t, "OnIdle", "Rejected", t.evse)
+    reset_evse(t, "OnIdle", "Rejected")

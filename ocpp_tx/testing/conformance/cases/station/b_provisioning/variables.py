@@ -4,7 +4,8 @@ from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.inventory import base_report, find
 from ocpp_tx.testing.conformance.matching import ABSENT, Json, contains, optional
 from ocpp_tx.testing.conformance.station.build import StationBuild
-from ocpp_tx.testing.conformance.station.tester import StationTester, variable_json
+from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import variable_json
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 OFFLINE_THRESHOLD = variable_json("OCPPCommCtrlr.OfflineThreshold")

@@ -1,5 +1,6 @@
 """C10 to C12: the authorization cache of a station that is online."""
 
+from ocpp_tx.testing.conformance.case import Failed
 from ocpp_tx.testing.conformance.cases.station.c_authorization.steps import (
     CACHE,
     charges,
@@ -78,9 +79,15 @@ def accepted_before_plug_in(t: StationTester) -> None:
 
 @station_case("TC_C_32_CS", "The cache survives a reboot", covers="C10.FR.02")
 def survives_reboot(t: StationTester) -> None:
+    features.need(t, "persistent_cache")
     _cached(t)
     boot_states.booted(t)  # 1
-    starts_without_asking(t)  # 2 to 5
+    try:
+        starts_without_asking(t)  # 2 to 5
+    except Failed:
+        if t.holds("Authorize"):
+            features.refuted(t, "persistent_cache", by="asks about the token after a reboot")
+        raise
 
 
 @station_case("TC_C_33_CS", "An AuthorizeResponse fills the cache", covers="C10.FR.04")
@@ -126,7 +133,7 @@ def updated_by_event_response(t: StationTester) -> None:
 def not_pre_authorized(t: StationTester) -> None:
     token = t.configured.valid_token
     pre_authorize_from(t, CACHE)
-    t.configure({"AuthCacheCtrlr.Enabled": True, "AuthCtrlr.LocalPreAuthorize": False})
+    t.configure({"AuthCtrlr.LocalPreAuthorize": False})
     memory_states.id_token_cached(t)
     t.judge(token, "Invalid")
     refused_by_backend(t, token)  # 1, 2
@@ -149,6 +156,7 @@ def cleared(t: StationTester) -> None:
 )
 def clearing_rejected(t: StationTester) -> None:
     features.enable(t, CACHE)
+    features.need_tokens(t)
     if t.remote:  # Errata 6.2.22
         t.configure({"AuthCtrlr.AuthorizeRemoteStart": True})
     memory_states.id_token_cached(t)
@@ -163,6 +171,7 @@ def clearing_rejected(t: StationTester) -> None:
     scenario="local",
 )
 def lifetime(t: StationTester) -> None:
+    features.enable(t, CACHE)
     t.configure({"AuthCacheCtrlr.LifeTime": t.configured.transaction_duration})
     _cached(t)
     states.ev_connected_pre_session(t)

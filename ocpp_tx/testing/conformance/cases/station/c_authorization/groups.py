@@ -8,7 +8,7 @@ from ocpp_tx.testing.conformance.cases.station.c_authorization.steps import (
     starts_without_asking,
     stopped_by_exactly,
 )
-from ocpp_tx.testing.conformance.station import memory_states, states
+from ocpp_tx.testing.conformance.station import features, memory_states, states
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -17,6 +17,7 @@ from ocpp_tx.testing.conformance.station.variants import station_case
 
 
 def _grouped_with_valid_token(t: StationTester, other: Token, status: str) -> Token:
+    features.need_tokens(t)
     t.judge(t.configured.valid_token, "Accepted", group=t.configured.group)
     t.judge(other, status, group=t.configured.group)
     return other

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.cases.station.c_authorization.steps import (
     CACHE,
     events_since,
@@ -10,7 +11,7 @@ from ocpp_tx.testing.conformance.cases.station.c_authorization.steps import (
     stopped_by_exactly,
 )
 from ocpp_tx.testing.conformance.matching import matches
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.build import TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.evse import Evse
@@ -21,6 +22,7 @@ _WITH_SCREEN = StationBuild(evses=TWO_EVSES, master_pass_ui=True)
 
 
 def _configure(t: StationTester) -> None:
+    features.need_tokens(t)
     t.configure({"AuthCtrlr.MasterPassGroupId": t.configured.master_pass_group.value})
 
 
@@ -31,8 +33,26 @@ def _master_pass_checked(t: StationTester) -> None:
 
 
 def _select(t: StationTester, evses: Sequence[Evse]) -> None:
-    t.expect_none("TransactionEvent", seconds=t.configured.pause)
+    t.wait(t.configured.pause)
+    if _is_stopping(t):
+        features.refuted(t, "master_pass_ui", by="stops without a choice")
+    t.expect_none("TransactionEvent", seconds=0)
     t.act("select_transactions", evses=[evse.id for evse in evses])
+
+
+def _is_stopping(t: StationTester) -> bool:
+    return any(matches({"triggerReason": "StopAuthorized"}, call.payload) for call in t.inbox)
+
+
+def _needed_a_screen(t: StationTester, evses: Sequence[Evse]) -> bool:
+    """A station that stops nothing may be waiting for a choice, unless it has no screen."""
+    if not t.features.get("master_pass_ui", True) or t.wait_until(lambda: _is_stopping(t)):
+        return False
+    try:
+        t.act("select_transactions", evses=[evse.id for evse in evses])
+    except Skipped:
+        return False
+    return t.wait_until(lambda: _is_stopping(t))
 
 
 def _stopped(t: StationTester, evses: Sequence[Evse]) -> None:
@@ -69,6 +89,7 @@ def cached(t: StationTester) -> None:
     _master_pass_checked(t)
     states.energy_transfer_started(t)
     t.present(token)
+    _needed_a_screen(t, [t.evse])
     states.expect_stop(t, t.evse, stopped_by_exactly(token), reason="MasterPass")  # 1, 2
     t.expect_none("Authorize", seconds=0)
     states.parking_bay_unoccupied(t)  # 3 to 5
@@ -98,6 +119,7 @@ def starts_nothing(t: StationTester) -> None:
     build=_WITH_SCREEN,
 )
 def all_selected(t: StationTester) -> None:
+    features.need(t, "master_pass_ui")
     _configure(t)
     states.energy_transfer_started_everywhere(t)
     _master_pass_checked(t)  # 1, 2
@@ -113,6 +135,7 @@ def all_selected(t: StationTester) -> None:
 )
 def one_selected(t: StationTester) -> None:
     first, *others = t.evses
+    features.need(t, "master_pass_ui")
     _configure(t)
     states.energy_transfer_started_everywhere(t)
     _master_pass_checked(t)  # 1, 2
@@ -130,7 +153,10 @@ def one_selected(t: StationTester) -> None:
     build=StationBuild(evses=TWO_EVSES),
 )
 def without_screen(t: StationTester) -> None:
+    features.need(t, "master_pass_ui", False)
     _configure(t)
     states.energy_transfer_started_everywhere(t)
     _master_pass_checked(t)  # 1, 2
+    if _needed_a_screen(t, t.evses):
+        features.refuted(t, "master_pass_ui", False, by="waits for a choice")
     _stopped(t, t.evses)  # 3 to 7

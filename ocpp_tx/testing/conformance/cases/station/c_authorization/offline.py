@@ -163,7 +163,7 @@ def deauthorized(t: StationTester) -> None:
 )
 def suspended(t: StationTester) -> None:
     t.configure({_STOP_ON_INVALID: False})
-    t.configure({_ALLOW_UNKNOWN: True, _MAX_ENERGY: 0}, if_possible=True)
+    t.configure({_ALLOW_UNKNOWN: True, _AUTHORIZE_OFFLINE: True, _MAX_ENERGY: 0}, if_possible=True)
     _known_locally(t)
     has_own_event = t.evse.running or t.starts_on("Authorized") or states.starts_on_power_path(t)
     events = _refused_after_outage(t, seconds=5)  # 1 to 4
@@ -268,6 +268,7 @@ def list_outranks_cache(t: StationTester) -> None:
 )
 def unknown(t: StationTester) -> None:
     """As amended by errata 6.2.34."""
+    features.need_tokens(t)
     token = t.configured.valid_token
     t.configure({_ALLOW_UNKNOWN: True, _AUTHORIZE_OFFLINE: True, _STOP_ON_INVALID: False})
     wanted = {"LocalAuthListCtrlr.Enabled": True, "AuthCtrlr.LocalPreAuthorize": True}

@@ -1,7 +1,7 @@
 """C01: the backend decides about a token that the station does not know."""
 
 from ocpp_tx.testing.conformance.matching import PRESENT, one_of
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.build import StationBuild
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.tester import StationTester
@@ -11,6 +11,8 @@ _COVERS = "C01.FR.01 C01.FR.02"
 
 
 def _refused(t: StationTester, token: Token, status: str, *, plugged: bool = True) -> None:
+    features.need_tokens(t)
+    features.need(t, "locked_until_authorized", not plugged)
     states.authorization_enabled(t)
     t.judge(token, status)
     if plugged:
@@ -29,6 +31,8 @@ def invalid(t: StationTester) -> None:
 @station_case("TC_C_04_CS", "Another driver's token stops nothing", covers="C01.FR.02")
 def different_token(t: StationTester) -> None:
     other = t.configured.valid_token2
+    features.need_tokens(t)
+    features.need(t, "shared_reader", False)
     states.authorization_enabled(t)
     states.energy_transfer_started(t)
     t.present(other)

@@ -3,20 +3,21 @@
 from ocpp_tx.testing.conformance.matching import PRESENT, Json, matches, one_of, show
 from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.configured import Token
-from ocpp_tx.testing.conformance.station.features import Feature
+from ocpp_tx.testing.conformance.station.features import Controller
 from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
 
-CACHE: Feature = "AuthCacheCtrlr"
-LOCAL_LIST: Feature = "LocalAuthListCtrlr"
+CACHE: Controller = "AuthCacheCtrlr"
+LOCAL_LIST: Controller = "LocalAuthListCtrlr"
 
 _SIGN_OF_AUTHORIZATION = one_of(
     {"idToken": PRESENT}, {"triggerReason": "Authorized"}, {STATE: "Charging"}
 )
 
 
-def pre_authorize_from(t: StationTester, store: Feature) -> None:
+def pre_authorize_from(t: StationTester, store: Controller) -> None:
     """The configuration in which the station looks a token up before it asks."""
     features.enable(t, store)
+    features.need_tokens(t)
     t.configure({"AuthCtrlr.LocalPreAuthorize": True}, if_possible=True)
     t.configure({f"{store}.DisablePostAuthorize": False}, if_possible=True)
     if t.remote:

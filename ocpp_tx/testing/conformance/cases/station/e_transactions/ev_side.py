@@ -1,7 +1,7 @@
 """E09 and E10: the cable is pulled out of the EV."""
 
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
 
@@ -97,6 +97,7 @@ def left_unplugged(t: StationTester) -> None:
 
 
 def _unplug_suspended_ev(t: StationTester, *, stop: bool, unlock: bool) -> None:
+    features.need(t, "basic_signalling")  # Part 5, AQ-9
     t.configure(
         {"TxCtrlr.StopTxOnEVSideDisconnect": stop, "OCPPCommCtrlr.UnlockOnEVSideDisconnect": unlock}
     )

@@ -1,5 +1,6 @@
 """E08, E11 and E12: transactions while the connection is down."""
 
+from ocpp_tx.testing.conformance.case import Inapplicable
 from ocpp_tx.testing.conformance.cases.station.e_transactions.outages import (
     OFFLINE,
     OFFLINE_SAMPLE,
@@ -9,7 +10,7 @@ from ocpp_tx.testing.conformance.cases.station.e_transactions.outages import (
     configure_outage,
     configure_sampling,
 )
-from ocpp_tx.testing.conformance.station import memory_states, states
+from ocpp_tx.testing.conformance.station import features, memory_states, states
 from ocpp_tx.testing.conformance.station.configured import Token
 from ocpp_tx.testing.conformance.station.tester import STOPPED_REASON, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
@@ -26,7 +27,7 @@ from ocpp_tx.testing.conformance.station.variants import station_case
 def refused_after_offline_start(t: StationTester) -> None:
     token = t.configured.valid_token
     states.authorization_enabled(t)
-    t.configure({"AuthCtrlr.OfflineTxForUnknownIdEnabled": True}, if_possible=True)
+    memory_states.authorizes_offline(t)
     t.configure({"TxCtrlr.StopTxOnInvalidId": True})
     memory_states.id_token_known_locally(t)
     t.judge(token, "Invalid")  # 2
@@ -46,7 +47,7 @@ def refused_after_offline_start(t: StationTester) -> None:
 )
 def outage_while_charging(t: StationTester) -> None:
     configure_sampling(t)
-    t.configure({"SampledDataCtrlr.Enabled": True})
+    t.configure({"SampledDataCtrlr.Enabled": True}, if_possible=True)
     outage = configure_outage(t)
     states.energy_transfer_started(t)
     t.go_offline()  # 1
@@ -86,6 +87,10 @@ def stop_offline(t: StationTester) -> None:
 )
 def stop_offline_by_group(t: StationTester) -> None:
     first, second = t.configured.valid_token, t.configured.valid_token2
+    features.need_tokens(t)
+    if not memory_states.remembers_tokens(t):
+        raise Inapplicable("the case needs a cache or a local list")
+    t.configure({"AuthCtrlr.LocalAuthorizeOffline": True}, if_possible=True)
     outage = configure_outage(t)
     for token in (first, second):
         t.judge(token, "Accepted", group=t.configured.group)
@@ -100,7 +105,7 @@ def _stop_offline(t: StationTester, token: Token, outage: int) -> None:
     t.present(token)
     t.act("unplug")
     if t.stops_on("ParkingBayOccupancy"):
-        t.act("leave")
+        states.leave(t)
     t.connect(after=outage)  # 2
     queued = backlog(t)  # 3
     check_all(t, queued, OFFLINE)

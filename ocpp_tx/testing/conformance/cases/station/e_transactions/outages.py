@@ -4,6 +4,7 @@ from datetime import datetime
 
 from ocpp_tx.testing.conformance.matching import PRESENT, matches, one_of, show
 from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.tester import PERIODIC, StationTester
 
 OFFLINE = {"offline": True}
@@ -11,6 +12,7 @@ OFFLINE_SAMPLE = OFFLINE | {"eventType": "Updated", "meterValue": PRESENT}
 
 
 def configure_sampling(t: StationTester) -> None:
+    features.need(t, "energy_meter")
     t.configure(
         {
             "SampledDataCtrlr.TxUpdatedMeasurands": t.configured.measurands,

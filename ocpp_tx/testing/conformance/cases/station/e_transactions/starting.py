@@ -1,7 +1,7 @@
 """E01 to E03: how a transaction starts."""
 
 from ocpp_tx.testing.conformance.matching import PRESENT, contains, none_of, one_of
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
 from ocpp_tx.testing.conformance.station.variants import (
     START_POINTS,
@@ -115,6 +115,7 @@ def start_on_signed_data(t: StationTester) -> None:
     start_beside=except_for(START_POINTS, "ParkingBayOccupancy"),
 )
 def start_on_parking(t: StationTester) -> None:
+    features.need(t, "parking_sensor")
     t.act("park")
     t.expect_event({"eventType": "Started", "triggerReason": "EVDetected"})  # 1
     states.authorized(t)  # 2, errata 6.2.44
@@ -145,6 +146,7 @@ def start_on_remote_request(t: StationTester) -> None:
     scenario="local",
 )
 def cable_first(t: StationTester) -> None:
+    features.need(t, "locked_until_authorized", False)
     states.authorization_enabled(t)
     states.ev_connected_pre_session(t)
     states.authorized(t)  # 1
@@ -209,7 +211,7 @@ def ev_not_ready(t: StationTester) -> None:
     scenario="local",
 )
 def remote_authorization_disabled(t: StationTester) -> None:
-    t.configure({"AuthCtrlr.Enabled": True}, if_possible=True)
+    features.need_tokens(t)
     t.configure({"AuthCtrlr.DisableRemoteAuthorization": True})
     states.parking_bay_occupied(t)
     t.present()

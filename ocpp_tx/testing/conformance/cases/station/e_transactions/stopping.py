@@ -1,7 +1,7 @@
 """E06, E07 and E15: how a transaction stops."""
 
 from ocpp_tx.testing.conformance.matching import Json, one_of, optional
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.tester import STATE, STOPPED_REASON, StationTester
 from ocpp_tx.testing.conformance.station.variants import STOP_POINTS, except_for, station_case
 
@@ -58,6 +58,7 @@ def power_path_remote_stop(t: StationTester) -> None:
     stop_beside=("Authorized", "ParkingBayOccupancy"),
 )
 def power_path_ev_side(t: StationTester) -> None:
+    features.need(t, "basic_signalling")  # Part 5, AQ-9
     _unplug_suspended_ev(t, stopped_reason=one_of("EVDisconnected", "StoppedByEV"))
 
 
@@ -115,6 +116,8 @@ def unplug_after_stop(t: StationTester) -> None:
     stop_beside=("Authorized", "ParkingBayOccupancy"),
 )
 def unplug_basic_ev(t: StationTester) -> None:
+    features.need(t, "basic_signalling")
+    _only_the_cable_may_end_it(t)
     _unplug_suspended_ev(t, stopped_reason="EVDisconnected")
 
 
@@ -126,6 +129,8 @@ def unplug_basic_ev(t: StationTester) -> None:
     stop_beside=("Authorized", "ParkingBayOccupancy"),
 )
 def unplug_high_level_ev(t: StationTester) -> None:
+    features.need(t, "high_level_communication")
+    _only_the_cable_may_end_it(t)
     _unplug_suspended_ev(t, stopped_reason=one_of("StoppedByEV", "EVDisconnected"))
 
 
@@ -182,6 +187,7 @@ def drive_off(t: StationTester) -> None:
     scenario="local",
 )
 def ev_ends_session(t: StationTester) -> None:
+    features.need(t, "high_level_communication")
     states.ev_connected_pre_session(t)  # errata 6.2.55
     states.authorized(t)  # Authorized15118 with external identification
     states.energy_transfer_started(t)
@@ -194,6 +200,11 @@ def ev_ends_session(t: StationTester) -> None:
     if t.stops_on(*states.ENDED_WITH_AUTHORIZATION):
         expected |= {"eventType": "Ended", STOPPED_REASON: "StoppedByEV"}
     t.expect_event(expected)  # 1
+
+
+def _only_the_cable_may_end_it(t: StationTester) -> None:
+    if t.stops_on("Authorized"):
+        t.configure({"TxCtrlr.StopTxOnEVSideDisconnect": False})
 
 
 def _unplug_suspended_ev(t: StationTester, *, stopped_reason: object) -> None:

@@ -10,8 +10,10 @@ from ocpp_tx.testing.conformance.cases.station.e_transactions.outages import (
     configure_sampling,
 )
 from ocpp_tx.testing.conformance.matching import ABSENT
+from ocpp_tx.testing.conformance.peer import Call
 from ocpp_tx.testing.conformance.station import states
 from ocpp_tx.testing.conformance.station.tester import StationTester
+from ocpp_tx.testing.conformance.station.variables import same_value
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 
@@ -57,7 +59,8 @@ def ended_and_queued(t: StationTester) -> None:
     configure_sampling(t)
     outage = configure_outage(t, longer_by=duration)
     t.configure({"OCPPCommCtrlr.UnlockOnEVSideDisconnect": True}, if_possible=True)  # errata 6.2.53
-    if t.remote and t.stops_on("Authorized"):  # The prerequisite: something must end it offline.
+    # The prerequisite: something must end it offline.
+    if t.remote and same_value(t.value("TxCtrlr.TxStopPoint"), "Authorized"):
         t.configure({"TxCtrlr.StopTxOnEVSideDisconnect": True})
     states.energy_transfer_started(t)
     t.go_offline()
@@ -67,7 +70,7 @@ def ended_and_queued(t: StationTester) -> None:
         t.present()
     t.act("unplug")
     if t.stops_on("ParkingBayOccupancy"):
-        t.act("leave")
+        states.leave(t)
     t.wait(duration)
     t.connect(after=outage)
     _ask(t, on.transaction_id, ongoing=False, queued=True)  # 1, 2
@@ -110,6 +113,15 @@ def none_queued(t: StationTester) -> None:
 
 def _ask(t: StationTester, id: str | None, *, ongoing: object, queued: bool) -> None:
     request = {} if id is None else {"transactionId": id}
-    t.call(
-        "GetTransactionStatus", request, {"ongoingIndicator": ongoing, "messagesInQueue": queued}
-    )
+    expected = {"ongoingIndicator": ongoing, "messagesInQueue": queued}
+    # The tables put the response before the queue. A station may begin with its queue, and would
+    # rightly report it empty if the tester took all of it meanwhile.
+    held: list[Call] = []
+    if queued:
+        t.answers["TransactionEvent"] = held.append
+    else:
+        t.settle()  # The station must have read the answer to its last event.
+    t.call("GetTransactionStatus", request, expected)
+    t.answers.clear()
+    for event in held:
+        t.reply(event, t.usual_answer(event))

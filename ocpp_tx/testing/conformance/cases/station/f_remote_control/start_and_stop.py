@@ -1,7 +1,7 @@
 """F01 to F05: remote start, stop and unlock."""
 
 from ocpp_tx.testing.conformance.matching import one_of
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.tester import STOPPED_REASON, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
 
@@ -13,6 +13,7 @@ from ocpp_tx.testing.conformance.station.variants import station_case
     scenario="remote",
 )
 def cable_first(t: StationTester) -> None:
+    features.need(t, "locked_until_authorized", False)
     states.authorization_enabled(t)
     states.ev_connected_pre_session(t)
     states.authorized(t)  # 1
@@ -26,6 +27,7 @@ def cable_first(t: StationTester) -> None:
     scenario="remote",
 )
 def with_authorize(t: StationTester) -> None:
+    features.need_tokens(t)
     states.authorization_enabled(t)
     t.configure({"AuthCtrlr.AuthorizeRemoteStart": True})
     states.parking_bay_occupied(t)
@@ -72,6 +74,7 @@ def cable_never_comes(t: StationTester) -> None:
     cable="socket",
 )
 def unlock_while_charging(t: StationTester) -> None:
+    features.need(t, "connector_lock")
     states.energy_transfer_started(t)
     _unlock(t, t.evse.connector_id, "OngoingAuthorizedTransaction")  # 1, 2
     t.check_if_observable("cable_locked", True)
@@ -124,6 +127,5 @@ def remote_stop_rejected(t: StationTester) -> None:
 
 
 def _unlock(t: StationTester, connector_id: int, status: str) -> None:
-    t.call(
-        "UnlockConnector", {"evseId": t.evse.id, "connectorId": connector_id}, {"status": status}
-    )
+    request = {"evseId": t.evse.id, "connectorId": connector_id}
+    features.call(t, "connector_lock", "UnlockConnector", request, {"status": status})

@@ -2,15 +2,19 @@
 
 from contextlib import suppress
 
-from ocpp_tx.testing.conformance.case import Skipped
-from ocpp_tx.testing.conformance.matching import Json, matches, optional
+from ocpp_tx.testing.conformance.case import Failed, Skipped
+from ocpp_tx.testing.conformance.matching import Json, matches, one_of, optional
 from ocpp_tx.testing.conformance.peer import Call
-from ocpp_tx.testing.conformance.station import states
+from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.build import TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 _ACCEPTING = "F06.FR.04 F06.FR.05 F06.FR.10"
+_JOB_ENDINGS = (
+    *("Uploaded", "UploadFailure", "BadMessage", "NotSupportedOperation", "PermissionDenied"),
+    *("Downloaded", "DownloadFailed"),
+)
 _CONTEXT = "meterValue[0].sampledValue[0].context"
 _TRIGGERED_EVENT = {"triggerReason": "Trigger", STATE: "Charging", _CONTEXT: "Trigger"}
 
@@ -82,11 +86,13 @@ def log_idle(t: StationTester) -> None:
 )
 def log_uploading(t: StationTester) -> None:
     log = {"remoteLocation": t.configured.log_location}
-    t.call(
-        "GetLog", {"logType": "DiagnosticsLog", "requestId": 16, "log": log}, states.ACCEPTED
-    )  # 1
+    request = {"logType": "DiagnosticsLog", "requestId": 16, "log": log}
+    _need_trigger(t, "LogStatusNotification")
+    features.call(t, "log_upload", "GetLog", request, states.ACCEPTED)  # 1
     t.expect("LogStatusNotification", {"status": "Uploading"})  # 3
-    _triggered(t, "LogStatusNotification", {"status": "Uploading"})  # 5 to 7
+    _triggered_during_job(
+        t, "LogStatusNotification", {"status": "Uploading"}, "log_location"
+    )  # 5 to 7
     _wind_up(t, "LogStatusNotification", {"status": "Uploaded", "requestId": 16})
 
 
@@ -124,10 +130,17 @@ def firmware_downloading(t: StationTester) -> None:
         "signingCertificate": t.configured.firmware_signing_certificate,
         "signature": t.configured.invalid_firmware_signature,  # errata 6.2.59
     }
-    t.call("UpdateFirmware", {"requestId": 19, "firmware": firmware}, states.ACCEPTED)  # 1, 2
+    _need_trigger(t, "FirmwareStatusNotification")
+    request = {"requestId": 19, "firmware": firmware}
+    update = features.call(t, "firmware_update", "UpdateFirmware", request, None)  # 1, 2
+    if matches({"status": "InvalidCertificate"}, update.reply):
+        raise Skipped("the station does not trust the configured firmware_signing_certificate")
+    t.result(update, states.ACCEPTED)
     downloading = {"status": "Downloading", "requestId": 19}
     t.expect("FirmwareStatusNotification", downloading)  # 3
-    _triggered(t, "FirmwareStatusNotification", downloading)  # 5 to 7
+    _triggered_during_job(
+        t, "FirmwareStatusNotification", downloading, "firmware_location"
+    )  # 5 to 7
     for status in ("Downloaded", "InvalidSignature"):  # 9, 11
         _wind_up(t, "FirmwareStatusNotification", {"status": status, "requestId": 19})
 
@@ -166,9 +179,7 @@ def status_occupied(t: StationTester) -> None:
     transaction=False,
 )
 def boot_rejected(t: StationTester) -> None:
-    t.call(
-        "TriggerMessage", {"requestedMessage": "BootNotification"}, {"status": "Rejected"}
-    )  # 1, 2
+    _trigger(t, "BootNotification", status="Rejected")  # 1, 2
 
 
 @station_case(
@@ -178,17 +189,45 @@ def boot_rejected(t: StationTester) -> None:
     transaction=False,
 )
 def not_implemented(t: StationTester) -> None:
-    request = {"requestedMessage": "SignCombinedCertificate"}
-    t.call("TriggerMessage", request, {"status": "NotImplemented"})  # 1, 2
+    _trigger(t, "SignCombinedCertificate", status="NotImplemented")  # 1, 2
 
 
-def _trigger(t: StationTester, message: str, evse: Json | None = None) -> Call:
+def _trigger(
+    t: StationTester, message: str, evse: Json | None = None, *, status: str = "Accepted"
+) -> Call:
+    """NotImplemented is what tells a station without this trigger from one with it (F06.FR.08)."""
+    able = status != "NotImplemented"
     t.forget()
-    trigger = t.send(
-        "TriggerMessage", {"requestedMessage": message} | ({"evse": evse} if evse else {})
+    return features.call(
+        t,
+        f"trigger_{message}",
+        "TriggerMessage",
+        {"requestedMessage": message} | ({"evse": evse} if evse else {}),
+        {"status": status},
+        unless={"status": "NotImplemented" if able else one_of("Accepted", "Rejected")},
+        present=able,
     )
-    t.check(t.outcome(trigger), states.ACCEPTED, "TriggerMessageResponse")
-    return trigger
+
+
+def _need_trigger(t: StationTester, message: str) -> None:
+    """Found out beforehand, so that no job is begun in vain."""
+    features.need(t, f"trigger_{message}")
+    if f"trigger_{message}" not in t.features:
+        _triggered(t, message, {})
+
+
+def _triggered_during_job(t: StationTester, message: str, busy: Json, setting: str) -> None:
+    """The job must last, which is up to the server at the configured location."""
+    mark = len(t.calls)
+    try:
+        _triggered(t, message, busy)
+    except Failed:
+        statuses = (c.payload.get("status") for c in t.calls[mark:] if c.action == message)
+        if over := [status for status in statuses if status in _JOB_ENDINGS]:
+            raise Skipped(
+                f"the job came to {over[0]} too soon: set {setting} to a slow server"
+            ) from None
+        raise
 
 
 def _follows(t: StationTester, trigger: Call, message: Call) -> None:

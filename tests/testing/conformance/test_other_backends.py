@@ -1,0 +1,99 @@
+"""The tester against backends that are unlike ours."""
+
+import asyncio
+import threading
+
+import pytest
+from websockets.sync.server import serve
+
+from ocpp_tx.cli import main
+from ocpp_tx.testing.conformance import OutsideCsms, run, select
+from ocpp_tx.testing.conformance.real_time import RealTime
+from tests.testing.conformance.products import outcomes
+from tests.testing.conformance.products.backend import BARE, Backend
+from tests.testing.conformance.products.benches import other_backend
+
+
+@pytest.mark.parametrize("product", ["bare", "nosy"])
+def test_every_case_against(product):
+    _, lab = outcomes.check(product)
+    event_ids = lab.backend.event_ids
+    assert len(set(event_ids)) == len(event_ids) > 200
+
+
+class Hanging(Backend):
+    async def serve(self, connection):
+        await asyncio.Event().wait()
+
+
+def test_a_backend_that_hangs_in_the_preamble_ends_the_run_early():
+    with other_backend(BARE, backend_type=Hanging) as (outside, lab):
+        results = list(run(select("TC_E_*_CSMS"), against=outside))
+    assert [result.outcome for result in results] == ["failed"] * 3 + ["skipped"] * 24
+    assert "BootNotificationResponse" in results[-1].reason
+    assert lab.now() == pytest.approx(3 * 30, abs=1)
+
+
+@pytest.fixture
+def serving():
+    """Starts a WebSocket server, and gives the URL of a station on it."""
+    servers = []
+
+    def start(handler, **options):
+        servers.append(serve(handler, "127.0.0.1", 0, **options))
+        threading.Thread(target=servers[-1].serve_forever, daemon=True).start()
+        return f"ws://127.0.0.1:{servers[-1].socket.getsockname()[1]}/CS1"
+
+    yield start
+    for server in servers:
+        server.shutdown()
+
+
+def only_ocpp(connection, offered):
+    return "ocpp2.0.1" if "ocpp2.0.1" in offered else None
+
+
+def test_upgrading_without_a_subprotocol_and_closing_is_a_refusal(serving):
+    url = serving(lambda link: link.subprotocol and list(link), select_subprotocol=only_ocpp)
+    (result,) = run(select("TC_B_58_CSMS"), against=OutsideCsms(url))
+    assert result.outcome == "passed", result.reason
+
+
+def test_the_pause_comes_before_every_dial(serving, monkeypatch):
+    pauses = []
+    monkeypatch.setattr(RealTime, "sleep", lambda self, seconds: pauses.append(seconds))
+    url = serving(list, subprotocols=["ocpp2.0.1"])
+    against = OutsideCsms(url, settings={"reconnect_pause": 7})
+    (result,) = run(select("TC_B_58_CSMS"), against=against)
+    assert (result.outcome, pauses) == ("passed", [7, 7, 7])
+
+
+def test_the_command_gives_one_line_to_a_shared_cause(serving, capsys):
+    url = serving(list, process_request=lambda connection, _: connection.respond(409, ""))
+    assert main(["conformance", "TC_E", "--csms", url]) == 1
+    lines = capsys.readouterr().out.splitlines()
+    assert sum("TC_E" in line for line in lines) == 3
+    assert lines[-2].startswith("Stopped early, with 24 not run: 3 cases failed")
+    assert "HTTP 409" in lines[-2] and "reconnect_pause" in lines[-2]
+    assert lines[-1] == "0 passed, 3 failed, 24 skipped (3 runs)"
+
+
+def test_a_run_in_which_nothing_passed_is_no_success(serving, capsys):
+    assert main(["conformance", "TC_A_0[1-3]_CSMS", "--csms", serving(list)]) == 1
+    assert "Nothing was tested" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "password", ["se/cret", "se#cret", "se?cret", "12/cret", "/cret", "s@e/cret", "se[cret"]
+)
+def test_a_password_that_breaks_the_url_names_percent_encoding(password):
+    with pytest.raises(ValueError, match="percent-encoding") as refusal:
+        OutsideCsms(f"ws://CS1:{password}@127.0.0.1:9/ocpp/CS1")
+    assert "cret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("path", ["CS@1", "fleet@home/CS1", "CS1?owner=a@b"])
+def test_an_at_sign_after_the_host_is_no_password(path):
+    assert repr(OutsideCsms(f"ws://127.0.0.1:9/{path}")).startswith(
+        "<OutsideCsms ws://127.0.0.1:9/"
+    )
