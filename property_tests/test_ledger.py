@@ -62,8 +62,13 @@ def test_order_repetition_and_merging_change_nothing(events, data):
     for each in data.draw(st.permutations(events + again)):
         node = data.draw(st.integers(0, 2))
         nodes[node] = nodes[node].add("CS1", each)
-    (merged,) = reduce(Ledger.merge, data.draw(st.permutations(nodes)))
+    ledger = reduce(Ledger.merge, data.draw(st.permutations(nodes)))
+    assert list(ledger) == list(reduce(lambda so_far, e: so_far.add("CS1", e), events, Ledger()))
+    # Such wild events may be of several charges, which then have them all between them.
+    merged = record(*(each for part in ledger for each in part.all_events))
     expected = record(*events)
+    assert len(ledger) > 1 or list(ledger) == [expected]
+    assert sum(len(part.all_events) for part in ledger) == len(expected.all_events)
     assert merged == expected
     assert hash(merged) == hash(expected)
     assert (merged.energy, merged.conflicts) == (expected.energy, expected.conflicts)

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from ocpp_tx import __version__
+from ocpp_tx.cli.arguments import check_urls
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.terminal import say
 
@@ -45,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.set_defaults(run=module.run)
     try:
         options = parser.parse_args(argv)
+        check_urls(options)
         status: int = options.run(options)
         sys.stdout.flush()
     except UsageError as error:

@@ -1,10 +1,16 @@
 """Arguments that several commands take."""
 
 import argparse
+import re
 import ssl
 from collections.abc import Callable
 
 from ocpp_tx.cli.errors import UsageError
+
+# What looks like HOST:PORT/ID may be that, with an @ in the station's id, unless a path follows.
+_SPILT_PASSWORD = re.compile(
+    r"wss?://[^/?#@:\[]*:(?:(?!\d+/)[^/?#@]*[/?#].*@|\d+/.*@.*/)", re.IGNORECASE | re.DOTALL
+)
 
 
 def whole_number(least: int, most: int, *, what: str = "number") -> Callable[[str], int]:
@@ -19,6 +25,17 @@ def whole_number(least: int, most: int, *, what: str = "number") -> Callable[[st
 
 
 port = whole_number(0, 65535, what="port")
+
+
+def check_urls(args: argparse.Namespace) -> None:
+    """A bare /, # or ? in a password ends the host's part, and the rest may be shown or sent."""
+    if any(
+        isinstance(value, str) and _SPILT_PASSWORD.match(value) for value in vars(args).values()
+    ):
+        raise UsageError(
+            "the URL cannot be read; percent-encode its password: "
+            "percent-encoding writes / # ? @ % as %2F %23 %3F %40 %25"
+        )
 
 
 def add_client_tls(parser: argparse.ArgumentParser) -> None:

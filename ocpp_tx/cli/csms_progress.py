@@ -28,9 +28,9 @@ def describe(notice: transport.LiveNotice) -> str:
         case csms.TokenDecided(id_token=token, info=info):
             secret = token.type is IdTokenKind.KEY_CODE  # C04.FR.04
             what = f"token {'(hidden)' if secret else token.id_token} ({token.type}): {info.status}"
-        case csms.EventRecorded(event=event, conflict=conflict):
+        case csms.EventRecorded(event=event, conflict=conflict, recorded_as=name):
             what = (
-                f"transaction {event.transaction_info.transaction_id} #{event.seq_no} "
+                f"transaction {name or event.transaction_info.transaction_id} #{event.seq_no} "
                 f"{event.event_type} ({event.trigger_reason})"
                 f"{', offline' if event.offline else ''}"
                 f"{', in conflict with a stored event' if conflict else ''}"

@@ -1,29 +1,34 @@
-"""`ocpp-tx transactions`: a backend's ledger as a table, JSON or CSV."""
+"""`ocpp-tx transactions`: a backend's ledger, its balance, what it refused, and closing by hand."""
 
 import argparse
-import csv
 import io
 import json
-import re
 import sys
-import textwrap
-from collections.abc import AsyncIterator
-from typing import Any
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import cast
 
 import anyio
-from rich.cells import cell_len
+from attrs import fields_dict
 
 from ocpp_tx.cli.errors import UsageError
-from ocpp_tx.cli.terminal import printable, say
-from ocpp_tx.csms import TransactionRecord
-from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoreError, open_store
+from ocpp_tx.cli.tables import Entry, print_columns, print_csv, print_json
+from ocpp_tx.cli.terminal import say
+from ocpp_tx.csms import Imbalance, TransactionRecord, TransactionSummary, balance
+from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction, StoreError, open_store
+from ocpp_tx.storage.extras import KeepsRefusals
+from ocpp_tx.transport.csms.amending import close_transaction
 from ocpp_tx.wire import Violation
 
-Entry = dict[str, Any]
-
-_KEYS = list(TransactionRecord("", "").to_json())
-_ADDED = _KEYS.index("reported_id")  # the columns of 0.1.0 keep their places
-_CSV_COLUMNS = (*_KEYS[:_ADDED], "standing", "revision", *_KEYS[_ADDED:])
+_KEYS = list(
+    StoredTransaction(
+        station_id="", summary=TransactionSummary(transaction_id=""), frames=()
+    ).to_json()
+)
+# The columns of release 0.1.0 keep their places.
+_CSV_COLUMNS = tuple(
+    dict.fromkeys([*_KEYS[: _KEYS.index("reported_id")], "standing", "revision", *_KEYS])
+)
 _JSON_CELLS = ("signed_values", "spans", "repairs")
 _TABLE_COLUMNS = {
     "Station": "station_id",
@@ -38,8 +43,21 @@ _TABLE_COLUMNS = {
     "Missing": "missing",
     "Anomalies": "anomalies",
 }
-# Also after a separator, because a spreadsheet that splits at another one ignores our quotes.
-_FORMULA_START = re.compile(r'(?:^|(?<=[;,]))(?=[ "]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
+_BALANCE_COLUMNS = {
+    "Station": "station_id",
+    "EVSE": "evse_id",
+    "Wh": "wh",
+    "Kind": "kind",
+    "Earlier": "earlier",
+    "Later": "later",
+}
+_REFUSED_COLUMNS = {
+    "Station": "station_id",
+    "Refused": "refused_at",
+    "Attempts": "attempts",
+    "Code": "code",
+    "Reason": "reason",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,12 +65,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--db", required=True, metavar="PATH_OR_URL", help="a SQLite file or a postgresql:// URL"
     )
     parser.add_argument("--station", metavar="ID", help="only this station's transactions")
-    form = parser.add_mutually_exclusive_group()
-    form.add_argument("--json", action="store_true", help="print an array of objects")
-    form.add_argument("--csv", action="store_true", help="print CSV that is safe in a spreadsheet")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--json", action="store_true", help="print an array of objects")
+    add("--csv", action="store_true", help="print CSV that is safe in a spreadsheet")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--balance", action="store_true", help="show energy that is counted twice, or not at all")
+    add("--refused", action="store_true", help="show refused events; --json has their frames")
+    add("--close", metavar="ID", help="with --station: bill an open transaction as it stands")
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.close is not None and args.station is None:
+        raise UsageError("--close needs --station")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if args.csv:
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         anyio.run(_show, args)
     except StoreError as error:
@@ -60,74 +88,74 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-async def _show(args: argparse.Namespace) -> None:
-    show = _print_json if args.json else _print_csv if args.csv else print_table
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        if args.csv:
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        sys.stdout.reconfigure(errors="backslashreplace")
-    async with open_store(args.db, read_only=True) as store:
-        await show(_entries(store, args.station))
-
-
-async def _entries(store: CsmsStore, station_id: str | None) -> AsyncIterator[Entry]:
-    async for stored in store.transactions(station_id):
-        try:
-            entry = stored.to_json()
-        except (Violation, ValueError, LookupError):
-            raise StoreCorrupt(
-                f"an event of transaction {stored.transaction_id} of {stored.station_id} is damaged"
-            ) from None
-        yield entry
-
-
-async def _print_json(entries: AsyncIterator[Entry]) -> None:
-    separator = "[\n"
-    async for entry in entries:
-        sys.stdout.write(separator + textwrap.indent(json.dumps(entry, indent=2), "  "))
-        separator = ",\n"
-    print("[]" if separator == "[\n" else "\n]")
-
-
-async def _print_csv(entries: AsyncIterator[Entry]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(_CSV_COLUMNS)
-    async for entry in entries:
-        entry.update({key: json.dumps(entry[key]) for key in _JSON_CELLS if entry[key]})
-        writer.writerow(_FORMULA_START.sub("'", _text(entry[column])) for column in _CSV_COLUMNS)
-
-
 async def print_table(entries: AsyncIterator[Entry]) -> None:
-    """Plain columns that are never cut or wrapped, so that ids can be copied and searched."""
-    rows = [
-        [_text(entry[key]) or "-" for key in _TABLE_COLUMNS.values()] async for entry in entries
-    ]
-    if not rows:
-        say("No transactions.")
-        return
-    rows.insert(0, list(_TABLE_COLUMNS))
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = []
-        for title, text, width in zip(_TABLE_COLUMNS, row, widths, strict=True):
-            padding = " " * (width - cell_len(text))
-            cells.append(padding + text if title == "Wh" else text + padding)
-        print("  ".join(cells).rstrip())
+    await print_columns(entries, _TABLE_COLUMNS, if_none="No transactions.")
 
 
-def _text(value: Any) -> str:
-    match value:
-        case None:
-            return ""
-        case bool():
-            return json.dumps(value)
-        case list():
-            return " ".join(
-                _range(*item) if isinstance(item, list) else str(item) for item in value
-            )
-        case _:
-            return printable(str(value))
+async def _show(args: argparse.Namespace) -> None:
+    async def output(
+        entries: AsyncIterator[Entry], table: Mapping[str, str], keys: Sequence[str], if_none: str
+    ) -> None:
+        if args.json:
+            await print_json(entries)
+        elif args.csv:
+            await print_csv(entries, keys)
+        else:
+            await print_columns(entries, table, if_none=if_none)
+
+    closing = args.close is not None
+    async with open_store(args.db, read_only=not closing, guest=closing) as store:
+        if args.balance:
+            found = _imbalances(store, args.station)
+            await output(found, _BALANCE_COLUMNS, list(fields_dict(Imbalance)), "It balances.")
+        elif args.refused:
+            events = cast(KeepsRefusals, store).refused_events(args.station)
+            keys = (*_REFUSED_COLUMNS.values(), "truncated", "frame")
+            refused = (each.to_json() async for each in events)
+            await output(refused, _REFUSED_COLUMNS, keys, "No refused events.")
+        else:
+            chosen = _closed(store, args) if closing else store.transactions(args.station)
+            entries = (_entry(each, flat=args.csv) async for each in chosen)
+            await output(entries, _TABLE_COLUMNS, _CSV_COLUMNS, "No transactions.")
 
 
-def _range(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first}..{last}"  # a spreadsheet reads 1-3 as a date
+async def _closed(store: CsmsStore, args: argparse.Namespace) -> AsyncIterator[StoredTransaction]:
+    try:
+        closed = await close_transaction(store, args.station, args.close)
+    except LookupError as error:
+        raise UsageError(str(error)) from None
+    if not closed.closed_by_hand:
+        say("It had finished already.")
+    yield closed
+
+
+def _entry(stored: StoredTransaction, *, flat: bool) -> Entry:
+    with _naming_damage(stored):
+        entry = stored.to_json()
+    if flat:
+        entry.update({key: json.dumps(entry[key]) for key in _JSON_CELLS if entry[key]})
+    return entry
+
+
+async def _imbalances(store: CsmsStore, station_id: str | None) -> AsyncIterator[Entry]:
+    """A station at a time, so that the whole ledger is never in memory."""
+    records: list[TransactionRecord] = []
+    async for stored in store.transactions(station_id):
+        if records and records[0].station_id != stored.station_id:
+            for each in balance(records):
+                yield each.to_json()
+            records = []
+        with _naming_damage(stored):
+            records.append(stored.record)
+    for each in balance(records):
+        yield each.to_json()
+
+
+@contextmanager
+def _naming_damage(stored: StoredTransaction) -> Iterator[None]:
+    try:
+        yield
+    except (Violation, ValueError, LookupError):
+        raise StoreCorrupt(
+            f"an event of transaction {stored.transaction_id} of {stored.station_id} is damaged"
+        ) from None

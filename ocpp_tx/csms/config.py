@@ -1,9 +1,12 @@
 """How a backend behaves, and how much it takes from one station."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 from attrs import Attribute, field, frozen, validators
 
+from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.wire import Dialect
 
 _positive = validators.gt(0)
@@ -17,6 +20,19 @@ def _flag(_: object, option: "Attribute[Any]", value: object) -> None:
 def _whole_seconds(_: object, option: "Attribute[Any]", value: object) -> None:
     if type(value) is not int or not 0 <= value < 2**31:
         raise ValueError(f"{option.name} must be a whole number of seconds, not {value!r}")
+
+
+def _patience(_: object, option: "Attribute[Any]", value: object) -> None:
+    if value is not None and not (isinstance(value, int | float) and 0 < value <= 10**9):
+        raise ValueError(f"{option.name} must be None or up to 10**9 seconds, not {value!r}")
+
+
+def _bounds_by_station(given: Mapping[str, Bounds]) -> Mapping[str, Bounds]:
+    if not isinstance(given, Mapping) or not all(
+        isinstance(name, str) and isinstance(bounds, Bounds) for name, bounds in given.items()
+    ):
+        raise TypeError("station_bounds must map station ids to Bounds")
+    return dict(given)
 
 
 @frozen(kw_only=True)
@@ -33,6 +49,7 @@ class Limits:
     max_versions_per_event: int = field(default=16, validator=_positive)
     max_connectors: int = field(default=512, validator=_positive)
     max_report_bytes: int = field(default=16 * 2**20, validator=_positive)
+    max_refused_events: int = field(default=256, validator=_positive)
 
     # The rest concerns connections, so the driver enforces it.
     max_messages_per_second: float = field(default=2000, validator=_positive)
@@ -65,12 +82,29 @@ class Config:
     """When to ask again about a stopped transaction whose events are still queued."""
     give_up_after: float = field(default=600, validator=[_positive, validators.le(10**9)])
     """How long a stopped transaction waits for a missing event, counted from its latest."""
+    abandon_after: float | None = field(default=172_800, validator=_patience)
+    """How long a running transaction may be silent before it is billed as it stands."""
+    bounds: Bounds = field(factory=Bounds, validator=validators.instance_of(Bounds))
+    """What a charge can plausibly take. A figure beyond them is not exact."""
+    station_bounds: Mapping[str, Bounds] = field(
+        factory=dict, converter=_bounds_by_station, hash=False
+    )
+    """Bounds by station id, for those that `bounds` does not suit."""
     limits: Limits = field(factory=Limits)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.limits, Limits):
             raise TypeError(f"limits must be a Limits, got {type(self.limits).__name__}")
         dialect_of(self)  # checks the limits that it takes
+
+
+def bounds_of(config: Config, station_id: str) -> Bounds:
+    return config.station_bounds.get(station_id, config.bounds)
+
+
+def sweep_interval(config: Config) -> float:
+    """How often a driver has its store give up what is overdue by at least as long."""
+    return min(30, config.give_up_after / 4, (config.abandon_after or math.inf) / 4)
 
 
 def dialect_of(config: Config) -> Dialect:

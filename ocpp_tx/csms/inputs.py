@@ -107,6 +107,13 @@ class CallCancelled:
     ticket: int
 
 
+@frozen
+class CloseRequested:
+    """The operator finishes a transaction as it stands. A finished one is left alone."""
+
+    transaction_id: str
+
+
 Answer = (
     RecallAnswered
     | TokenUsersAnswered
@@ -115,4 +122,13 @@ Answer = (
     | RequestServed
     | QuestionFailed
 )
-Input = LinkUp | LinkDown | FrameReceived | Timer | Answer | CallRequested | CallCancelled
+Input = (
+    LinkUp
+    | LinkDown
+    | FrameReceived
+    | Timer
+    | Answer
+    | CallRequested
+    | CallCancelled
+    | CloseRequested
+)

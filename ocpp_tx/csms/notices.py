@@ -1,6 +1,6 @@
 """What the reducer tells whoever listens. A notice needs no answer."""
 
-from attrs import frozen
+from attrs import field, frozen
 
 from ocpp_tx.csms.stored.station_record import ConnectorState
 from ocpp_tx.csms.stored.summary import Standing
@@ -50,6 +50,8 @@ class EventRecorded:
     event: TransactionEventRequest
     conflict: bool = False
     """Another event is stored under the same sequence number."""
+    recorded_as: str | None = None
+    """Its transaction's id, if the station had used the id in the event for an earlier one."""
 
 
 @frozen
@@ -84,8 +86,10 @@ class FrameRefused:
 
     station_id: str
     code: ErrorCode | None
-    """That of the CALLERROR. None for a stray reply, which is never answered."""
+    """That of the CALLERROR. None for a stray reply or an oversize event, which get no answer."""
     reason: str
+    event_frame: str | None = field(default=None, kw_only=True, eq=False, repr=False)
+    """The frame, if it is a TransactionEvent that was not stored. It may hold a key code."""
 
 
 Notice = (

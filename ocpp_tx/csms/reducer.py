@@ -5,11 +5,12 @@ from rpds import HashTrieMap
 from ocpp_tx.clock import Now
 from ocpp_tx.csms.commands import calls
 from ocpp_tx.csms.effects import Disconnect, Send
-from ocpp_tx.csms.following import expectations, reconciliation
+from ocpp_tx.csms.following import expectations, reconciliation, standings
 from ocpp_tx.csms.inputs import (
     Answer,
     CallCancelled,
     CallRequested,
+    CloseRequested,
     FrameReceived,
     Input,
     LinkDown,
@@ -43,6 +44,8 @@ def reduce(state: State, input: Input, now: Now, /) -> Step:
         calls.issue(turn, input)
     elif isinstance(input, CallCancelled):
         calls.cancel(turn, input.ticket)
+    elif isinstance(input, CloseRequested):
+        standings.close(turn, input.transaction_id)
     elif isinstance(input, LinkUp):
         _link_down(turn)
         _link_up(turn, input)
@@ -59,7 +62,10 @@ def _receive(turn: Turn, text: str) -> None:
     if not turn.linked:
         return
     if len(text) > (limit := turn.config.limits.max_frame_bytes):
-        turn.effects.append(Disconnect(f"a frame is over the limit of {limit} bytes"))
+        reason = f"a frame is over the limit of {limit} bytes"
+        if (event := answering.if_an_event(text)) is not None:
+            turn.effects.append(FrameRefused(turn.station_id, None, reason, event_frame=event))
+        turn.effects.append(Disconnect(reason))
         return
     turn.channel, meaning = turn.channel.receive(text)
     if isinstance(meaning, Called):
@@ -75,7 +81,10 @@ def _receive(turn: Turn, text: str) -> None:
     elif isinstance(meaning, Failed):
         calls.failed(turn, meaning)
     elif isinstance(meaning, Refused):
-        turn.effects.append(FrameRefused(turn.station_id, meaning.code, meaning.reason))
+        event = answering.if_an_event(text)
+        turn.effects.append(
+            FrameRefused(turn.station_id, meaning.code, meaning.reason, event_frame=event)
+        )
         turn.effects.append(Send(meaning.reply))
     else:
         turn.effects.append(FrameRefused(turn.station_id, None, meaning.reason))
@@ -86,8 +95,7 @@ def _link_up(turn: Turn, link: LinkUp) -> None:
     turn.serial_number = link.serial_number
     turn.record = link.record
     turn.transactions = HashTrieMap({each.transaction_id: each for each in link.transactions})
-    reconciliation.inquire_about_all(turn)
-    reconciliation.review(turn)
+    reconciliation.take_up(turn)
 
 
 def _link_down(turn: Turn) -> None:
@@ -99,3 +107,5 @@ def _link_down(turn: Turn) -> None:
     turn.transactions = HashTrieMap()
     turn.inquiries = HashTrieMap()
     turn.review_at = None
+    turn.at_hand = HashTrieMap()
+    turn.unmetered = HashTrieMap()

@@ -16,6 +16,7 @@ from ocpp_tx.storage.errors import (
     StoreRefused,
     StoreTooNew,
 )
+from ocpp_tx.storage.extras import RefusedEvent
 from ocpp_tx.storage.opening import open_store, postgres_store_class
 from ocpp_tx.storage.station_store import MemoryStationStore, SqliteStationStore, StationStore
 
@@ -35,6 +36,7 @@ __all__ = [
     "MemoryStationStore",
     "MemoryStore",
     "PostgresStore",
+    "RefusedEvent",
     "SqliteStationStore",
     "SqliteStore",
     "StationStore",

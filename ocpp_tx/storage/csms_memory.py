@@ -6,13 +6,14 @@ from itertools import chain
 from typing import Any, Self
 
 import anyio
-from attrs import define, field
+from attrs import define, evolve, field
 
 from ocpp_tx.csms.stored.changes import Change, StationChange
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced
+from ocpp_tx.storage.extras import RefusedEvent
 
 
 @define(eq=False)
@@ -82,6 +83,7 @@ class MemoryStore:
         self._credentials: dict[str, str] = {}
         self._mail: dict[str, list[str]] = {}
         self._posted = _Signal()
+        self._refused: dict[str, dict[str, RefusedEvent]] = {}
 
     async def __aenter__(self) -> Self:
         return self
@@ -120,9 +122,10 @@ class MemoryStore:
             elif summary.standing is kept.summary.standing and (
                 summary.verdict is kept.summary.verdict
                 and summary.token == kept.summary.token
-                and summary.give_up_at == kept.summary.give_up_at
+                and summary.give_up_at is not None
             ):
                 kept.summary = summary
+                self._waiting[kept] = summary.give_up_at
             else:
                 self._replace(kept, summary)
             if change.frame is not None and change.seq_no is not None:
@@ -195,6 +198,20 @@ class MemoryStore:
         while node_id not in self._mail:
             await self._posted.wait()
         return self._mail.pop(node_id)
+
+    async def keep_refused(self, event: RefusedEvent, limit: int) -> None:
+        kept = self._refused.setdefault(event.station_id, {})
+        earlier = kept.pop(event.key, None)
+        kept[event.key] = evolve(
+            event, attempts=event.attempts + (earlier.attempts if earlier else 0)
+        )
+        while len(kept) > limit:
+            del kept[next(iter(kept))]
+
+    async def refused_events(self, station_id: str | None = None) -> AsyncIterator[RefusedEvent]:
+        for name in sorted(self._refused) if station_id is None else [station_id]:
+            for event in list(self._refused.get(name, {}).values()):
+                yield event
 
     def _find(self, station_id: str, transaction_id: str) -> _Transaction | None:
         station = self._stations.get(station_id)

@@ -14,7 +14,7 @@ from psycopg_pool import AsyncConnectionPool
 
 from ocpp_tx.storage.errors import StoreFailed, StoreRefused
 from ocpp_tx.storage.group_commit import running_on_asyncio
-from ocpp_tx.storage.postgres_schema import CHANNEL, SCHEMA, vet_or_create
+from ocpp_tx.storage.postgres_schema import CHANNEL, DECLARE_FORMAT, SCHEMA, prepare
 from ocpp_tx.storage.sql_scripts import Row, Script, Statement
 from ocpp_tx.storage.sql_store import SqlStore
 
@@ -32,15 +32,22 @@ class PostgresStore(SqlStore):
     `url` is anything that libpq takes; its password is never shown.
     A node uses up to `pool_size` connections, and one more to listen on. A call fails after
     `timeout` seconds, and the database takes back the locks of a node that is silent that long.
+    A `guest` never creates or migrates the schema.
     """
 
     def __init__(
-        self, url: str, *, read_only: bool = False, pool_size: int = 6, timeout: float = 10.0
+        self,
+        url: str,
+        *,
+        read_only: bool = False,
+        guest: bool = False,
+        pool_size: int = 6,
+        timeout: float = 10.0,
     ) -> None:
         if pool_size < 2 or timeout <= 0:
             raise ValueError("pool_size must be at least 2, and timeout above 0")
         given = _parse_url(url)
-        super().__init__(_public_name(given), read_only=read_only)
+        super().__init__(_public_name(given), read_only=read_only, guest=guest)
         self._pool_size = pool_size
         self._timeout = timeout
         self._options: dict[str, Any] = {
@@ -56,13 +63,13 @@ class PostgresStore(SqlStore):
         }
         self._tasks: set[asyncio.Task[Any]] = set()
 
-    async def _open(self) -> None:
+    async def _open(self) -> int:
         if not running_on_asyncio():
             raise StoreRefused("PostgresStore needs asyncio: psycopg does not run on trio")
         try:
             async with await AsyncConnection.connect(**self._options) as db:
                 await self._configure(db)
-                await vet_or_create(db, self._name, read_only=self._read_only)
+                version = await prepare(db, self._name, as_it_is=self._read_only or self._guest)
         except psycopg.Error as error:
             raise self._failure(error) from None
         self._pool = AsyncConnectionPool[Connection](
@@ -77,6 +84,7 @@ class PostgresStore(SqlStore):
         await self._pool.open()
         self._readers = asyncio.Semaphore(self._pool_size - 1)  # a commit never queues behind them
         self._keep(asyncio.create_task(self._listen()))
+        return version
 
     async def _close(self) -> None:
         for task in self._tasks:
@@ -89,7 +97,7 @@ class PostgresStore(SqlStore):
     async def _configure(self, db: Connection) -> None:
         milliseconds = math.ceil(self._timeout * 1000)
         await db.execute(
-            f"SET search_path = {SCHEMA};"
+            f"SET search_path = {SCHEMA}; {DECLARE_FORMAT};"
             f"SET statement_timeout = {milliseconds};"
             f"SET idle_in_transaction_session_timeout = {milliseconds};"
             # Every join is a look-up by key. Without fresh statistics, the planner would scan.
@@ -202,7 +210,7 @@ def _parse_url(url: str) -> dict[str, Any]:
             return given
     raise StoreRefused(
         "the PostgreSQL URL cannot be read; write postgresql://USER:PASSWORD@HOST:PORT/DATABASE "
-        "and percent-encode any @, / or % in the password"
+        "and percent-encode the password: percent-encoding writes @ / # % as %40 %2F %23 %25"
     )
 
 

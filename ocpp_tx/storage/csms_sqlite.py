@@ -14,7 +14,8 @@ import anyio.to_thread
 from ocpp_tx.storage.errors import StoreRefused
 from ocpp_tx.storage.sql_scripts import Row, Script, Statement
 from ocpp_tx.storage.sql_store import SqlStore
-from ocpp_tx.storage.sqlite_file import FileFormat, Role, SqliteFile
+from ocpp_tx.storage.sqlite_file import SqliteFile
+from ocpp_tx.storage.sqlite_schema import FORMAT
 
 T = TypeVar("T")
 
@@ -23,78 +24,42 @@ _ROWS_PER_STATEMENT = (256, 64, 16, 4, 1)  # few sizes, so that few statements a
 # Also what was meant as one: taken for a file name, its password would be shown and saved.
 _LIKE_A_URL = re.compile(r"://|^postgres(ql)?:|\bpassword\s*=", re.IGNORECASE)
 
-FORMAT = FileFormat(
-    role=Role.BACKEND,
-    version=1,
-    schema=(
-        """CREATE TABLE stations (
-            station_id BLOB PRIMARY KEY,
-            epoch INTEGER NOT NULL,
-            holder BLOB,
-            record TEXT
-        ) WITHOUT ROWID""",
-        """CREATE TABLE transactions (
-            id INTEGER PRIMARY KEY,
-            station_id BLOB NOT NULL,
-            transaction_id BLOB NOT NULL,
-            summary TEXT NOT NULL,
-            finished INTEGER NOT NULL,
-            token_in_use BLOB,
-            give_up_at INTEGER,
-            revision INTEGER NOT NULL DEFAULT 0,
-            feed_position INTEGER,
-            UNIQUE (station_id, transaction_id)
-        )""",
-        "CREATE INDEX unfinished ON transactions (station_id) WHERE NOT finished",
-        "CREATE INDEX tokens_in_use ON transactions (token_in_use) WHERE token_in_use IS NOT NULL",
-        "CREATE INDEX waiting ON transactions (give_up_at) WHERE give_up_at IS NOT NULL",
-        "CREATE INDEX published ON transactions (feed_position) WHERE feed_position IS NOT NULL",
-        """CREATE TABLE events (
-            transaction_ref INTEGER NOT NULL,
-            seq_no INTEGER NOT NULL,
-            frame BLOB NOT NULL
-        )""",
-        "CREATE INDEX events_by_transaction ON events (transaction_ref, seq_no)",
-        "CREATE TABLE feed (last_position INTEGER NOT NULL)",
-        "INSERT INTO feed VALUES (0)",
-        "CREATE TABLE cursors (consumer BLOB PRIMARY KEY, feed_position INTEGER NOT NULL)",
-        "CREATE TABLE credentials (station_id BLOB PRIMARY KEY, hashes TEXT NOT NULL)",
-        """CREATE TABLE mail (
-            id INTEGER PRIMARY KEY,
-            node_id BLOB NOT NULL,
-            message BLOB NOT NULL,
-            posted_at INTEGER NOT NULL
-        )""",
-    ),
-)
-
 
 class SqliteStore(SqlStore):
     """A backend's store in one SQLite file.
 
     One backend owns the file; any number of `read_only` stores may follow it meanwhile.
+    A `guest` may also write beside it, as an operator's tool does, and never creates or migrates.
     A write fails once another program has kept the file locked for `busy_timeout` seconds.
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], *, read_only: bool = False, busy_timeout: float = 5.0
+        self,
+        path: str | os.PathLike[str],
+        *,
+        read_only: bool = False,
+        guest: bool = False,
+        busy_timeout: float = 5.0,
     ) -> None:
         if not is_file_name(name := os.fspath(path)):
             raise ValueError("SqliteStore takes the path of a file; for a URL, use open_store")
-        super().__init__(name, read_only=read_only)
+        super().__init__(name, read_only=read_only, guest=guest)
         self._open_file = partial(SqliteFile, path, FORMAT, busy_timeout=busy_timeout)
 
-    async def _open(self) -> None:
+    async def _open(self) -> int:
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise StoreRefused(f"SQLite {sqlite3.sqlite_version} is too old; 3.33 is needed")
         await anyio.to_thread.run_sync(self._open_files)
+        return self._writer.version
 
     def _open_files(self) -> None:
         with ExitStack() as files:
-            first = self._open_file(exclusive=True, read_only=self._read_only)
+            guest = self._guest
+            first = self._open_file(exclusive=not guest, read_only=self._read_only, guest=guest)
             self._writer = self._reader = files.enter_context(closing(first))
             if not self._read_only:
-                first.write_blocking(_forget_holders)
+                if not guest:
+                    first.write_blocking(_forget_holders)
                 # A second connection, so that reads and commits do not wait for each other.
                 second = self._open_file(read_only=True, check_pages=False)
                 self._reader = files.enter_context(closing(second))

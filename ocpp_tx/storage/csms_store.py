@@ -7,8 +7,9 @@ from typing import Any, Protocol, Self
 
 from attrs import field, frozen
 
+from ocpp_tx.csms.ledger.bill import RULES, Bill
 from ocpp_tx.csms.ledger.record import TransactionRecord
-from ocpp_tx.csms.ledger.stored_event import stored_event
+from ocpp_tx.csms.ledger.stored_event import stored_record
 from ocpp_tx.csms.stored.changes import Change
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
@@ -39,6 +40,12 @@ class StoredTransaction:
     """How often it has been published: 0 until it is finished, then higher at each correction."""
     position: int | None = None
     """Its place in the feed, which moves with each revision."""
+    stored_bill: Bill | None = field(default=None, eq=False, repr=False)
+    """For a store to give: what it kept for this revision. `record` shows it under any rules."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.summary.id_use.moved_out:
+            object.__setattr__(self, "frames", self.summary.id_use.own(self.frames))
 
     @property
     def transaction_id(self) -> str:
@@ -48,14 +55,37 @@ class StoredTransaction:
     def standing(self) -> Standing:
         return self.summary.standing
 
+    @property
+    def closed_by_hand(self) -> bool:
+        """Whether an operator finished it."""
+        return self.summary.findings.closed_by_hand
+
+    @property
+    def restated(self) -> bool:
+        """Whether this revision was published under earlier rules, and its figure was not kept.
+
+        `record` then follows today's rules, and may differ from what a consumer was given.
+        """
+        rules = self.summary.rules
+        return self.revision > 0 and rules < RULES and (rules == 0 or self.stored_bill is None)
+
     @cached_property
     def record(self) -> TransactionRecord:
         """Everything that follows from its events: energy, gaps, conflicts, token, times."""
-        events = map(stored_event, self.frames)
-        return TransactionRecord.of(self.station_id, self.transaction_id, events)
+        record = stored_record(self.station_id, self.transaction_id, self.frames)
+        record = record.given(self.summary.evidence)
+        if self.stored_bill is None or self.stored_bill == record.bill:
+            return record
+        return record.pinned(self.stored_bill)
 
     def to_json(self) -> dict[str, Any]:
-        return {**self.record.to_json(), "standing": self.standing.value, "revision": self.revision}
+        return {
+            **self.record.to_json(),
+            "standing": self.standing.value,
+            "revision": self.revision,
+            "closed_by_hand": self.closed_by_hand,
+            "restated": self.restated,
+        }
 
 
 class CsmsStore(Protocol):

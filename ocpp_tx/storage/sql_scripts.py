@@ -11,7 +11,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage.stored_text import text_to_blob
+from ocpp_tx.storage.extras import Adopt
+from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
@@ -65,15 +66,21 @@ class Committed(NamedTuple):
     published: bool
 
 
+FORMAT_VERSION = 2
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _KEY = "station_id bytea, transaction_id bytea"
 _SAME_KEY = "t.station_id = given.station_id AND t.transaction_id = given.transaction_id"
-GIVEN_UP_AT_ONCE = 500
+SWEPT_AT_ONCE = 500
 _MAIL_LIFETIME = timedelta(hours=1)
 
 
 def microseconds(moment: datetime) -> int:
     return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
+def moment_at(count: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=count)
 
 
 def summary_row(station_id: bytes, summary: TransactionSummary) -> Row:
@@ -149,12 +156,18 @@ def _apply(writes: Sequence[Write]) -> Script[None]:
 
 
 def _save_summaries(rows: Sequence[Row]) -> Script[None]:
+    """The column `give_up_at` says when to look, and may be earlier than the summary's deadline.
+
+    Each event puts that off, and an index that followed it would make every write dearer.
+    """
     yield Statement(
         "INSERT INTO transactions"
         " (station_id, transaction_id, summary, finished, token_in_use, give_up_at)"
         " SELECT * FROM given WHERE TRUE ON CONFLICT (station_id, transaction_id) DO UPDATE SET"
         " summary = excluded.summary, finished = excluded.finished,"
-        " token_in_use = excluded.token_in_use, give_up_at = excluded.give_up_at",
+        " token_in_use = excluded.token_in_use, give_up_at = CASE"
+        " WHEN transactions.give_up_at < excluded.give_up_at THEN transactions.give_up_at"
+        " ELSE excluded.give_up_at END",
         columns=f"{_KEY}, summary text, finished boolean, token_in_use bytea, give_up_at bigint",
         given=list({row[:2]: row for row in rows}.values()),
     )
@@ -244,15 +257,19 @@ class Transaction(NamedTuple):
     summary: str
     revision: int
     feed_position: int | None
+    reference: int
+    bill: str | None
     frames: list[bytes]
 
 
-def read_transactions(selection: str, *parameters: Any) -> Script[list[Transaction]]:
+def read_transactions(version: int, selection: str, *parameters: Any) -> Script[list[Transaction]]:
     """Unordered. One statement, so that each summary comes with exactly its own events."""
+    bill = "SELECT bill FROM bills b WHERE transaction_ref = id AND b.revision = chosen.revision"
     rows = yield Statement(
         f"WITH chosen AS (SELECT * FROM transactions WHERE {selection})"
-        " SELECT id, NULL, station_id, transaction_id, summary, revision, feed_position FROM chosen"
-        " UNION ALL SELECT transaction_ref, frame, NULL, NULL, NULL, NULL, NULL"
+        " SELECT id, NULL, station_id, transaction_id, summary, revision, feed_position, id,"
+        f" ({bill if version > 1 else 'NULL'}) FROM chosen"
+        " UNION ALL SELECT transaction_ref, frame, NULL, NULL, NULL, NULL, NULL, NULL, NULL"
         " FROM chosen CROSS JOIN events WHERE transaction_ref = chosen.id",
         parameters,
     )
@@ -264,19 +281,42 @@ def read_transactions(selection: str, *parameters: Any) -> Script[list[Transacti
 
 
 def give_up(before: datetime) -> Script[int]:
-    """How many were given up. Those that a station is writing to are left for the next round."""
-    overdue = yield Statement(
-        "SELECT station_id, summary FROM transactions WHERE give_up_at <= ?"
+    """How many were looked at. Those that a station is writing to are left for the next round."""
+    found = yield Statement(
+        "SELECT id, station_id, summary FROM transactions WHERE give_up_at <= ?"
         " ORDER BY give_up_at LIMIT ? /*postgres FOR UPDATE SKIP LOCKED*/",
-        (microseconds(before), GIVEN_UP_AT_ONCE),
+        (microseconds(before), SWEPT_AT_ONCE),
     )
-    rows = [
-        summary_row(station_id, TransactionSummary.from_text(summary).given_up())
-        for station_id, summary in overdue
+    overdue, put_off = [], []
+    for reference, station_id, text in found:
+        summary = TransactionSummary.from_text(text)
+        if summary.give_up_at is None or summary.give_up_at <= before:
+            overdue.append(summary_row(station_id, summary.given_up()))
+        else:
+            put_off.append((reference, microseconds(summary.give_up_at)))
+    yield Statement(
+        "UPDATE transactions AS t SET give_up_at = given.due FROM given WHERE t.id = given.id",
+        columns="id bigint, due bigint",
+        given=put_off,
+    )
+    yield from _save_summaries(overdue)
+    yield from _publish([row[:2] for row in overdue])
+    return len(found)
+
+
+def adopt_undated(adopt: Adopt) -> Script[int]:
+    """How many have got a deadline. A station that is writing to one gives it one itself."""
+    found = yield Statement(
+        "SELECT station_id, summary FROM transactions WHERE NOT finished AND give_up_at IS NULL"
+        " LIMIT ? /*postgres FOR UPDATE SKIP LOCKED*/",
+        (SWEPT_AT_ONCE,),
+    )
+    adopted = [
+        (station_id, adopt(blob_to_text(station_id), TransactionSummary.from_text(text)))
+        for station_id, text in found
     ]
-    yield from _save_summaries(rows)
-    yield from _publish([row[:2] for row in rows])
-    return len(rows)
+    yield from _save_summaries([summary_row(*each) for each in adopted])
+    return sum(summary.give_up_at is not None for _, summary in adopted)
 
 
 def post(node_id: bytes, message: bytes, now: datetime) -> Script[None]:

@@ -2,19 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any, Self, TypeVar
 
 import anyio
+import anyio.to_thread
+from attrs import evolve
 
+from ocpp_tx.csms.ledger.bill import Bill
 from ocpp_tx.csms.stored.changes import Change, StationChange
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage import sql_scripts
+from ocpp_tx.storage import sql_bills, sql_refusals, sql_scripts
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
-from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed
+from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
+from ocpp_tx.storage.extras import Adopt, RefusedEvent
 from ocpp_tx.storage.group_commit import GroupCommit
 from ocpp_tx.storage.sql_scripts import Claim, Committed, Release, Row, Script, Write
 from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
@@ -24,6 +28,7 @@ T = TypeVar("T")
 
 _FEED_TOPIC = "feed"
 _PAGE = 100
+_PAGES_BILLED_AT_ONCE = 20  # so that a migrated ledger does not keep a node busy
 _LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
 _POLL_SECONDS = 2.0  # a wake-up only saves waiting this long, so a lost one loses nothing
 
@@ -32,12 +37,23 @@ def _mail_topic(node_id: bytes) -> str:
     return f"mail:{node_id[:64].hex()}"
 
 
+def _bills_of(transactions: dict[int, StoredTransaction]) -> list[Row]:
+    bills = []
+    for reference, each in transactions.items():
+        # A damaged frame holds up no other bill. Whoever reads its record gets the error.
+        with suppress(Violation, ValueError, LookupError, TypeError):
+            bills.append((reference, each.revision, each.record.bill.to_text()))
+    return bills
+
+
 class SqlStore(ABC):
     """Holds no event, summary or station in memory."""
 
-    def __init__(self, name: str, *, read_only: bool) -> None:
+    def __init__(self, name: str, *, read_only: bool, guest: bool) -> None:
         self._name = name
         self._read_only = read_only
+        self._guest = guest
+        self._version = sql_scripts.FORMAT_VERSION
         self._users = 0
         self._opening: anyio.Lock | None = None
         self._commits = GroupCommit(self._commit_group)
@@ -48,7 +64,8 @@ class SqlStore(ABC):
         self._wake_ups: dict[str, anyio.Event] = {}
 
     @abstractmethod
-    async def _open(self) -> None: ...
+    async def _open(self) -> int:
+        """The format, which is an earlier one only for a reader or a guest."""
 
     @abstractmethod
     async def _close(self) -> None: ...
@@ -66,7 +83,13 @@ class SqlStore(ABC):
             self._opening = anyio.Lock()  # the last opening may have been in another event loop
         async with self._opening:
             if not self._users:
-                await self._open()
+                self._version = await self._open()
+                if self._version < sql_scripts.FORMAT_VERSION and not self._read_only:
+                    await self._close()
+                    raise StoreRefused(
+                        f"{self._name}: format {self._version} is only read; "
+                        "start a backend of this release on it, which migrates it"
+                    )
             self._users += 1
         return self
 
@@ -126,25 +149,26 @@ class SqlStore(ABC):
         return sorted((blob_to_text(station), blob_to_text(name)) for station, name in rows)
 
     async def give_up_overdue(self, before: datetime) -> None:
-        count = sql_scripts.GIVEN_UP_AT_ONCE
-        while count == sql_scripts.GIVEN_UP_AT_ONCE:
+        count = sql_scripts.SWEPT_AT_ONCE
+        while count == sql_scripts.SWEPT_AT_ONCE:
             with self._parsing():
                 count = await self._write(sql_scripts.give_up, before)
             if count:
                 self._wake(_FEED_TOPIC)
+
+    async def adopt_undated(self, adopt: Adopt) -> None:
+        with self._parsing():
+            while await self._write(sql_scripts.adopt_undated, adopt):
+                pass
 
     async def station(self, station_id: str) -> StoredStation | None:
         found = await self._read(sql_scripts.read_stations, {text_to_blob(station_id)})
         return next(map(self._station, found.values()), None)
 
     async def transaction(self, station_id: str, transaction_id: str) -> StoredTransaction | None:
-        found = await self._read(
-            sql_scripts.read_transactions,
-            "station_id = ? AND transaction_id = ?",
-            text_to_blob(station_id),
-            text_to_blob(transaction_id),
-        )
-        return next(map(self._transaction, found), None)
+        key = (text_to_blob(station_id), text_to_blob(transaction_id))
+        found = await self._transactions("station_id = ? AND transaction_id = ?", *key)
+        return found[0] if found else None
 
     async def transactions(self, station_id: str | None = None) -> AsyncIterator[StoredTransaction]:
         # A page at a time: memory stays flat, and no snapshot is held while the caller works.
@@ -154,15 +178,26 @@ class SqlStore(ABC):
             station, onwards = text_to_blob(station_id), "station_id = ? AND transaction_id >= ?"
         selection = f"{onwards} ORDER BY station_id, transaction_id LIMIT {_PAGE}"
         start = (station, b"")
-        while page := sorted(await self._read(sql_scripts.read_transactions, selection, *start)):
+        while page := await self._transactions(selection, *start):
             for found in page:
-                yield self._transaction(found)
-            start = (page[-1].station_id, page[-1].transaction_id + b"\0")
+                yield found
+            start = (text_to_blob(found.station_id), text_to_blob(found.transaction_id) + b"\0")
 
     async def feed(self, after: int, limit: int) -> Sequence[StoredTransaction]:
         selection = "feed_position > ? ORDER BY feed_position LIMIT ?"
-        found = await self._read(sql_scripts.read_transactions, selection, after, limit)
-        return sorted(map(self._transaction, found), key=lambda each: each.position or 0)
+        found = await self._transactions(selection, after, limit, insist_on_bills=True)
+        return sorted(found, key=lambda each: each.position or 0)
+
+    async def store_bills(self) -> None:
+        [(after, last)] = await self._select(sql_bills.UNCHECKED_POSITIONS)
+        for _ in range(_PAGES_BILLED_AT_ONCE):
+            if after >= last:
+                return
+            found = await self._transactions(
+                sql_bills.WITHOUT_BILL, after, last, _PAGE, insist_on_bills=True
+            )
+            after = last if len(found) < _PAGE else max(each.position or 0 for each in found)
+            await self._write(sql_scripts.query, sql_bills.CHECKED_UP_TO, after, after)
 
     async def wait_for_feed(self, after: int) -> None:
         sql = "SELECT 1 FROM feed WHERE last_position > ?"
@@ -211,6 +246,39 @@ class SqlStore(ABC):
             await self._wait_for(_mail_topic(node), partial(self._select, sql, node))
             if messages := await self._write(sql_scripts.collect, node):
                 return [blob_to_text(message) for message in messages]
+
+    async def keep_refused(self, event: RefusedEvent, limit: int) -> None:
+        await self._write(sql_refusals.keep, event, limit)
+
+    async def refused_events(self, station_id: str | None = None) -> AsyncIterator[RefusedEvent]:
+        if self._version == 1:
+            return
+        if station_id is None:
+            stations = sorted(name for (name,) in await self._select(sql_refusals.STATIONS))
+        else:
+            stations = [text_to_blob(station_id)]
+        for station in stations:
+            for event in await self._read(sql_refusals.read, station):
+                yield event
+
+    async def _transactions(
+        self, selection: str, *parameters: Any, insist_on_bills: bool = False
+    ) -> list[StoredTransaction]:
+        """By station and id. A bill is stored before it is shown, or at least before it is fed."""
+        rows = await self._read(
+            sql_scripts.read_transactions, self._version, selection, *parameters
+        )
+        found = {row.reference: self._transaction(row) for row in sorted(rows)}
+        unbilled = {
+            reference: each
+            for reference, each in found.items()
+            if each.revision and each.stored_bill is None and not self._read_only
+        }
+        if unbilled and (bills := await anyio.to_thread.run_sync(_bills_of, unbilled)):
+            with suppress(*(() if insist_on_bills else (StoreFailed,))), self._parsing():
+                for reference, text in (await self._write(sql_bills.store, bills)).items():
+                    found[reference] = evolve(found[reference], stored_bill=Bill.from_text(text))
+        return list(found.values())
 
     async def _commit_group(self, jobs: list[Write | Release | Claim]) -> Committed:
         committed = await self._write(sql_scripts.commit_group, jobs)
@@ -270,6 +338,7 @@ class SqlStore(ABC):
                 frames=tuple(map(blob_to_text, found.frames)),
                 revision=found.revision,
                 position=found.feed_position,
+                stored_bill=None if found.bill is None else Bill.from_text(found.bill),
             )
 
     @contextmanager

@@ -3,15 +3,16 @@
 import os
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from enum import IntEnum
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
 import anyio
 import anyio.to_thread
-from attrs import frozen
+from attrs import field, frozen
 
 from ocpp_tx.storage.errors import (
     StoreCorrupt,
@@ -44,6 +45,8 @@ class FileFormat:
     version: int
     schema: tuple[str, ...]
     """The statements that fill a new file."""
+    upgrades: Mapping[int, tuple[str, ...]] = field(factory=dict)
+    """For each earlier version that can be read, the statements that lead to the next."""
 
 
 class SqliteFile:
@@ -54,6 +57,9 @@ class SqliteFile:
 
     With `exclusive`, nobody else can open the file exclusively until this object is closed or
     its process dies. Readers are still welcome.
+
+    A file of an earlier format is migrated in one transaction, but not by a reader or a `guest`,
+    who also create nothing. `version` is its format afterwards.
     """
 
     def __init__(
@@ -63,6 +69,7 @@ class SqliteFile:
         *,
         exclusive: bool = False,
         read_only: bool = False,
+        guest: bool = False,
         check_pages: bool = True,
         busy_timeout: float = 5.0,
     ) -> None:
@@ -75,9 +82,9 @@ class SqliteFile:
         with self._explaining_errors(), ExitStack() as resources:
             # Resolved, so that every link to the file leads to the same lock.
             self._path = Path(os.path.realpath(path))
-            if not read_only:
+            if not (read_only or guest):
                 _create_private(self._path)
-            self._vet(must_exist=read_only, check_pages=check_pages)
+            self._vet(must_exist=read_only or guest, check_pages=check_pages)
             if exclusive and not read_only:
                 resources.enter_context(self._ownership())
             self._db = self._connect(self._reading_mode() if read_only else "mode=rw")
@@ -86,7 +93,9 @@ class SqliteFile:
                 self._db.execute("PRAGMA query_only = ON")
             else:
                 self._make_durable()
-                self.write_blocking(self._fill_if_new)
+                if not guest:
+                    self.write_blocking(self._bring_up_to_date)
+            self.version = self.read_blocking(self._version_of)
             self._resources = resources.pop_all()
 
     async def write(self, work: Callable[[sqlite3.Connection], T]) -> T:
@@ -157,7 +166,7 @@ class SqliteFile:
             raise StoreForeign(f"{self._name}: not a SQLite database")
         with closing(self._connect(self._looking_mode())) as db:
             db.execute("BEGIN")
-            if self._is_new(db):
+            if not self._version_of(db):
                 if must_exist:
                     raise StoreMissing(f"{self._name}: the database is empty")
             elif check_pages and size <= _LARGEST_FILE_CHECKED_WHOLE:
@@ -166,13 +175,13 @@ class SqliteFile:
                     damage = verdict.splitlines()[-1]
                     raise StoreCorrupt(f"{self._name}: the database is corrupt ({damage})")
 
-    def _is_new(self, db: sqlite3.Connection) -> bool:
-        """True for an empty database and False for one of ours; any other is refused."""
+    def _version_of(self, db: sqlite3.Connection) -> int:
+        """0 for an empty database. Any that is not ours is refused."""
         (owner,) = db.execute("PRAGMA application_id").fetchone()
         (version,) = db.execute("PRAGMA user_version").fetchone()
         (objects,) = db.execute("SELECT count(*) FROM sqlite_master").fetchone()
         if owner == version == objects == 0:
-            return True
+            return 0
         ours = self._format
         if owner not in list(Role):
             raise StoreForeign(f"{self._name}: the database belongs to another program")
@@ -184,9 +193,9 @@ class SqliteFile:
                 f"{self._name}: format {version} is newer than format {ours.version}, "
                 "which this release reads; upgrade ocpp-tx"
             )
-        if version != ours.version:
+        if version != ours.version and version not in ours.upgrades:
             raise StoreCorrupt(f"{self._name}: unknown format {version}")
-        return False
+        return int(version)
 
     @contextmanager
     def _ownership(self) -> Iterator[None]:
@@ -213,12 +222,15 @@ class SqliteFile:
         if mode != "wal":
             raise StoreRefused(f"{self._name}: this file system cannot hold a write-ahead log")
 
-    def _fill_if_new(self, db: sqlite3.Connection) -> None:
-        if self._is_new(db):
-            for statement in self._format.schema:
-                db.execute(statement)
-            db.execute(f"PRAGMA application_id = {self._format.role:d}")
-            db.execute(f"PRAGMA user_version = {self._format.version:d}")
+    def _bring_up_to_date(self, db: sqlite3.Connection) -> None:
+        ours, found = self._format, self._version_of(db)
+        if found == ours.version:
+            return
+        steps = [ours.upgrades[n] for n in range(found, ours.version)] if found else [ours.schema]
+        for statement in chain.from_iterable(steps):
+            db.execute(statement)
+        db.execute(f"PRAGMA application_id = {ours.role:d}")
+        db.execute(f"PRAGMA user_version = {ours.version:d}")
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:

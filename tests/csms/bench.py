@@ -12,6 +12,7 @@ from tests.csms.frames import BOOT, call, event
 
 START = datetime(2030, 1, 2, 3, 4, 5, tzinfo=UTC)
 ACCEPTED = IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
+SILENCE = csms.Config().abandon_after
 
 
 def at(seconds):

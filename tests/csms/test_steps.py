@@ -4,9 +4,12 @@ import json
 import re
 
 import pytest
+from attrs import evolve
 
 from ocpp_tx import csms
 from ocpp_tx.csms import Standing, TransactionChange, TransactionSummary
+from ocpp_tx.csms.ledger.lifetime import extended
+from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.messages import (
     AuthorizationStatus,
     DataTransferResponse,
@@ -20,7 +23,7 @@ from ocpp_tx.messages import (
     TransactionEventResponse,
 )
 from ocpp_tx.wire import ErrorCode, InvalidMessage, decode
-from tests.csms.bench import ACCEPTED, Bench, at
+from tests.csms.bench import ACCEPTED, SILENCE, Bench, at
 from tests.csms.frames import TIME, call, event, token
 
 STARTED = csms.Progress().add(0, TransactionEventKind.STARTED)
@@ -49,7 +52,15 @@ def test_a_first_event_is_recalled_then_stored_then_authorized_then_answered():
     assert output(step) == ((csms.RecallRequested(1, "T1", 0),), None)
 
     step = csms.reduce(step.state, csms.RecallAnswered(1), at(1))
-    summary = TransactionSummary(transaction_id="T1", progress=STARTED, events=1)
+    summary = TransactionSummary(
+        transaction_id="T1",
+        progress=STARTED,
+        events=1,
+        give_up_at=at(1 + SILENCE).wall,
+        last_received_at=at(1).wall,
+        lifetime=extended(None, typed(payload)),
+        findings=Findings(first_received_at=at(1).wall, bounds=csms.Bounds()),
+    )
     assert step.wake_at == 11
     assert step.effects == (
         csms.Persist((TransactionChange(summary, publish=False, seq_no=0, frame=frame),)),
@@ -59,15 +70,14 @@ def test_a_first_event_is_recalled_then_stored_then_authorized_then_answered():
     )
 
     step = csms.reduce(step.state, csms.AuthorizationAnswered(2, ACCEPTED), at(2))
-    summary = TransactionSummary(
-        transaction_id="T1",
-        progress=STARTED,
-        events=1,
+    summary = evolve(
+        summary,
         token="ISO14443:A1",
         token_seq_no=0,
         verdict=ACCEPTED,
+        findings=evolve(summary.findings, verdicts=(csms.Verdict("ISO14443:A1", "Accepted", 0),)),
     )
-    assert step.wake_at is None
+    assert step.wake_at == 1 + SILENCE
     assert step.effects == (
         csms.Persist((TransactionChange(summary, publish=False),)),
         csms.TokenDecided("CS1", CARD, ACCEPTED),
@@ -82,7 +92,13 @@ def test_the_last_event_is_published_in_the_write_that_stores_it_and_leaves_memo
     step = csms.reduce(before, csms.FrameReceived(frame), at(0))
     progress = STARTED.add(1, TransactionEventKind.ENDED)
     summary = TransactionSummary(
-        transaction_id="T1", progress=progress, standing=Standing.COMPLETE, events=2
+        transaction_id="T1",
+        progress=progress,
+        standing=Standing.COMPLETE,
+        events=2,
+        last_received_at=at(0).wall,
+        lifetime=extended(None, typed(event("E1"))),
+        findings=Findings(bounds=csms.Bounds()),
     )
     assert step.wake_at is None
     assert step.effects == (
@@ -101,7 +117,7 @@ def test_a_duplicate_is_acknowledged_and_writes_nothing():
     step = csms.reduce(linked(summary), csms.FrameReceived(again), at(0))
     recalled = csms.RecallAnswered(1, summary, [call("TransactionEvent", event("S0"))])
     step = csms.reduce(step.state, recalled, at(0))
-    assert output(step) == ((csms.Send('[3,"other",{}]'),), None)
+    assert output(step) == ((csms.Send('[3,"other",{}]'),), SILENCE)
 
 
 def test_a_store_that_cannot_be_read_costs_the_link_and_no_attempt():

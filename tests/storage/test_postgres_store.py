@@ -166,7 +166,7 @@ async def test_an_overlong_station_id_is_refused_before_it_reaches_an_index(node
 @pytest.mark.parametrize(
     ("sql", "error", "cause"),
     [
-        ("UPDATE ocpp_tx.ocpp_tx_format SET version = 2", StoreTooNew, "format 2 is newer"),
+        ("UPDATE ocpp_tx.ocpp_tx_format SET version = 3", StoreTooNew, "format 3 is newer"),
         ("DROP TABLE ocpp_tx.ocpp_tx_format", StoreForeign, "another program"),
         ("DROP TABLE ocpp_tx.events", StoreCorrupt, "ocpp_tx.events is gone"),
     ],

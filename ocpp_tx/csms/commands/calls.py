@@ -16,7 +16,7 @@ from ocpp_tx.messages import (
     Response,
     Role,
 )
-from ocpp_tx.wire import CallError, CallFailed, ErrorCode, InvalidMessage, Offline, encode
+from ocpp_tx.wire import CallFailed, InvalidMessage, Offline, encode
 from ocpp_tx.wire.channel import Answered, Failed
 
 
@@ -79,12 +79,7 @@ def failed(turn: Turn, failure: Failed[Command] | None) -> None:
     _fail(turn, command, error)
     if reconciliation.is_inquiry(command):
         assert isinstance(command.request, GetTransactionStatusRequest)
-        transaction_id = command.request.transaction_id
-        unserved = (ErrorCode.NOT_IMPLEMENTED, ErrorCode.NOT_SUPPORTED)
-        if isinstance(error, CallError) and error.code in unserved:
-            reconciliation.stop_inquiring(turn)
-        elif transaction_id is not None and transaction_id in turn.transactions:
-            reconciliation.inquire_again(turn, transaction_id)
+        reconciliation.learn_nothing(turn, command.request, error)
 
 
 def expire(turn: Turn) -> None:
@@ -108,7 +103,7 @@ def _still_worth_asking(turn: Turn, request: Request[Response]) -> bool:
         encode(request)
     except InvalidMessage:  # an id that we tolerated from the station, and may not send
         return False
-    return request.transaction_id is not None and request.transaction_id in turn.transactions
+    return request.transaction_id is not None and turn.known_as(request.transaction_id) is not None
 
 
 def _fail(turn: Turn, command: Command, error: CallFailed) -> None:

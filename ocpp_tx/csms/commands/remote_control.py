@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any, TypeVar
+
+from attrs import evolve
 
 from ocpp_tx.csms.commands.procedure import (
     Procedure,
@@ -11,6 +14,7 @@ from ocpp_tx.csms.commands.procedure import (
     read_station,
 )
 from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop
+from ocpp_tx.csms.ledger.reuse import name_of, stem_of
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import (
@@ -26,6 +30,8 @@ from ocpp_tx.messages import (
     TriggerMessageResponse,
     TriggerMessageStatus,
 )
+
+M = TypeVar("M")
 
 
 def remote_start(
@@ -61,15 +67,36 @@ def remote_start(
 
 def remote_stop(transaction_id: str, *, timeout: float = 60) -> Procedure[RemoteStop]:
     """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
-    request = RequestStopTransactionRequest(transaction_id=transaction_id)  # F03.FR.01
+    reported_id = yield from id_known_to_the_station(transaction_id)
+    request = RequestStopTransactionRequest(transaction_id=reported_id)  # F03.FR.01
     response, events = yield from call_and_follow(request, timeout)
     if response.status is not RequestStartStopStatus.ACCEPTED:
         return RemoteStop(outcome="rejected", response=response)
     if not events:  # it may have told another node
-        summary: TransactionSummary | None = yield ReadTransaction(transaction_id)
+        summary: TransactionSummary | None = yield ReadTransaction(reported_id)
+        if summary is not None and summary.id_use.uses > 1:
+            summary = yield ReadTransaction(name_of(reported_id, summary.id_use.uses))
         if summary is None or not summary.progress.ended:
             return RemoteStop(outcome="expired", response=response)
     return RemoteStop(outcome="stopped", response=response)
+
+
+def with_known_ids(message: M) -> Procedure[M]:
+    """Any request, with each transaction in it under the id that the station knows."""
+    changes: dict[str, Any] = {}
+    if (name := getattr(message, "transaction_id", None)) is not None:
+        changes["transaction_id"] = yield from id_known_to_the_station(name)
+    if (profile := getattr(message, "charging_profile", None)) is not None:
+        changes["charging_profile"] = yield from with_known_ids(profile)
+    return evolve(message, **changes) if changes else message  # type: ignore[misc]
+
+
+def id_known_to_the_station(transaction_id: str) -> Procedure[str]:
+    """The same id, unless it is ours for a later use of one of the station's."""
+    if not isinstance(transaction_id, str) or stem_of(transaction_id) is None:
+        return transaction_id
+    summary: TransactionSummary | None = yield ReadTransaction(transaction_id)
+    return transaction_id if summary is None else summary.reported_id
 
 
 def trigger(

@@ -42,6 +42,10 @@ class NumberSet:
         return tuple(chain.from_iterable(self._pages))
 
     @property
+    def lowest(self) -> int | None:
+        return self._pages[0][0][0] if self._pages else None
+
+    @property
     def highest(self) -> int | None:
         return self._pages[-1][-1][1] if self._pages else None
 

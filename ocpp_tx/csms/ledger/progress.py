@@ -61,6 +61,21 @@ class Progress:
     def __contains__(self, seq_no: int) -> bool:
         return self._numbers.run_of(seq_no) is not None
 
+    def fits(self, seq_no: int, kind: TransactionEventKind) -> bool:
+        """Whether one lawful transaction could have such an event besides those seen."""
+        started, ended = self.started_seq_no, self.ended_seq_no
+        if kind == TransactionEventKind.STARTED:
+            lowest = self._numbers.lowest
+            return started is None and (lowest is None or seq_no < lowest)
+        if kind == TransactionEventKind.ENDED:
+            highest = self._numbers.highest
+            return ended is None and (highest is None or seq_no > highest)
+        return (
+            (started is None or started < seq_no)
+            and (ended is None or seq_no < ended)
+            and self._numbers.run_of(seq_no) is None
+        )
+
     @property
     def started(self) -> bool:
         return self.started_seq_no is not None

@@ -1,6 +1,6 @@
 """The backend's state for one station, as a frozen value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from hashlib import sha256
 
 from attrs import field, frozen
@@ -12,6 +12,18 @@ from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import ACTIONS, Request, Response, Role
 from ocpp_tx.wire.channel import Called, Channel
+
+Slot = tuple[str, int]
+"""A transaction id and a sequence number."""
+
+
+@frozen
+class Recalls:
+    """What the store was asked so far, to find the transaction that an event belongs to."""
+
+    pending: tuple[Slot, ...]
+    """The first is being looked up."""
+    frames: "HashTrieMap[Slot, Sequence[str]]" = field(factory=HashTrieMap, repr=False)
 
 
 @frozen
@@ -25,6 +37,7 @@ class Serving:
     deadline: float | None = None
     draft: Response | None = None
     """The response as far as it is known."""
+    recalls: Recalls | None = None
 
 
 @frozen
@@ -73,6 +86,12 @@ class State:
     """When to ask the station about which transaction."""
     review_at: float | None = None
     """No inquiry is due, and no transaction overdue, before this."""
+    subject: str | None = None
+    """The transaction of the latest event."""
+    at_hand: "HashTrieMap[str, TransactionSummary]" = field(factory=HashTrieMap)
+    """The finished ones that were recalled, or have finished, since the latest call began."""
+    unmetered: "HashTrieMap[int, TransactionSummary]" = field(factory=HashTrieMap)
+    """By EVSE, the last one to finish without readings, for which MeterValues may still come."""
 
     def __repr__(self) -> str:
         link = "connected" if self.linked else "not connected"

@@ -4,7 +4,9 @@ from ocpp_tx.clock import Now
 from ocpp_tx.csms.effects import Effect, Persist
 from ocpp_tx.csms.model.state import State, Step
 from ocpp_tx.csms.stored.changes import Change, StationChange
+from ocpp_tx.csms.stored.id_use import SOLE_USE
 from ocpp_tx.csms.stored.station_record import StationRecord
+from ocpp_tx.csms.stored.summary import TransactionSummary
 
 
 class Turn:
@@ -26,9 +28,26 @@ class Turn:
         self.expectations = state.expectations
         self.inquiries = state.inquiries
         self.review_at = state.review_at
+        self.subject = state.subject
+        self.at_hand = state.at_hand
+        self.unmetered = state.unmetered
         self.now = now
         self.changes: list[Change] = []
         self.effects: list[Effect] = []
+
+    def summary(self, transaction_id: str) -> TransactionSummary | None:
+        """An unfinished transaction, or a finished one that is at hand."""
+        return self.transactions.get(transaction_id) or self.at_hand.get(transaction_id)
+
+    def known_as(self, reported_id: str) -> TransactionSummary | None:
+        """The unfinished transaction that the station means by an id."""
+        own: TransactionSummary | None = self.transactions.get(reported_id)
+        if own is not None and own.id_use is SOLE_USE:
+            return own
+        for summary in self.transactions.values():
+            if summary.reported_id == reported_id and not summary.id_use.superseded:
+                return summary
+        return None
 
     def save_record(self, record: StationRecord) -> None:
         if record != self.record:
@@ -57,6 +76,9 @@ class Turn:
             self.expectations,
             self.inquiries,
             self.review_at,
+            self.subject,
+            self.at_hand,
+            self.unmetered,
         )
         if self.changes:
             return Step(state, (Persist(tuple(self.changes)), *self.effects), self._wake_at())

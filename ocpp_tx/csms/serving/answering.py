@@ -3,7 +3,7 @@
 A call goes through these stages, and skips those that it does not need:
 
 1. the registration lets it through;
-2. a TransactionEvent is stored, after a recall if the reducer cannot tell that it is new;
+2. a TransactionEvent is stored, after recalls if the reducer cannot tell where it belongs;
 3. the host decides on a boot or a token, and the store says whether the token is in use;
 4. the host's own handler sees it;
 5. it is answered.
@@ -11,9 +11,8 @@ A call goes through these stages, and skips those that it does not need:
 The event is stored before the host is asked anything, so a failing host loses none.
 """
 
-from collections.abc import Sequence
-
 from attrs import NOTHING, evolve, fields
+from rpds import HashTrieMap
 
 from ocpp_tx.csms.effects import (
     AuthorizationRequested,
@@ -34,11 +33,10 @@ from ocpp_tx.csms.inputs import (
     RequestServed,
     TokenUsersAnswered,
 )
-from ocpp_tx.csms.model.state import Serving
+from ocpp_tx.csms.model.state import Recalls, Serving
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import FrameRefused, MessageReceived, TokenDecided
-from ocpp_tx.csms.serving import authorization, connectors, registration, transactions
-from ocpp_tx.csms.stored.summary import TransactionSummary
+from ocpp_tx.csms.serving import authorization, connectors, intake, meter_values, registration
 from ocpp_tx.messages import (
     ACTIONS,
     AuthorizeRequest,
@@ -51,6 +49,7 @@ from ocpp_tx.messages import (
     HeartbeatRequest,
     HeartbeatResponse,
     IdTokenInfo,
+    MeterValuesRequest,
     NotifyEventRequest,
     Response,
     StatusNotificationRequest,
@@ -68,6 +67,7 @@ _PLAIN_NOTIFICATIONS = frozenset(
     if all(each.default is not NOTHING for each in fields(request.response_type))  # type: ignore[arg-type]
 )
 _FROM_THE_STORE = (RecallAnswered, TokenUsersAnswered)
+_HEAD = 200  # characters, within which a frame names its action
 
 
 def take(turn: Turn, call: Called, frame: str) -> None:
@@ -76,7 +76,12 @@ def take(turn: Turn, call: Called, frame: str) -> None:
     elif len(turn.inbox) < (limit := turn.config.limits.max_pending_calls):
         turn.inbox += ((call, frame),)
     else:
-        _refuse(turn, call, ErrorCode.GENERIC_ERROR, f"over {limit} calls are waiting")
+        _refuse(turn, call, ErrorCode.GENERIC_ERROR, f"over {limit} calls are waiting", frame)
+
+
+def if_an_event(frame: str) -> str | None:
+    """The frame, if it is meant as a TransactionEvent, however little else of it can be read."""
+    return frame if "transactionevent" in frame[:_HEAD].lower() else None
 
 
 def resume(turn: Turn, answer: Answer) -> None:
@@ -90,15 +95,17 @@ def resume(turn: Turn, answer: Answer) -> None:
     call, request = waiting.call, waiting.call.request
     match answer:
         case RecallAnswered() if isinstance(request, TransactionEventRequest):
-            _store(turn, call, request, waiting.frame, answer.summary, answer.frames)
+            assert waiting.recalls is not None
+            recalls = intake.recalled(turn, waiting.recalls, answer)
+            _store(turn, call, request, waiting.frame, recalls)
         case RegistrationAnswered():
             _conclude(turn, call, registration.response(turn, answer.status))
         case AuthorizationAnswered():
             _check_concurrency(turn, call, answer.info)
-        case TokenUsersAnswered() if isinstance(request, TransactionEventRequest):
+        case TokenUsersAnswered():
             info = _verdict_in(waiting.draft)
             assert info is not None
-            _decided(turn, call, authorization.given_users(turn, request, info, answer.users))
+            _decided(turn, call, authorization.given_users(turn, info, answer.users))
         case RequestServed():
             _reply(turn, call, _combined(call, answer.response, waiting.draft))
         case QuestionFailed() if waiting.awaits in _FROM_THE_STORE:
@@ -122,16 +129,12 @@ def expire(turn: Turn) -> None:
 def _begin(turn: Turn, call: Called, frame: str) -> None:
     request = call.request
     if (reason := registration.objection(turn, request)) is not None:
-        _refuse(turn, call, ErrorCode.SECURITY_ERROR, reason)
+        _refuse(turn, call, ErrorCode.SECURITY_ERROR, reason, frame)
         return
+    if turn.at_hand:
+        turn.at_hand = HashTrieMap()
     if isinstance(request, TransactionEventRequest):
-        transaction_id = request.transaction_info.transaction_id
-        summary = turn.transactions.get(transaction_id)
-        if summary is None or request.seq_no in summary.progress:
-            ticket = _wait(turn, call, RecallAnswered, frame=frame)
-            turn.effects.append(RecallRequested(ticket, transaction_id, request.seq_no))
-        else:
-            _store(turn, call, request, frame, summary, ())
+        _store(turn, call, request, frame, None)
         return
     if turn.expectations:
         expectations.observe(turn, request, len(frame))
@@ -144,7 +147,7 @@ def _begin(turn: Turn, call: Called, frame: str) -> None:
             else:
                 _refuse(turn, call, ErrorCode.GENERIC_ERROR, reason)
         case AuthorizeRequest():
-            _authorize(turn, call, request, None)
+            _authorize(turn, call, request)
         case BootNotificationRequest():
             if registration.begin_boot(turn, request):
                 ticket = _wait(turn, call, RegistrationAnswered)
@@ -154,37 +157,36 @@ def _begin(turn: Turn, call: Called, frame: str) -> None:
             unknown = DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID)
             _conclude(turn, call, unknown)  # P02.FR.06
         case _:
+            if isinstance(request, MeterValuesRequest):
+                meter_values.take(turn, request)
             turn.effects.append(MessageReceived(turn.station_id, request))
             _conclude(turn, call, None)
 
 
 def _store(
-    turn: Turn,
-    call: Called,
-    event: TransactionEventRequest,
-    frame: str,
-    summary: TransactionSummary | None,
-    copies: Sequence[str],
+    turn: Turn, call: Called, event: TransactionEventRequest, frame: str, recalls: Recalls | None
 ) -> None:
-    if (reason := transactions.receive(turn, event, frame, summary, copies)) is not None:
-        _refuse(turn, call, ErrorCode.GENERIC_ERROR, reason)
+    outcome = intake.receive(turn, event, call.repairs, frame, recalls)
+    if isinstance(outcome, Recalls):
+        ticket = _wait(turn, call, RecallAnswered, frame=frame, recalls=outcome)
+        turn.effects.append(RecallRequested(ticket, *outcome.pending[0]))
+        return
+    if outcome is not None:
+        _refuse(turn, call, ErrorCode.GENERIC_ERROR, outcome, frame)
         return
     if turn.expectations:
         expectations.observe(turn, event, len(frame))
     if event.id_token is None:
         _conclude(turn, call, None)
     else:  # E01.FR.11, whatever the trigger reason
-        _authorize(turn, call, event, summary)
+        _authorize(turn, call, event)
 
 
 def _authorize(
-    turn: Turn,
-    call: Called,
-    request: AuthorizeRequest | TransactionEventRequest,
-    summary: TransactionSummary | None,
+    turn: Turn, call: Called, request: AuthorizeRequest | TransactionEventRequest
 ) -> None:
     assert request.id_token is not None
-    if (info := authorization.known_verdict(request, summary)) is not None:
+    if (info := authorization.known_verdict(request, authorization.subject(turn))) is not None:
         _decided(turn, call, info)
     else:
         ticket = _wait(turn, call, AuthorizationAnswered)
@@ -253,15 +255,24 @@ def _reply(turn: Turn, call: Called, response: Response | None) -> None:
         _refuse(turn, call, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served here")
 
 
-def _refuse(turn: Turn, call: Called, code: ErrorCode, reason: str) -> None:
-    turn.effects.append(FrameRefused(turn.station_id, code, reason))
+def _refuse(
+    turn: Turn, call: Called, code: ErrorCode, reason: str, unstored: str | None = None
+) -> None:
+    event = unstored if isinstance(call.request, TransactionEventRequest) else None
+    turn.effects.append(FrameRefused(turn.station_id, code, reason, event_frame=event))
     turn.effects.append(Send(write_error(call.message_id, code, reason)))
 
 
 def _wait(
-    turn: Turn, call: Called, awaits: type, *, frame: str = "", draft: Response | None = None
+    turn: Turn,
+    call: Called,
+    awaits: type,
+    *,
+    frame: str = "",
+    draft: Response | None = None,
+    recalls: Recalls | None = None,
 ) -> int:
     turn.tickets += 1
     deadline = None if awaits in _FROM_THE_STORE else turn.now.monotonic + turn.config.host_timeout
-    turn.serving = Serving(call, frame, turn.tickets, awaits, deadline, draft)
+    turn.serving = Serving(call, frame, turn.tickets, awaits, deadline, draft, recalls)
     return turn.tickets

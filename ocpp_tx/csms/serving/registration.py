@@ -50,7 +50,10 @@ def response(turn: Turn, status: RegistrationStatus) -> BootNotificationResponse
 def end_boot(turn: Turn, request: BootNotificationRequest, status: RegistrationStatus) -> None:
     status = RegistrationStatus(status)
     station = request.charging_station
-    turn.save_record(evolve(turn.record, registration=status, charging_station=station))
+    record = evolve(turn.record, registration=status, charging_station=station)
+    if turn.record.charging_station not in (None, station):  # new firmware may answer more
+        record = evolve(record, serves_transaction_status=True, vain_inquiries=0)
+    turn.save_record(record)
     turn.effects.append(StationBooted(turn.station_id, request, status))
     if status is RegistrationStatus.ACCEPTED:
         reconciliation.inquire_about_all(turn)

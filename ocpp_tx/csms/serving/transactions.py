@@ -1,75 +1,76 @@
-"""Taking in a TransactionEvent: new, a duplicate, or in conflict with a stored one."""
+"""Storing a TransactionEvent in its transaction."""
 
 from collections.abc import Sequence
 from datetime import timedelta
 
-from ocpp_tx.csms.following import reconciliation
-from ocpp_tx.csms.ledger.event_identity import fingerprint
+from attrs import evolve
+
+from ocpp_tx.csms.config import bounds_of
+from ocpp_tx.csms.following import reconciliation, standings
+from ocpp_tx.csms.ledger.lifetime import extended
 from ocpp_tx.csms.ledger.progress import Progress
-from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import EventRecorded
+from ocpp_tx.csms.serving import authorization, meter_values
 from ocpp_tx.csms.stored.changes import TransactionChange
+from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import TransactionEventRequest
 
 
-def receive(
+def add(
     turn: Turn,
+    before: TransactionSummary,
     event: TransactionEventRequest,
     frame: str,
-    stored: TransactionSummary | None,
-    copies: Sequence[str],
+    *,
+    rivals: Sequence[TransactionEventRequest] = (),
+    was: Standing | None,
 ) -> str | None:
-    """Store the event unless it is a duplicate, or say which limit forbids it.
-
-    `copies` are the frames that are stored under its sequence number.
-    """
-    if copies and fingerprint(event) in {fingerprint(stored_event(copy)) for copy in copies}:
-        return None
-    transaction_id = event.transaction_info.transaction_id
-    # Ours is at least as new as the store's, whose answer may have crossed a write.
-    known = turn.transactions.get(transaction_id, stored)
+    """Store a new event beside its `rivals` under that number, or say which limit forbids it."""
     limits = turn.config.limits
-    if known is None and len(turn.transactions) >= limits.max_open_transactions:
-        return f"a station may have {limits.max_open_transactions} unfinished transactions"
-    before = TransactionSummary(transaction_id=transaction_id) if known is None else known
     if before.events >= limits.max_events_per_transaction:
         return f"a transaction may have {limits.max_events_per_transaction} events"
-    if len(copies) >= limits.max_versions_per_event:
+    # By type, so that a station whose numbers are all the same still gets its Ended in.
+    versions = [each for each in rivals if each.event_type == event.event_type]
+    if len(versions) >= limits.max_versions_per_event:
         return f"a sequence number may have {limits.max_versions_per_event} different events"
-    after = _with_event(turn, before, event)
+    after = with_event(turn, before, event)
     runs = after.progress.runs
     if runs - 1 > limits.max_gaps_per_transaction and runs > before.progress.runs:
         return f"a transaction may have {limits.max_gaps_per_transaction} gaps"
+    if after.standing.finished and not before.standing.finished:
+        after = _unless_a_verdict_is_due(turn, after, event)
 
-    turn.effects.append(EventRecorded(turn.station_id, event, bool(copies)))
+    name = turn.subject = after.transaction_id
+    recorded_as = None if after.id_use.reported_id is None else name
+    turn.effects.append(EventRecorded(turn.station_id, event, bool(rivals), recorded_as))
     change = TransactionChange(
         after, publish=after.standing.finished, seq_no=event.seq_no, frame=frame
     )
-    reconciliation.save(turn, change, None if known is None else known.standing)
+    standings.save(turn, change, was)
     if after.standing is Standing.ONGOING:
         if _leaves_a_gap(before.progress, after.progress, event.seq_no):
-            reconciliation.inquire(turn, transaction_id)
+            reconciliation.inquire(turn, name)
         if before.evse_id is None and after.evse_id is not None:
             reconciliation.doubt_others_on_evse(turn, after)
     elif after.standing is Standing.WAITING:
-        reconciliation.inquire(turn, transaction_id)
+        reconciliation.inquire(turn, name)
     return None
 
 
-def _with_event(
+def with_event(
     turn: Turn, before: TransactionSummary, event: TransactionEventRequest
 ) -> TransactionSummary:
     progress = before.progress.add(event.seq_no, event.event_type)
-    standing, give_up_at = Standing.ONGOING, None
     if progress.complete:
         standing = Standing.COMPLETE
     elif before.standing.finished:
         standing = Standing.INCOMPLETE
     elif progress.ended_seq_no is not None or before.standing is Standing.WAITING:
         standing = Standing.WAITING
-        give_up_at = turn.now.wall + timedelta(seconds=turn.config.give_up_after)
+    else:
+        standing = Standing.ONGOING
     return TransactionSummary(
         transaction_id=before.transaction_id,
         progress=progress,
@@ -80,8 +81,35 @@ def _with_event(
         token=before.token,
         token_seq_no=before.token_seq_no,
         verdict=before.verdict,
-        give_up_at=give_up_at,
+        give_up_at=None if standing.finished else standings.deadline(turn, standing, None),
+        last_received_at=turn.now.wall,
+        lifetime=extended(before.lifetime, event),
+        id_use=before.id_use,
+        findings=_findings(turn, before, event),
     )
+
+
+def _findings(turn: Turn, before: TransactionSummary, event: TransactionEventRequest) -> Findings:
+    found, bounds = before.findings, bounds_of(turn.config, turn.station_id)
+    metered = found.lacks_readings and meter_values.has_register(event)
+    if found.bounds is bounds and not metered:
+        return found
+    return evolve(
+        found,
+        first_received_at=found.first_received_at or (None if before.events else turn.now.wall),
+        bounds=bounds,
+        metered_events=found.metered_events + metered,
+    )
+
+
+def _unless_a_verdict_is_due(
+    turn: Turn, summary: TransactionSummary, event: TransactionEventRequest
+) -> TransactionSummary:
+    """A bill that may rest on this event's token waits for the host, to be right at once."""
+    if not authorization.may_decide_who_pays(summary, event):
+        return summary
+    due = turn.now.wall + timedelta(seconds=turn.config.host_timeout)
+    return evolve(summary, standing=Standing.WAITING, give_up_at=due)
 
 
 def _lowest(known: int | None, reported: int | None) -> int | None:

@@ -30,6 +30,10 @@ class StationRecord:
     charging_station: ChargingStation | None = None
     connectors: tuple[ConnectorState, ...] = ()
     """Those that it has reported, in the order of their ids."""
+    serves_transaction_status: bool = True
+    """False once it has said that it lacks GetTransactionStatus, until its firmware changes."""
+    vain_inquiries: int = 0
+    """How often in a row it has failed to say whether a transaction is ongoing, up to three."""
 
     def to_text(self) -> str:
         """JSON, for a store to keep as it is."""
@@ -41,12 +45,15 @@ class StationRecord:
                     [each.evse_id, each.connector_id, each.status.value, each.since.isoformat()]
                     for each in self.connectors
                 ],
+                self.serves_transaction_status,
+                self.vain_inquiries,
             ]
         )
 
     @classmethod
     def from_text(cls, text: str) -> "StationRecord":
-        registration, charging_station, connectors = loads(text, WIDEST)
+        registration, charging_station, connectors, *later = loads(text, WIDEST)
+        serves_transaction_status, vain_inquiries = later or (True, 0)  # format 1 has neither
         return cls(
             registration=registration and RegistrationStatus(registration),
             charging_station=charging_station
@@ -55,4 +62,6 @@ class StationRecord:
                 ConnectorState(evse, number, ConnectorStatus(status), datetime.fromisoformat(since))
                 for evse, number, status, since in connectors
             ),
+            serves_transaction_status=serves_transaction_status,
+            vain_inquiries=vain_inquiries,
         )

@@ -6,8 +6,13 @@ from functools import lru_cache
 
 from attrs import evolve, field, frozen
 
+from ocpp_tx.csms.ledger.bill import RULES
+from ocpp_tx.csms.ledger.evidence import Evidence, Verdict
+from ocpp_tx.csms.ledger.lifetime import Lifetime
 from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.ledger.stored_event import WIDEST
+from ocpp_tx.csms.stored.findings import Findings
+from ocpp_tx.csms.stored.id_use import SOLE_USE, IdUse
 from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
 from ocpp_tx.wire import decode, dumps, loads
 from ocpp_tx.wire.codec import unchecked_payload
@@ -20,7 +25,7 @@ class Standing(StrEnum):
     DOUBTFUL = "doubtful"
     """The station has rebooted, or begun another transaction on the EVSE, since we last heard."""
     WAITING = "waiting"
-    """It has stopped, and events are missing that may still come."""
+    """It has stopped or fallen silent, and events or a verdict are missing that may still come."""
     COMPLETE = "complete"
     INCOMPLETE = "incomplete"
     """It has stopped, and the missing events are no longer expected."""
@@ -53,7 +58,34 @@ class TransactionSummary:
     verdict: IdTokenInfo | None = None
     """What the station was told about the token in that event."""
     give_up_at: datetime | None = None
-    """When a waiting transaction becomes incomplete. None in every other standing."""
+    """When it is finished as it stands, unless more is heard of it. None once it is finished."""
+    last_received_at: datetime | None = None
+    """When the backend took in its latest event. None if release 0.1.0 did."""
+    rules: int = RULES
+    """The version of the billing rules under which it was last written. Release 0.1.0 has 0."""
+    lifetime: Lifetime | None = field(default=None, repr=False)
+    """For the library alone, like `id_use` and `findings`. A store keeps them through `to_text`."""
+    id_use: IdUse = field(default=SOLE_USE, repr=False)
+    findings: Findings = field(default=Findings(), repr=False)
+
+    @property
+    def reported_id(self) -> str:
+        """The id that the station knows it by. It differs if the station had used that before."""
+        reported = self.id_use.reported_id
+        return self.transaction_id if reported is None else reported
+
+    @property
+    def evidence(self) -> Evidence:
+        """What its record needs besides its events."""
+        found = self.findings
+        return Evidence(
+            verdicts=found.verdicts,
+            first_received_at=found.first_received_at,
+            last_received_at=self.last_received_at,
+            meter_values=found.meter_values,
+            bounds=found.bounds,
+            closed=self.standing is Standing.INCOMPLETE,
+        )
 
     @property
     def token_in_use(self) -> str | None:
@@ -63,7 +95,9 @@ class TransactionSummary:
         return self.token if self.standing in (Standing.ONGOING, Standing.DOUBTFUL) else None
 
     def given_up(self) -> "TransactionSummary":
-        return evolve(self, standing=Standing.INCOMPLETE, give_up_at=None)
+        """Finished as it stands: incomplete, unless it only waited for a verdict."""
+        standing = Standing.COMPLETE if self.progress.complete else Standing.INCOMPLETE
+        return evolve(self, standing=standing, give_up_at=None, rules=RULES)
 
     def to_text(self) -> str:
         """JSON, for a store to keep as it is."""
@@ -79,14 +113,27 @@ class TransactionSummary:
                 self.token_seq_no,
                 self.verdict and _verdict_payload(self.verdict),
                 self.give_up_at and self.give_up_at.isoformat(),
+                self.last_received_at and self.last_received_at.isoformat(),
+                self.rules,
+                self.lifetime,
+                None if self.id_use == SOLE_USE else self.id_use,
+                self.findings.as_json,
             ]
         )
 
     @classmethod
     def from_text(cls, text: str) -> "TransactionSummary":
-        name, progress, standing, events, evse, start, token, seq_no, verdict, due = loads(
+        """Reads the text of format 1 too, which ends with `give_up_at`."""
+        name, progress, standing, events, evse, start, token, seq_no, verdict, due, *later = loads(
             text, WIDEST
         )
+        info = verdict and decode(IdTokenInfo, verdict, strict=False)[0]
+        if later:
+            received, rules, lifetime, use, found = later
+            findings = Findings.from_json(found)
+        else:
+            received, rules, lifetime, use = None, 0, None, None
+            findings = Findings(verdicts=(Verdict(token, info.status, seq_no),) if info else ())
         return cls(
             transaction_id=name,
             progress=Progress.from_json(progress),
@@ -96,6 +143,11 @@ class TransactionSummary:
             remote_start_id=start,
             token=token,
             token_seq_no=seq_no,
-            verdict=verdict and decode(IdTokenInfo, verdict, strict=False)[0],
+            verdict=info,
             give_up_at=due and datetime.fromisoformat(due),
+            last_received_at=received and datetime.fromisoformat(received),
+            rules=rules,
+            lifetime=lifetime and Lifetime.from_json(lifetime),
+            id_use=SOLE_USE if use is None else IdUse.from_json(use),
+            findings=findings,
         )

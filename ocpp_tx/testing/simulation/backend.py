@@ -9,6 +9,7 @@ from typing import Any
 from attrs import define, field
 
 from ocpp_tx import csms
+from ocpp_tx.csms.config import sweep_interval
 from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import ConnectorStatus, RegistrationStatus
 from ocpp_tx.storage import MemoryStore
@@ -18,6 +19,7 @@ from ocpp_tx.testing.simulation.handles import Commands, Handlers
 from ocpp_tx.testing.simulation.station import VirtualClock
 from ocpp_tx.testing.simulation.tasks import at_once
 from ocpp_tx.transport.csms.host import Authorize, Register
+from ocpp_tx.transport.csms.station_handle import for_handler
 from ocpp_tx.wire import CallError, ErrorCode
 
 _ALL = 2**31
@@ -59,7 +61,7 @@ class SharedBackend:
 
     @property
     def _pause(self) -> float:
-        return min(30, self.config.give_up_after / 4)
+        return sweep_interval(self.config)
 
 
 class SimulatedBackend:
@@ -187,7 +189,8 @@ class SimulatedBackend:
     def _ask(self, question: HostQuestion) -> object:
         shared, station_id = self._shared, self._station_id
         if isinstance(question, csms.RequestReceived):
-            return shared.handlers[type(question.request)](self.commands.handle, question.request)
+            handle = for_handler(self.commands.handle, question.request, self._state)
+            return shared.handlers[type(question.request)](handle, question.request)
         if isinstance(question, csms.RegistrationRequested):
             if shared.register is None:
                 return self.registration

@@ -16,6 +16,7 @@ from ocpp_tx import csms
 from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import Role
 from ocpp_tx.storage.errors import Fenced, StoreError
+from ocpp_tx.storage.extras import LONGEST_REFUSED_FRAME, RefusedEvent
 from ocpp_tx.transport.csms.notices import (
     FrameSeen,
     StationConnected,
@@ -172,6 +173,8 @@ class Connection:
                 elif isinstance(effect, csms.Persist):
                     await services.store.write(station_id, self.epoch, effect.changes)
                 elif isinstance(effect, csms.Notice):
+                    if isinstance(effect, csms.FrameRefused):
+                        await self._keep_if_an_event(effect)
                     services.audience.tell(effect)
                 else:
                     await self._perform_rare(effect)
@@ -203,6 +206,20 @@ class Connection:
                 self._session.settle(effect)
             case csms.Disconnect(reason):
                 self.abort(reason)
+
+    async def _keep_if_an_event(self, refusal: csms.FrameRefused) -> None:
+        """Before the CALLERROR goes out, since the station may then discard its copy."""
+        if (frame := refusal.event_frame) is not None:
+            event = RefusedEvent(
+                station_id=self._station_id,
+                refused_at=self._services.clock().wall,
+                code=refusal.code and refusal.code.value,
+                reason=refusal.reason,
+                frame=frame[:LONGEST_REFUSED_FRAME],
+                truncated=len(frame) > LONGEST_REFUSED_FRAME,
+            )
+            limit = self._services.config.limits.max_refused_events
+            await self._services.refusals.keep_refused(event, limit)
 
     def _fail(self, error: Exception) -> None:
         """Whatever went wrong, closing is safe: the station keeps what was not acknowledged."""

@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from ocpp_tx.storage.csms_store import StoredTransaction
+from ocpp_tx.storage.extras import RefusedEvent
+from ocpp_tx.transport.csms import amending
 from ocpp_tx.transport.csms.asgi import AsgiApp, asgi_app
 from ocpp_tx.transport.csms.feed import Feed
 from ocpp_tx.transport.csms.node import Node
@@ -52,6 +54,18 @@ class Csms:
         if not isinstance(consumer, str | None):
             raise TypeError("consumer is a name; give a position as after=")
         return self._feed.follow(consumer, after)
+
+    async def rebill(self, station_id: str | None = None) -> int:
+        """Put finished transactions under today's rules and bounds, and count those revised.
+
+        One whose bill changes, or that is `restated`, comes through the feed with a new revision.
+        Its station loses its link for that, and dials again.
+        """
+        return await amending.rebill(self._store, self._node.services.config, station_id)
+
+    def refused_events(self, station_id: str | None = None) -> AsyncIterator[RefusedEvent]:
+        """The latest TransactionEvents that could not be stored, by station and then by time."""
+        return self._node.services.refusals.refused_events(station_id)
 
     def notices(
         self, *, frames: bool = False, buffer: int = 10_000

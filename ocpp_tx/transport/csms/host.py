@@ -19,7 +19,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.transport.csms.host_failure import contained
 from ocpp_tx.transport.csms.services import Services, log
 from ocpp_tx.transport.csms.session import Session
-from ocpp_tx.transport.csms.station_handle import StationHandle
+from ocpp_tx.transport.csms.station_handle import StationHandle, for_handler
 from ocpp_tx.wire import CallError, ErrorCode
 
 Authorize = Callable[[str, IdToken], IdTokenInfo | Awaitable[IdTokenInfo]]
@@ -48,7 +48,7 @@ class Host:
     def ask(self, session: Session, question: HostQuestion) -> None:
         """Returns at once: an async function gets a task of its own."""
         try:
-            answer = self._call(session.state.station_id, question)
+            answer = self._call(session.state, question)
         except Exception as error:
             self._fail(session, question, error)
             return
@@ -57,10 +57,12 @@ class Host:
         else:
             self._answer(session, question, answer)
 
-    def _call(self, station_id: str, question: HostQuestion) -> object:
+    def _call(self, state: csms.State, question: HostQuestion) -> object:
+        station_id = state.station_id
         if isinstance(question, csms.RequestReceived):
             request = question.request
-            return self._handlers[type(request)](self._handle_of(station_id), request)
+            handle = for_handler(self._handle_of(station_id), request, state)
+            return self._handlers[type(request)](handle, request)
         if isinstance(question, csms.RegistrationRequested):
             if self._register is None:
                 return RegistrationStatus.ACCEPTED

@@ -1,7 +1,6 @@
 """One process of a backend: the stations that it holds, and the way to those it does not."""
 
 from collections.abc import Awaitable, Callable, Mapping
-from datetime import timedelta
 from functools import partial
 from http import HTTPStatus
 from typing import Any
@@ -21,6 +20,7 @@ from ocpp_tx.transport.csms.notices import ConnectionRefused
 from ocpp_tx.transport.csms.relay import Relay
 from ocpp_tx.transport.csms.services import Services, log
 from ocpp_tx.transport.csms.session import Outcome, Session
+from ocpp_tx.transport.csms.sweeping import sweep
 from ocpp_tx.transport.link import Link
 from ocpp_tx.wire import Offline
 
@@ -41,7 +41,7 @@ class Node:
         self.admission = Admission(services, security)
         self._host_actions = host_actions
         self._ask_host = ask_host
-        self._relay = Relay(services, self._command_here, self._claimed_elsewhere)
+        self._relay = Relay(services, self._command_here, self._claimed_elsewhere, self._close_here)
         self._sessions: dict[str, Session] = {}
         self._arrivals: dict[str, anyio.Event] = {}
         self._joining: dict[str, anyio.Event] = {}
@@ -49,8 +49,9 @@ class Node:
         self._closing = False
 
     def start(self) -> None:
-        for chore in (self.services.alarm.run, self._relay.run, self._watch, self._sweep):
+        for chore in (self.services.alarm.run, self._relay.run, self._watch):
             self.services.tasks.start_soon(chore)
+        self.services.tasks.start_soon(sweep, self.services)
 
     async def shut_down(self) -> None:
         """Let each station have the answer that it waits for, then close its link."""
@@ -173,6 +174,10 @@ class Node:
         if session and session.connection and session.connection.epoch < epoch:
             session.connection.abort("the station connected again")
 
+    def _close_here(self, station_id: str, transaction_id: str) -> None:
+        if (session := self.connected(station_id)) is not None:
+            session.feed(csms.CloseRequested(transaction_id))
+
     # Commands.
 
     async def command(
@@ -217,14 +222,3 @@ class Node:
             for session in self._sessions.values():
                 if session.connection is not None:
                     session.connection.check(monotonic)
-
-    async def _sweep(self) -> None:
-        """Keep the deadlines of stations that are gone. One that is here has had its turn."""
-        pause = min(30, self.services.config.give_up_after / 4)
-        while True:
-            await anyio.sleep(pause)
-            before = self.services.clock().wall - timedelta(seconds=pause)
-            try:
-                await self.services.store.give_up_overdue(before)
-            except StoreError as error:
-                log.warning("cannot finish overdue transactions: %s", error)

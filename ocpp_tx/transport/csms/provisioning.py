@@ -5,6 +5,7 @@ from typing import TypeVar, cast
 
 from ocpp_tx.csms import procedures
 from ocpp_tx.csms.commands.procedure import Procedure
+from ocpp_tx.csms.commands.remote_control import with_known_ids
 from ocpp_tx.csms.commands.results import LocalListUpdate, Report
 from ocpp_tx.csms.commands.splitting import MessageLimits
 from ocpp_tx.messages import (
@@ -44,6 +45,7 @@ class Provisioning:
         Raises `Offline`, `CallTimeout`, `CallError`, `BadReply` or `TooManyCalls`, which are all
         `CallFailed`, and `InvalidMessage` for a request that OCPP does not allow.
         """
+        request = await self._run(with_known_ids(request))
         response, _ = await self._node.command(self.station_id, request)
         return cast(R, response)
 

@@ -36,6 +36,16 @@ _FAILURES = {
 }
 
 
+def claim_message(station_id: str, epoch: int) -> str:
+    """Lets the node that a station left drop its socket. The epoch has fenced it already."""
+    return dumps({"kind": "claim", "station": station_id, "epoch": epoch})
+
+
+def close_message(station_id: str, transaction_id: str) -> str:
+    """Asks the holder of a station to close a transaction. The store shows when it has."""
+    return dumps({"kind": "close", "station": station_id, "transaction": transaction_id})
+
+
 class _Relayed:
     def __init__(self) -> None:
         self.received = anyio.Event()
@@ -49,11 +59,13 @@ class Relay:
         services: Services,
         command_here: Callable[[str, Request[Response], float | None], Awaitable[Outcome]],
         claimed_elsewhere: Callable[[str, int], None],
+        close_here: Callable[[str, str], None],
     ) -> None:
         self.node_id = secrets.token_hex(12)
         self._services = services
         self._command_here = command_here
         self._claimed_elsewhere = claimed_elsewhere
+        self._close_here = close_here
         self._relayed: dict[str, _Relayed] = {}
 
     async def run(self) -> None:
@@ -71,8 +83,7 @@ class Relay:
                     log.exception("cannot read a message from another node")
 
     async def announce_claim(self, node_id: str, station_id: str, epoch: int) -> None:
-        """Let the node that a station left drop its socket. The epoch has fenced it already."""
-        await self._try_to_post(node_id, {"kind": "claim", "station": station_id, "epoch": epoch})
+        await self._try_to_post(node_id, claim_message(station_id, epoch))
 
     async def command(
         self, node_id: str, station_id: str, request: Request[Response], follow: float | None
@@ -109,6 +120,8 @@ class Relay:
     def _take(self, message: dict[str, Any]) -> None:
         if message["kind"] == "claim":
             self._claimed_elsewhere(message["station"], message["epoch"])
+        elif message["kind"] == "close":
+            self._close_here(message["station"], message["transaction"])
         elif message["kind"] == "command":
             if self._services.clock().wall < datetime.fromisoformat(message["expires"]):
                 self._services.tasks.start_soon(self._serve, message, _unpack(message["request"]))
@@ -121,7 +134,7 @@ class Relay:
     async def _serve(self, message: dict[str, Any], request: Request[Response]) -> None:
         sender, key = message["sender"], message["key"]
         follow = None if message["follow"] is None else float(message["follow"])
-        if not await self._try_to_post(sender, {"kind": "receipt", "key": key}):
+        if not await self._try_to_post(sender, dumps({"kind": "receipt", "key": key})):
             return
         with anyio.move_on_after(self._patience(follow)):
             outcome: dict[str, Any] = {"kind": "outcome", "key": key}
@@ -135,15 +148,15 @@ class Relay:
             else:
                 outcome["response"] = unchecked_payload(response)
                 outcome["messages"] = list(map(_pack, messages))
-            await self._try_to_post(sender, outcome)
+            await self._try_to_post(sender, dumps(outcome))
 
     def _patience(self, follow: float | None) -> float:
         """Time for one call ahead in the queue, for this one, and for what follows it."""
         return 2 * self._services.config.call_timeout + (follow or 0)
 
-    async def _try_to_post(self, node_id: str, message: dict[str, Any]) -> bool:
+    async def _try_to_post(self, node_id: str, message: str) -> bool:
         try:
-            await self._services.store.post(node_id, dumps(message))
+            await self._services.store.post(node_id, message)
         except StoreError as error:
             log.warning("cannot reach node %s: %s", node_id, error)
             return False

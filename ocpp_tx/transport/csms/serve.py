@@ -4,6 +4,7 @@ import os
 import ssl
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from typing import cast
 
 import anyio
 
@@ -12,6 +13,7 @@ from ocpp_tx.csms import Config, TokenTable
 from ocpp_tx.messages import ACTIONS, Role
 from ocpp_tx.storage.csms_memory import MemoryStore
 from ocpp_tx.storage.csms_store import CsmsStore
+from ocpp_tx.storage.extras import KeepsRefusals
 from ocpp_tx.transport.csms.admission import ClientCertificates, Security
 from ocpp_tx.transport.csms.alarm import Alarm
 from ocpp_tx.transport.csms.csms import Csms
@@ -71,6 +73,9 @@ async def serve_csms(
         services = Services(
             config=config or Config(),
             store=store,
+            refusals=cast(
+                KeepsRefusals, store if hasattr(store, "keep_refused") else MemoryStore()
+            ),
             clock=clock,
             tasks=tasks,
             alarm=Alarm(clock),

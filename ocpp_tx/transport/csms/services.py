@@ -9,6 +9,7 @@ from attrs import frozen
 from ocpp_tx.clock import Now
 from ocpp_tx.csms import Config
 from ocpp_tx.storage.csms_store import CsmsStore
+from ocpp_tx.storage.extras import KeepsRefusals
 from ocpp_tx.transport.csms.alarm import Alarm
 from ocpp_tx.transport.csms.notices import Audience
 from ocpp_tx.transport.recording import FrameRecorder
@@ -20,6 +21,7 @@ log = logging.getLogger("ocpp_tx")
 class Services:
     config: Config
     store: CsmsStore
+    refusals: KeepsRefusals
     clock: Callable[[], Now]
     tasks: TaskGroup
     alarm: Alarm

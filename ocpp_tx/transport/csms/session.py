@@ -18,6 +18,9 @@ from ocpp_tx.wire import CallFailed, Offline
 Outcome = tuple[Response, tuple[Request[Response], ...]]
 """A command's response, and the messages that followed from it."""
 
+# An alarm cannot be taken back, and keeps its session in memory. An early `Timer` does nothing.
+_LONGEST_ALARM = 900
+
 
 class Performer(Protocol):
     """Where a session's effects go while it has a connection."""
@@ -83,8 +86,10 @@ class Session:
         step = csms.reduce(self.state, input, now)
         self.state = step.state
         if step.wake_at is not None and step.wake_at < self._armed_at:
-            self._armed_at = step.wake_at
-            self._services.alarm.set(step.wake_at, self._ring)
+            wake_at = min(step.wake_at, now.monotonic + _LONGEST_ALARM)
+            if wake_at < self._armed_at:
+                self._armed_at = wake_at
+                self._services.alarm.set(wake_at, self._ring)
         return step.effects
 
     def feed(self, input: csms.Input) -> None:

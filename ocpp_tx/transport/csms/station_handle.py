@@ -1,10 +1,14 @@
 """A station as the host sees it, whichever node holds its socket."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
+from copy import copy
 from datetime import datetime
 from decimal import Decimal
+from types import MappingProxyType
 
-from ocpp_tx.csms import procedures
+from attrs import evolve
+
+from ocpp_tx.csms import State, procedures
 from ocpp_tx.csms.commands.remote_control import evse_named
 from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop, Reservation
 from ocpp_tx.messages import (
@@ -19,16 +23,20 @@ from ocpp_tx.messages import (
     IdToken,
     MessageTrigger,
     OperationalStatus,
+    Request,
     ReserveNowRequest,
     ResetKind,
     ResetRequest,
     ResetResponse,
+    Response,
     SetVariableStatus,
+    TransactionEventRequest,
     TriggerMessageResponse,
     UnlockConnectorRequest,
     UnlockConnectorResponse,
 )
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
+from ocpp_tx.transport.csms import amending
 from ocpp_tx.transport.csms.commanding import FRESH_IDS
 from ocpp_tx.transport.csms.host_failure import contained
 from ocpp_tx.transport.csms.provisioning import Provisioning
@@ -37,6 +45,8 @@ from ocpp_tx.transport.csms.services import log
 
 class StationHandle(Provisioning):
     """Commands for one station. Each fails as `call` does; a refusal is a result, not an error."""
+
+    _meant: Mapping[str, str] = MappingProxyType({})
 
     def __repr__(self) -> str:
         return f"<StationHandle {self.station_id!r}>"
@@ -55,8 +65,21 @@ class StationHandle(Provisioning):
         return await self._node.services.store.station(self.station_id) or StoredStation()
 
     async def transaction(self, transaction_id: str) -> StoredTransaction | None:
-        """One of its transactions, finished or not."""
-        return await self._node.services.store.transaction(self.station_id, transaction_id)
+        """One of its transactions, finished or not.
+
+        In a handler, the id in the event means that event's transaction, even if it is reused.
+        """
+        name = self._meant.get(transaction_id, transaction_id)
+        return await self._node.services.store.transaction(self.station_id, name)
+
+    async def close_transaction(self, transaction_id: str) -> StoredTransaction:
+        """Finish a transaction as it stands, whether or not the station is connected.
+
+        The station is told nothing, and a late event still revises the bill. One that is finished
+        is returned as it is. Raises `LookupError` if there is none.
+        """
+        name = self._meant.get(transaction_id, transaction_id)
+        return await amending.close_transaction(self._node.services.store, self.station_id, name)
 
     def after_reply(self, follow_up: Callable[[], Awaitable[object]]) -> None:
         """From a handler: run `follow_up` in a task, once the handler's response is on its way."""
@@ -87,7 +110,7 @@ class StationHandle(Provisioning):
         timeout: float = 120,
     ) -> RemoteStart:
         """Ask for a charge, and wait `timeout` seconds for the transaction that it starts."""
-        return await self._run(
+        result = await self._run(
             procedures.remote_start(
                 id_token,
                 ids=FRESH_IDS,
@@ -97,6 +120,11 @@ class StationHandle(Provisioning):
                 timeout=timeout,
             )
         )
+        if result.transaction_id is not None:
+            for summary in (await self.stored()).transactions:
+                if summary.remote_start_id == result.remote_start_id:  # the id may be a reused one
+                    return evolve(result, transaction_id=summary.transaction_id)
+        return result
 
     async def remote_stop(self, transaction_id: str, *, timeout: float = 60) -> RemoteStop:
         """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
@@ -169,3 +197,12 @@ class StationHandle(Provisioning):
     async def change_password(self, password: str) -> SetVariableStatus:
         """Give the station a new password. If it accepts, the old one stops working."""
         return await self._run(procedures.change_password(password))
+
+
+def for_handler(handle: StationHandle, request: Request[Response], state: State) -> StationHandle:
+    """The handle for the handler of the request that is being served."""
+    if not isinstance(request, TransactionEventRequest) or state.subject is None:
+        return handle
+    own = copy(handle)
+    own._meant = {request.transaction_info.transaction_id: state.subject}
+    return own

@@ -24,7 +24,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.wire import CallError, CallTimeout, InvalidMessage, Offline
 from ocpp_tx.wire.frames import write_call
-from tests.csms.bench import Bench
+from tests.csms.bench import SILENCE, Bench
 from tests.csms.frames import TIME, call
 
 CLEAR = ClearCacheRequest()
@@ -129,7 +129,7 @@ def test_a_remote_start_that_nobody_takes_up_expires():
     bench.wait(119)
     assert followed(bench) == []
     bench.wait(1)
-    assert (followed(bench), bench.wake_at) == ([0], None)
+    assert (followed(bench), bench.wake_at) == ([0], SILENCE)
 
 
 @pytest.mark.parametrize("when", ["before the response", "after it", "after a reconnect"])

@@ -7,7 +7,7 @@ import pytest
 from ocpp_tx import csms
 from ocpp_tx.csms import Limits, Standing, TransactionSummary
 from ocpp_tx.messages import ClearCacheRequest, GetTransactionStatusRequest, RegistrationStatus
-from tests.csms.bench import START, Bench, at
+from tests.csms.bench import SILENCE, START, Bench, at
 from tests.csms.frames import call, event
 
 GONE = {"ongoingIndicator": False, "messagesInQueue": False}
@@ -64,7 +64,7 @@ def test_each_transaction_is_asked_about_at_its_own_time():
         bench.wait(due - bench.time)
         bench.answer(RUNNING)
         assert asked(bench)[-1] == tx
-    assert (len(bench.calls), bench.wake_at) == (3, None)
+    assert (len(bench.calls), bench.wake_at) == (3, SILENCE)
 
 
 def test_each_transaction_is_given_up_at_its_own_time():
@@ -192,7 +192,7 @@ def test_a_station_that_is_not_accepted_at_its_boot_is_not_asked():
     bench = after("S0")
     bench.registration = RegistrationStatus.REJECTED
     bench.boot()
-    assert bench.wake_at is None
+    assert (bench.wake_at, bench.wait(600)) == (600, [])
 
 
 def test_where_events_disagree_the_lowest_evse_and_remote_start_count():

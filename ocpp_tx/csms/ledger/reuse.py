@@ -1,0 +1,316 @@
+"""Telling apart the charges for which a station has used one transaction id.
+
+OCPP forbids that (E01.FR.08), but a station that counts from 1 after each boot does it.
+
+- An event that fits a charge's numbering belongs to it, so a lawful charge is never split.
+- A second Started begins another charge, unless it repeats the first or soon resumes it.
+- Any other event begins one only on two witnesses: its time, and its reading, card or EVSE.
+- Among several charges, an event joins the one that it contradicts least.
+
+`split` applies these rules to a set of events. The reducer applies them to one event at a time.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import inf
+from operator import itemgetter
+from typing import NamedTuple
+
+from ocpp_tx.csms.ledger.lifetime import (
+    Lifetime,
+    Mark,
+    begin_reading,
+    clock_is_set,
+    extended,
+    moment_of,
+)
+from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest, TriggerReason
+
+Event = TransactionEventRequest
+_STARTED, _UPDATED, _ENDED = (
+    TransactionEventKind.STARTED,
+    TransactionEventKind.UPDATED,
+    TransactionEventKind.ENDED,
+)
+
+# No lawful id holds it (Part 2, identifierString), and a URL or a file name may.
+_SEPARATOR = "~"
+_SAME_MOMENT = 60_000
+_AFTERMATH = 5 * 60_000  # how long after its Ended a charge may still be reported on
+_REBOOT = 15 * 60_000  # how long a charge may be silent, and then resume with a new Started
+_SAME_READING = 100
+
+
+def name_of(reported_id: str, number: int) -> str:
+    """The transaction id of an id's first, second or later charge."""
+    return reported_id if number == 1 else f"{reported_id}{_SEPARATOR}{number}"
+
+
+def stem_of(transaction_id: str) -> str | None:
+    """The id that a station would have reported, if this looks like the name of a later charge."""
+    stem, separator, number = transaction_id.rpartition(_SEPARATOR)
+    return stem if separator and number.isdecimal() else None
+
+
+class Charge(NamedTuple):
+    """One use of an id, as far as placing one event needs it."""
+
+    progress: Progress
+    life: Lifetime
+    rivals: Sequence[Event] = ()
+    """What it has under that event's sequence number."""
+    running: bool = False
+    """The station is known to have begun no charge with this id since."""
+
+
+def split(events: Sequence[Event]) -> list[list[Event]]:
+    """The events of each charge, the earliest charge first.
+
+    The events hold no duplicate. Their order matters only among versions with one timestamp.
+    """
+    if _are_regular(events):
+        return [list(events)]
+    charges: list[Charge] = []
+    parts: list[dict[int, list[Event]]] = []
+    for event in sorted(events, key=_as_they_happened(events)):
+        known = [
+            charge._replace(rivals=part.get(event.seq_no, ()))
+            for charge, part in zip(charges, parts, strict=True)
+        ]
+        index = likeliest(known, event) if known else None
+        if index is None or is_another(known[index], event, wary=True):
+            index = len(parts)
+            charges.append(Charge(Progress(), extended(None, event)))
+            parts.append({})
+        progress, life, *_ = charges[index]
+        charges[index] = Charge(progress.add(event.seq_no, event.event_type), extended(life, event))
+        parts[index].setdefault(event.seq_no, []).append(event)
+    found: list[list[Event]] = []
+    for index, part in enumerate(parts):
+        own = [event for versions in part.values() for event in versions]
+        # A clock that stepped back dates the end of a charge before its Started.
+        if index and all(charges[index].progress.fits(e.seq_no, e.event_type) for e in found[-1]):
+            own += found.pop()
+        found.append(own)
+    return found
+
+
+def likeliest(charges: Sequence[Charge], event: Event) -> int:
+    """The index of the charge that the event contradicts least; then the nearest, then the last."""
+    if len(charges) == 1:
+        return 0
+    mark = Mark.of(event)
+    lives = [charge.life for charge in charges]
+    # A charge that never ended reaches no further than where a later one began.
+    passed_at = max((each.first.at for each in lives if each.first.at <= mark.at), default=-inf)
+    # One whose Started is lost reaches back no further than where an earlier one ended.
+    ends_at = min(
+        (each.end.at for each in lives if each.end and each.end.at >= mark.at), default=inf
+    )
+    begun = [each.start.wh for each in lives if each.start and each.start.wh]
+    passed_wh = max((wh for wh in begun if mark.wh is not None and wh < mark.wh), default=-inf)
+
+    def rank(index: int) -> tuple[int, int, int]:
+        progress, life, _, running = charges[index]
+        timed = clock_is_set(mark.at, life.first.at)
+        off_time = (
+            (life.start is not None and mark.at < life.start.at)
+            or (life.end is not None and mark.at > life.end.at)
+            or (life.start is None and timed and ends_at < life.first.at)
+            or (life.end is None and timed and not running and life.latest < passed_at)
+        )
+        off_meter = mark.wh is not None and (
+            _below(mark.wh, life.start and life.start.wh)
+            or _below(life.end and life.end.wh, mark.wh)
+            or (life.end is None and _below(life.begin_wh, passed_wh))
+        )
+        objections = (
+            3 * off_meter
+            + 3 * _differ(life.evse_id, event.evse and event.evse.id)
+            + (2 if timed else 1) * off_time
+            + _differ(life.token, mark.token)
+            + (not progress.fits(event.seq_no, event.event_type))
+        )
+        distance = max(life.first.at - mark.at, 0 if running else mark.at - life.latest, 0)
+        return objections, distance if timed else 0, -index
+
+    return min(range(len(charges)), key=rank)
+
+
+def is_another(charge: Charge, event: Event, *, wary: bool) -> bool:
+    """Whether the event is of another charge. Be `wary` once the id is known to be irregular."""
+    fits = charge.progress.fits(event.seq_no, event.event_type)
+    life = charge.life
+    if event.event_type != _STARTED and fits and not (wary and life.end):
+        return False
+    mark = Mark.of(event)
+    if event.event_type != _STARTED:
+        if fits:  # it fills a gap, unless both its time and its reading lie beyond the end
+            return life.end is not None and mark.at > life.end.at and _below(life.end.wh, mark.wh)
+        if _repeats(charge, event, mark):
+            return False
+        if life.end is None:
+            return _takes_over(life, event, mark)
+        return _follows_the_end(charge, life.end, event, mark)
+    if life.start is not None:
+        return _starts_anew(life, life.start, event, mark)
+    # Its own Started may be lost, or this is it, and the clock has since stepped back.
+    over_at = life.latest + _REBOOT if life.end is None else life.end.at
+    if not clock_is_set(mark.at, over_at) or mark.at <= over_at:
+        return False
+    if mark.wh and mark.wh == life.recalled_wh:
+        return False
+    if fits and not wary:
+        return _has_passed(life, mark)
+    return not (mark.wh and _below(mark.wh, life.first.wh))
+
+
+def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[int]:
+    """The charges that may hold each other's events, or those of one that is yet unknown.
+
+    That happens when events come out of order, and fit the numbering of the wrong charge.
+    `index` is the event's likeliest charge. The nearest in time come first.
+    """
+    at, (_, life, rivals, _) = moment_of(event.timestamp), charges[index]
+    if (
+        not clock_is_set(at, life.first.at)
+        or any(rival.timestamp == event.timestamp for rival in rivals)
+        or (life.in_order and all(each.life.latest <= at for each in charges))
+    ):
+        return []
+
+    def distance(life: Lifetime) -> int:
+        return max(life.first.at - at, at - life.latest, 0)
+
+    def is_sound(charge: Charge) -> bool:
+        life = charge.life
+        alone = distance(life) > 0 and not any(
+            other.life.first.at < life.latest and life.first.at < other.life.latest
+            for other in charges
+            if other is not charge
+        )
+        return charge.progress.complete and life.in_order and alone
+
+    others = [
+        place
+        for place, each in enumerate(charges)
+        if place != index and clock_is_set(each.life.first.at) and not is_sound(each)
+    ]
+    return [index, *sorted(others, key=lambda place: distance(charges[place].life))]
+
+
+def _starts_anew(life: Lifetime, start: Mark, event: Event, mark: Mark) -> bool:
+    if _has_passed(life, mark):
+        return True
+    # A register that starts at 0 for each charge is no sign of a repeat.
+    same_reading = bool(mark.wh) and _close(start.wh, mark.wh)
+    if _differ(start.token, mark.token):
+        # Unless all else is the same: then they are two versions of one event.
+        return life.end is not None or mark.at != start.at or not (same_reading or mark.wh is None)
+    timed = clock_is_set(start.at, mark.at)
+    if timed and life.end is not None and start.at <= life.end.at < mark.at:
+        return not (same_reading and _below(mark.wh, life.end.wh))
+    if abs(mark.at - start.at) <= (_SAME_MOMENT if timed else 0):
+        return not timed and _below(start.wh, mark.wh)
+    if _differ(life.token, mark.token) or _differ(life.evse_id, event.evse and event.evse.id):
+        return True
+    resumes = (
+        timed
+        and start.at - _REBOOT <= mark.at <= life.latest + _REBOOT
+        and not (mark.wh and _below(mark.wh, start.wh))
+    )
+    return not (same_reading or resumes)
+
+
+def _has_passed(life: Lifetime, mark: Mark) -> bool:
+    """The charge took energy and ended, and the mark's reading lies behind all of it."""
+    end_wh = life.end and life.end.wh
+    if mark.wh is None or end_wh is None:
+        return False
+    return _below(life.begin_wh, end_wh) and mark.wh >= end_wh
+
+
+def _repeats(charge: Charge, event: Event, mark: Mark) -> bool:
+    """An event that is sent again may have a new timestamp, but keeps its readings."""
+    life = charge.life
+    if life.start is not None and life.start.wh and life.start.wh == begin_reading(event):
+        return True
+    return any(
+        (event.meter_value and rival.meter_value == event.meter_value)
+        or (life.begin_wh and _close(shown.wh, mark.wh) and shown.token == mark.token)
+        for rival in charge.rivals
+        if rival.event_type == event.event_type
+        for shown in [Mark.of(rival)]
+    )
+
+
+def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
+    """A charge without an end goes on, with its numbering restarted, unless this shows another."""
+    stops = event.event_type == _ENDED or event.trigger_reason == TriggerReason.STOP_AUTHORIZED
+    return mark.at > life.latest + _REBOOT and (
+        (not stops and _differ(life.token, mark.token))
+        or _differ(life.evse_id, event.evse and event.evse.id)
+        or _below(life.start and life.start.wh, begin_reading(event))
+    )
+
+
+def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> bool:
+    life, above = charge.life, _below(end.wh, mark.wh)
+    renumbered = event.seq_no <= (charge.progress.ended_seq_no or 0)
+    if not clock_is_set(mark.at):
+        dated_anew = all(rival.timestamp != event.timestamp for rival in charge.rivals)
+        return above and renumbered and dated_anew
+    if not clock_is_set(end.at) or mark.at <= end.at:
+        return False
+    if mark.at <= end.at + _AFTERMATH:
+        return above and renumbered and event.event_type == _UPDATED
+    return (
+        above
+        or _differ(life.evse_id, event.evse and event.evse.id)
+        or (_differ(life.token, mark.token) and mark.token != end.token)
+        or (life.begin_wh == 0 and mark.wh is not None and (renumbered or mark.wh != end.wh))
+    )
+
+
+def _are_regular(events: Sequence[Event]) -> bool:
+    """No number comes twice, and only the lowest is a Started and only the highest an Ended."""
+    kinds = {event.seq_no: event.event_type for event in events}
+    lowest, highest = min(kinds, default=0), max(kinds, default=0)
+    return len(kinds) == len(events) and all(
+        kind == _UPDATED or number == (lowest if kind == _STARTED else highest)
+        for number, kind in kinds.items()
+    )
+
+
+def _as_they_happened(events: Sequence[Event]) -> Callable[[Event], tuple[float, ...]]:
+    """By the clock if it runs on from one charge to the next, and else by the meter."""
+    starts = sorted((Mark.of(e) for e in events if e.event_type == _STARTED), key=itemgetter(0))
+    clock_runs_on = clock_is_set(*(moment_of(each.timestamp) for each in events)) and all(
+        one.at < later.at and not (later.wh and _below(later.wh, one.wh))
+        for one, later in pairwise(starts)
+    )
+
+    def by_clock(event: Event) -> tuple[float, ...]:
+        # Of two charges back to back, the Ended of one comes before the Started of the next.
+        return moment_of(event.timestamp), event.event_type != _ENDED, event.seq_no
+
+    def by_meter(event: Event) -> tuple[float, ...]:
+        at, wh, _ = Mark.of(event)
+        if not wh:
+            return -1 if event.event_type == _STARTED else inf, 0, at
+        return wh, (_ENDED, _STARTED, _UPDATED).index(event.event_type), at
+
+    return by_clock if clock_runs_on else by_meter
+
+
+def _differ(one: object, other: object) -> bool:
+    return one is not None and other is not None and one != other
+
+
+def _below(low: float | None, high: float | None) -> bool:
+    return low is not None and high is not None and low + _SAME_READING < high
+
+
+def _close(one: int | None, other: int | None) -> bool:
+    return one is not None and other is not None and abs(one - other) <= _SAME_READING

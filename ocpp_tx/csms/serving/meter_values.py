@@ -1,0 +1,107 @@
+"""Readings that come as MeterValues, for a transaction whose events carry none.
+
+A lawful station puts them in the transaction's events. Those of any other are kept with the
+summary, so only a bounded number: the first, the last, and the rest ever more thinly.
+"""
+
+from collections.abc import Iterable
+
+from attrs import evolve
+
+from ocpp_tx.csms.following import standings
+from ocpp_tx.csms.ledger.lifetime import moment_of
+from ocpp_tx.csms.model.turn import Turn
+from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
+from ocpp_tx.messages import (
+    Measurand,
+    MeterValue,
+    MeterValuesRequest,
+    SampledValue,
+    TransactionEventRequest,
+)
+from ocpp_tx.registers import measurand_of, watt_hours
+
+_MOST_METER_VALUES = 48
+_MOST_SAMPLES = 8
+_SLACK = 5_000  # milliseconds by which a reading may miss the event that it goes with
+_REGISTERS = (Measurand.ENERGY_ACTIVE_IMPORT_REGISTER, Measurand.ENERGY_ACTIVE_NET)
+
+
+def has_register(event: TransactionEventRequest) -> bool:
+    return any(_is_register(s) for each in event.meter_value or () for s in each.sampled_value)
+
+
+def take(turn: Turn, request: MeterValuesRequest) -> None:
+    """Give the readings to the transactions that they may be of. EVSE 0 is the main meter."""
+    summaries = _on_evse(turn, request.evse_id) if request.evse_id > 0 else ()
+    for summary in summaries:
+        known = summary.findings.meter_values
+        during = (each for each in request.meter_value if _falls_within(summary, each))
+        kept = thinned({*known, *filter(None, map(_registers_only, during))})
+        if kept != known:
+            findings = evolve(summary.findings, meter_values=kept)
+            standings.replace(turn, evolve(summary, findings=findings), summary.standing)
+
+
+def _on_evse(turn: Turn, evse_id: int) -> list[TransactionSummary]:
+    unfinished = [turn.transactions[name] for name in sorted(turn.transactions)]
+    found = [each for each in unfinished if each.evse_id == evse_id]
+    if not found and {each.evse_id for each in turn.record.connectors} <= {0, evse_id}:
+        found = [each for each in unfinished if each.evse_id is None]  # it has no other EVSE
+    if (last := turn.unmetered.get(evse_id)) is not None:
+        found.append(last)
+    # Of those without an end only the latest is charging, and only if nothing has ended since.
+    latest = max(found, key=_begun, default=None)
+    return [
+        each
+        for each in found
+        if (each is latest or each.progress.ended) and each.findings.lacks_readings
+    ]
+
+
+def _begun(summary: TransactionSummary) -> tuple[bool, int]:
+    return (
+        summary.standing is Standing.ONGOING,
+        summary.lifetime.first.at if summary.lifetime else 0,
+    )
+
+
+def _falls_within(summary: TransactionSummary, meter_value: MeterValue) -> bool:
+    life, at = summary.lifetime, moment_of(meter_value.timestamp)
+    if life is None:
+        return True
+    return (life.start is None or at >= life.start.at - _SLACK) and (
+        life.end is None or at <= life.end.at + _SLACK
+    )
+
+
+def _is_register(sample: SampledValue) -> bool:
+    return measurand_of(sample) in _REGISTERS and watt_hours(sample) is not None
+
+
+def _registers_only(meter_value: MeterValue) -> MeterValue | None:
+    """Without signatures and vendors' data, which have no bound."""
+    samples = [
+        SampledValue(
+            value=each.value,
+            context=each.context,
+            measurand=each.measurand,
+            phase=each.phase,
+            location=each.location,
+            unit_of_measure=each.unit_of_measure and evolve(each.unit_of_measure, custom_data=None),
+        )
+        for each in filter(_is_register, meter_value.sampled_value)
+    ]
+    kept = tuple(samples[:_MOST_SAMPLES])
+    return MeterValue(timestamp=meter_value.timestamp, sampled_value=kept) if kept else None
+
+
+def thinned(meter_values: Iterable[MeterValue]) -> tuple[MeterValue, ...]:
+    """Drop those whose neighbours lie closest together."""
+    kept = sorted(meter_values, key=lambda each: (each.timestamp, repr(each.sampled_value)))
+    while len(kept) > 2 * _MOST_METER_VALUES:
+        kept = [*kept[:-1:2], kept[-1]]
+    while len(kept) > _MOST_METER_VALUES:
+        times = [each.timestamp for each in kept]
+        del kept[min(range(1, len(kept) - 1), key=lambda at: times[at + 1] - times[at - 1])]
+    return tuple(kept)

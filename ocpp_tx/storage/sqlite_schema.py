@@ -1,0 +1,75 @@
+"""The backend's tables in SQLite. A new file gets format 1, and then each upgrade."""
+
+from ocpp_tx.storage.sql_scripts import FORMAT_VERSION
+from ocpp_tx.storage.sqlite_file import FileFormat, Role
+
+_FORMAT_1 = (
+    """CREATE TABLE stations (
+        station_id BLOB PRIMARY KEY,
+        epoch INTEGER NOT NULL,
+        holder BLOB,
+        record TEXT
+    ) WITHOUT ROWID""",
+    """CREATE TABLE transactions (
+        id INTEGER PRIMARY KEY,
+        station_id BLOB NOT NULL,
+        transaction_id BLOB NOT NULL,
+        summary TEXT NOT NULL,
+        finished INTEGER NOT NULL,
+        token_in_use BLOB,
+        give_up_at INTEGER,
+        revision INTEGER NOT NULL DEFAULT 0,
+        feed_position INTEGER,
+        UNIQUE (station_id, transaction_id)
+    )""",
+    "CREATE INDEX unfinished ON transactions (station_id) WHERE NOT finished",
+    "CREATE INDEX tokens_in_use ON transactions (token_in_use) WHERE token_in_use IS NOT NULL",
+    "CREATE INDEX waiting ON transactions (give_up_at) WHERE give_up_at IS NOT NULL",
+    "CREATE INDEX published ON transactions (feed_position) WHERE feed_position IS NOT NULL",
+    """CREATE TABLE events (
+        transaction_ref INTEGER NOT NULL,
+        seq_no INTEGER NOT NULL,
+        frame BLOB NOT NULL
+    )""",
+    "CREATE INDEX events_by_transaction ON events (transaction_ref, seq_no)",
+    "CREATE TABLE feed (last_position INTEGER NOT NULL)",
+    "INSERT INTO feed VALUES (0)",
+    "CREATE TABLE cursors (consumer BLOB PRIMARY KEY, feed_position INTEGER NOT NULL)",
+    "CREATE TABLE credentials (station_id BLOB PRIMARY KEY, hashes TEXT NOT NULL)",
+    """CREATE TABLE mail (
+        id INTEGER PRIMARY KEY,
+        node_id BLOB NOT NULL,
+        message BLOB NOT NULL,
+        posted_at INTEGER NOT NULL
+    )""",
+)
+
+_TO_FORMAT_2 = (
+    """CREATE TABLE bills (
+        transaction_ref INTEGER NOT NULL,
+        revision INTEGER NOT NULL,
+        bill TEXT NOT NULL,
+        PRIMARY KEY (transaction_ref, revision)
+    ) WITHOUT ROWID""",
+    "CREATE TABLE billed (billed_position INTEGER NOT NULL)",
+    "INSERT INTO billed VALUES (0)",
+    """CREATE TABLE refused (
+        id INTEGER PRIMARY KEY,
+        station_id BLOB NOT NULL,
+        digest TEXT NOT NULL,
+        refused_at INTEGER NOT NULL,
+        code TEXT,
+        reason BLOB NOT NULL,
+        truncated INTEGER NOT NULL,
+        attempts INTEGER NOT NULL,
+        frame BLOB NOT NULL,
+        UNIQUE (station_id, digest)
+    )""",
+)
+
+FORMAT = FileFormat(
+    role=Role.BACKEND,
+    version=FORMAT_VERSION,
+    schema=(*_FORMAT_1, *_TO_FORMAT_2),
+    upgrades={1: _TO_FORMAT_2},
+)

@@ -1,0 +1,88 @@
+"""Charges that share one transaction id, and single charges that only look as if they did."""
+
+from datetime import UTC, datetime
+
+from tests.csms.frames import token
+from tests.csms.ledger.events import BEGIN, END, NOON, payload, sample
+
+UNSET = (datetime(1970, 1, 1, tzinfo=UTC) - NOON).total_seconds() / 60
+"""The minute at which a clock that nobody has set begins."""
+
+_KINDS = {"S": ("Started", BEGIN), "U": ("Updated", None), "E": ("Ended", END)}
+
+
+def sent(name, wh, minute, card=None, **fields):
+    kind, context = _KINDS[name[0]]
+    readings = () if wh is None else (sample(wh, context),)
+    fields |= {"idToken": card and token(card), "evse": {"id": 1}}
+    return payload(kind, int(name[1:]), *readings, minute=minute, transaction="1", **fields)
+
+
+def charge(card, minute, *readings, first=0):
+    """An event each half hour."""
+    names = ["S", *"U" * (len(readings) - 2), "E"]
+    return [
+        sent(f"{name}{first + n}", wh, minute + 30 * n, card if n == 0 else None)
+        for n, (name, wh) in enumerate(zip(names, readings, strict=True))
+    ]
+
+
+ANN, BEN = charge("ANN", 0, 1000, 3000, 5000), charge("BEN", 300, 5000, 8000, 12000)
+
+# The events of each charge. With a clock that runs on, any order of arrival will do.
+IN_ANY_ORDER = {
+    "another card": [ANN, BEN],
+    "only the ends": [charge("ANN", 0, 1000, 5000), charge("BEN", 300, 5000, 12000)],
+    "the same card": [ANN, charge("ANN", 300, 5000, 8000, 12000)],
+    "no card": [charge(None, 0, 1000, 3000, 5000), charge(None, 300, 5000, 8000, 12000)],
+    "back to back": [ANN, charge("BEN", 61, 5000, 8000, 12000)],
+    "a register for each": [charge("ANN", 0, 0, 2000, 4000), charge("ANN", 300, 0, 2000, 4000)],
+    "no readings": [charge("ANN", 0, None, None), charge("BEN", 300, None, None)],
+    "numbering goes on": [ANN, charge("BEN", 300, 5000, 8000, 12000, first=3)],
+    "the second is longer": [ANN, charge("BEN", 300, 5000, 6000, 7000, 8000, 12000)],
+    "the first never ended": [ANN[:2], BEN],
+    "the second never ended": [ANN, BEN[:2]],
+    "the first Started is lost": [ANN[1:], BEN],
+    "the second Started is lost": [ANN, BEN[1:]],
+    "three uses": [ANN, BEN, charge("CY", 900, 12000, 12500, 13000)],
+}
+IN_ORDER = {
+    "an unset clock": [
+        charge("ANN", UNSET + 5, 1000, 3000, 5000),
+        charge("BEN", UNSET + 2, 5000, 8000, 12000),
+        charge("BEN", UNSET + 3, 12000, 12500, 13000),
+    ],
+    "an unset clock, never ended": [
+        charge("ANN", UNSET + 5, 1000, 3000, 5000)[:2],
+        charge("ANN", UNSET + 2, 5000, 8000, 12000),
+    ],
+    "a clock that is unset the second time": [ANN, charge("BEN", UNSET, 5000, 8000, 12000)],
+    "a clock that begins anew": [ANN, charge("BEN", 0, 5000, 8000, 12000)],
+    "a clock that begins earlier": [ANN, charge("ANN", -5, 5000, 8000, 12000)],
+    "forty uses": [charge("ANN", 100 * n, 900 * n + 1, 900 * n + 901) for n in range(40)],
+}
+ONE_CHARGE = {
+    "numbering restarts": [*ANN[:2], sent("U0", 3500, 40), sent("U1", 4000, 50), ANN[2]],
+    "numbering restarts, hours later": [*ANN[:2], sent("U0", 3500, 400), sent("E1", 5000, 430)],
+    "numbering and clock restart": [*ANN[:2], sent("U0", 3500, UNSET), sent("E1", 5000, UNSET + 9)],
+    "it resumes with a Started": [*ANN[:2], sent("S0", 3000, 33, "ANN"), sent("E1", 5000, 60)],
+    "Started comes again, with a new time": [*ANN[:2], sent("S0", 1000, 55, "ANN"), ANN[2]],
+    "Started comes again, after the end": [*ANN, sent("S0", 1000, 200, "ANN")],
+    "Started comes again, without its card": [*ANN, sent("S0", 1000, 0)],
+    "Ended comes again, with a new time": [*ANN, sent("E2", 5000, 200)],
+    "Ended comes again, read anew": [*ANN, sent("E2", 5002, 200)],
+    "Ended comes again, with a new number": [*ANN, sent("E3", 5000, 200)],
+    "an Updated comes again, with a new time": [*ANN, sent("U1", 3000, 200)],
+    "an Updated trails": [*ANN, sent("U3", 5000, 200)],
+    "the clock steps back": [
+        sent("S0", 1000, 0, "ANN"),
+        sent("U1", 1000, -90),
+        sent("E2", 5000, -60),
+    ],
+    "the clock steps back, and an event differs": [
+        sent("S0", 0, 0, "ANN"),
+        sent("U1", 2000, -90),
+        sent("U1", 2001, -90),
+        sent("E2", 4000, -60),
+    ],
+}
