@@ -159,7 +159,7 @@ class _Log:
     def _meet(self, station_id: str) -> _Station:
         lossless = self._audit.lossless
         named = bool(self._audit.station_id) or station_id not in ("", *self._unsure_names)
-        if not (named or lossless):
+        if not named:
             self._audit.archive.unsure.add(station_id)
         station = self._stations[station_id] = _Station(
             Checker(station_id, lossless=lossless, one_station=named, log=self._name),

@@ -210,6 +210,7 @@ def test_frames_that_cannot_be_told_apart_get_a_warning_and_no_bill(write, secon
     assert ([each[1:] for each in charges(report)], report.findings) == ([("2", 20, True)], ())
     (note,) = report.notes
     assert note.startswith("warning: no bill for transaction 1,")
+    assert audit_text(log, lossless=True).notes == report.notes
 
 
 def test_nor_are_they_merged_across_logs(tmp_path):
