@@ -47,7 +47,7 @@ def test_every_case_against_a_wallbox_with_nothing_optional():
     ("product", "ids"),
     [
         ("button", "A_01 C_02 E_04 E_06 E_17 E_26 E_44 F_02 F_06"),
-        ("dc_post", "B_25 B_28 C_32 C_42 D_02 D_07 E_02 E_20 E_29 F_12 F_19 G_05 G_20 H_17"),
+        ("dc_post", "B_25 B_28 C_32 C_42 D_02 D_07 E_02 E_20 E_29 E_31 F_12 F_19 G_05 G_20 H_17"),
     ],
 )
 def test_some_cases_against(product, ids):

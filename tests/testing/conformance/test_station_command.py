@@ -193,3 +193,12 @@ def test_the_prompt_words_every_step_and_shows_no_key_code(monkeypatch, capsys):
     shown = capsys.readouterr().err
     assert "Connect the EV to EVSE 1, connector 2." in shown
     assert "4711" not in shown
+
+
+def test_an_operator_who_leaves_out_parking_is_asked_once(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("s\n\n"))
+    prompt = OperatorPrompt()
+    for _ in range(2):
+        with pytest.raises(Skipped):
+            prompt("park", {"evse": 1})
+    assert capsys.readouterr().err.count("parking bay") == 1
