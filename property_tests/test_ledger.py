@@ -36,7 +36,9 @@ samples = st.builds(
     multiplier=rarely(-1, 99),
     phase=rarely("L1", "L1-N", "L2", "N"),
     location=rarely("Inlet", "EV"),
-    measurand=rarely("Energy.Active.Import.Interval", "SoC"),
+    measurand=rarely(
+        "Energy.Active.Import.Interval", "SoC", "Power.Active.Import", "Energy.Active.Net"
+    ),
 )
 minutes = st.integers(0, 4)
 wild_events = st.builds(
@@ -47,6 +49,7 @@ wild_events = st.builds(
     st.integers(0, 5),
     st.lists(st.tuples(minutes, st.lists(samples, min_size=1, max_size=3)), max_size=2),
     minute=minutes,
+    info=rarely({"chargingState": "Charging"}, {"chargingState": "SuspendedEV"}),
     offline=st.sampled_from([None, False, True]),
     evse=rarely({"id": 1}, {"id": 2, "connectorId": 1}),
     idToken=rarely({"idToken": "a", "type": "Local"}, {"idToken": "b", "type": "KeyCode"}),

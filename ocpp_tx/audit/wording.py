@@ -29,9 +29,9 @@ MEANINGS = {
     Anomaly.MEASURED_BY_EV: "The figure comes from the vehicle, not from the station's meter.",
     Anomaly.INTERVALS_SUMMED: "There is no register, so the energy of each interval was added up.",
     Anomaly.READING_REPAIRED: "A reading was malformed, and its meaning had to be guessed.",
-    Anomaly.REGISTER_LEAPT: "The register rose faster than power can flow; the leap is not billed.",
-    Anomaly.REGISTER_STALLED: "The register stood still while the station reported charging.",
-    Anomaly.REGISTER_CONTRADICTED: "The station's own power samples disagree with the register.",
+    Anomaly.REGISTER_LEAPT: "One step of the register is far faster than the rest of the charge.",
+    Anomaly.REGISTER_STALLED: "The register counted too little for the power or state reported.",
+    Anomaly.REGISTER_CONTRADICTED: "The register is at odds with the station's other samples.",
     Anomaly.SUBSTITUTE_REGISTER: "The import register is missing, so another one was used.",
     Anomaly.METER_VALUES_USED: "The figure rests on the EVSE's MeterValues.",
 }

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Callable
-from decimal import Decimal
-from functools import cache
+from decimal import Clamped, Context, Decimal, Rounded
+from functools import cache, partial
 from typing import Any
 
 from attrs import field, frozen, validators
@@ -49,7 +49,21 @@ def _parser(max_digits: int, constants_as_text: bool) -> Callable[[str], Any]:
             return text
         raise Violation(ErrorCode.FORMAT_VIOLATION, f"{text} is not JSON")
 
-    return json.JSONDecoder(parse_int=whole, parse_float=fractional, parse_constant=constant).decode
+    # A number that is plainly within the bounds needs no call into Python. Any other traps.
+    digits = max_digits // 2
+    modest = Context(prec=digits, Emax=digits, Emin=-1, clamp=0, traps=[Rounded, Clamped])
+    decoder = partial(json.JSONDecoder, parse_int=whole, parse_constant=constant)
+    quickly = decoder(parse_float=modest.create_decimal).raw_decode
+    carefully = decoder(parse_float=fractional).decode
+
+    def read(text: str) -> Any:
+        try:
+            value, end = quickly(text)
+        except (ValueError, ArithmeticError):
+            return carefully(text)
+        return value if end == len(text) else carefully(text)
+
+    return read
 
 
 def loads(text: str, dialect: Dialect = TOLERANT) -> Any:

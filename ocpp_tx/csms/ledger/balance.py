@@ -89,44 +89,21 @@ def balance(
             later_register_wh=later.first,
         )
         for (station_id, evse_id), own in sorted(charges.items())
-        for earlier, later, kind, wh in _mismatches(_in_order(own))
+        for earlier, later, kind, wh in _mismatches(sorted(own))
         if wh > tolerance_wh
     )
-
-
-def _in_order(charges: list[_Charge]) -> list[_Charge]:
-    """By time; but whatever the clock said, a charge follows the one whose last reading it has."""
-    by_time = sorted(charges)
-    beginning_at: defaultdict[Decimal, list[int]] = defaultdict(list)
-    for place, charge in sorted(enumerate(by_time), key=lambda each: _taken_first(*each)):
-        if charge.first:
-            beginning_at[charge.first].append(place)
-    follower = {
-        place: waiting.pop()
-        for place, charge in enumerate(by_time)
-        if charge.first != charge.last and (waiting := beginning_at[charge.last])
-    }
-    followers = set(follower.values())
-    ordered: dict[int, _Charge] = {}
-    for head in sorted(range(len(by_time)), key=followers.__contains__):
-        link: int | None = head
-        while link is not None and link not in ordered:
-            ordered[link] = by_time[link]
-            link = follower.get(link)
-    return list(ordered.values())
-
-
-def _taken_first(place: int, charge: _Charge) -> tuple[bool, int]:
-    """Last in this order comes the earliest charge that delivered something."""
-    return charge.first != charge.last, -place
 
 
 def _mismatches(
     charges: list[_Charge],
 ) -> Iterator[tuple[_Charge, _Charge, ImbalanceKind, Decimal]]:
+    beginning_at = {each.first: each for each in charges if 0 < each.first < each.last}
     furthest = charges[0]
     for later in charges[1:]:
         if later.first >= furthest.last:
+            # A charge whose clock was wrong may fill the gap.
+            while (missed := beginning_at.get(furthest.last)) and missed.last <= later.first:
+                furthest = missed
             gap = EXACT.subtract(later.first, furthest.last)
             yield furthest, later, ImbalanceKind.UNACCOUNTED, gap
         elif later.first == later.last:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import TypeAlias
 
 from attrs import field, frozen
@@ -71,7 +72,7 @@ class EventSet:
 
     def versions(self) -> list[tuple[TransactionEventRequest, ...]]:
         """From Started to Ended, the versions of each event. The one that counts leads."""
-        return [_in_order(slot) for _, slot in sorted(self._slots.items())]
+        return [_in_order(slot) for _, slot in sorted(self._slots.items(), key=itemgetter(0))]
 
     def progress(self) -> Progress:
         keys = list(self._slots)

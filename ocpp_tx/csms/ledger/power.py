@@ -48,20 +48,23 @@ def shortfall_and_surplus(
     """The Wh that the register plainly lacks, and those that it plainly has too many."""
     if len(power) < 2:
         return 0, 0
-    windows = list(_windows(run, levels, power, interruptions(timeline)))
+    windows = _windows(run, levels, power, [])  # an interruption can only excuse a register
     if not [rise for rise, least, most, _, _ in windows if not least / _OFF <= rise <= most * _OFF]:
         return 0, 0
+    return _disputed(list(_windows(run, levels, power, interruptions(timeline))), power)
+
+
+def _disputed(windows: list[_Window], power: list[Power]) -> tuple[float, float]:
     peak = max(most for _, _, most in power)
-    peak = peak if peak >= FLOWING_W else inf  # or it was never sampled in earnest
-    lacking = [
-        (least, rise, pairs, least > rise * _FAR_OFF) for rise, least, _, pairs, _ in windows
-    ]
-    exceeding = [
-        (rise, most, pairs, far_off)
-        for rise, _, most, pairs, seconds in reversed(windows)
-        for far_off in [seconds <= 3 * _SHORT and rise * 3600 > peak * seconds * _FAR_OFF]
-    ]
-    return _unsettled(lacking), _unsettled(exceeding)
+    lacking, exceeding = [], []
+    for rise, least, most, pairs, seconds in windows:
+        lacking.append((least, rise, pairs, least > rise * _FAR_OFF))
+        at_peak = peak * seconds / 3600
+        # Samples far apart may have caught only the ramp and the tail of a fast charge.
+        factor = _FAR_OFF if seconds <= 3 * _SHORT else _FAR_OFF**2
+        far_off = peak >= FLOWING_W and rise > at_peak * factor
+        exceeding.append((rise, max(rise, at_peak) if most == inf else most, pairs, far_off))
+    return _unsettled(lacking), _unsettled(reversed(exceeding))
 
 
 def _unsettled(claims: Iterable[tuple[float, float, int, bool]]) -> float:

@@ -7,6 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from attrs import evolve, field, frozen
@@ -136,7 +137,7 @@ class TransactionRecord:
     def all_events(self) -> tuple[TransactionEventRequest, ...]:
         """Every version of every event, by seqNo. Of two copies, the one marked offline stays."""
         every = [event for versions in self._versions for event in versions]
-        return tuple(sorted(every, key=lambda event: event.seq_no))
+        return tuple(sorted(every, key=attrgetter("seq_no")))
 
     @cached_property
     def events(self) -> tuple[TransactionEventRequest, ...]:
@@ -320,12 +321,12 @@ class TransactionRecord:
     @property
     def signed_values(self) -> tuple[MeterValue, ...]:
         """The samples that carry a signature, as sent and unverified, from every version."""
-        found = []
-        for event in self.all_events:
-            for meter_value in event.meter_value or ():
-                if signed := [s for s in meter_value.sampled_value if s.signed_meter_value]:
-                    found.append(evolve(meter_value, sampled_value=tuple(signed)))
-        return tuple(found)
+        values = [value for event in self.all_events for value in event.meter_value or ()]
+        signed = {n for n, v in enumerate(values) for s in v.sampled_value if s.signed_meter_value}
+        return tuple(
+            evolve(v, sampled_value=tuple(s for s in v.sampled_value if s.signed_meter_value))
+            for v in map(values.__getitem__, sorted(signed))
+        )
 
     def to_json(self) -> dict[str, Any]:
         """The record's summary in plain JSON values. A key code is masked (C04.FR.04)."""

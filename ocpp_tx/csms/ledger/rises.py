@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby, pairwise
+from math import inf
 from operator import itemgetter
 from statistics import median
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from ocpp_tx.messages import ReadingContext, TransactionEventKind
 
 _SLOWEST_CHARGING_W = 1000  # a little under 6 A on one phase
 _FASTEST_AC_W = 44_000  # any station may be throttled from this to the slowest
-_SECONDS_OF_A_CAR = 450  # at the default power, 250 kWh: the clock is the likelier fault
+_LARGE_CAR_WH = 250_000  # up to this, the clock or the bounds may be at fault
 _SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
 _ROUNDING_WH = 100
 _RUN_ON = 10  # seconds for which a meter may count after a pause has begun
@@ -113,9 +114,11 @@ def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]
     """Where most steps are too fast, the clock or the bounds are wrong rather than the meter."""
     beyond = [step for step in steps if _is_beyond(step, bounds)]
     outvoted = 2 * len(beyond) <= sum(step.wh > 0 for step in steps)
+    agree = len(beyond) > 1 and sum(step.wh for step in beyond) <= bounds.max_energy_wh
+    credible = 0 if outvoted else min(inf if agree else _LARGE_CAR_WH, bounds.max_energy_wh)
     for step in beyond:
-        seconds = step.assumed if outvoted else max(step.assumed, _SECONDS_OF_A_CAR)
-        yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, step.wh > bounds.most_wh(seconds))
+        refuted = step.wh > max(bounds.most_wh(step.assumed), credible)
+        yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, refuted)
 
 
 def _is_beyond(step: _Step, bounds: Bounds) -> bool:

@@ -4,8 +4,10 @@ The witnesses are its power samples, its charging states and its intervals. None
 none changes a figure; each can only withdraw `exact`.
 """
 
+from bisect import bisect_left, bisect_right
 from itertools import groupby, pairwise
-from operator import attrgetter
+from operator import attrgetter, itemgetter
+from typing import TypeVar
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
@@ -13,9 +15,11 @@ from ocpp_tx.csms.ledger.intervals import interval_curve
 from ocpp_tx.csms.ledger.power import FLOWING_W, Power, power_of, shortfall_and_surplus
 from ocpp_tx.csms.ledger.readings import Reading
 from ocpp_tx.csms.ledger.samples import INTERVAL, POWER, Meter, Samples
-from ocpp_tx.csms.ledger.states import CHARGING, stretches
+from ocpp_tx.csms.ledger.states import CHARGING, Stretch, stretches
 from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage
 from ocpp_tx.messages import Measurand
+
+_Timed = TypeVar("_Timed", Power, Stretch)
 
 _FINEST_WH = 100  # less than this missing is never held against a register
 _FLOWING_A = 3
@@ -88,11 +92,17 @@ def _stands_while_charging(
         times = [each.seconds for each in same]
         start, end = times[0], times[-1]
         if end - start > enough:
-            overlaps = (min(end, each.until) - max(start, each.since) for each in charging)
-            at_rest = (start <= at <= end and watts < FLOWING_W for at, watts, _ in power)
-            if sum(each for each in overlaps if each > 0) > enough and not any(at_rest):
+            flat = _within(charging, start, end)
+            if sum(min(each.until, end) - each.since for each in flat) > enough and all(
+                watts >= FLOWING_W for _, watts, _ in _within(power, start, end)
+            ):
                 return True
     return False
+
+
+def _within(timed: list[_Timed], start: float, end: float) -> list[_Timed]:
+    time = itemgetter(0)
+    return timed[bisect_left(timed, start, key=time) : bisect_right(timed, end, key=time)]
 
 
 def _by_intervals(meter: Meter, samples: Samples, timeline: Timeline, bounds: Bounds) -> float:

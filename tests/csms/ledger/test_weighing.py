@@ -1,0 +1,195 @@
+"""Both errors count: a sound charge that is doubted, and a wrong figure that is exact."""
+
+import pytest
+
+from ocpp_tx.csms import Bounds, Evidence
+from ocpp_tx.messages import MeterValue
+from ocpp_tx.wire import decode
+from tests.csms.ledger.events import BEGIN, END, ended, event, record, sample, started, taken
+from tests.csms.ledger.events import updated as update
+
+C, EV, EVSE = "Charging", "SuspendedEV", "SuspendedEVSE"
+RANK = ["unknown", "estimated", "exact"]
+
+
+def charge(readings, *, every=15, kw=(), states=(), minutes=None, **last):
+    events = []
+    for seq_no, wh in enumerate(readings):
+        kind = "Started" if not seq_no else "Updated" if seq_no < len(readings) - 1 else "Ended"
+        power = [sample(each, measurand="Power.Active.Import", unit="kW") for each in kw]
+        samples = [wh, *(each for each in power[seq_no : seq_no + 1] if "value" in each)]
+        state = states[seq_no] if seq_no < len(states) else None
+        info = {"chargingState": state} if state else {}
+        minute = minutes[seq_no] if minutes else seq_no * every
+        info |= last if kind == "Ended" else {}
+        events.append(event(kind, seq_no, *samples, minute=minute, info=info))
+    return record(*events)
+
+
+def verdict(found):
+    return found.energy.wh, found.energy.quality, *found.energy.anomalies
+
+
+SOUND = {
+    "a truck": charge([0, 165_000, 330_000, 495_000, 660_000], every=10, kw=[990] * 5),
+    "a truck with no samples": charge([0, 660_000], every=40),
+    "a steep taper": charge([0, 40_000, 45_000, 46_000, 46_100], kw=[0, 60, 9, 1, 0]),
+    "a short charge and a long stay": charge([0, 37_000, 37_500, 37_500, 37_500]),
+    "one full step between two slivers": charge([0, 400, 37_000, 37_400]),
+    "throttled from the fastest AC to the slowest": charge([0, 10_750, 11_100, 11_450, 11_800]),
+    "a late start": charge([5, 5, 5, 7005], every=60, states=[EVSE, None, C], kw=[0, 0, 7, 7]),
+    "a pause between rare power samples": charge(
+        [0, 700, 700, 1400], minutes=[0, 6, 594, 600], states=[C, EV, C], kw=[7, None, None, 7]
+    ),
+    "power sampled only while it is 0": charge([0, 7000, 14_000], every=60, kw=[0, 0, 0]),
+    "power sampled at the ramp and the tail": charge([0, 60_000], every=40, kw=[1, 4]),
+    "a register in whole kWh": charge(
+        [n * 7 // 60 * 1000 for n in range(70)], every=1, kw=[7] * 70
+    ),
+    "a full car whose state stays Charging": charge(
+        [0, 100, 100, 100], every=60, states=[C], kw=[7, 0, 0, 0]
+    ),
+    "a state that is reported once": charge([0, 3500, 7000], states=["EVConnected"]),
+    "a night without power": charge(
+        [0, 100, 100], minutes=[0, 1, 600], states=[C], stoppedReason="PowerLoss"
+    ),
+    "nothing delivered": charge([500, 500], every=600, states=[EV], kw=[0, 0]),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_charge_is_exact(name):
+    first, *_, last = (each.meter_value[0].sampled_value[0].value for each in SOUND[name].events)
+    assert verdict(SOUND[name]) == (last - first, "exact")
+
+
+FAULTY = {
+    "a leap at the end": (charge([0, 1750, 3500, 5250, 95_000]), 5250, "register_leapt"),
+    "a new meter midway": (charge([0, 1750, 3500, 93_500, 95_250]), 5250, "register_leapt"),
+    "a placeholder that lasts": (charge([0, 0, 90_000, 91_750, 93_500]), 3500, "register_leapt"),
+    "a stall that is caught up": (
+        charge([0, 1750, 3500, *[3500] * 29, 56_000]),
+        56_000,
+        "register_leapt",
+    ),
+    "a leap in a pause": (
+        charge([0, 7000, 7000, 99_000], every=60, states=[C, EV]),
+        7000,
+        "register_contradicted",
+    ),
+    "a stall midway, by its power": (
+        charge([0, 1750, 1750, 1750, 3500], kw=[7] * 5),
+        3500,
+        "register_stalled",
+    ),
+    "a stall at the end, by its state": (
+        charge([0, 7000, 7000, 7000, 7000], every=60, states=[C]),
+        7000,
+        "register_stalled",
+    ),
+    "Wh labelled kWh": (
+        charge([n * 350_000 for n in range(6)], kw=[0, 1.4, 1.4, 1.4, 1.4, 0]),
+        1_750_000,
+        "register_contradicted",
+    ),
+    "a truck whose clock stands": (
+        charge([0, 300_000, 600_000], every=0),
+        600_000,
+        "impossible_energy",
+    ),
+    "kWh labelled Wh": (charge([31, 38], every=60, kw=[7, 7]), 7, "register_stalled"),
+    "a slip of a step and a half": (
+        charge([9000, 10_000, 11_000, 12_000, 11_500, 12_500, 13_500]),
+        5000,
+        "meter_reset",
+    ),
+    "a rollback": (charge([9000, 11_000, 13_000, 15_000, 10_000, 12_000]), 8000, "meter_reset"),
+    "two readings too high": (charge([9000, 9100, 50_000, 50_100, 9400]), 400, "reading_ignored"),
+    "two readings too low": (charge([9000, 9100, 0, 100, 9400]), 400, "reading_ignored"),
+    "a stale last reading after a power cut": (
+        charge([30_000, 40_000, 30_000], stoppedReason="PowerLoss"),
+        10_000,
+        "reading_ignored",
+    ),
+    "Begin and End change places": (
+        record(started(0, sample(100, END)), ended(1, sample(900, BEGIN))),
+        800,
+        "conflicting_readings",
+    ),
+    "intervals that say far more": (
+        record(
+            started(0, 100),
+            *(update(n, sample(900, measurand="Energy.Active.Import.Interval")) for n in (1, 2, 3)),
+            ended(4, 200),
+        ),
+        100,
+        "register_contradicted",
+    ),
+    "a stalled outlet beside a working inlet": (
+        record(
+            started(0, 5, sample(0, location="Inlet"), info={"chargingState": C}),
+            ended(1, 5, sample(7000, location="Inlet"), minute=60),
+        ),
+        7000,
+        "register_stalled",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FAULTY)
+def test_a_fault_that_shows_is_not_exact(name):
+    found, wh, anomaly = FAULTY[name]
+    assert verdict(found) == (wh, "estimated", anomaly)
+
+
+@pytest.mark.parametrize(("measurand", "values"), [("SoC", (20, 80)), ("Current.Import", (16, 16))])
+def test_other_samples_tell_on_a_register_that_never_moves(measurand, values):
+    first, last = (sample(each, measurand=measurand) for each in values)
+    found = record(started(0, 5, first), ended(1, 5, last, minute=60))
+    assert verdict(found) == (0, "estimated", "register_stalled")
+
+
+@pytest.mark.parametrize("wrong", [-30_000_000, 30_000_000, 90])
+@pytest.mark.parametrize(
+    ("readings", "minutes", "more"),
+    [
+        ([0, 742_000], [0, 1], {}),
+        ([0, 213_000], [0, 1], {}),
+        ([0, 213_000, 216_500, 220_000], [0, 1, 31, 61], {}),
+        ([55_000, 55_000], [0, 60], {"states": [C]}),
+        ([55_000, 55_000], [0, 60], {"kw": [7, 7]}),
+    ],
+)
+def test_a_wrong_clock_never_raises_the_quality_or_the_figure(readings, minutes, more, wrong):
+    right = charge(readings, minutes=minutes, **more).energy
+    found = charge(readings, minutes=[wrong, *minutes[1:]], **more).energy
+    assert RANK.index(found.quality) <= RANK.index(right.quality) < RANK.index("exact")
+    assert found.wh == right.wh
+
+
+def test_a_stations_own_bounds_see_what_the_defaults_cannot():
+    wallbox = Evidence(bounds=Bounds(max_power_w=22_000))
+    placeholder = charge([0, 20_000, 25_000])
+    assert verdict(placeholder) == (25_000, "exact")
+    assert verdict(placeholder.given(wallbox)) == (5000, "estimated", "impossible_energy")
+    faster_than_declared = charge([0, 12_000, 24_000]).given(wallbox)
+    assert verdict(faster_than_declared) == (24_000, "estimated", "impossible_energy")
+    ferry = Evidence(bounds=Bounds(max_energy_wh=10**7))
+    assert verdict(charge([0, 6_420_000], every=600).given(ferry)) == (6_420_000, "exact")
+
+
+def meter_values(*readings):
+    return Evidence(meter_values=[decode(MeterValue, taken(*each))[0] for each in readings])
+
+
+def test_meter_values_count_only_within_the_charge_and_only_if_needed():
+    outside = meter_values((-5, 0), (10, 2000), (50, 8000), (65, 9000))
+    assert record(started(0), ended(1, minute=60)).given(outside).energy.wh == 6000
+    assert record(started(0, 1000), ended(1, minute=60)).given(outside).energy.wh == 7000
+    whole = record(started(0, 1000), ended(1, 1500, minute=60)).given(outside)
+    assert verdict(whole) == (500, "exact")
+
+
+def test_updates_that_share_a_number_all_give_their_readings():
+    updates = [update(0, 100, minute=1), update(0, 400, minute=2), update(0, 900, minute=3)]
+    assert record(started(0), *updates, ended(0, minute=4)).energy.wh == 800
