@@ -2,15 +2,19 @@ import csv
 import io
 import json
 import sqlite3
+from argparse import Namespace
 from contextlib import closing
 
 import anyio
 import pytest
 
 from ocpp_tx.cli import main
+from ocpp_tx.cli.arguments import check_urls
 from ocpp_tx.storage import open_store
+from ocpp_tx.transport import link_pair, serve_csms
 from tests.storage.backend_changes import charge, hold
 from tests.storage.postgres_server import empty_database
+from tests.transport.csms.peer import Peer
 
 CARD = {"idToken": "0A1B", "type": "ISO14443"}
 
@@ -26,7 +30,9 @@ def fill(db, **changes_by_station):
 
 
 @pytest.fixture
-def show(capsys):
+def show(capsys, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
+
     def show(db, *options):
         assert main(["transactions", "--db", db, *options]) == 0
         return capsys.readouterr().out
@@ -115,3 +121,106 @@ def test_a_damaged_event_is_one_line(path, capsys):
         db.execute("UPDATE events SET frame = x'5b'")
     assert main(["transactions", "--db", str(path)]) == 2
     assert capsys.readouterr().err == "ocpp-tx: an event of transaction T1 of CS1 is damaged\n"
+
+
+def test_the_table_fits_80_columns_and_breaks_no_value(path, show, monkeypatch):
+    name, card = "f81d4fae-7dec-11d0-a765-00a0c91e6bf6", {"idToken": "C" * 36, "type": "Central"}
+    odd = charge(name, (9000, 100, 5 * 10**7, 200, 300), idToken=card, evse={"id": 2})
+    db = fill(path, **{"S" * 48: odd[1:], "CS1": charge("T1")})
+    wide = show(db)
+    monkeypatch.setenv("COLUMNS", "80")
+    narrow = show(db)
+    assert max(map(len, narrow.splitlines())) <= 80 < len(wide.splitlines()[0])
+    assert [word for word in narrow.split() if word != "-"] == [w for w in wide.split() if w != "-"]
+
+
+def test_the_csv_columns_of_0_1_0_come_first_and_every_key_has_one(path, show):
+    db = fill(path, CS1=charge("T1", info={"chargingState": "Charging"}))
+    (row,), (entry,) = (
+        csv.DictReader(io.StringIO(show(db, "--csv"))),
+        json.loads(show(db, "--json")),
+    )
+    assert ",".join(row).startswith(
+        "station_id,transaction_id,ended,complete,missing,energy_wh,energy_quality,anomalies,"
+        "evse_id,connector_id,id_token,id_token_type,started_at,ended_at,stopped_reason,"
+        "remote_start_id,reservation_id,offline,events,conflicts,standing,revision,"
+    )
+    assert set(row) == set(entry)
+    assert (row["first_register_wh"], json.loads(row["spans"])) == ("100", entry["spans"])
+
+
+def test_the_balance(path, show):
+    def charges(*registers):
+        return [
+            change
+            for n, readings in enumerate(registers)
+            for change in charge(f"T{n}", readings, evse={"id": 1}, minute=60 * n)
+        ]
+
+    first = (179_000, 180_000)
+    db = fill(path, CS1=charges(first, (178_000, 181_000)), CS2=charges(first, (230_000, 231_000)))
+    assert [line.split() for line in show(db, "--balance").splitlines()[1:]] == [
+        ["CS1", "1", "1000", "counted_twice", "T0", "T1"],
+        ["CS2", "1", "50000", "unaccounted", "T0", "T1"],
+    ]
+    (found,) = json.loads(show(db, "--balance", "--json", "--station", "CS2"))
+    (_, row) = csv.DictReader(io.StringIO(show(db, "--balance", "--csv")))
+    assert row == {key: str(value) for key, value in found.items()}
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+async def test_closing_and_refused_events_while_a_backend_runs(
+    path, show, kind, anyio_backend, monkeypatch
+):
+    monkeypatch.setattr("ocpp_tx.storage.sql_store._POLL_SECONDS", 0.05)
+    db = str(path) if kind == "sqlite" else empty_database()
+
+    async def command(*options):
+        return json.loads(await anyio.to_thread.run_sync(show, db, "--json", *options))
+
+    async with anyio.create_task_group() as tasks, serve_csms(store=open_store(db)) as csms:
+        ours, theirs = link_pair()
+        tasks.start_soon(csms.serve_link, "CS1", theirs)
+        peer = Peer(ours)
+        await peer.event("S0", 2000)
+        await peer.event("U1", 9000)
+        await peer.event("E2", transactionInfo=None, card={"idToken": "4711", "type": "KeyCode"})
+        (closed,) = await command("--station", "CS1", "--close", "T1")
+        assert (closed["standing"], closed["energy_wh"], closed["closed_by_hand"]) == (
+            "incomplete",
+            "7000",
+            True,
+        )
+        assert await peer.event("U2", 9500) == {}
+        assert (await anext(csms.finished_transactions())).revision == 2
+        (refused,) = await command("--refused")
+        assert "transactionInfo" in refused["reason"] and "4711" not in refused["frame"]
+
+
+def test_closing_without_a_backend(path, show, capsys):
+    close = ["transactions", "--db", str(path), "--station", "CS1", "--close"]
+    assert (main([*close, "T1"]), list(path.parent.iterdir())) == (2, [])
+    db = fill(path, CS1=charge("T1")[:2])
+    with closing(sqlite3.connect(path, isolation_level=None)) as file:
+        file.execute("UPDATE stations SET holder = NULL")
+    assert "incomplete" in show(db, *close[3:], "T1")
+    assert [main([*close, "T9"]), main([*close[:3], "--close", "T1"])] == [2, 2]
+    assert capsys.readouterr().err.splitlines() == [
+        "ocpp-tx: station 'CS1' has no transaction 'T9'",
+        "ocpp-tx: --close needs --station",
+    ]
+
+
+@pytest.mark.parametrize("password", ["hunter2/x", "hunter2#x", "12/hunter2", "12#hunter2"])
+@pytest.mark.parametrize("command", [["station"], ["fuzz"], ["conformance", "--csms"]])
+def test_a_password_that_breaks_a_url_names_percent_encoding(command, password, capsys):
+    assert main([*command, f"ws://CS1:{password}@127.0.0.1:1/CS1"]) == 2
+    error = capsys.readouterr().err
+    assert "percent-encoding" in error and "hunter2" not in error
+
+
+@pytest.mark.parametrize("url", ["ws://h:9000/a@b", "ws://CS1:a%2Fb@h:1/CS1", "ws://[::1]:1/a@b"])
+def test_a_sound_url_passes(url):
+    assert check_urls(Namespace(url=url)) is None

@@ -10,7 +10,7 @@ from ocpp_tx.csms.stored.changes import StationChange, TransactionChange
 from ocpp_tx.csms.stored.station_record import ConnectorState, StationRecord
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import AuthorizationStatus, ConnectorStatus, IdTokenInfo, RegistrationStatus
-from ocpp_tx.storage import Fenced, MemoryStore, StoredStation, open_store, sql_store
+from ocpp_tx.storage import Fenced, MemoryStore, RefusedEvent, StoredStation, open_store, sql_store
 from tests.csms.ledger.events import NOON
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.postgres_server import empty_database
@@ -285,3 +285,33 @@ async def test_everything_is_there_after_closing_and_opening(closed_store):
         assert (await store.station("CS1")).record == RECORD
         assert [each.record.energy.wh for each in await store.feed(0, 10)] == [800, 800]
         assert (await store.cursor("billing"), await store.credentials("CS1")) == (1, "hashes")
+
+
+async def test_a_deadline_that_was_put_off_or_brought_forward_holds_as_it_stands(store):
+    epoch, hour = await hold(store, "CS1"), timedelta(hours=1)
+    for name, deadlines in [("later", (0, 2)), ("sooner", (2, 1)), ("none", (0, None))]:
+        for hours in deadlines:
+            due = None if hours is None else NOON + hours * hour
+            await store.write("CS1", epoch, [summary_change(name, give_up_at=due)])
+    for hours, expected in [(0, []), (1, ["sooner"]), (2, ["sooner", "later"])]:
+        await store.give_up_overdue(NOON + hours * hour)
+        assert [each.transaction_id for each in await store.feed(0, 10)] == expected
+
+
+async def test_a_stations_latest_refused_events_are_kept_and_attempts_are_counted(store):
+    def refused(station_id, second, content):
+        return RefusedEvent(
+            station_id=station_id,
+            refused_at=NOON + timedelta(seconds=second),
+            code=None if second % 2 else "GenericError",
+            reason=f"why\0{second}",
+            frame=f'[2,"{second}","TransactionEvent",{content}\0\ud800',
+            truncated=second == 3,
+        )
+
+    events = [refused("CS2", n, content) for n, content in enumerate("abac")]
+    for event in [*events, other := refused("CS1", 9, "a")]:
+        await store.keep_refused(event, 2)
+    kept = [other, evolve(events[2], attempts=2), events[3]]
+    assert [each async for each in store.refused_events()] == kept
+    assert [each async for each in store.refused_events("CS2")] == kept[1:]
