@@ -32,9 +32,9 @@ async def authorize(station_id: str, token: IdToken) -> IdTokenInfo:
 
 
 def bill(transaction: StoredTransaction) -> None:
-    energy = transaction.record.energy
-    amount = None  # a figure that is not exact is left to a person
-    if energy.wh is not None and energy.quality == "exact":
+    energy, refused = transaction.record.energy, transaction.record.authorization == "refused"
+    amount = None  # a figure that is not exact, or a charge on a refused card, is left to a person
+    if energy.wh is not None and energy.quality == "exact" and not refused:
         amount = f"{energy.wh / 1000 * PRICE_PER_KWH:.2f}"
     # A station chooses its transaction ids, so they may hold anything.
     name = transaction.transaction_id.encode("unicode_escape").decode()

@@ -24,8 +24,9 @@ class Station(ChargePoint):
 
     @on("TransactionEvent")
     def on_transaction_event(self, **fields: Any) -> call_result.TransactionEvent:
-        Station.ledger = Station.ledger.add(self.id, snake_to_camel_case(fields))
-        record = Station.ledger.get(self.id, fields["transaction_info"]["transaction_id"])
+        payload = snake_to_camel_case(fields)
+        Station.ledger = Station.ledger.add(self.id, payload)
+        record = Station.ledger.holding(self.id, payload)  # a station may have reused the id
         if record is not None and record.complete:
             print(f"{self.id}: {record.energy.wh} Wh, {record.energy.quality}", flush=True)
         return call_result.TransactionEvent(

@@ -8,6 +8,7 @@ Deadlines are stored wall-clock times, so that a store can keep them for a stati
 """
 
 from datetime import datetime, timedelta
+from functools import cache
 
 from attrs import evolve
 
@@ -113,7 +114,12 @@ def patience_left(turn: Turn, give_up_at: datetime) -> float:
 
 
 def _after(now: datetime, seconds: float | None) -> datetime | None:
-    return None if seconds is None else now + timedelta(seconds=seconds)
+    return None if seconds is None else now + _span(seconds)
+
+
+@cache
+def _span(seconds: float) -> timedelta:
+    return timedelta(seconds=seconds)
 
 
 def _occupied(turn: Turn, evse_id: int | None) -> bool:

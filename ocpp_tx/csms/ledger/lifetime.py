@@ -25,6 +25,7 @@ def moment_of(time: datetime) -> int:
     return int(time.timestamp() * 1000)
 
 
+_UPDATED = TransactionEventKind.UPDATED
 _OCPP_2_0_1 = moment_of(datetime(2020, 1, 1, tzinfo=UTC))
 
 
@@ -86,6 +87,8 @@ def extended(life: Lifetime | None, event: TransactionEventRequest) -> Lifetime:
         life = Lifetime(mark, None, None, mark.at, None, None)
     first, start, end, latest, token, evse_id, recalled_wh = life
     at, kind = moment_of(event.timestamp), event.event_type
+    if kind is _UPDATED and at >= latest and event.id_token is None and event.evse is None:
+        return Lifetime(first, start, end, at, token, evse_id, recalled_wh)  # nearly every time
     if at < first.at:
         first = Mark.of(event)
     if kind == TransactionEventKind.STARTED and (start is None or at < start.at):

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from attrs import evolve
 
 from ocpp_tx.csms.following import standings
-from ocpp_tx.csms.ledger.lifetime import moment_of
+from ocpp_tx.csms.ledger.lifetime import clock_is_set, moment_of
 from ocpp_tx.csms.model.turn import Turn
+from ocpp_tx.csms.stored.changes import TransactionChange
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import (
     Measurand,
@@ -37,33 +38,51 @@ def take(turn: Turn, request: MeterValuesRequest) -> None:
     for summary in summaries:
         known = summary.findings.meter_values
         during = (each for each in request.meter_value if _falls_within(summary, each))
-        kept = thinned({*known, *filter(None, map(_registers_only, during))})
-        if kept != known:
+        new = set(filter(None, map(_registers_only, during)))
+        if summary.standing.finished and not summary.progress.ended and known:
+            # An idle meter's readings would revise the bill for ever.
+            new = {each for each in new if _figures(each) != _figures(known[-1])}
+        if (kept := thinned({*known, *new})) != known:
             findings = evolve(summary.findings, meter_values=kept)
             standings.replace(turn, evolve(summary, findings=findings), summary.standing)
 
 
+def displace_others(turn: Turn, newcomer: TransactionSummary) -> None:
+    """What the meter counts from now on is not for an earlier transaction that never ended."""
+    assert newcomer.evse_id is not None
+    for other in _on_evse(turn, newcomer.evse_id):
+        if other.progress.ended or not _may_precede(other, newcomer):
+            continue
+        displaced = evolve(other, findings=evolve(other.findings, displaced=True))
+        standings.save(turn, TransactionChange(displaced, publish=False), other.standing)
+
+
+def _may_precede(one: TransactionSummary, other: TransactionSummary) -> bool:
+    if one.transaction_id == other.transaction_id:
+        return False
+    if one.lifetime is None or other.lifetime is None:
+        return True
+    began, other_began = one.lifetime.first.at, other.lifetime.first.at
+    return began <= other_began or not clock_is_set(began, other_began)
+
+
 def _on_evse(turn: Turn, evse_id: int) -> list[TransactionSummary]:
-    unfinished = [turn.transactions[name] for name in sorted(turn.transactions)]
-    found = [each for each in unfinished if each.evse_id == evse_id]
+    """Those that want readings."""
+    wanting = [each for each in turn.transactions.values() if each.findings.lacks_readings]
+    found = [each for each in wanting if each.evse_id == evse_id]
     if not found and {each.evse_id for each in turn.record.connectors} <= {0, evse_id}:
-        found = [each for each in unfinished if each.evse_id is None]  # it has no other EVSE
-    if (last := turn.unmetered.get(evse_id)) is not None:
+        # The station has no other EVSE, so the one that names none must be here.
+        unplaced = [each for each in wanting if each.evse_id is None]
+        found = [each for each in unplaced if each.standing is Standing.ONGOING]
+        found = found if len(found) == 1 else []
+    if (last := turn.unmetered.get(evse_id)) is not None and last.findings.lacks_readings:
         found.append(last)
-    # Of those without an end only the latest is charging, and only if nothing has ended since.
-    latest = max(found, key=_begun, default=None)
-    return [
-        each
-        for each in found
-        if (each is latest or each.progress.ended) and each.findings.lacks_readings
-    ]
+    found = [each for each in found if each.progress.ended or not each.findings.displaced]
+    return sorted(found, key=lambda each: each.transaction_id)
 
 
-def _begun(summary: TransactionSummary) -> tuple[bool, int]:
-    return (
-        summary.standing is Standing.ONGOING,
-        summary.lifetime.first.at if summary.lifetime else 0,
-    )
+def _figures(meter_value: MeterValue) -> list[object]:
+    return [watt_hours(each) for each in meter_value.sampled_value]
 
 
 def _falls_within(summary: TransactionSummary, meter_value: MeterValue) -> bool:

@@ -15,7 +15,7 @@ from ocpp_tx.csms.serving import authorization, meter_values
 from ocpp_tx.csms.stored.changes import TransactionChange
 from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
-from ocpp_tx.messages import TransactionEventRequest
+from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 
 
 def add(
@@ -49,10 +49,14 @@ def add(
         after, publish=after.standing.finished, seq_no=event.seq_no, frame=frame
     )
     standings.save(turn, change, was)
+    placed = before.evse_id is None and after.evse_id is not None
+    begins = event.event_type == TransactionEventKind.STARTED and after.evse_id is not None
+    if begins or (placed and not after.progress.ended):
+        meter_values.displace_others(turn, after)
     if after.standing is Standing.ONGOING:
         if _leaves_a_gap(before.progress, after.progress, event.seq_no):
             reconciliation.inquire(turn, name)
-        if before.evse_id is None and after.evse_id is not None:
+        if placed:
             reconciliation.doubt_others_on_evse(turn, after)
     elif after.standing is Standing.WAITING:
         reconciliation.inquire(turn, name)

@@ -101,7 +101,7 @@ class TransactionSummary:
 
     def to_text(self) -> str:
         """JSON, for a store to keep as it is."""
-        return dumps(
+        text = dumps(
             [
                 self.transaction_id,
                 self.progress.to_json(),
@@ -117,9 +117,9 @@ class TransactionSummary:
                 self.rules,
                 self.lifetime,
                 None if self.id_use == SOLE_USE else self.id_use,
-                self.findings.as_json,
             ]
         )
+        return f"{text[:-1]},{self.findings.as_text}]"
 
     @classmethod
     def from_text(cls, text: str) -> "TransactionSummary":

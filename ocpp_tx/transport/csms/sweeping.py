@@ -23,11 +23,11 @@ async def sweep(services: Services) -> None:
     while True:
         await anyio.sleep(pause)
         try:
+            await store.give_up_overdue(services.clock().wall - timedelta(seconds=pause))
             if undated:
                 await cast(AdoptsTransactions, store).adopt_undated(adopt)
                 undated = False
-            await store.give_up_overdue(services.clock().wall - timedelta(seconds=pause))
             if hasattr(store, "store_bills"):
                 await cast(KeepsBills, store).store_bills()
         except StoreError as error:
-            log.warning("cannot finish overdue transactions: %s", error)
+            log.warning("cannot finish overdue transactions, or store their bills: %s", error)

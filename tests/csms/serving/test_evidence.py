@@ -64,6 +64,21 @@ def test_a_charge_that_never_ended_gets_none_of_the_next_ones(bench):
     assert [energy(bench)[0], energy(bench, "T2")[0]] == [1000, 6000]
 
 
+@pytest.mark.parametrize("given_up_first", [True, False])
+def test_nor_does_it_get_them_after_a_charge_that_had_its_own(bench, given_up_first):
+    bench.event("S0", evse=1)
+    meter(bench, 0, 2000)
+    meter(bench, 30, 3000)
+    bench.wait(10**6 * given_up_first)
+    meter(bench, 60, 3000)
+    bench.event("S2", 3000, tx="T2", evse=1)
+    bench.event("E3", 9000, tx="T2")
+    meter(bench, 200, 9000)
+    bench.wait(10**6)
+    meter(bench, 300, 9000)
+    assert energy(bench) == (1000, "estimated", 1)
+
+
 @pytest.mark.parametrize(("evses", "wh"), [([1], 6000), ([1, 2], None)])
 def test_a_charge_that_names_no_evse_gets_them_only_if_there_is_no_other(bench, evses, wh):
     for evse in evses:
