@@ -13,7 +13,7 @@ from hypothesis import note, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from ocpp_tx.csms.serving import transactions
+from ocpp_tx.csms.serving import placing
 from ocpp_tx.station import power_on
 from ocpp_tx.station.authorization import deauthorization
 from ocpp_tx.station.availability import status
@@ -98,10 +98,6 @@ def forgets_open_transactions(original):
     return restored
 
 
-def takes_copies_for_new(original):
-    return lambda turn, event, frame, stored, copies: original(turn, event, frame, stored, ())
-
-
 def does_nothing(_):
     return lambda *arguments: None
 
@@ -110,7 +106,7 @@ def does_nothing(_):
     ("module", "name", "break_it", "words"),
     [
         (power_on, "restored", forgets_open_transactions, "never ended|two trans|come to rest"),
-        (transactions, "receive", takes_copies_for_new, "recorded twice"),
+        (placing, "is_duplicate", does_nothing, "recorded twice"),
         (deauthorization, "event_answered", does_nothing, "beyond the allowance"),
         (status, "report_again", does_nothing, ", not "),
     ],

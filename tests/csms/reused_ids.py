@@ -79,6 +79,12 @@ ONE_CHARGE = {
         sent("U1", 1000, -90),
         sent("E2", 5000, -60),
     ],
+    "the clock steps back, and numbering restarts": [
+        sent("S0", None, 0, "ANN"),
+        sent("U1", 2000, 20),
+        sent("U0", 3000, -90),
+        sent("E1", 5000, -60),
+    ],
     "the clock steps back, and an event differs": [
         sent("S0", 0, 0, "ANN"),
         sent("U1", 2000, -90),

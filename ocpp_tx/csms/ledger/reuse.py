@@ -89,8 +89,7 @@ def split(events: Sequence[Event]) -> list[list[Event]]:
     found: list[list[Event]] = []
     for index, part in enumerate(parts):
         own = [event for versions in part.values() for event in versions]
-        # A clock that stepped back dates the end of a charge before its Started.
-        if index and all(charges[index].progress.fits(e.seq_no, e.event_type) for e in found[-1]):
+        if index and _is_its_rest(charges[index - 1].life, found[-1], charges[index], own):
             own += found.pop()
         found.append(own)
     return found
@@ -198,6 +197,20 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
         if place != index and clock_is_set(each.life.first.at) and not is_sound(each)
     ]
     return [index, *sorted(others, key=lambda place: distance(charges[place].life))]
+
+
+def _is_its_rest(rest: Lifetime, events: list[Event], charge: Charge, own: list[Event]) -> bool:
+    """Whether events dated before a charge are its later ones, after the clock stepped back."""
+    if all(charge.progress.fits(each.seq_no, each.event_type) for each in events):
+        return True
+    if (
+        rest.start
+        or (rest.end and charge.life.end)
+        or 0 in (rest.recalled_wh, charge.life.begin_wh)
+    ):
+        return False
+    reached = (rest.end or rest.first).wh
+    return any(_below(Mark.of(each).wh or None, reached) for each in own)
 
 
 def _starts_anew(life: Lifetime, start: Mark, event: Event, mark: Mark) -> bool:
