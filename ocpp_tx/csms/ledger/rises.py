@@ -24,6 +24,7 @@ _SLOWEST_CHARGING_W = 1000  # a little under 6 A on one phase
 _FASTEST_AC_W = 44_000  # any station may be throttled from this to the slowest
 _LARGE_CAR_WH = 250_000  # up to this, the clock or the bounds may be at fault
 _SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
+_BURST_WH = 10_000  # what a fast charger may give before it is throttled
 _ROUNDING_WH = 100
 _RUN_ON = 10  # seconds for which a meter may count after a pause has begun
 _TRICKLE_W = 100  # what a vehicle at rest may draw
@@ -141,11 +142,11 @@ def _out_of_pace(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
     far_out = step.watts > 2 * fastest and sum(other.wh > 0 for other in before + after) >= 3
     steady = any(_keeps(pace, each, step) for each in (before, after))
     if steady or far_out or step.watts > bounds.max_power_w:
-        # A register that stood still may be catching up, and a clock set back shortens a step.
+        # It may yet be true: after a stall, in a burst, or by a clock that was set back.
         catching_up = step.wh * 3600 <= 2 * pace * (step.assumed + _time_at_rest(before))
-        usual_size = step.wh <= 2 * max(other.wh for other in before + after)
+        modest = step.wh <= max(_BURST_WH, *(2 * other.wh for other in before + after))
         placeholder = not before and not step.earlier.wh
-        yield _Finding(step, Anomaly.REGISTER_LEAPT, placeholder or not (catching_up or usual_size))
+        yield _Finding(step, Anomaly.REGISTER_LEAPT, placeholder or not (catching_up or modest))
 
 
 def _in_a_pause(
