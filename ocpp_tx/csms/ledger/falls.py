@@ -104,8 +104,9 @@ def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading]) -> boo
     jumps = [_rate(*after[:2]), *([_rate(run[sound - 1], run[sound])] if spike else [])]
     around = (run[max(sound - _NEARBY, 0) : sound], after[1:])
     rates = [_rate(*pair) for readings in around for pair in pairwise(readings)]
-    return after[1].wh > run[-1].wh and all(
-        sum(isclose(jump, rate, rel_tol=_ALIKE) for rate in rates) >= 2 for jump in jumps
+    needed = 2 if after[1].wh > run[-1].wh else 3  # coming back to the very level suggests a pause
+    return all(
+        sum(isclose(jump, rate, rel_tol=_ALIKE) for rate in rates) >= needed for jump in jumps
     )
 
 

@@ -116,8 +116,9 @@ def _comparable(readings: list[Reading]) -> list[Reading]:
             each.lacks_a_phase = each not in whole
         return readings
     # A line that goes unreported is taken to stand still.
-    lines = {line: wh for each in reversed(readings) for line, wh in each.lines.items()}
-    for each in readings:
+    in_time = sorted(readings, key=attrgetter("seconds"))
+    lines = {line: wh for each in reversed(in_time) for line, wh in each.lines.items()}
+    for each in in_time:
         lines |= each.lines
         each.wh, each.lacks_a_phase = over_all_lines(lines), len(each.lines) < len(lines)
     return readings

@@ -137,11 +137,14 @@ def _out_of_pace(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
     step, before, after = steps[place], steps[:place], steps[place + 1 :]
     pace = max(other.watts for other in before + after)
     fastest = max(pace * bounds.max_step_ratio, _FASTEST_AC_W)
-    if step.watts <= fastest or pace < _SLOWEST_CHARGING_W:
+    if step.watts <= fastest:
         return
-    far_out = step.watts > 2 * fastest and sum(other.wh > 0 for other in before + after) >= 3
+    # A trickle after the step may be the tail of a charge that this one step held.
+    charging = pace >= _SLOWEST_CHARGING_W
+    witnesses = sum(other.wh > 0 for other in (before + after if charging else before))
+    far_out = step.watts > 2 * fastest and witnesses >= 3
     steady = any(_keeps(pace, each, step) for each in (before, after))
-    if steady or far_out or step.watts > bounds.max_power_w:
+    if far_out or (charging and (steady or step.watts > bounds.max_power_w)):
         # It may yet be true: after a stall, in a burst, or by a clock that was set back.
         catching_up = step.wh * 3600 <= 2 * pace * (step.assumed + _time_at_rest(before))
         modest = step.wh <= max(_BURST_WH, *(2 * other.wh for other in before + after))

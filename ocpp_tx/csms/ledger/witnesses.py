@@ -4,7 +4,7 @@ The witnesses are its power samples, its charging states and its intervals. None
 none changes a figure; each can only withdraw `exact`.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from itertools import groupby, pairwise
 from operator import attrgetter, itemgetter
 from typing import TypeVar
@@ -92,17 +92,17 @@ def _stands_while_charging(
         times = [each.seconds for each in same]
         start, end = times[0], times[-1]
         if end - start > enough:
-            flat = _within(charging, start, end)
-            if sum(min(each.until, end) - each.since for each in flat) > enough and all(
-                watts >= FLOWING_W for _, watts, _ in _within(power, start, end)
-            ):
+            flat = [(each.since, min(each.until, end)) for each in _within(charging, start, end)]
+            beside = (watts for span in flat for _, watts, _ in _within(power, *span))
+            at_rest = any(watts < FLOWING_W for watts in beside)
+            if sum(until - since for since, until in flat) > enough and not at_rest:
                 return True
     return False
 
 
 def _within(timed: list[_Timed], start: float, end: float) -> list[_Timed]:
     time = itemgetter(0)
-    return timed[bisect_left(timed, start, key=time) : bisect_right(timed, end, key=time)]
+    return timed[bisect_left(timed, start, key=time) : bisect_left(timed, end, key=time)]
 
 
 def _by_intervals(meter: Meter, samples: Samples, timeline: Timeline, bounds: Bounds) -> float:

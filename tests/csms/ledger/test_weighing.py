@@ -37,6 +37,7 @@ SOUND = {
     "a short charge and a long stay": charge([0, 37_000, 37_500, 37_500, 37_500]),
     "one full step between two slivers": charge([0, 400, 37_000, 37_400]),
     "throttled from the fastest AC to the slowest": charge([0, 10_750, 11_100, 11_450, 11_800]),
+    "one step and a trickle": charge([0, 37_000, 37_020, 37_040, 37_060]),
     "a late start": charge([5, 5, 5, 7005], every=60, states=[EVSE, None, C], kw=[0, 0, 7, 7]),
     "a pause between rare power samples": charge(
         [0, 700, 700, 1400], minutes=[0, 6, 594, 600], states=[C, EV, C], kw=[7, None, None, 7]
@@ -97,6 +98,13 @@ FAULTY = {
         600_000,
         "impossible_energy",
     ),
+    "a leap after a slow charge": (charge([0, 200, 400, 600, 90_000]), 600, "register_leapt"),
+    "a stall before a pause in which power is sampled": (
+        charge([0, 7000, 7000, 7000], every=180, states=[C, None, EV], kw=[0, None, 0, 0]),
+        7000,
+        "register_stalled",
+    ),
+    "a slip of two steps": (charge([5, 15, 25, 35, 45, 35, 45, 55]), 60, "meter_reset"),
     "kWh labelled Wh": (charge([31, 38], every=60, kw=[7, 7]), 7, "register_stalled"),
     "a slip of a step and a half": (
         charge([9000, 10_000, 11_000, 12_000, 11_500, 12_500, 13_500]),
@@ -176,6 +184,15 @@ def test_a_stations_own_bounds_see_what_the_defaults_cannot():
     assert verdict(faster_than_declared) == (24_000, "estimated", "impossible_energy")
     ferry = Evidence(bounds=Bounds(max_energy_wh=10**7))
     assert verdict(charge([0, 6_420_000], every=600).given(ferry)) == (6_420_000, "exact")
+
+
+def test_a_phase_that_ended_lacks_stands_where_it_was_last_seen():
+    def phases(*values, context=None):
+        return [sample(wh, context, phase=f"L{n}") for n, wh in enumerate(values, 1)]
+
+    last = ended(2, taken(0, *phases(0, 0, context=BEGIN)), *phases(400))
+    found = record(started(0, *phases(0, 0)), update(1, *phases(300, 300)), last)
+    assert verdict(found) == (700, "estimated", "phases_differ")
 
 
 def meter_values(*readings):
