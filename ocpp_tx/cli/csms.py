@@ -40,6 +40,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="report only the address and errors")
     add("--concurrent-tx", action="store_true", help="refuse a token that is charging elsewhere")
     add("--no-reconcile", action="store_true", help="never ask with GetTransactionStatus")
+    add(
+        "--abandon-after",
+        type=arguments.whole_number(1, 10**8),
+        default=Config().abandon_after,
+        metavar="SECONDS",
+        help="bill a charge that is silent this long (default: %(default)s)",
+    )
     add("--no-compression", action="store_true", help="decline WebSocket compression")
     add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
     add("--tls-cert", metavar="PEM", action="append", help="serve wss://; twice for ECDSA and RSA")
@@ -80,7 +87,10 @@ async def _start(args: argparse.Namespace, stack: AsyncExitStack) -> Csms:
     security, tls = _security(args), _tls(args)
     tokens = TokenTable(() if args.tokens is None else read_tokens(args.tokens))
     config = Config(
-        strict=args.strict, concurrent_tx=args.concurrent_tx, reconcile=not args.no_reconcile
+        strict=args.strict,
+        concurrent_tx=args.concurrent_tx,
+        reconcile=not args.no_reconcile,
+        abandon_after=args.abandon_after,
     )
     try:
         if security is None and not args.allow_anonymous and not _is_loopback(args.host):

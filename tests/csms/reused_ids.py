@@ -59,6 +59,10 @@ IN_ORDER = {
     "a clock that is unset the second time": [ANN, charge("BEN", UNSET, 5000, 8000, 12000)],
     "a clock that begins anew": [ANN, charge("BEN", 0, 5000, 8000, 12000)],
     "a clock that begins earlier": [ANN, charge("ANN", -5, 5000, 8000, 12000)],
+    "a clock that steps back into the first": [
+        charge("ANN", 0, 1000, 2000, 3000, 5000),
+        [BEN[0], sent("U1", 8000, 20), sent("U2", None, 45), sent("E3", 12000, 200)],
+    ],
     "forty uses": [charge("ANN", 100 * n, 900 * n + 1, 900 * n + 901) for n in range(40)],
 }
 ONE_CHARGE = {

@@ -5,7 +5,7 @@ from pathlib import Path
 from attrs import asdict
 
 from ocpp_tx import station
-from ocpp_tx.csms import Config
+from ocpp_tx.csms import Bounds, Config
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -24,6 +24,7 @@ def documented(page, name):
 def test_the_manual_gives_the_true_defaults():
     options = asdict(Config())
     limits = options.pop("limits")
+    assert (options.pop("bounds"), options.pop("station_bounds")) == (asdict(Bounds()), {})
     assert options == {name: documented("tutorials/backend.md", name) for name in options}
     assert limits == {name: documented("reference/limits.md", name) for name in limits}
 

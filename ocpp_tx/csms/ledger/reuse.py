@@ -13,7 +13,6 @@ OCPP forbids that (E01.FR.08), but a station that counts from 1 after each boot 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from math import inf
-from operator import itemgetter
 from typing import NamedTuple
 
 from ocpp_tx.csms.ledger.lifetime import (
@@ -111,7 +110,7 @@ def likeliest(charges: Sequence[Charge], event: Event) -> int:
     passed_wh = max((wh for wh in begun if mark.wh is not None and wh < mark.wh), default=-inf)
 
     def rank(index: int) -> tuple[int, int, int]:
-        progress, life, _, running = charges[index]
+        _, life, _, running = charges[index]
         timed = clock_is_set(mark.at, life.first.at)
         off_time = (
             (life.start is not None and mark.at < life.start.at)
@@ -129,7 +128,7 @@ def likeliest(charges: Sequence[Charge], event: Event) -> int:
             + 3 * _differ(life.evse_id, event.evse and event.evse.id)
             + (2 if timed else 1) * off_time
             + _differ(life.token, mark.token)
-            + (not progress.fits(event.seq_no, event.event_type))
+            + _numbering_objections(charges[index], event, mark)
         )
         distance = max(life.first.at - mark.at, 0 if running else mark.at - life.latest, 0)
         return objections, distance if timed else 0, -index
@@ -197,6 +196,16 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
         if place != index and clock_is_set(each.life.first.at) and not is_sound(each)
     ]
     return [index, *sorted(others, key=lambda place: distance(charges[place].life))]
+
+
+def _numbering_objections(charge: Charge, event: Event, mark: Mark) -> int:
+    """A complete charge has room only for another version of one of its events."""
+    if charge.progress.fits(event.seq_no, event.event_type):
+        return 0
+    version = _repeats(charge, event, mark) or any(
+        abs(moment_of(rival.timestamp) - mark.at) <= _SAME_MOMENT for rival in charge.rivals
+    )
+    return 3 if charge.progress.complete and not version else 1
 
 
 def _is_its_rest(rest: Lifetime, events: list[Event], charge: Charge, own: list[Event]) -> bool:
@@ -276,6 +285,8 @@ def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> boo
         return above and renumbered and dated_anew
     if not clock_is_set(end.at) or mark.at <= end.at:
         return False
+    if life.start is not None and life.start.at > end.at:  # its clock has stepped back
+        return above
     if mark.at <= end.at + _AFTERMATH:
         return above and renumbered and event.event_type == _UPDATED
     return (
@@ -298,10 +309,15 @@ def _are_regular(events: Sequence[Event]) -> bool:
 
 def _as_they_happened(events: Sequence[Event]) -> Callable[[Event], tuple[float, ...]]:
     """By the clock if it runs on from one charge to the next, and else by the meter."""
-    starts = sorted((Mark.of(e) for e in events if e.event_type == _STARTED), key=itemgetter(0))
-    clock_runs_on = clock_is_set(*(moment_of(each.timestamp) for each in events)) and all(
-        one.at < later.at and not (later.wh and _below(later.wh, one.wh))
-        for one, later in pairwise(starts)
+    marks = sorted(((Mark.of(each), each.event_type) for each in events), key=lambda m: m[0].at)
+    starts = [mark for mark, kind in marks if kind == _STARTED]
+    # Several charges on one register that counts on: if it seems to fall, the clock went back.
+    counts_on = len(starts) > 1 and all(each.wh for each in starts[1:])
+    readings = [mark.wh for mark, _ in marks if mark.wh and counts_on]
+    clock_runs_on = (
+        clock_is_set(marks[0][0].at)
+        and all(one.at < later.at for one, later in pairwise(starts))
+        and not any(_below(later, one) for one, later in pairwise(readings))
     )
 
     def by_clock(event: Event) -> tuple[float, ...]:
