@@ -97,28 +97,36 @@ def _before_the_start(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
         if _rivals_begin(step.earlier, step.later):
             apart = (step.later.timestamp - step.earlier.timestamp).total_seconds()
             allowed = _ROUNDING_WH + bounds.max_power_w * min(apart, FRESH) / 3600
-            if step.wh > (allowed if apart >= 0 else 0):
+            if step.wh > (0 if apart < 0 or _is_sent_later(step.earlier, step.later) else allowed):
                 yield _Finding(step, Anomaly.CONFLICTING_READINGS, refuted=True)
 
 
 def _rivals_begin(first: Reading, second: Reading) -> bool:
     if first.context != ReadingContext.TRANSACTION_BEGIN:
         return False
-    return second.event.event_type == TransactionEventKind.STARTED or (
-        first.event.event_type == TransactionEventKind.UPDATED
-        and second.event.seq_no <= first.event.seq_no
-        and second.timestamp <= first.timestamp
-    )
+    if second.event.event_type == TransactionEventKind.STARTED or _is_sent_later(first, second):
+        return True
+    in_an_update = first.event.event_type == TransactionEventKind.UPDATED
+    no_later = second.event.seq_no <= first.event.seq_no and second.timestamp <= first.timestamp
+    return in_an_update and no_later
+
+
+def _is_sent_later(begin: Reading, other: Reading) -> bool:
+    """Numbers tell this whatever the clock did, if the Begin was taken with its Updated event."""
+    in_an_update = begin.event.event_type == TransactionEventKind.UPDATED
+    return in_an_update and begin.is_fresh and other.event.seq_no < begin.event.seq_no
 
 
 def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
     """Where most steps are too fast, the clock or the bounds are wrong rather than the meter."""
     beyond = [step for step in steps if _is_beyond(step, bounds)]
+    largest_possible = max((s.wh for s in steps if not _is_beyond(s, bounds)), default=0)
     outvoted = 2 * len(beyond) <= sum(step.wh > 0 for step in steps)
     agree = len(beyond) > 1 and sum(step.wh for step in beyond) <= bounds.max_energy_wh
     credible = 0 if outvoted else min(inf if agree else _LARGE_CAR_WH, bounds.max_energy_wh)
     for step in beyond:
-        refuted = step.wh > max(bounds.most_wh(step.assumed), credible)
+        like_the_rest = 0 if step.seconds else 3 * largest_possible  # it has no time to go by
+        refuted = step.wh > max(bounds.most_wh(step.assumed), credible, like_the_rest)
         yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, refuted)
 
 
@@ -141,7 +149,8 @@ def _out_of_pace(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
         return
     # A trickle after the step may be the tail of a charge that this one step held.
     charging = pace >= _SLOWEST_CHARGING_W
-    witnesses = sum(other.wh > 0 for other in (before + after if charging else before))
+    after_counts = charging or step.wh > _LARGE_CAR_WH
+    witnesses = sum(other.wh > 0 for other in (before + after if after_counts else before))
     far_out = step.watts > 2 * fastest and witnesses >= 3
     steady = any(_keeps(pace, each, step) for each in (before, after))
     if far_out or (charging and (steady or step.watts > bounds.max_power_w)):

@@ -22,6 +22,7 @@ from ocpp_tx.messages import Measurand
 _Timed = TypeVar("_Timed", Power, Stretch)
 
 _FINEST_WH = 100  # less than this missing is never held against a register
+_LONG_STANDSTILL = _FINEST_WH * 3600 / FLOWING_W  # seconds
 _FLOWING_A = 3
 _PLAIN_RISE_IN_SOC = 5  # per cent
 
@@ -49,7 +50,7 @@ def contradictions(
 
 def _shows_a_flow(timeline: Timeline, power: list[Power]) -> bool:
     """For a register that never moved, any sign will do. A wrong clock is no excuse."""
-    events, enough = timeline.events, _FINEST_WH * 3600 / FLOWING_W
+    events = timeline.events
     values = [
         (seconds, value)
         for event, seconds in zip(events, timeline.seconds, strict=True)
@@ -71,7 +72,7 @@ def _shows_a_flow(timeline: Timeline, power: list[Power]) -> bool:
     ]
     clock_stands = not timeline.seconds[-1] and len(events) > 2
     return (
-        max(durations) > enough
+        max(durations) > _LONG_STANDSTILL
         or bool(timeline.anomalies and (charging or flowing))
         or bool(clock_stands and flowing)
         or bool(charge and charge[-1] - charge[0] >= _PLAIN_RISE_IN_SOC)
@@ -81,21 +82,27 @@ def _shows_a_flow(timeline: Timeline, power: list[Power]) -> bool:
 def _stands_while_charging(
     run: list[Reading], timeline: Timeline, power: list[Power], rounding: float
 ) -> bool:
-    """Where a power sample says that next to nothing flows, it outranks the state."""
-    enough = rounding * 3600 / FLOWING_W
+    """It stands for so long that even a quarter of its last pace would have shown.
+
+    Where a power sample says that next to nothing flows, that outranks the state.
+    """
     charging = [
         each
         for each in stretches(timeline)
         if each.state == CHARGING and each.certain and not follows_an_outage(each.closing)
     ]
-    for _, same in groupby(run, key=attrgetter("wh")):
-        times = [each.seconds for each in same]
-        start, end = times[0], times[-1]
-        if end - start > enough:
-            flat = [(each.since, min(each.until, end)) for each in _within(charging, start, end)]
+    earlier, pace = None, float(FLOWING_W)
+    for _, group in groupby(run, key=attrgetter("wh")):
+        first, *same = group
+        if earlier and first.seconds > earlier.seconds:
+            rise = float(first.wh) - float(earlier.wh)
+            pace = rise * 3600 / (first.seconds - earlier.seconds) / 4
+        earlier, end = first, (same[-1] if same else first).seconds
+        flat = [(s.since, min(s.until, end)) for s in _within(charging, first.seconds, end)]
+        seconds = sum(until - since for since, until in flat)
+        if seconds > _LONG_STANDSTILL and pace * seconds / 3600 > rounding:
             beside = (watts for span in flat for _, watts, _ in _within(power, *span))
-            at_rest = any(watts < FLOWING_W for watts in beside)
-            if sum(until - since for since, until in flat) > enough and not at_rest:
+            if all(watts >= FLOWING_W for watts in beside):
                 return True
     return False
 

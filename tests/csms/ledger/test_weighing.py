@@ -38,6 +38,9 @@ SOUND = {
     "one full step between two slivers": charge([0, 400, 37_000, 37_400]),
     "throttled from the fastest AC to the slowest": charge([0, 10_750, 11_100, 11_450, 11_800]),
     "one step and a trickle": charge([0, 37_000, 37_020, 37_040, 37_060]),
+    "a taper below the steps of its register": charge(
+        [0, 800, 1000, 1100, 1100, 1100, 1200], every=35, states=[C]
+    ),
     "a late start": charge([5, 5, 5, 7005], every=60, states=[EVSE, None, C], kw=[0, 0, 7, 7]),
     "a pause between rare power samples": charge(
         [0, 700, 700, 1400], minutes=[0, 6, 594, 600], states=[C, EV, C], kw=[7, None, None, 7]
@@ -105,6 +108,16 @@ FAULTY = {
         "register_stalled",
     ),
     "a slip of two steps": (charge([5, 15, 25, 35, 45, 35, 45, 55]), 60, "meter_reset"),
+    "a placeholder before a trickle": (
+        charge([0, 583_000, 583_500, 583_900, 584_000], every=60),
+        1000,
+        "register_leapt",
+    ),
+    "one large step among others, and a clock that stands": (
+        charge([0, 120_000, 170_000, 190_000], every=0),
+        190_000,
+        "impossible_energy",
+    ),
     "kWh labelled Wh": (charge([31, 38], every=60, kw=[7, 7]), 7, "register_stalled"),
     "a slip of a step and a half": (
         charge([9000, 10_000, 11_000, 12_000, 11_500, 12_500, 13_500]),
