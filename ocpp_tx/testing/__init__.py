@@ -8,21 +8,56 @@ from ocpp_tx.testing.fuzzing.calls import Call, Reconnect
 from ocpp_tx.testing.fuzzing.charges import Charge
 from ocpp_tx.testing.fuzzing.deliveries import Delivery
 from ocpp_tx.testing.fuzzing.replay import BackendFault, replay_events
+from ocpp_tx.testing.simulation.bay import Flow
+from ocpp_tx.testing.simulation.defects import (
+    Defect,
+    FrozenMeter,
+    FullDisk,
+    JammedLock,
+    LateMeter,
+    NonsenseMeter,
+    Precharge,
+    SilentMeter,
+    SlowAnswers,
+    SlowContactor,
+    WeldedContactor,
+)
+from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
 from ocpp_tx.testing.simulation.system import RuleBroken, Simulation
-from ocpp_tx.testing.simulation.views import BackendView, ExchangeView, NetworkView, StationView
+from ocpp_tx.testing.simulation.views import (
+    BackendView,
+    ChargerView,
+    ExchangeView,
+    NetworkView,
+    StationView,
+)
 
 __all__ = [
     "BackendFault",
     "BackendView",
     "Call",
     "Charge",
+    "ChargerView",
+    "Defect",
     "Delivery",
     "ExchangeView",
+    "Flow",
+    "FrozenMeter",
+    "FullDisk",
+    "JammedLock",
+    "LateMeter",
     "NetworkView",
+    "NonsenseMeter",
+    "Precharge",
     "Reconnect",
     "RuleBroken",
+    "SilentMeter",
     "Simulation",
+    "SloppyReplies",
+    "SlowAnswers",
+    "SlowContactor",
     "StationView",
+    "WeldedContactor",
     "check_backend",
     "replay_events",
 ]

@@ -59,6 +59,8 @@ class Bay:
     closed: bool = False
     follows_at: float | None = None
     """When the contactor will do as it was told."""
+    preparing: bool = False
+    """Whether the host has announced a precharge that is still under way."""
     draw: Draw | None = None
     past: list[Flow] = field(factory=list)
     resets: int = 0

@@ -29,9 +29,10 @@ class _AtEvse:
 
 @frozen
 class LateMeter(_AtEvse):
-    """Each reading is `seconds` old."""
+    """Each reading is `seconds` old. The host gives its time, unless it is not `dated`."""
 
     seconds: float = field(validator=_duration)
+    dated: bool = field(default=True, kw_only=True)
 
 
 @frozen
@@ -58,24 +59,29 @@ class NonsenseMeter(_AtEvse):
 
 @frozen
 class SlowContactor(_AtEvse):
-    """Current flows for `seconds` after `SuspendEnergy`."""
+    """Current flows for `seconds` after `SuspendEnergy`. The host says so if it has `noticed`."""
 
     seconds: float = field(validator=_duration)
+    noticed: bool = field(default=False, kw_only=True)
 
 
 @frozen
 class WeldedContactor(_AtEvse):
     """It is closed whatever it is told, on the connector that had energy last, or else the first.
 
-    Any EV there draws current while the station has power.
+    Any EV there draws current while the station has power, and the host says so.
     """
 
 
 @frozen
 class Precharge(_AtEvse):
-    """Current begins only `seconds` after `AllowEnergy`, as on a DC charger."""
+    """Current begins only `seconds` after `AllowEnergy`, as on a DC charger.
+
+    If it is `announced`, the host gives `EvsePreparing` meanwhile.
+    """
 
     seconds: float = field(validator=_duration)
+    announced: bool = field(default=False, kw_only=True)
 
 
 @frozen

@@ -92,9 +92,13 @@ def describe_input(event: Input) -> str:
         value = getattr(event, field.name)
         if isinstance(value, IdToken):
             value = MASK if value.type == IdTokenKind.KEY_CODE else value.id_token
-        if field.repr and value not in (None, CableEnd.BOTH):
+        if field.repr and value not in (None, CableEnd.BOTH) and not _is_unused(field, value):
             words.append(f"{field.name}={value.value if isinstance(value, Enum) else value}")
     return " ".join(words)
+
+
+def _is_unused(option: "attrs.Attribute[Any]", value: object) -> bool:
+    return not value and value == option.default
 
 
 def describe_event(payload: dict[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from decimal import Decimal
 from typing import TypeVar
 
@@ -27,7 +28,8 @@ D = TypeVar("D", bound=HardwareDefect)
 class SimulatedHardware(Hardware):
     """An EV that is plugged in and ready draws `power_w` whenever it is allowed to.
 
-    Some defects take time. Whoever spoils the hardware must call `wake` at `wake_at`.
+    Some defects take time. Whoever spoils the hardware must call `wake` at `wake_at`, and
+    give `wall_at`, the host's time at a moment of the monotonic clock.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class SimulatedHardware(Hardware):
         *,
         power_w: int = 11_000,
         on_notice: Callable[[station.Notice], None] | None = None,
+        wall_at: Callable[[float], datetime] | None = None,
     ) -> None:
         self.bays = {n: Bay(n, evse, power_w) for n, evse in enumerate(config.evses, 1)}
         self.defects: dict[int, dict[HardwareDefect, float]] = {n: {} for n in self.bays}
@@ -46,7 +49,7 @@ class SimulatedHardware(Hardware):
         self._faults: dict[tuple[object, ...], station.FaultRaised] = {}
         self._last_read: dict[int, meter.Shown | None] = {}
         self._late: dict[int, deque[tuple[float, Input]]] = {n: deque() for n in self.bays}
-        self._mains = True
+        self._wall_at, self._mains = wall_at, True
 
     def energy_wh(self, evse_id: int) -> Decimal:
         """What a sound meter shows."""
@@ -101,8 +104,9 @@ class SimulatedHardware(Hardware):
             while late and late[0][0] <= now:
                 inputs.append(late.popleft()[1])
             if bay.follows_at is not None and bay.follows_at <= now:
-                bay.closed, bay.follows_at = bay.offered_on is not None, None
-                inputs += self._answer(bay, self._flow(bay))
+                prepared = [station.EvsePreparing(bay.evse_id, False)] * bay.preparing
+                bay.closed, bay.follows_at, bay.preparing = bay.offered_on is not None, None, False
+                inputs += self._answer(bay, [*self._flow(bay), *prepared])
         self._set_alarm()
         return inputs
 
@@ -110,7 +114,8 @@ class SimulatedHardware(Hardware):
         """The contactors open by themselves, and not even a welded one has current."""
         self._mains = False
         for bay in self.bays.values():
-            bay.offered_on, bay.closed, bay.follows_at = None, False, None
+            bay.offered_on = bay.follows_at = None
+            bay.closed = bay.preparing = False
             self._flow(bay)
 
     # What the station's driver calls.
@@ -128,6 +133,8 @@ class SimulatedHardware(Hardware):
                 yield from (station.CablePlugged(evse_id, n, end=end) for n in sorted(plugged))
             yield station.EvReady(evse_id, bay.ev_ready)
             yield station.EvseReady(evse_id, bay.evse_ready)
+            if bay.flowing:
+                yield station.EnergyFlowing(evse_id, True)
 
     def read_meters(self) -> list[station.MeterRead]:
         """Only the meters that have moved."""
@@ -136,7 +143,10 @@ class SimulatedHardware(Hardware):
             shown = meter.shown(bay, self.defects[evse_id], now)
             if shown != self._last_read.get(evse_id) and not self._unheard(bay):
                 self._last_read[evse_id] = shown
-                readings.append(station.MeterRead(evse_id, meter.values(self._config, shown)))
+                at = shown.dated_at if shown else None
+                time = None if at is None or self._wall_at is None else self._wall_at(at)
+                values = meter.values(self._config, shown)
+                readings.append(station.MeterRead(evse_id, values, time=time))
         return readings
 
     def obey(self, command: station.Command) -> Iterable[Input]:
@@ -186,16 +196,24 @@ class SimulatedHardware(Hardware):
         return silence is not None and not silence.noticed
 
     def _switch(self, bay: Bay, connector_id: int | None) -> list[Input]:
-        close = connector_id is not None
+        close, was_preparing = connector_id is not None, bay.preparing
         if connector_id != bay.offered_on:
             delay = self._defect(bay, Precharge) if close else self._defect(bay, SlowContactor)
             if delay is None or bay.closed == close:
                 bay.closed, bay.follows_at = close, None
             else:
                 bay.follows_at = self._monotonic() + delay.seconds
+            bay.preparing = not bay.closed and isinstance(delay, Precharge) and delay.announced
             bay.offered_on, bay.routed_to = connector_id, connector_id or bay.routed_to
             self._set_alarm()
-        return self._answer(bay, self._flow(bay))
+        answers = self._flow(bay)
+        if bay.preparing != was_preparing:
+            answers.append(station.EvsePreparing(bay.evse_id, bay.preparing))
+        if bay.flowing and not close and not answers:
+            slow = self._defect(bay, SlowContactor)
+            if self._defect(bay, WeldedContactor) or (slow and slow.noticed):
+                answers.append(station.EnergyFlowing(bay.evse_id, True))
+        return self._answer(bay, answers)
 
     def _flow(self, bay: Bay) -> list[Input]:
         closed = bay.closed or (self._mains and self._defect(bay, WeldedContactor) is not None)

@@ -26,18 +26,21 @@ class Shown(NamedTuple):
     register_mwh: int
     watts: int
     nonsense: tuple[NonsenseMeter, ...] = ()
+    dated_at: float | None = None
 
 
 def shown(bay: Bay, defects: dict[HardwareDefect, float], now: float) -> Shown | None:
     """`defects` has the time at which each began. A silent meter shows nothing."""
     measured_at = counted_at = now
     nonsense: tuple[NonsenseMeter, ...] = ()
+    dated = False
     for defect, since in defects.items():
         match defect:
             case SilentMeter():
                 return None
             case LateMeter(seconds):
                 measured_at = min(measured_at, max(since, now - seconds))
+                dated |= defect.dated
             case FrozenMeter():
                 counted_at = since
             case NonsenseMeter():
@@ -45,7 +48,8 @@ def shown(bay: Bay, defects: dict[HardwareDefect, float], now: float) -> Shown |
     register_mwh, flowing = bay.as_it_was(measured_at)
     if counted_at < measured_at:
         register_mwh, _ = bay.as_it_was(counted_at)
-    return Shown(register_mwh, bay.power_w if flowing else 0, nonsense)
+    watts = bay.power_w if flowing else 0
+    return Shown(register_mwh, watts, nonsense, measured_at if dated else None)
 
 
 def values(config: Config, reading: Shown | None) -> list[SampledValue]:

@@ -23,7 +23,10 @@ class VirtualClock:
     wall_at_zero: datetime = EPOCH
 
     def now(self) -> Now:
-        return Now(self.monotonic, self.wall_at_zero + timedelta(seconds=self.monotonic))
+        return Now(self.monotonic, self.wall_at(self.monotonic))
+
+    def wall_at(self, monotonic: float) -> datetime:
+        return self.wall_at_zero + timedelta(seconds=monotonic)
 
 
 class SimulatedStation:
@@ -42,10 +45,14 @@ class SimulatedStation:
         seed: int = 0,
     ) -> None:
         self.clock = clock or VirtualClock()
-        self.hardware = SimulatedHardware(config, lambda: self.clock.monotonic)
+        self.hardware = SimulatedHardware(
+            config, lambda: self.clock.monotonic, wall_at=self.clock.wall_at
+        )
         self.disk = SimulatedDisk()
         self.unwritten: dict[str, str | None] = {}
         """What the disk has refused so far. A power cut loses it."""
+        self.muted = False
+        """Whether a `Send` is to be dropped: a write has failed, and the reducer is yet to hear."""
         self.state = station.initial_state(config)
         self.powered = False
         self.wake_at: float | None = None
@@ -81,11 +88,11 @@ class SimulatedStation:
     def power_on(self, *, clock_set: bool = True) -> None:
         if not self.powered:
             self.powered = True
-            self.feed(*self._boot(clock_set=clock_set))
+            self.feed(self._powered_on(clock_set=clock_set))
 
     def power_off(self) -> None:
         self.powered, self.wake_at, self.effects_until_power_cut = False, None, None
-        self.unwritten, self._reboot_waits = {}, False
+        self.unwritten, self.muted, self._reboot_waits = {}, False, False
         self._inputs.clear()
         self.hardware.lose_power()
 
@@ -126,22 +133,21 @@ class SimulatedStation:
             self.clock.monotonic = max(self.clock.monotonic, due_at)
             self.wake()
 
-    def _boot(self, *, clock_set: bool = True) -> list[Input]:
+    def _powered_on(self, *, clock_set: bool = True) -> station.PoweredOn:
         self._entropy = sha256(self._entropy).digest()
-        powered_on = station.PoweredOn(
+        return station.PoweredOn(
             entropy=self._entropy,
             stored=dict(self.stored),
             levels=(*self.hardware.levels(), *self.hardware.read_meters()),
             clock_set=clock_set,
         )
-        bays = self.hardware.bays.values()
-        return [powered_on, *(station.EnergyFlowing(b.evse_id, True) for b in bays if b.flowing)]
 
     def _step(self, event: Input) -> None:
         if not self.powered:
             return
         if self.on_input is not None:
             self.on_input(event)
+        self.muted = self.muted and not isinstance(event, station.PersistFailed | station.PoweredOn)
         step = station.reduce(self.state, event, self.clock.now())
         self.state, self.wake_at = step.state, step.wake_at
         for effect in step.effects:
@@ -166,15 +172,25 @@ class SimulatedStation:
         was_failing = bool(self.unwritten)
         self.unwritten |= changes
         if (failure := self.disk.write(self.unwritten)) is not None:
-            self._inputs.append(station.PersistFailed(failure))
+            if not was_failing:
+                self.muted = True
+                self._inputs.appendleft(station.PersistFailed(failure, stored=dict(self.stored)))
+            self._release()
             return
         self.unwritten = {}
         if was_failing:
             self._inputs.append(station.PersistRecovered())
             self._reboot_if_written()
 
+    def _release(self) -> None:
+        """Deleting what has been delivered makes room on a full disk."""
+        releases = station.Persist(self.unwritten).releases
+        if 0 < len(releases) < len(self.unwritten) and self.disk.write(releases) is None:
+            for key in releases:
+                del self.unwritten[key]
+
     def _reboot_if_written(self) -> None:
         if self._reboot_waits and not self.unwritten:
             self._reboot_waits = False
             self._inputs.clear()
-            self._inputs.extend(self._boot())
+            self._inputs.append(self._powered_on())

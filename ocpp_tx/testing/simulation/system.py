@@ -22,7 +22,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.storage.csms_store import StoredTransaction
 from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
 from ocpp_tx.testing.simulation.bay import Flow
-from ocpp_tx.testing.simulation.defects import Defect, FullDisk
+from ocpp_tx.testing.simulation.defects import Defect, FullDisk, NonsenseMeter
 from ocpp_tx.testing.simulation.exchange import Exchange, describe_input
 from ocpp_tx.testing.simulation.handles import Handlers, StationHost, checked
 from ocpp_tx.testing.simulation.network import SimulatedNetwork
@@ -57,6 +57,7 @@ class Simulation:
     A finding of the audit raises `RuleBroken`, unless `raise_findings` is false.
     `authorize`, `register` and `handlers` are as for `serve_csms`, and `station_handlers` are the
     `handlers` of `run_station`. `defects` are there from the start, as if given to `spoil`.
+    Each meter begins at `meter_wh`.
     """
 
     def __init__(
@@ -74,6 +75,7 @@ class Simulation:
         handlers: Handlers | None = None,
         station_handlers: Handlers | None = None,
         defects: Iterable[Defect] = (),
+        meter_wh: int = 0,
     ) -> None:
         if isinstance(tokens, str):
             raise TypeError("tokens is a list of tokens, not one string")
@@ -95,7 +97,7 @@ class Simulation:
         self._timeline.clocks.append(self._shared.clock)
         self._timeline.add_timed(backend=self._shared)
         self._latency, self._seed, self._raise_findings = latency, seed, raise_findings
-        self._build("CS1", config, watch, station_handlers, defects)
+        self._build("CS1", config, watch, station_handlers, defects, meter_wh)
 
     def add_station(
         self,
@@ -105,10 +107,11 @@ class Simulation:
         watch: Watch | None = None,
         station_handlers: Handlers | None = None,
         defects: Iterable[Defect] = (),
+        meter_wh: int = 0,
     ) -> "Simulation":
         """Boot one more station on this backend. Time passes for all, whichever of them waits."""
         other = copy(self)
-        other._build(station_id, config, watch, station_handlers, defects)
+        other._build(station_id, config, watch, station_handlers, defects, meter_wh)
         return other
 
     def add_charger(self, station_id: str) -> ChargerView:
@@ -122,7 +125,10 @@ class Simulation:
         watch: Watch | None,
         handlers: Handlers | None,
         defects: Iterable[Defect],
+        meter_wh: int,
     ) -> None:
+        if not isinstance(meter_wh, int) or meter_wh < 0:
+            raise ValueError(f"meter_wh must be a whole number of Wh, not {meter_wh!r}")
         config, handlers = config or station.Config(), checked(handlers, sent_by=Role.CSMS)
         if handlers:
             actions = (*config.host_actions, *(kind.action for kind in handlers))
@@ -131,12 +137,15 @@ class Simulation:
         self._backend = SimulatedBackend(station_id, self._shared, self._of_backend)
         clock = VirtualClock(self.now)
         self._station = SimulatedStation(config, self._of_station, clock=clock, seed=seed)
+        for bay in self._station.hardware.bays.values():
+            bay.register_mwh = 1000 * meter_wh
         self._host = StationHost(self._station, handlers)
         self._exchange = Exchange(station_id, lambda: self.now)
         self._network = SimulatedNetwork(
             self._station, self._backend, self._exchange, self._latency
         )
-        self._watch, self._has_power = watch, False
+        self._watch = watch
+        self._has_power = self._meter_has_lied = False
         self._defects: dict[Defect, None] = {}
         self._timeline.clocks.append(clock)
         self._timeline.checks.append(self._check)
@@ -169,7 +178,7 @@ class Simulation:
         return self._shared.finished_transactions(consumer)
 
     def meter_wh(self, evse_id: int = 1) -> Decimal:
-        """What a sound meter shows. It began at 0."""
+        """What a sound meter shows."""
         return self._station.hardware.energy_wh(evse_id)
 
     def plug(self, evse_id: int = 1, connector_id: int = 1, *, car: str | None = None) -> None:
@@ -179,9 +188,11 @@ class Simulation:
     def unplug(self, evse_id: int = 1, connector_id: int = 1) -> None:
         self.do(station.CableUnplugged(evse_id, connector_id))
 
-    def swipe(self, token: str | IdToken, evse_id: int | None = None) -> None:
-        """A string is a card of type ISO14443."""
-        self.do(station.TokenPresented(_token(token), evse_id))
+    def swipe(
+        self, token: str | IdToken, evse_id: int | None = None, connector_id: int | None = None
+    ) -> None:
+        """A string is a card of type ISO14443. Without `evse_id`, the EVSEs share the reader."""
+        self.do(station.TokenPresented(_token(token), evse_id, connector_id))
 
     def do(self, event: station.Input) -> None:
         """Make something happen at the station, such as `FaultRaised("rcd", 1)`."""
@@ -277,6 +288,7 @@ class Simulation:
         self._exchange.note(f"{defect} {'begins' if present else 'is mended'}")
         if present:
             self._defects[defect] = None
+            self._meter_has_lied |= isinstance(defect, NonsenseMeter)
         else:
             del self._defects[defect]
         self._network.sloppiness = [d for d in self._defects if isinstance(d, SloppyReplies)]
@@ -292,15 +304,16 @@ class Simulation:
             self._has_power = False
             self._network.vanish()
             self._exchange.restarted("power cut")
-        if self._raise_findings and (findings := self._exchange.findings):
-            recent = "\n".join(str(self._exchange).splitlines()[-20:])
-            raise RuleBroken(f"{findings[0]}\n{recent}")
+        for finding in self._exchange.findings if self._raise_findings else ():
+            if not (self._meter_has_lied and finding.rule == "register-decreased"):
+                recent = "\n".join(str(self._exchange).splitlines()[-20:])
+                raise RuleBroken(f"{finding}\n{recent}")
 
     def _of_station(self, effect: station.Effect) -> None:
         if self._watch is not None:
             self._watch(effect)
         match effect:
-            case station.Send(text) if not self._station.unwritten:
+            case station.Send(text) if not self._station.muted:
                 self._network.send(Role.STATION, text)
             case station.Connect():
                 self._network.dial()

@@ -52,7 +52,7 @@ class Bench:
     ("defect", "shown"),
     [
         (d.LateMeter(4), [["6", "3600"]]),
-        (d.LateMeter(60), []),
+        (d.LateMeter(60, dated=False), []),
         (d.FrozenMeter(), []),
         (d.SilentMeter(), [[]]),
         (d.SilentMeter(noticed=False), []),
@@ -79,6 +79,32 @@ def test_a_late_meter_goes_on_rising_after_the_flow_has_ceased():
     assert bench.read() == [["9", "3600"]]
     bench.wait(3)
     assert bench.read() == [["10", "0"]]
+
+
+def test_a_late_meter_gives_its_own_time():
+    for dated, age in ((True, 4), (False, None)):
+        sim = Simulation(defects=[d.LateMeter(4, dated=dated)], meter_wh=700)
+        heard = []
+        sim.station.on_input = heard.append
+        sim.wait(10)
+        sim.spoil(d.NonsenseMeter(1, "Power.Active.Import"))
+        sim.plug()
+        read = heard[0]
+        assert read.values[0].value == sim.meter_wh() == 700
+        assert (read.time and (sim.station.clock.now().wall - read.time).total_seconds()) == age
+
+
+def test_a_host_can_announce_a_precharge_and_own_up_to_a_slow_contactor():
+    bench = Bench(d.Precharge(20, announced=True), d.SlowContactor(5, noticed=True))
+    bench.charge(30)
+    bench.wait(10)
+    assert bench.heard == [
+        station.EvsePreparing(1, True),
+        station.EnergyFlowing(1, True),
+        station.EvsePreparing(1, False),
+        station.EnergyFlowing(1, True),
+        station.EnergyFlowing(1, False),
+    ]
 
 
 def test_a_slow_contactor_lets_energy_through_after_the_stop():
@@ -130,7 +156,8 @@ def test_flows_tell_whose_car_got_the_energy():
     assert (flow.end, flow.wh) == (sim.now, sim.meter_wh())
 
 
-def test_a_full_disk_stops_the_charge_and_loses_nothing():
+@pytest.mark.parametrize("mended", [True, False])
+def test_a_full_disk_stops_the_charge_and_loses_nothing(mended):
     seen = []
     sim = Simulation(tokens=["CARD"], watch=seen.append)
     sim.plug()
@@ -141,7 +168,8 @@ def test_a_full_disk_stops_the_charge_and_loses_nothing():
     sim.wait(600)
     assert station.StoreHealthChanged("the disk is full") in seen
     assert 120 < sim.flows[0].end < 600
-    sim.mend()
+    if mended:  # or else delivering the queue has to make room
+        sim.mend()
     sim.network.heal()
     sim.wait(600)
     assert sim.transactions[0].record.energy.wh == sim.meter_wh() > Decimal(0)
@@ -171,6 +199,7 @@ def test_sloppy_replies_break_the_schema_and_not_the_audit(way):
         (lambda sim: sim.mend(d.FrozenMeter()), "has no FrozenMeter"),
         (lambda sim: d.LateMeter(float("nan")), "seconds must be a number above 0"),
         (lambda sim: d.NonsenseMeter("much"), "must be a number"),
+        (lambda sim: sim.add_station("CS2", meter_wh=-1), "meter_wh"),
         (lambda sim: d.FullDisk(-1), "free_bytes"),
         (lambda sim: [sim.plug(car=name) for name in "ab"], "another car"),
     ],

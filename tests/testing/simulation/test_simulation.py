@@ -206,7 +206,9 @@ import ocpp_tx.cli.conformance, ocpp_tx.cli.demo, ocpp_tx.cli.fuzz, ocpp_tx.cli.
 from ocpp_tx import testing
 print(*testing.__all__)
 print(testing.Simulation().station.state.online)
-testing.check_backend(dict)
+class Backend:
+    handle = billed = lambda self, _: None
+testing.check_backend(Backend)
 """
 
 
