@@ -121,7 +121,8 @@ def _rises_at_rest(turn: Turn, evse: Evse, old: Meter, *, drawn: bool) -> None:
     if flow.rose_at is None or not drawn:
         flow = evolve(flow, rising_since=turn.now, before_rise=meters.snapshot(turn, old))
     lasts = turn.is_due(flow.rising_since + turn.delays.time_to_stop)
-    if lasts and turn.now - meters.lag(turn, evse.id) >= _fault_at(turn, evse):
+    plugged = any(map(evse.is_connected, evse.connectors))  # or else the meter is catching up
+    if lasts and plugged and turn.now - meters.lag(turn, evse.id) >= _fault_at(turn, evse):
         _flows_uncalled(turn, evse.id, flow.before_rise)
         evse = turn.evse(evse.id)
         _still_rises(turn, evolve(evse, flow=evolve(evse.flow, rose_at=flow.rose_at)))
@@ -150,7 +151,8 @@ def _flows_uncalled(turn: Turn, evse_id: int, before: MeterValue | None) -> None
         meters.put_meter(turn, evse_id, meter)
         evse = turn.evse(evse_id)
     flowing = evolve(evse, facts=evolve(evse.facts, flowing=True))
-    start_stray(turn, flowing, before or meters.snapshot(turn, meter))
+    opening = None if meters.is_stale(turn, evse) else before or meters.snapshot(turn, meter)
+    start_stray(turn, flowing, opening)
 
 
 def _fault_at(turn: Turn, evse: Evse) -> float:

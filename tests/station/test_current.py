@@ -224,8 +224,13 @@ def test_ended_waits_for_a_reading_from_after_the_flow(comes):
     rig.wait(60)
     rig.do(register(55, at=55))
     assert rig.swipe() + rig.wait(5) == []
-    assert (rig.do(register(60, at=61)) if comes else rig.wait(5)) == [STOPPED]
-    assert readings(rig.events[-1])[-1] == ((61, END, 60) if comes else (55, "Sample.Periodic", 55))
+    if comes:
+        assert rig.do(register(60, at=61)) == [STOPPED]
+        assert readings(rig.events[-1])[-1] == (61, END, 60)
+    else:
+        assert rig.wait(5) == ["Updated MeterValuePeriodic EVConnected", STOPPED]
+        assert readings(rig.events[-2]) == [(55, "Sample.Periodic", 55)]
+        assert readings(rig.events[-1]) == [(0, BEGIN, 0)]
 
 
 def test_a_late_meter_without_times_is_given_its_lag():
@@ -236,6 +241,10 @@ def test_a_late_meter_without_times_is_given_its_lag():
     assert (rig.wait(1), bills(rig)) == ([STOPPED], [[0, 60]])
 
 
+def contexts(events):
+    return [[context for _, context, _ in readings(event)] for event in events]
+
+
 def test_a_frozen_register_is_no_last_reading_and_no_first():
     rig = by_hand(delays=station.Delays(meter_frozen=100))
     rig.do(register(7))
@@ -243,7 +252,7 @@ def test_a_frozen_register_is_no_last_reading_and_no_first():
     rig.wait(101)
     rig.swipe()
     rig.swipe("B")
-    assert [context for _, context, _ in readings(rig.events[-3])] == [BEGIN, "Sample.Periodic"]
+    assert contexts(rig.events[-4:-2]) == [["Sample.Periodic"], [BEGIN]]
     assert readings(rig.events[-2]) == []
 
 
@@ -280,7 +289,7 @@ def test_an_ended_that_cannot_wait_for_a_late_meter_claims_no_last_reading():
     rig.unplug()
     rig.plug()
     rig.do(EnergyFlowing(1, True))
-    assert [context for _, context, _ in readings(rig.events[2])] == [BEGIN, "Sample.Periodic"]
+    assert contexts(rig.events[2:4]) == [["Sample.Periodic"], [BEGIN]]
 
 
 def test_a_late_answer_to_allow_energy_does_not_hang_a_host_that_never_answers_a_cut():

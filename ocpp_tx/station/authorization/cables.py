@@ -19,6 +19,7 @@ from ocpp_tx.station.model.evse import Connector, Evse, Holder
 from ocpp_tx.station.model.known_tokens import fingerprint
 from ocpp_tx.station.model.state import Ask, Running
 from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions import meters
 from ocpp_tx.token_key import same_token
 
 
@@ -48,6 +49,10 @@ def refusal_to_start(
         return "the EVSE is reserved"
     working = {each.id for each in (*usable(turn.state, evse), *in_service(turn.state, evse))}
     broken = connector_id is not None and connector_id not in working
+    # A transaction that idles on another connector makes way, but only once its flow has ceased.
+    elsewhere = evse.transaction and evse.transaction.connector_id not in (None, connector_id)
+    if elsewhere and (evse.facts.flowing or meters.last_reading_by(turn, evse)):
+        return "the last transaction is still ending"
     return obstacle(turn.state, evse) or ("the connector is out of service" if broken else None)
 
 

@@ -229,6 +229,10 @@ def end(turn: Turn, evse_id: int) -> None:
     transaction = evse.transaction
     assert transaction is not None and transaction.ending is not None
     cause, readings = transaction.ending, _ended_values(turn, evse, transaction)
+    if meters.is_stale(turn, evse):  # in Ended it would pass for the last, whatever its context
+        latest = sample(turn, evse_id, v.TX_ENDED_MEASURANDS, ReadingContext.SAMPLE_PERIODIC)
+        if latest and transaction.connector_id:
+            report(turn, evse_id, TriggerReason.METER_VALUE_PERIODIC, meter_values=latest)
     _bind_connector(turn, evse_id)
     report(
         turn,
@@ -249,10 +253,9 @@ def _ended_values(
 ) -> tuple[MeterValue, ...]:
     # Without a connector no energy was ever allowed, so the meter began where it is now.
     opening = evse.opening if transaction.connector_id else meters.opening_reading(turn, evse)
-    stale = meters.is_stale(turn, evse)
-    last = ReadingContext.SAMPLE_PERIODIC if stale else ReadingContext.TRANSACTION_END
+    last = sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END)
     return (  # E06.FR.11
         *select(turn, opening, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN),
         *transaction.samples,
-        *sample(turn, evse.id, v.TX_ENDED_MEASURANDS, last),
+        *(() if meters.is_stale(turn, evse) else last),
     )

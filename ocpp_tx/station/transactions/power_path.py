@@ -106,7 +106,7 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
     """The EVSE after its next move towards energy, if it has one to make, and that move's name."""
     evse = turn.evse(evse_id)
     connector_id = None if evse.offering else _ready_connector(turn, evse)
-    if connector_id is None:
+    if connector_id is None or (evse.transaction and evse.transaction.ending):
         return None
     # Read before the flow begins, so that a transaction which the flow starts misses nothing.
     opening = meters.opening_reading(turn, evse)

@@ -4,7 +4,17 @@ import pytest
 
 from ocpp_tx import station
 from ocpp_tx.messages import MessageTrigger, TriggerMessageRequest
-from ocpp_tx.testing import Simulation
+from ocpp_tx.testing import (
+    FrozenMeter,
+    LateMeter,
+    NonsenseMeter,
+    Simulation,
+    SloppyReplies,
+    SlowContactor,
+    WeldedContactor,
+)
+
+TWO_CABLES = [station.EvseConfig(connectors=[station.ConnectorConfig(fixed_cable=True)] * 2)]
 
 
 def charging(variables, **options):
@@ -49,3 +59,120 @@ def test_a_security_error_does_not_make_a_boot_trigger_acceptable():
     trigger = TriggerMessageRequest(requested_message=MessageTrigger.BOOT_NOTIFICATION)
     assert sim.call(trigger).status == "Rejected"
     sim.wait(61, until=lambda: sim.station.state.online)
+
+
+def bills(sim):
+    records = [each.record for each in sim.transactions]
+    return [(r.id_token and r.id_token.id_token, r.energy.wh, r.energy.quality) for r in records]
+
+
+def test_a_meter_that_gives_nan_does_not_hold_up_a_stop():
+    sim = charging({})
+    sim.wait(10)
+    sim.spoil(NonsenseMeter("NaN", "Power.Active.Import"))
+    sim.do(station.LocalStop(1, "EmergencyStop"))
+    sim.wait(10)
+    assert sim.flows[-1].end == 12 and bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+@pytest.mark.parametrize("noticed", [False, True])
+def test_the_cable_stays_locked_until_a_slow_contactor_has_opened(noticed):
+    sim = charging({})
+    sim.spoil(SlowContactor(5, noticed=noticed))
+    sim.wait(10)
+    sim.swipe("CARD")
+    sim.wait(60, until=lambda: not sim.station.hardware.bays[1].locked)
+    assert sim.now == sim.flows[-1].end == 17
+    sim.wait(1)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_the_energy_of_a_welded_contactor_is_on_record_and_on_no_card():
+    sim = Simulation(defects=[WeldedContactor()])
+    sim.plug()
+    sim.wait(36)
+    sim.unplug()
+    sim.wait(5)
+    assert bills(sim) == [(None, 110, "exact")]
+
+
+@pytest.mark.parametrize("way", [SloppyReplies.MESSAGE_AS_TEXT, SloppyReplies.UNREADABLE_EXPIRY])
+def test_a_sloppy_reply_delivers_its_event(way):
+    sim = charging({})
+    sim.spoil(way)
+    sim.wait(5)
+    assert sim.meter_wh() > 0 and sim.station.state.queued_events == 0
+
+
+def test_a_car_that_was_left_plugged_in_gets_nothing_on_the_next_card():
+    sim = Simulation(station.Config(evses=TWO_CABLES), tokens=["ANN", "BEN"])
+    for connector, driver in enumerate(("ANN", "BEN"), 1):
+        sim.plug(1, connector, car=driver)
+        for _ in ("start", "stop"):
+            sim.swipe(driver, 1)
+            sim.wait(10)
+    assert [flow.car for flow in sim.flows] == ["ANN", "BEN"]
+
+
+@pytest.mark.parametrize("card_first", [False, True])
+def test_a_car_that_takes_the_place_of_another_does_not_get_its_verdict(card_first):
+    sim = Simulation(tokens=["ANN"])
+    steps = [lambda: sim.plug(car="Ann's"), lambda: sim.swipe("ANN")]
+    for step in reversed(steps) if card_first else steps:
+        step()
+    sim.unplug()
+    sim.plug(car="a stranger's")
+    sim.wait(10)
+    assert sim.flows == []
+
+
+@pytest.mark.covers("E01.FR.16")
+def test_a_flow_that_is_reported_without_a_cable_names_a_connector():
+    sim = Simulation()
+    sim.do(station.EnergyFlowing(1, True))
+    sim.do(station.EnergyFlowing(1, False))
+    sim.wait(5)
+    assert sim.transactions[0].record.connector_id == 1
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_no_bill_is_exact_when_a_stray_flow_overtakes_a_late_meter(dated):
+    sim = charging({}, delays=station.Delays(meter_lag=1))
+    sim.spoil(LateMeter(1, dated=dated))
+    sim.wait(10)
+    sim.spoil(WeldedContactor())
+    sim.unplug()
+    sim.plug(car="next")
+    sim.wait(10)
+    sim.unplug()
+    sim.wait(20)
+    (_, paid, quality), (payer, _, stray_quality) = bills(sim)
+    assert 0 < paid < sim.flows[0].wh and payer is None
+    assert "exact" not in (quality, stray_quality)
+
+
+def test_no_other_car_is_served_while_current_still_flows_to_the_last():
+    variables = {"AuthCtrlr.Enabled": False, "TxCtrlr.TxStopPoint": "EVConnected"}
+    config = station.Config(evses=TWO_CABLES, variables=variables)
+    sim = Simulation(config, defects=[SlowContactor(5)])
+    sim.plug(1, 1, car="first")
+    sim.wait(10)
+    sim.do(station.LocalStop(1))
+    sim.plug(1, 2, car="second")
+    sim.wait(4)
+    assert {flow.car for flow in sim.flows} == {"first"}
+
+
+def test_a_meter_that_catches_up_is_no_flow_while_no_car_is_there():
+    sim = charging({})
+    sim.spoil(LateMeter(8, dated=False))
+    sim.wait(20)
+    sim.unplug()
+    sim.wait(3)
+    sim.spoil(FrozenMeter())
+    sim.do(station.Timer())
+    sim.wait(100)
+    sim.mend()
+    sim.do(station.Timer())
+    sim.wait(10)
+    assert len(sim.transactions) == 1 and sim.backend.connector_status(1) == "Available"
