@@ -2,26 +2,31 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
 
 import pytest
-from attrs import evolve
 from hypothesis import note, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from ocpp_tx.csms.serving import placing
-from ocpp_tx.station import power_on
-from ocpp_tx.station.authorization import deauthorization
-from ocpp_tx.station.availability import status
-from ocpp_tx.testing.strategies import station_configs
+from property_tests.system import long
 from property_tests.system.moves import MOVES, PAUSES
+from property_tests.system.planted import PLANTED
 from property_tests.system.scenario import make, play
+from property_tests.system.setups import choose_setup
 from property_tests.system.world import World
 from tests.messages.schemas import validator
+
+SAMPLE = range(120)
+
+
+@st.composite
+def setups(draw):
+    return choose_setup(lambda options: draw(st.sampled_from(options)))
 
 
 def arguments_of(name):
@@ -39,15 +44,16 @@ class WholeSystem(RuleBasedStateMachine):
     world = None
     failed = False
 
-    @initialize(config=station_configs(), concurrent_tx=st.booleans(), first=arguments_of("arrive"))
-    def build(self, config, concurrent_tx, first):
-        self.world = World(config, concurrent_tx=concurrent_tx)
-        self.play(("arrive", first), 1)
+    @initialize(setup=setups(), first=arguments_of("arrive"))
+    def build(self, setup, first):
+        self.world, self.failed = World(setup), True
+        self.world.build()
+        self.play(("arrive", first), 1, 0)
 
-    @rule(move=ANY_MOVE, pause=st.sampled_from(PAUSES))
-    def play(self, move, pause):
+    @rule(move=ANY_MOVE, pause=st.sampled_from(PAUSES), station=st.sampled_from((0, 1)))
+    def play(self, move, pause, station):
         self.failed = True
-        self.world.play(*move, pause)
+        self.world.play(*move, pause, station)
         self.failed = False
 
     def teardown(self):
@@ -56,18 +62,21 @@ class WholeSystem(RuleBasedStateMachine):
         try:
             if not self.failed:
                 self.world.come_to_rest()
-                check_official_schemas(self.world.sim.exchange)
+                for site in self.world.sites:
+                    check_official_schemas(site)
         finally:
-            note(str(self.world.sim.exchange))
+            for site in self.world.sites:
+                note(str(site.sim.exchange))
 
 
-def check_official_schemas(exchange):
+def check_official_schemas(site):
     actions = {}
-    for frame in (json.loads(line.text) for line in exchange.lines if line.sender):
+    for line in filter(lambda line: line.sender, site.sim.exchange.lines):
+        frame = json.loads(line.text)
         if frame[0] == 2:
             actions[frame[1]] = frame[2]
             validator(f"{frame[2]}Request").validate(frame[3])
-        elif frame[0] == 3:
+        elif frame[0] == 3 and not (line.sender == "csms" and site.oracle.sloppy_backend):
             validator(f"{actions[frame[1]]}Response").validate(frame[2])
 
 
@@ -77,46 +86,42 @@ def test_the_invariants_hold():
     )
 
 
-def test_scenarios_reach_the_hard_states():
+def test_the_sample_is_clean_and_reaches_the_hard_states():
     reached = Counter()
-    for seed in range(70):
+    for seed in SAMPLE:
         world, error = play(make(seed))
         if error is not None:
             raise error
-        reached.update(set(+world.oracle.reached))
-    assert reached["charging"] >= 50
-    assert min(reached["offline event"], reached["power cut"], reached["power loss"]) >= 8
-    rare = ("thinning", "event given up", "store failure", "token refused in a charge")
+        reached.update(set(+world.reached))
+    assert reached["charging"] >= 85
+    common = (
+        *("offline event", "power cut", "power loss", "sloppy reply", "another maker's charger"),
+        *("energy against the station's will", "bill from a faulty meter"),
+    )
+    assert min(reached[name] for name in common) >= 14, reached
+    rare = (
+        *("thinning", "event given up", "store failure", "token refused in a charge"),
+        *("full disk", "station that never returns", "charge beside another driver's car"),
+    )
     assert all(reached[name] for name in rare), reached
 
 
-def forgets_open_transactions(original):
-    def restored(config, event, now):
-        stored = {key: text for key, text in event.stored.items() if "transaction/" not in key}
-        return original(config, evolve(event, stored=stored), now)
-
-    return restored
-
-
-def does_nothing(_):
-    return lambda *arguments: None
+@pytest.mark.parametrize("name", PLANTED)
+def test_a_planted_fault_breaks_its_invariant_within_the_sample(monkeypatch, name):
+    owner, attribute, spoil, words = PLANTED[name]
+    monkeypatch.setattr(owner, attribute, spoil(vars(owner)[attribute]))
+    errors = (play(make(seed))[1] for seed in SAMPLE)
+    assert any(isinstance(e, AssertionError) and re.search(words, str(e)) for e in errors)
 
 
-@pytest.mark.parametrize(
-    ("module", "name", "break_it", "words"),
-    [
-        (power_on, "restored", forgets_open_transactions, "never ended|two trans|come to rest"),
-        (placing, "is_duplicate", does_nothing, "recorded twice"),
-        (deauthorization, "event_answered", does_nothing, "beyond the allowance"),
-        (status, "report_again", does_nothing, ", not "),
-    ],
-)
-def test_a_planted_fault_breaks_an_invariant(monkeypatch, module, name, break_it, words):
-    monkeypatch.setattr(module, name, break_it(getattr(module, name)))
-    with pytest.raises(AssertionError, match=words):
-        for seed in range(70):
-            if (error := play(make(seed))[1]) is not None:
-                raise error
+def test_the_long_profile_names_failing_seeds_and_how_to_resume(monkeypatch, capsys):
+    owner, attribute, spoil, _ = PLANTED["every_evse_is_99"]
+    monkeypatch.setattr(owner, attribute, spoil(None))
+    options = "--first-seed 7 --scenarios 3 --progress 2 --processes 1"
+    assert long.main(options.split()) == 1
+    printed = capsys.readouterr().out
+    assert re.search(r"--explain [789]: .*names EVSE 99", printed)
+    assert "resume with --first-seed 9 --scenarios 1" in printed and "3 played" in printed
 
 
 def test_the_same_inputs_give_the_same_effects_under_any_hash_seed():

@@ -1,55 +1,79 @@
 """The long profile: `python -m property_tests.system.long`, from the top of the repository."""
 
 import argparse
+import gc
 import os
 import sys
 import time
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from multiprocessing import Pool
+from signal import SIG_IGN, SIGINT, signal
 
 from property_tests.system.scenario import MOVES_PER_SCENARIO, explain, kind_of, make, play
 
 
 def run_one(seed, length):
+    began = time.process_time()
     world, error = play(make(seed, length))
-    reached = Counter(set(+world.oracle.reached))
-    reached["frames"] = sum(line.sender is not None for line in world.sim.exchange.lines)
-    reached["transactions"] = len(world.oracle.transactions)
-    return seed, error and kind_of(error), reached
+    seconds = time.process_time() - began
+    reached = Counter(set(+world.reached))
+    for site in world.sites:
+        reached["frames"] += sum(line.sender is not None for line in site.sim.exchange.lines)
+        reached["transactions"] += len(site.oracle.journal.transactions)
+    failure = error and (kind_of(error), str(error).partition("\n")[0][:120])
+    return seed, failure, reached, seconds
 
 
-def main():
+def results(seeds, length, processes):
+    """In the order of their seeds, so that a run can be resumed."""
+    if processes == 1:
+        yield from map(partial(run_one, length=length), seeds)
+        return
+    with Pool(processes, initializer=signal, initargs=(SIGINT, SIG_IGN)) as pool:
+        yield from pool.imap(partial(run_one, length=length), seeds, chunksize=10)
+
+
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", type=int, default=20_000)
+    parser.add_argument("--scenarios", type=int, default=100_000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--moves", type=int, default=MOVES_PER_SCENARIO)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
+    parser.add_argument("--progress", type=int, default=1000, metavar="N", help="a line every N")
     parser.add_argument("--explain", type=int, metavar="SEED", help="show one scenario")
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
     if args.explain is not None:
         print(explain(args.explain, args.moves))
         return 0
     seeds = range(args.first_seed, args.first_seed + args.scenarios)
-    failures, reached, began = Counter(), Counter(), time.monotonic()
-    with Pool(args.processes) as pool:
-        results = pool.imap(partial(run_one, length=args.moves), seeds, chunksize=10)
-        for done, (seed, failure, counts) in enumerate(results, 1):
+    failures, reached, played, cpu = Counter(), Counter(), 0, 0.0
+
+    def progress():
+        words = (
+            f"{played} played, {failures.total()} failed, {1000 * cpu / max(played, 1):.0f} ms each"
+        )
+        if left := seeds[played:]:
+            return f"{words}; resume with --first-seed {left[0]} --scenarios {len(left)}"
+        return words
+
+    with suppress(KeyboardInterrupt):  # the figures so far are still worth having
+        for seed, failure, counts, seconds in results(seeds, args.moves, args.processes):
+            played, cpu = played + 1, cpu + seconds
             reached += counts
             if failure:
-                failures[failure] += 1
-                if failures[failure] <= 3:
-                    print(f"--explain {seed}: {failure}", flush=True)
-            if done % 1000 == 0:
-                print(f"{done} played, {failures.total()} failed", file=sys.stderr, flush=True)
-    seconds = time.monotonic() - began
-    print(
-        f"{len(seeds)} scenarios of {args.moves} moves, {failures.total()} failed, {seconds:.0f} s"
-    )
+                failures[failure[0]] += 1
+                print(f"--explain {seed}: {failure[0]}{failure[1]}", flush=True)
+            if played % args.progress == 0 and played < len(seeds):
+                print(progress(), flush=True)
+    print(progress())
     for name, number in (*failures.most_common(), *sorted(reached.items())):
         print(f"{number:9} {name}")
-    return 1 if failures else 0
+    return 1 if failures or played < len(seeds) else 0
 
 
 if __name__ == "__main__":
+    gc.freeze()  # the collector would look through the whole library again and again
+    gc.set_threshold(20_000)
     sys.exit(main())

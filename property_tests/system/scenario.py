@@ -5,40 +5,47 @@ import traceback
 from typing import NamedTuple
 
 from ocpp_tx import csms, station
-from ocpp_tx.testing.fuzzing.station_configs import choose_config
 from property_tests.system.moves import MOVES, PAUSES
+from property_tests.system.setups import Setup, choose_setup
 from property_tests.system.world import World
 
 MOVES_PER_SCENARIO = 20
 
 
 class Scenario(NamedTuple):
-    config: object
-    concurrent_tx: bool
+    setup: Setup
     moves: list
 
 
 def make(seed, length=MOVES_PER_SCENARIO):
-    """Each scenario leaves out about a third of the moves, so that the others meet more often."""
+    """Each scenario leaves out about a third of the moves, so that the others meet more often.
+
+    Each station begins with an arrival, and has `length` moves on average.
+    """
     source = random.Random(seed)
-    config = choose_config(source.choice)
+    setup = choose_setup(source.choice)
     names = [name for name in MOVES if name == "arrive" or source.random() < 0.7]
-    chosen = source.choices(names, [MOVES[name].weight for name in names], k=length - 1)
+    weights, stations = [MOVES[name].weight for name in names], range(len(setup.stations))
+    chosen = [("arrive", number) for number in stations]
+    for name in source.choices(names, weights, k=(length - 1) * len(stations)):
+        chosen.append((name, source.choice(stations)))
     moves = [
         (
             name,
             {key: source.choice(values) for key, values in MOVES[name].arguments.items()},
             source.choice(PAUSES),
+            number,
         )
-        for name in ("arrive", *chosen)
+        for name, number in chosen
     ]
-    return Scenario(config, source.random() < 0.3, moves)
+    return Scenario(setup, moves)
 
 
 def play(scenario, watch=None):
     """The world at its end, and the exception that ended it early, if any."""
-    world = World(scenario.config, concurrent_tx=scenario.concurrent_tx, watch=watch)
+    world = World(scenario.setup, watch)
     try:
+        world.build()
         for move in scenario.moves:
             world.play(*move)
         world.come_to_rest()
@@ -51,19 +58,36 @@ def kind_of(error):
     """Failures of one kind come from one line of code, and one rule of the audit."""
     place = traceback.extract_tb(error.__traceback__)[-1]
     rule = str(error).partition("\n")[0].rpartition(" [")[2] if place.name == "_check" else ""
-    return f"{type(error).__name__} in {place.name}:{place.lineno} {rule}"
+    return f"{type(error).__name__} in {place.name}:{place.lineno} {rule[:30]}"
 
 
 def shrink(scenario, kind):
     while True:
-        before = len(scenario.moves)
-        for index in reversed(range(before)):
-            shorter = scenario._replace(moves=scenario.moves[:index] + scenario.moves[index + 1 :])
-            _, error = play(shorter)
+        for simpler in _simpler(scenario):
+            _, error = play(simpler)
             if error is not None and kind_of(error) == kind:
-                scenario = shorter
-        if len(scenario.moves) == before:
+                scenario = simpler
+                break
+        else:
             return scenario
+
+
+def _simpler(scenario):
+    setup, moves = scenario
+    stations = setup.stations
+    for index in range(len(stations) if len(stations) > 1 else 0):
+        own = [move for move in moves if move[-1] == index]
+        yield Scenario(setup._replace(stations=stations[index : index + 1]), own)
+    if setup.foreign is not None:
+        yield Scenario(setup._replace(foreign=None), moves)
+    for size in (8, 3, 1):
+        for index in reversed(range(0, len(moves), size)):
+            yield Scenario(setup, moves[:index] + moves[index + size :])
+    for index, build in enumerate(stations):
+        for defect in build.defects:
+            sound = build._replace(defects=tuple(d for d in build.defects if d != defect))
+            mended = (*stations[:index], sound, *stations[index + 1 :])
+            yield Scenario(setup._replace(stations=mended), moves)
 
 
 def explain(seed, length=MOVES_PER_SCENARIO):
@@ -73,15 +97,25 @@ def explain(seed, length=MOVES_PER_SCENARIO):
     if error is not None:
         scenario = shrink(scenario, kind_of(error))
         world, error = play(scenario)
-    config = scenario.config
-    cables = [["fixed" if c.fixed_cable else "socket" for c in e.connectors] for e in config.evses]
+    backend = scenario.setup.backend
     lines = [
-        f"{cables}, queue of {config.max_queued_messages}, concurrent_tx={scenario.concurrent_tx}",
-        " ".join(f"{name}={value}" for name, value in config.variables.items()),
+        f"{backend.concurrent_tx=} {backend.give_up_after=} {backend.abandon_after=}",
         *map(repr, scenario.moves),
-        str(world.sim.exchange),
-        "clean" if error is None else "".join(traceback.format_exception(error, limit=-2)),
     ]
+    for site in world.sites:
+        config = site.config
+        cables = [
+            ["fixed" if c.fixed_cable else "socket" for c in e.connectors] for e in config.evses
+        ]
+        lines += [
+            f"{site.station_id}: {cables}, queue of {config.max_queued_messages}, "
+            f"meter_lag={config.delays.meter_lag}",
+            " ".join(f"{name}={value}" for name, value in config.variables.items()),
+            str(site.sim.exchange),
+        ]
+    if world.foreign is not None:
+        lines += [repr(world.foreign.delivery), str(world.foreign.charger.exchange)]
+    lines.append("clean" if error is None else "".join(traceback.format_exception(error, limit=-2)))
     return "\n".join(lines)
 
 

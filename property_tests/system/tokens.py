@@ -18,3 +18,11 @@ def verdict(name):
 
 
 TABLE = TokenTable((card(name), verdict(name)) for name in (*VALID, "BLOCKED"))
+
+
+def car_of(driver, number):
+    return f"{driver}-{number}"
+
+
+def owner_of(car):
+    return car and car.partition("-")[0]

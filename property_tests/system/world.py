@@ -1,116 +1,136 @@
-"""A simulation under the oracle's eye, on which moves are played."""
+"""A backend with its stations, on which moves are played, and the books that it keeps."""
 
-from datetime import UTC, datetime, timedelta
+from collections import Counter
+from functools import partial
 from itertools import count
 
-from ocpp_tx import csms
-from ocpp_tx.messages import RegistrationStatus
+from ocpp_tx.messages import Role
 from ocpp_tx.testing import Simulation
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
-from property_tests.system.moves import MOVES, clear_faults, leave, slow_hardware
-from property_tests.system.oracle import Oracle
+from property_tests.bills.feed import TOKENS
+from property_tests.system.foreign import STATION_ID, ForeignCharger
+from property_tests.system.moves import MOVES
+from property_tests.system.oracle.bills import check_bill
+from property_tests.system.site import Site
 from property_tests.system.tokens import TABLE
 
 _LONGEST_RECOVERY = 3600
 
 
-class World:
-    def __init__(self, config, *, concurrent_tx=False, watch=None):
-        self.config = config
-        self.oracle = Oracle(config)
-        self.faults = []
-        self.clock_survives = True
-        self._numbers = count(1)
-        self._watch = watch
-        self.sim = self.oracle.sim = Simulation(
-            config,
-            tokens=TABLE,
-            backend_config=csms.Config(strict=True, concurrent_tx=concurrent_tx),
-            watch=self._see,
-        )
+def _authorize(station_id, token):
+    return (TOKENS if station_id == STATION_ID else TABLE).decide(token, now=EPOCH)
 
-    def play(self, name, arguments, pause):
-        MOVES[name].play(self, **arguments)
+
+class World:
+    def __init__(self, setup, watch=None):
+        self.reached = Counter()
+        self.show = watch or (lambda effect: None)
+        self.number = count(1).__next__
+        self.sites, self.foreign = [], None
+        self._setup = setup
+        self._clock_jumped = False
+        self._backend_behind = self._jumped_ahead = 0
+        self._feed = {}
+
+    def build(self):
+        boot = partial(Simulation, authorize=_authorize, backend_config=self._setup.backend)
+        for number, build in enumerate(self._setup.stations, 1):
+            if self.sites:
+                boot = partial(self.sim.add_station, f"CS{number}")
+            self.sites.append(Site(self, f"CS{number}", build, boot))
+        if self._setup.foreign is not None:
+            self.reached["another maker's charger"] += 1
+            self.foreign = ForeignCharger(self.sim, self._setup.foreign)
+
+    @property
+    def sim(self):
+        return self.sites[0].sim
+
+    def play(self, name, arguments, pause, station):
+        present = [site for site in self.sites if not site.gone]
+        MOVES[name].play(present[station % len(present)], **arguments)
+        if self.foreign is not None:
+            self.foreign.send(2)
         self.sim.wait(pause)
-        self._restore_power()
-        self.oracle.check_always()
+        for site in self.sites:
+            site.restore_power()
+        self._check()
+
+    def jump_clock(self, sim, seconds, of):
+        self._clock_jumped = True
+        if of is Role.CSMS:
+            self._jumped_ahead += max(seconds, 0)
+            self._backend_behind = max(self._backend_behind - seconds, 0)
+        sim.jump_clock(seconds, of=of)
 
     def come_to_rest(self):
         """Mend everything, let every driver leave, and check the books."""
-        sim = self.sim
-        sim.station.effects_until_power_cut = sim.backend.effects_until_crash = None
-        sim.backend.registration = RegistrationStatus.ACCEPTED
-        sim.network.heal()
-        self.mend_store()
-        self._restore_power()
-        clear_faults(self)
-        slow_hardware(self, False)
-        for evse_id in range(1, len(self.config.evses) + 1):
-            leave(self, evse_id)
+        if self._backend_behind:  # its deadlines are on that clock
+            self.jump_clock(self.sim, self._backend_behind, Role.CSMS)
+        for site in self.sites:
+            if not site.gone:
+                site.wind_down()
+        if self.foreign is not None:
+            self.foreign.wind_down()
         self._wait_until_quiet()
-        self.oracle.check_at_rest()
-        for evse_id in range(1, len(self.config.evses) + 1):
-            for connector_id in self.connectors(evse_id):
-                ours = sim.station.state.connector_status(evse_id, connector_id)
-                theirs = sim.backend.connector_status(evse_id, connector_id)
-                assert ours == theirs, f"{evse_id}/{connector_id} is {ours}, not {theirs}"
+        self._check()
+        for site in self.sites:
+            if not site.gone:
+                site.check_at_rest()
+            for stored in site.sim.transactions:
+                truth = site.oracle.journal.transactions[stored.transaction_id]
+                check_bill(
+                    self._billed(stored), truth, site.oracle, clock_jumped=self._clock_jumped
+                )
+        if self.foreign is not None:
+            billed = map(self._billed, self.foreign.charger.transactions)
+            self.foreign.check_bills(billed, concurrent_tx=self._setup.backend.concurrent_tx)
 
     def _wait_until_quiet(self):
         """Quiet is a minute without a word, with nothing open or queued at either end."""
-        sim, give_up_at = self.sim, self.sim.now + _LONGEST_RECOVERY
-        while sim.now < give_up_at:
-            said = len(sim.exchange.lines)
-            sim.wait(65)
-            busy = any(key.split("/")[0] in ("event", "message", "transaction")
-                       for key in sim.station.stored)  # fmt: skip
-            unfinished = not all(each.standing.finished for each in sim.transactions)
-            silent = len(sim.exchange.lines) == said
-            if silent and sim.station.state.online and not busy and not unfinished:
+        give_up_at = self.sim.now + _LONGEST_RECOVERY
+        while True:
+            said = self._lines()
+            self.sim.wait(65)
+            delivered = self.foreign is None or self.foreign.leave_if_done()
+            quiet = delivered and said == self._lines() and all(s.is_quiet for s in self.sites)
+            if quiet and all(each.standing.finished for each in self._transactions()):
                 return
-        raise AssertionError("the system does not come to rest")
+            if self.sim.now > give_up_at and quiet:
+                raise AssertionError("a charge stays open for ever")
+            assert self.sim.now < give_up_at + 600, "the system does not come to rest"
 
-    def break_store(self):
-        self.oracle.store_broken = True
-        self.sim.break_store()
+    def _lines(self):
+        return sum(len(site.sim.exchange.lines) for site in self.sites)
 
-    def mend_store(self):
-        self.oracle.store_works()
-        self.sim.mend_store()
+    def _transactions(self):
+        for site in self.sites:
+            yield from site.sim.transactions
+        if self.foreign is not None:
+            yield from self.foreign.charger.transactions
 
-    def _restore_power(self):
-        sim = self.sim
-        if sim.station.powered:
-            return
-        sim.wait(0)
-        self.oracle.check_energy()
-        self.oracle.power_lost()
-        self.oracle.reached["power cut"] += 1
-        never_set = datetime(1970, 1, 1, tzinfo=UTC) - timedelta(seconds=sim.now)
-        sim.station.clock.wall_at_zero = EPOCH if self.clock_survives else never_set
-        sim.power_on(clock_set=self.clock_survives)
+    def _check(self):
+        for site in self.sites:
+            site.oracle.check()
+        for each in self.sim.finished_transactions():
+            earlier = self._feed.get(key := (each.station_id, each.transaction_id))
+            assert earlier is None or each.revision > earlier.revision, "the feed repeats itself"
+            self._feed[key] = each
+            for site in self.sites:
+                if site.station_id == each.station_id:
+                    self._check_over(site, each)
 
-    def _see(self, effect):
-        self.oracle.watch(effect)
-        if self._watch is not None:
-            self._watch(effect)
+    def _check_over(self, site, bill):
+        """A running charge is billed only after a silence, by the backend's clock."""
+        truth = site.oracle.journal.transactions[bill.transaction_id]
+        patience = min(self._setup.backend.give_up_after, self._setup.backend.abandon_after)
+        silence = truth.longest_silence(self.sim.now) + self._jumped_ahead
+        assert truth.end is not None or site.sim.station.unwritten or silence >= patience, (
+            "the feed calls a running transaction finished"
+        )
 
-    # Moves name EVSEs and connectors without knowing how many there are.
-
-    def place(self, evse, connector=1):
-        evse = (evse - 1) % len(self.config.evses) + 1
-        return evse, min(connector, len(self.connectors(evse)))
-
-    def connectors(self, evse):
-        return range(1, len(self.config.evses[evse - 1].connectors) + 1)
-
-    def scope(self, level, evse, connector):
-        evse, connector = self.place(evse, connector)
-        return {"station": (None, None), "evse": (evse, None)}.get(level, (evse, connector))
-
-    def latest_transaction(self, evse):
-        evse, _ = self.place(evse)
-        own = [name for name, truth in self.oracle.transactions.items() if truth.evse_id == evse]
-        return own[-1] if own else "unknown"
-
-    def number(self):
-        return next(self._numbers)
+    def _billed(self, stored):
+        bill = self._feed.get((stored.station_id, stored.transaction_id))
+        assert bill is not None, f"the feed never delivered {stored.transaction_id}"
+        assert bill.frames == stored.frames, "the feed's last revision is stale"
+        return bill
