@@ -269,9 +269,9 @@ def _repeats(charge: Charge, event: Event, mark: Mark) -> bool:
 
 def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
     """A charge without an end goes on, with its numbering restarted, unless this shows another."""
-    stops = event.event_type == _ENDED or event.trigger_reason == TriggerReason.STOP_AUTHORIZED
+    authorizes = event.trigger_reason in (TriggerReason.AUTHORIZED, TriggerReason.REMOTE_START)
     return mark.at > life.latest + _REBOOT and (
-        (not stops and _differ(life.token, mark.token))
+        (authorizes and _differ(life.token, mark.token))
         or _differ(life.evse_id, event.evse and event.evse.id)
         or _below(life.start and life.start.wh, begin_reading(event))
     )
