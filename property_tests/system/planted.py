@@ -87,13 +87,11 @@ def a_shared_reader_serves_the_first_evse(sound):
 
 
 @plant(station, "reduce", "unlocked while current flows")
-def a_cut_counts_as_the_end_of_the_flow(sound):
+def the_lock_opens_with_the_cut(sound):
     def reduce(state, event, now):
         step = sound(state, event, now)
-        for cut in [each for each in step.effects if isinstance(each, station.SuspendEnergy)]:
-            then = sound(step.state, station.EnergyFlowing(cut.evse_id, False), now)
-            step = evolve(then, effects=step.effects + then.effects)
-        return step
+        cuts = (each for each in step.effects if isinstance(each, station.SuspendEnergy))
+        return evolve(step, effects=(*step.effects, *(station.Unlock(c.evse_id, 1) for c in cuts)))
 
     return reduce
 

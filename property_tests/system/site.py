@@ -96,7 +96,10 @@ class Site:
         self.mend(defects.FullDisk)
         self.restore_power()
         self.clear_faults()
-        for evse_id in self.bays:
+        for evse_id, bay in self.bays.items():
+            if bay.flowing and self.world.number() % 2:  # every other driver stops first
+                sim.do(station.LocalStop(evse_id))
+                sim.wait(6)
             self.leave(evse_id)
         self.mend()
 

@@ -14,6 +14,8 @@ from ocpp_tx.testing.simulation.disk import SimulatedDisk
 from ocpp_tx.testing.simulation.hardware import SimulatedHardware
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 
+_MOST_INPUTS_AT_ONCE = 10_000
+
 
 @define
 class VirtualClock:
@@ -114,13 +116,16 @@ class SimulatedStation:
             return
         self._busy = True
         try:
-            while self._inputs:
+            for _ in range(_MOST_INPUTS_AT_ONCE):
+                if not self._inputs:
+                    return
                 event = self._inputs.popleft()
                 readings = (
                     () if isinstance(event, station.PoweredOn) else self.hardware.read_meters()
                 )
                 for given in (*readings, event):
                     self._step(given)
+            raise RuntimeError("the station and its hardware answer each other without end")
         finally:
             self._busy = False
 
