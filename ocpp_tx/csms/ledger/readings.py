@@ -15,6 +15,7 @@ from ocpp_tx.messages import ReadingContext, TransactionEventKind, TransactionEv
 from ocpp_tx.registers import OVERALL, line_of, over_all_lines, watt_hours
 
 _BEGIN, _END = ReadingContext.TRANSACTION_BEGIN, ReadingContext.TRANSACTION_END
+_BY_VALUE = attrgetter("wh")
 _PERIODIC = ReadingContext.SAMPLE_PERIODIC
 _STARTED, _ENDED = TransactionEventKind.STARTED, TransactionEventKind.ENDED
 
@@ -180,7 +181,7 @@ def _interleaved(
     news = [each for each in history if (each.timestamp, each.wh) not in known]
     undated = len({each.timestamp for each in news}) == 1 < len({each.wh for each in news})
     if undated or timeline.anomalies:
-        return list(merge(live, news, key=attrgetter("wh")))  # J02.FR.16
+        return list(merge(live, sorted(news, key=_BY_VALUE), key=_BY_VALUE))  # J02.FR.16
     return list(merge(live, news, key=attrgetter("timestamp", "wh")))
 
 

@@ -26,7 +26,7 @@ _LARGE_CAR_WH = 250_000  # up to this, the clock or the bounds may be at fault
 _SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
 _BURST_WH = 10_000  # what a fast charger may give before it is throttled
 _ROUNDING_WH = 100
-_RUN_ON = 10  # seconds for which a meter may count after a pause has begun
+_RUN_ON = 10  # seconds for which a meter may count at either end of a pause
 _TRICKLE_W = 100  # what a vehicle at rest may draw
 
 
@@ -57,8 +57,9 @@ def credible_runs(
     doubts = set()
     idle = pauses(timeline)
     steps = _steps(runs) if idle or _needs_weighing(runs, bounds) else []
+    out_of_pace = partial(_out_of_pace, idle)
     in_a_pause = partial(_in_a_pause, idle, steady=not timeline.anomalies)
-    for rule in (_before_the_start, _beyond_the_bounds, _out_of_pace, in_a_pause):
+    for rule in (_before_the_start, _beyond_the_bounds, out_of_pace, in_a_pause):
         for step, anomaly, is_refuted in rule(steps, bounds):
             doubts.add(anomaly)
             if is_refuted:
@@ -136,13 +137,16 @@ def _is_beyond(step: _Step, bounds: Bounds) -> bool:
     return step.wh > bounds.most_wh(step.seconds) or (step.seconds >= FRESH and step.wh > ticking)
 
 
-def _out_of_pace(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
+def _out_of_pace(
+    idle: list[tuple[float, float]], steps: list[_Step], bounds: Bounds
+) -> Iterator[_Finding]:
     """One step many times faster than a charge that otherwise keeps a steady pace."""
     large = [place for place, step in enumerate(steps) if step.wh > bounds.tolerance_wh]
     if not large or len(steps) < 2:
         return
     place = max(large, key=lambda each: steps[each].watts)
-    step, before, after = steps[place], steps[:place], steps[place + 1 :]
+    flowing = [_without_pauses(each, idle) for each in steps] if idle else steps
+    step, before, after = steps[place], flowing[:place], flowing[place + 1 :]
     pace = max(other.watts for other in before + after)
     fastest = max(pace * bounds.max_step_ratio, _FASTEST_AC_W)
     if step.watts <= fastest:
@@ -161,6 +165,17 @@ def _out_of_pace(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
         yield _Finding(step, Anomaly.REGISTER_LEAPT, placeholder or not (catching_up or modest))
 
 
+def _without_pauses(step: _Step, idle: list[tuple[float, float]]) -> _Step:
+    """A step that is partly a pause was faster, while it flowed, than it looks."""
+    start, end = step.earlier.seconds, step.later.seconds
+    first = bisect_right(idle, start, key=itemgetter(1))
+    touched = idle[first : bisect_right(idle, end, key=itemgetter(0))]
+    flowed = step.seconds - sum(min(end, until) - max(start, since) for since, until in touched)
+    if not 0 < flowed < step.seconds:
+        return step
+    return step._replace(assumed=min(step.assumed, max(flowed, _SHORTEST_TIMED_STEP)))
+
+
 def _in_a_pause(
     idle: list[tuple[float, float]], steps: list[_Step], bounds: Bounds, *, steady: bool
 ) -> Iterator[_Finding]:
@@ -177,7 +192,7 @@ def _in_a_pause(
     pace = max((step.watts for number, own in groups if not number for step in own), default=0)
     for number, own in groups:
         wh, seconds = sum(step.wh for step in own), sum(step.seconds for step in own)
-        run_on = pace * _RUN_ON / 3600 if number and own[0].earlier.seconds > 0 else 0
+        run_on = pace * _RUN_ON / 3600
         if number and wh > bounds.tolerance_wh + run_on and wh * 3600 > _TRICKLE_W * seconds:
             for step in own:
                 refuted = steady and 0 < pace * 2 < step.watts
@@ -185,9 +200,10 @@ def _in_a_pause(
 
 
 def _keeps(pace: float, steps: list[_Step], suspect: _Step) -> bool:
-    """A single step may be the tail of a charge. Two in a row, or a long one, are its pace."""
+    """A single step may be the tail of a charge. Two in a row are its pace, and against
+    what may be a placeholder, so is a long one."""
     near = [step.watts >= pace / 2 for step in steps]
-    long = (step.seconds >= 10 * suspect.assumed for step in steps)
+    long = (not suspect.earlier.wh and step.assumed >= 10 * suspect.assumed for step in steps)
     return any(map(all, pairwise(near))) or any(map(all, zip(near, long, strict=True)))
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import inf
+from math import inf, nextafter
 from typing import NamedTuple
 
 from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage
-from ocpp_tx.messages import ChargingState, TransactionEventRequest
+from ocpp_tx.messages import ChargingState, TransactionEventRequest, TriggerReason
 
 CHARGING = ChargingState.CHARGING
 _ABOUT_THE_FLOW = {CHARGING, ChargingState.SUSPENDED_EV, ChargingState.SUSPENDED_EVSE}
@@ -44,6 +44,8 @@ def pauses(timeline: Timeline) -> list[tuple[float, float]]:
         if paused := certain and state not in (None, CHARGING) and (continues or until > since):
             resumes = closing.transaction_info.charging_state == CHARGING
             end = inf if closing is timeline.events[-1] and not resumes else until
+            if closing.trigger_reason == TriggerReason.CHARGING_STATE_CHANGED:
+                end = nextafter(end, inf)  # its reading was taken as the pause ended
             found.append((found.pop()[0] if continues else since, end))
         continues = paused
     return found

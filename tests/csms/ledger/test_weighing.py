@@ -1,6 +1,7 @@
 """Both errors count: a sound charge that is doubted, and a wrong figure that is exact."""
 
 import pytest
+from attrs import evolve
 
 from ocpp_tx.csms import Bounds, Evidence
 from ocpp_tx.messages import MeterValue
@@ -206,6 +207,27 @@ def test_a_phase_that_ended_lacks_stands_where_it_was_last_seen():
     last = ended(2, taken(0, *phases(0, 0, context=BEGIN)), *phases(400))
     found = record(started(0, *phases(0, 0)), update(1, *phases(300, 300)), last)
     assert verdict(found) == (700, "estimated", "phases_differ")
+
+
+def test_the_reading_at_a_change_to_charging_belongs_to_the_pause_before():
+    begins = update(1, 40_000, minute=60, info={"chargingState": C})
+    found = record(
+        started(0, 1000, info={"chargingState": EVSE}),
+        evolve(begins, trigger_reason="ChargingStateChanged"),
+        ended(2, 47_000, minute=120),
+    )
+    assert verdict(found) == (7000, "estimated", "register_contradicted")
+
+
+@pytest.mark.parametrize(("first", "states"), [(0, True), (5000, True), (5000, False)])
+def test_a_step_that_is_mostly_a_pause_sets_no_pace(first, states):
+    found = record(
+        started(0, first, info=states and {"chargingState": C}),
+        update(1, first + 38_000, minute=16),
+        update(2, minute=24, info=states and {"chargingState": EV}),
+        ended(3, first + 57_000, minute=224),
+    )
+    assert verdict(found) == (57_000, "exact")
 
 
 def meter_values(*readings):
