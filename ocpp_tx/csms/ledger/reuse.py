@@ -285,10 +285,10 @@ def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> boo
         return above and renumbered and dated_anew
     if not clock_is_set(end.at) or mark.at <= end.at:
         return False
-    if life.start is not None and life.start.at > end.at:  # its clock has stepped back
-        return above and renumbered
     if mark.at <= end.at + _AFTERMATH:
         return above and renumbered and event.event_type == _UPDATED
+    if life.start is not None and life.start.at > end.at:  # its clock has stepped back
+        return above and renumbered
     return (
         above
         or _differ(life.evse_id, event.evse and event.evse.id)

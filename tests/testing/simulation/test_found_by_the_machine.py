@@ -176,3 +176,24 @@ def test_a_meter_that_catches_up_is_no_flow_while_no_car_is_there():
     sim.do(station.Timer())
     sim.wait(10)
     assert len(sim.transactions) == 1 and sim.backend.connector_status(1) == "Available"
+
+
+def test_a_second_ended_is_no_second_charge_although_the_clock_went_back():
+    sim = Simulation()
+    charger = sim.add_charger("OTHER")
+    for kind, seq_no, time, wh in (
+        ("Started", 0, "2025-01-01T01:00:00Z", 5000),
+        ("Ended", 1, "2025-01-01T00:00:00Z", 8000),
+        ("Ended", 1, "2025-01-01T00:01:00Z", 9000),
+    ):
+        event = {
+            "eventType": kind,
+            "timestamp": time,
+            "triggerReason": "Trigger",
+            "seqNo": seq_no,
+            "transactionInfo": {"transactionId": "1"},
+            "meterValue": [{"timestamp": time, "sampledValue": [{"value": wh}]}],
+        }
+        charger.send("TransactionEvent", event)
+    sim.wait(5)
+    assert [len(each.frames) for each in charger.transactions] == [3]
