@@ -59,17 +59,17 @@ class Safety:
             case station.Unlock(evse_id, connector_id) if (evse_id, connector_id) in self._locked:
                 draw = self._bays[evse_id].draw
                 live = draw is not None and draw.connector_id == connector_id
-                assert not live or self.sensor_lies or self.is_hidden(evse_id, now, now), (
+                assert not live or self.sensor_lies or self.is_hidden(evse_id, now), (
                     f"{evse_id}/{connector_id} was unlocked while current flows"
                 )
                 if connector_id not in self._bays[evse_id].locked:
                     self._locked.remove((evse_id, connector_id))
 
-    def is_hidden(self, evse_id, start, end):
+    def is_hidden(self, evse_id, now):
         """Whether the host has been silent since the cut, while the meter cannot show a flow."""
         cut_at = self._unheard_since.get(evse_id)
-        overdue = cut_at is not None and cut_at + self._time_to_stop <= end + 1e-6
-        return overdue and bool(self._energy.meter_faults(evse_id, cut_at, end))
+        overdue = cut_at is not None and cut_at + self._time_to_stop <= now + 1e-6
+        return overdue and bool(self._energy.meter_faults(evse_id, cut_at, now))
 
     def check_stops(self):
         for evse_id, cause in self._stops_due.items():

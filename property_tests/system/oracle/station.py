@@ -115,7 +115,7 @@ class StationOracle:
             self.reached["charge beside another driver's car"] += self.drivers.has_company(flow)
             if self._station.unwritten:
                 self._unstored.add(index)
-            if self.safety.is_hidden(flow.evse_id, flow.start, flow.end):
+            if self.safety.is_hidden(flow.evse_id, flow.end):
                 self.energy.unknowable.add(index)
 
     def _follow_disk(self):
