@@ -145,11 +145,16 @@ def _send(box: BlackBox, trials: Iterable[Trial], total: int) -> tuple[int, int]
 def _compare(true_bills: Sequence[TrueBill], billed: Billed) -> int:
     """Prints each difference, and gives their number."""
     compared = [bill for bill in true_bills if bill.charge.billable]
-    wrong = [(bill, found) for bill in compared if (found := difference(bill, billed))]
-    for _, found in wrong:
+    wrong = [found for bill in compared if (found := difference(bill, billed))]
+    for found in wrong:
         print(printable(found))
-    if suspects := always_wrong(compared, [bill for bill, _ in wrong]):
+    if suspects := always_wrong(compared, billed):
         print(f"Always wrong with: {'; '.join(suspects)}")
+    unbilled = [b for b in compared if b.charge.energy_wh and b.transaction_id not in billed]
+    if wrong and not billed:
+        print("The command printed no bill of this run: does it read this backend, and use stdout?")
+    elif waiting := sum(not bill.complete for bill in unbilled):
+        print(f"Charges that lost an Updated and have no bill yet, which is no finding: {waiting}")
     unsettled = len(true_bills) - len(compared)
     rest = f" OCPP does not settle the other {unsettled}." if unsettled else ""
     print(f"{len(compared)} bills were compared, and {len(wrong) or 'none'} differed.{rest}")

@@ -1,15 +1,19 @@
 """Running the command of `fuzz --bills`, and reading the bills however it prints them."""
 
 import json
+import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence, Set
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.spreadsheet import name_key, read_rows
@@ -19,7 +23,8 @@ _COLUMNS = ("transaction_id", "energy_wh")
 _ID, _ENERGY = map(name_key, _COLUMNS)
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>&1"}
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
-_JSON_START = re.compile(r"""(?m)^[ \t]*(\[\s*[\[{\]]|\{\s*["'}])""")
+_JSON_HERE = re.compile(r"""[ \t,]*(\[\s*[\[{\]]|\{\s*["'}])""")
+_JSON_LINE = re.compile(f"(?m)^{_JSON_HERE.pattern}")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _NO_BILL = {"", "-", "null", "none", "nil", "nan", "n/a", "\\n", "(null)"}
 _NUMBER = re.compile(r"[+-]?(\d{1,40}\.?\d{0,60}|\.\d{1,60})(e[+-]?\d{1,3})?", re.ASCII)
@@ -50,13 +55,19 @@ def printed_bills(
     """The energy of each bill for these transactions. Of several revisions, the last counts."""
     with tempfile.TemporaryDirectory() as folder:
         text = _output(command, Path(folder), timeout)
-        lines = [line for line in _lines(text, names, Path(folder)) if line.transaction_id in names]
+        sent = {_id_key(name): name for name in names}
+        lines = _lines(text, sent.keys(), Path(folder))
     revisions: dict[str, dict[int, list[Decimal]]] = {}
     for line in lines:
-        if (wh := _wh(line)) is not None:
+        if (name := sent.get(_id_key(line.transaction_id))) and (wh := _wh(line)) is not None:
             revision = int(said) if re.fullmatch(r"\d{1,9}", said := str(line.revision)) else 0
-            revisions.setdefault(line.transaction_id, {}).setdefault(revision, []).append(wh)
+            revisions.setdefault(name, {}).setdefault(revision, []).append(wh)
     return {name: amounts[max(amounts)] for name, amounts in revisions.items()}
+
+
+def _id_key(transaction_id: str) -> str:
+    """OCPP's identifiers have no case, and a CHAR(36) column pads them."""
+    return transaction_id.strip().lower()
 
 
 def _output(command: Sequence[str], folder: Path, timeout: float) -> str:
@@ -64,29 +75,48 @@ def _output(command: Sequence[str], folder: Path, timeout: float) -> str:
     out, err = folder / "out", folder / "err"
     try:
         with out.open("wb") as stdout, err.open("wb") as stderr:
-            done = subprocess.run(
-                command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, timeout=timeout
-            )
+            status = _run(command, stdout, stderr, timeout)
     except subprocess.TimeoutExpired:
         raise UsageError(f"--bills: no end within {timeout:g} s; raise --timeout") from None
     except OSError as error:
         raise UsageError(f"--bills: cannot run {command[0]}: {error.strerror}") from None
-    if done.returncode:
-        last = err.read_text(errors="replace").strip().rpartition("\n")[2][:200]
-        raise UsageError(f"--bills: exit status {done.returncode}{last and ': '}{last}")
-    content = out.read_bytes()
+    if status:
+        end = f"exit status {status}" if status > 0 else f"ended by signal {-status}"
+        last = (_text(err).strip() or _text(out).strip()).rpartition("\n")[2][:200]
+        raise UsageError(f"--bills: {end}{last and ': '}{last}")
+    return _text(out)
+
+
+def _run(command: Sequence[str], stdout: IO[bytes], stderr: IO[bytes], timeout: float) -> int:
+    """In a session of its own, so that a pipeline that hangs can be ended whole."""
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr, start_new_session=True
+    ) as process:
+        try:
+            return process.wait(timeout)
+        except BaseException:
+            if sys.platform != "win32":
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            raise
+
+
+def _text(path: Path) -> str:
+    content = path.read_bytes()
     return _COLOUR.sub("", content.decode(json.detect_encoding(content), "replace"))
 
 
 def _lines(text: str, names: Set[str], folder: Path) -> list[_Line]:
-    """JSON values that start a line, or else a table. Other lines, such as a log's, are skipped."""
+    """JSON values that start a line or follow one, or else a table. A log's lines are skipped."""
     values, rest, position = [], "", 0
-    while found := _JSON_START.search(text, position):
+    while found := _JSON_HERE.match(text, position) or _JSON_LINE.search(text, position):
         rest += text[position : found.start()]
         try:
             value, position = _DECODER.raw_decode(text, found.start(1))
         except json.JSONDecodeError as error:
-            raise UsageError(f"{_SOURCE}, line {error.lineno}: not JSON: {error.msg}") from None
+            cause = error.msg.removesuffix(" at")
+            raise UsageError(f"{_SOURCE}, line {error.lineno}: not JSON: {cause}") from None
         except RecursionError:
             raise UsageError(f"{_SOURCE}: JSON that is nested too deep") from None
         values.append(value)
@@ -113,7 +143,7 @@ def _in_json(values: list[object], names: Set[str]) -> Iterator[_Line]:
                 yield _Line(str(members[_ID]), members.get(_ENERGY, ...), members.get("revision"))
                 continue
             for key, member in value.items():
-                if key in names:
+                if _id_key(key) in names:
                     bill = member if isinstance(member, dict) else {_ENERGY: member}
                     member = {_ID: key} | bill
                 values.append(member)

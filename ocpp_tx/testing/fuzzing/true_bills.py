@@ -49,17 +49,19 @@ def difference(bill: TrueBill, billed: Billed) -> str | None:
     return f"{rule}: {name} is billed {said}, but the meter counted {charge.energy_wh:f} Wh{traits}"
 
 
-def always_wrong(compared: Sequence[TrueBill], wrong: Sequence[TrueBill]) -> list[str]:
+def always_wrong(compared: Sequence[TrueBill], billed: Billed) -> list[str]:
     """The traits that no right bill has, commonest first. They point to the cause."""
-    if len(wrong) == len(compared):
-        return []
-    seen, failed = (
-        Counter(t for b in bills for t in b.charge.traits) for bills in (compared, wrong)
-    )
+    failed: Counter[str] = Counter()
+    right = []
+    for bill in compared:
+        if difference(bill, billed):
+            failed.update(bill.charge.traits)
+        elif bill.charge.energy_wh and bill.transaction_id in billed:  # 0 is right in any unit
+            right.append(bill.charge.traits)
     return [
         f"{trait} ({count})"
         for trait, count in failed.most_common()
-        if count == seen[trait] >= _FEWEST_TO_SUSPECT
+        if right and count >= _FEWEST_TO_SUSPECT and not any(trait in each for each in right)
     ]
 
 

@@ -1,6 +1,7 @@
 """`ocpp-tx fuzz` with other people's chargers, and its comparison of bills."""
 
 import csv
+import os
 import shlex
 import sys
 from datetime import UTC, datetime
@@ -12,6 +13,8 @@ from ocpp_tx.audit import audit_logs
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.printed_bills import printed_bills
 from ocpp_tx.storage import SqliteStore
+from ocpp_tx.testing.fuzzing.charges import Charge
+from ocpp_tx.testing.fuzzing.true_bills import TrueBill, always_wrong
 from tests.testing.fuzzing.servers import Scripted, ours
 from tests.testing.fuzzing.test_command import fuzz
 
@@ -60,6 +63,32 @@ def test_each_difference_is_a_finding(tmp_path, capsys):
         1,
     ]
     assert f"Always wrong with: signed readings ({signed})" in out
+
+
+def test_a_command_that_prints_no_bill_of_the_run_is_pointed_out(capsys):
+    with Scripted().running() as url:
+        assert fuzz(url, *LAWFUL, "--bills", "echo []", deliveries=8) == 1
+    out = capsys.readouterr().out
+    assert "printed no bill of this run" in out and "Always wrong" not in out
+
+
+def test_charges_that_may_still_wait_for_their_bill_are_counted(tmp_path, capsys):
+    expected = tmp_path / "true.csv"
+    bills = shlex.join(["grep", "-v", ",true,false,", str(expected)])
+    with Scripted().running() as url:
+        assert fuzz(url, *LAWFUL, "--expected", str(expected), "--bills", bills, deliveries=15) == 0
+    waiting = sum(r["complete"] == "false" and float(r["energy_wh"]) > 0 for r in rows(expected))
+    assert waiting and f"no bill yet, which is no finding: {waiting}\n" in capsys.readouterr().out
+
+
+def test_a_charge_without_energy_clears_no_trait():
+    def bill(name, wh, *traits):
+        charge = Charge(transaction_id=name, events=(), energy_wh=Decimal(wh), traits=traits)
+        return TrueBill(name, charge, complete=True)
+
+    true = [*(bill(name, 7000, "kWh") for name in "abc"), bill("d", 0, "kWh"), bill("e", 7)]
+    billed = {name: [Decimal(0 if name == "d" else 7)] for name in "abcde"}
+    assert always_wrong(true, billed) == ["kWh (3)"]
 
 
 def test_a_finding_names_what_is_special_about_the_charger(capsys):
@@ -121,6 +150,8 @@ def read(content, tmp_path):
         '{"level": "info"}\ntransaction_id,energy_wh\na,7.2005E+3\nb,NULL\nc,what\n',
         'transaction_id\tenergy_wh\na\t"7,200.5 Wh"\n',
         " transaction_id | energy_wh\n----------------+---\n a              |    7200.5\n(1 row)\n",
+        '[{"transaction_id": "A   ", "energy_wh": 7200.5}]',
+        '{"c": 1}{"d": 2}, {"A": 7200.5}',
         "transaction_id,energy_wh,revision\na,7200.5,10\na,100,9\n",
     ],
 )
@@ -154,5 +185,18 @@ def test_unreadable_bills_are_named(content, words, tmp_path):
 def test_a_command_that_fails_or_hangs_is_named():
     with pytest.raises(UsageError, match="exit status 3: no database"):
         printed_bills(["sh", "-c", "echo no database >&2; exit 3"], {"a"}, timeout=30)
+    with pytest.raises(UsageError, match="exit status 3: no table"):
+        printed_bills(["sh", "-c", "echo no table; exit 3"], {"a"}, timeout=30)
+    with pytest.raises(UsageError, match="ended by signal 9"):
+        printed_bills(["sh", "-c", "kill -9 $$"], {"a"}, timeout=30)
     with pytest.raises(UsageError, match="no end within"):
         printed_bills(["sleep", "30"], {"a"}, timeout=0.05)
+
+
+def test_a_pipeline_that_hangs_is_ended_whole(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        with pytest.raises(UsageError, match="no end within"):
+            printed_bills(["sh", "-c", 'sleep 300 | cat > "$0"', str(pipe)], {"a"}, timeout=0.3)
+        os.set_blocking(reader.fileno(), True)
+        assert reader.read() == b""  # it would block while any writer lives
