@@ -6,15 +6,19 @@ from datetime import timedelta
 from ocpp_tx import csms
 from ocpp_tx.messages import IdToken, IdTokenInfo
 from ocpp_tx.testing import Call, Reconnect
-from ocpp_tx.testing.fuzzing.chargers.drafts import OTHER_CARDS
+from ocpp_tx.testing.fuzzing.chargers.drafts import OTHER_CARDS, token_of
 from ocpp_tx.testing.fuzzing.chargers.faults import CANNOT_BE_ASKED, NEVER_RETURNS
+from ocpp_tx.testing.fuzzing.chargers.traits import TOKEN_FORMS
 from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 
+VALID = [
+    *(token_of({form}, driver) for form in (None, *TOKEN_FORMS) for driver in (1, 2, 3)),
+    *({"idToken": card, "type": "ISO14443"} for card in OTHER_CARDS),
+]
 TOKENS = csms.TokenTable(
-    (IdToken(id_token=card, type=kind), IdTokenInfo(status="Accepted"))
-    for card in ("CARD1", "CARD2", "CARD3", *OTHER_CARDS)
-    for kind in ("ISO14443", "eMAID")
+    (IdToken(id_token=each["idToken"], type=each["type"]), IdTokenInfo(status="Accepted"))
+    for each in VALID
 )
 PATIENCE = timedelta(days=60)
 """How long after the last message a charge may take to reach the feed."""

@@ -27,7 +27,7 @@ from ocpp_tx.testing.conformance.transcript import Transcript
 from ocpp_tx.testing.fuzzing.calls import Call, Wire, is_boot, well_formed
 from ocpp_tx.testing.fuzzing.chargers.building import longest
 from ocpp_tx.testing.fuzzing.chargers.plans import Plan, choose_plan
-from ocpp_tx.testing.fuzzing.chargers.traits import OPEN_TO_READING, OTHER_STATIONS, T
+from ocpp_tx.testing.fuzzing.chargers.traits import OPEN_TO_READING, OTHER_STATIONS, TOKEN_FORMS
 from ocpp_tx.testing.fuzzing.choices import Choose
 from ocpp_tx.testing.fuzzing.deliveries import (
     Chargers,
@@ -125,7 +125,7 @@ class BlackBox:
 
         faulty = self._chargers == "faulty"
         # The backend knows cards alone, and every lawful charge is to have a bill to compare.
-        without = {T.CONTRACT, *OTHER_STATIONS, *(() if faulty else OPEN_TO_READING)}
+        without = {*TOKEN_FORMS, *OTHER_STATIONS, *(() if faulty else OPEN_TO_READING)}
         while True:
             plan = choose_plan(rng.choice, faulty=faulty, evses=self._evses, without=without)
             order = rng.getrandbits(32)

@@ -70,15 +70,19 @@ def flagged_offline(step: Wire, offline: bool = True) -> Wire:
     return evolve(step, payload=payload, event=evolve(step.event, offline=offline or None))
 
 
-def describe(steps: Sequence[Wire]) -> list[str]:
+def describe(steps: Sequence[Wire], *, times: bool = False) -> list[str]:
     """A line for each step. Stations are named if there are several."""
     several = len({step.station_id for step in steps if isinstance(step, Call)}) > 1
     return [
         " * reconnect"
         if isinstance(step, Reconnect)
-        else f"-> {f'{step.station_id} ' * several}{describe_call(step)}"
+        else f"-> {f'{step.station_id} ' * several}{describe_call(step)}{_time(step) * times}"
         for step in steps
     ]
+
+
+def _time(call: Call) -> str:
+    return f" at {call.payload['timestamp']}" if "timestamp" in call.payload else ""
 
 
 def describe_call(call: Call) -> str:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from ocpp_tx.testing.fuzzing.calls import STATION_ID, Call, Reconnect, Wire, describe
+from ocpp_tx.testing.fuzzing.chargers.traits import OF_TIME
 from ocpp_tx.testing.fuzzing.user_backend import Name, Raised, UserBackend, with_backend
 
 Events = Sequence[dict[str, Any] | Call | Reconnect]
@@ -25,7 +26,8 @@ class BackendFault(AssertionError):
         self, problem: str, events: Events, test: str = "", *, traits: Sequence[str] = ()
     ) -> None:
         steps = _as_steps(events)
-        exchange = "\n".join(f"  {line}" for line in describe(steps))
+        lines = describe(steps, times=not OF_TIME.isdisjoint(traits))
+        exchange = "\n".join(f"  {line}" for line in lines)
         special = f"\n\nWhat is special about the charger: {'; '.join(traits)}" if traits else ""
         paste = f"\n\nTo keep this case, paste:\n\n{test}" if test else ""
         super().__init__(f"{problem}, after:\n\n{exchange}{special}{paste}")

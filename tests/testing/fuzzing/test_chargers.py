@@ -123,6 +123,15 @@ def test_every_trait_is_drawn_and_changes_the_charge():
     assert len({tuple(each) for each in written.values()}) == len(written)
 
 
+def test_the_same_card_again_is_the_same_token():
+    choose = Random(3).choice
+    plans = [choose_plan(choose, faulty=False, most_charges=2) for _ in range(300)]
+    again = [plan for plan in plans if T.SAME_CARD in plan[-1].traits]
+    payers = [[charge.payer for charge, _ in build(plan, start=EPOCH)] for plan in again]
+    assert all(first in (second, None) for first, second in payers)
+    assert len({second for _, second in payers}) > 2
+
+
 def test_no_call_is_made_later_than_promised():
     for plan in lawful_plans()[::5]:
         made = [call.made_at for _, calls in build(plan, start=EPOCH) for call in calls]

@@ -12,7 +12,7 @@ from attrs import define, evolve
 from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.testing.fuzzing.calls import Call, well_formed
 from ocpp_tx.testing.fuzzing.chargers.course import Course, course_of
-from ocpp_tx.testing.fuzzing.chargers.drafts import Draft, Json
+from ocpp_tx.testing.fuzzing.chargers.drafts import Draft, Json, token_of
 from ocpp_tx.testing.fuzzing.chargers.evidence import Evidence
 from ocpp_tx.testing.fuzzing.chargers.faults import (
     READINGS_APART,
@@ -57,13 +57,16 @@ class _Place:
 def build(plan: Plan, *, start: datetime, cards: Sequence[str] = ()) -> list[Built]:
     """Each charge with its calls, in the order in which they are made."""
     built: list[Built] = []
-    place, card = _Place(1, 1, start), ""
+    place, driver = _Place(1, 1, start), 0
     for index, each in enumerate(plan):
         if index and T.FOLLOWS not in each.traits:
             moved = bool(each.traits & OTHER_STATIONS)
             place = _Place(place.station + moved, 1 if moved else place.evse_id + 1, start)
-        if T.SAME_CARD not in each.traits or not index:
-            card = cards[index % len(cards)] if cards else f"CARD{index + 1}"
+        if T.SAME_CARD not in each.traits:
+            driver = index
+        token = token_of(each.traits, driver + 1)
+        if cards:
+            token["idToken"] = cards[driver % len(cards)]
         name = _transaction_id(each, index + 1)
         if not index:
             each = each._replace(faults=tuple(f for f in each.faults if f is not REUSED_ID))
@@ -73,7 +76,7 @@ def build(plan: Plan, *, start: datetime, cards: Sequence[str] = ()) -> list[Bui
             place.free_at += _BEFORE_A_REUSED_ID
             place.seq_no = None
             built[-1] = evolve(built[-1][0], billable=False), built[-1][1]
-        built.append(_charge(each, index, name, card, place))
+        built.append(_charge(each, index, name, token, place))
     return built
 
 
@@ -95,7 +98,7 @@ def _transaction_id(plan: ChargePlan, number: int) -> str:
     return pick(plan.traits, styles, f"tx-{number}")
 
 
-def _charge(plan: ChargePlan, index: int, name: str, card: str, place: _Place) -> Built:
+def _charge(plan: ChargePlan, index: int, name: str, token: Json, place: _Place) -> Built:
     traits, course, rng = plan.traits, _course(plan), Random(-plan.seed - 10_000)
     start = place.free_at
     if T.MIDNIGHT in traits:
@@ -106,7 +109,6 @@ def _charge(plan: ChargePlan, index: int, name: str, card: str, place: _Place) -
     elif register is None:
         register = int(10 ** rng.uniform(6.7, 11)) if plan.seed else 5_000_000
         register = (2**32 - 300) * 1000 if T.HUGE_REGISTER in traits else register
-    token = {"idToken": card, "type": "eMAID" if T.CONTRACT in traits else "ISO14443"}
     draft = draft_of(
         traits, course, rng, card=token, register=register, time_of_day=_time_of_day(start)
     )

@@ -13,6 +13,18 @@ STOLEN: Json = {"idToken": "STOLEN", "type": "ISO14443"}
 """The one card that a backend under test is taken to refuse."""
 OTHER_CARDS = ("PARTNER", "MASTER")
 """Valid cards that only ever stop a charge."""
+_TOKENS = {
+    T.CONTRACT: ("DE-8AA-C1234567{}", "eMAID"),
+    T.LONG_TOKEN: ("7c9e6679-7425-40de-944b-e07fc1f90ae{}", "Local"),
+    T.MAC_ADDRESS: ("02:1a:2b:3c:4d:5{}", "MacAddress"),
+    T.LEADING_ZEROS: ("0004321{}", "ISO14443"),
+}
+
+
+def token_of(traits: Traits, driver: int) -> Json:
+    """The valid token of driver 1, 2 or 3. Theirs differ in the last character alone."""
+    text, kind = pick(traits, _TOKENS, ("CARD{}", "ISO14443"))
+    return {"idToken": text.format(driver), "type": kind}
 
 
 @define

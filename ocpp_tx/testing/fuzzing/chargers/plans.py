@@ -11,6 +11,7 @@ from ocpp_tx.testing.fuzzing.chargers.traits import (
     OPEN_TO_READING,
     OTHER_STATIONS,
     PLACES,
+    TOKEN_FORMS,
     Choice,
     T,
     Trait,
@@ -76,7 +77,9 @@ def _choose_charge(
         wanted.append(T.FOLLOWS if REUSED_ID in faults else place)
     if before and T.FOLLOWS in wanted:
         wanted += in_order(before.traits & _CHARGERS_OWN)
-        wanted += chosen([Choice(2, (T.SAME_CARD,))])
+        if chosen([Choice(2, (T.SAME_CARD,))]):
+            wanted += [T.SAME_CARD, *before.traits.intersection(TOKEN_FORMS)]
+            without = {*without, *(form for form in TOKEN_FORMS if form not in before.traits)}
     else:
         wanted += chosen(OF_THE_CHARGER[::-1])
     wanted += chosen(OF_THE_CHARGE)

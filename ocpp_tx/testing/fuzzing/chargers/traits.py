@@ -100,6 +100,9 @@ class Trait(StrEnum):
     FLOW_STARTS = "a start on energy transfer"
     REMOTE_START = "a remote start"
     CONTRACT = "a contract id for a token"
+    LONG_TOKEN = "a token of 36 characters"
+    MAC_ADDRESS = "a MAC address for a token"
+    LEADING_ZEROS = "a card number with leading zeros"
     BUTTON = "a start button"
     NO_TOKEN = "no token"
     FIRST_CARD_REFUSED = "a refused card before the one that pays"
@@ -146,6 +149,12 @@ PHASED = frozenset({*_PHASES, T.ROUNDED_APART})
 DIRECT_CURRENT = frozenset({T.FAST, T.FASTER, T.TRUCK})
 CLOCK_STEPS = frozenset({T.CLOCK_FORWARD, T.CLOCK_BACK, T.CLOCK_FAR_BACK})
 TOKENLESS = frozenset({T.BUTTON, T.NO_TOKEN})
+TOKEN_FORMS = (T.LEADING_ZEROS, T.MAC_ADDRESS, T.LONG_TOKEN, T.CONTRACT)
+OF_TIME = CLOCK_STEPS | {
+    T.SAME_SECOND, T.MILLISECONDS, T.LOCAL_TIME, T.SUMMER_TIME_ENDS, T.SHORT, T.OVERNIGHT, T.DAYS,
+    T.MIDNIGHT,
+}  # fmt: skip
+"""They show in nothing but the timestamps."""
 
 _METER = (
     _one_of(5, *_UNITS),
@@ -189,7 +198,7 @@ OF_THE_CHARGE = (
         4, *(T.TOKEN_LATE, T.EVSE_LATE) * 3, T.PARKING, T.FLOW_STARTS, T.REMOTE_START, T.BUTTON,
         T.NO_TOKEN, T.FIRST_CARD_REFUSED, T.CONNECTOR_LATE,
     ),
-    _one_of(9, T.CONTRACT),
+    _one_of(6, *TOKEN_FORMS),
     _one_of(
         4, T.CARD_STOPS, T.CARD_STOPS, T.OTHER_CARD_STOPS, T.MASTER_PASS, T.REMOTE_STOP,
         T.DEAUTHORIZED, T.EMERGENCY, T.OTHER_REASON, T.POWER_CUT,
@@ -219,7 +228,8 @@ _NEVER_TOGETHER: tuple[tuple[Set[Trait], Set[Trait]], ...] = (
     ({T.SHORT}, {T.DENSE, T.VERY_DENSE, T.ALIGNED, T.ALIGNED_APART}),
     ({T.FOLLOWS}, {T.MIDNIGHT}),
     (TOKENLESS, {T.CARD_STOPS, T.OTHER_CARD_STOPS, T.DEAUTHORIZED, T.SAME_CARD}),
-    ({T.CONTRACT}, TOKENLESS | {T.CARD_STOPS}),
+    (set(TOKEN_FORMS), TOKENLESS),
+    ({T.CONTRACT, T.MAC_ADDRESS}, {T.CARD_STOPS}),
     ({T.NO_SAMPLES}, {T.TRIGGERED}),
 )
 _RIVALS = {
