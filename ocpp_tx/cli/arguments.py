@@ -7,9 +7,11 @@ from collections.abc import Callable
 
 from ocpp_tx.cli.errors import UsageError
 
-# What looks like HOST:PORT/ID may be that, with an @ in the station's id, unless a path follows.
+# What looks like HOST:PORT/ID or PASSWORD@HOST/ID may be that, with an @ in the station's id,
+# unless a path or a port follows.
 _SPILT_PASSWORD = re.compile(
-    r"wss?://[^/?#@:\[]*:(?:(?!\d+/)[^/?#@]*[/?#].*@|\d+/.*@.*/)", re.IGNORECASE | re.DOTALL
+    r"wss?://[^/?#@:\[]*:(?:(?!\d+/)[^/?#@]*[/?#].*@|[^/?#]*[/?#].*@.*(?:/|:\d+$))",
+    re.IGNORECASE | re.DOTALL,
 )
 
 

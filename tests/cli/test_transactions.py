@@ -10,6 +10,7 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.cli.arguments import check_urls
+from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.storage import open_store
 from ocpp_tx.transport import link_pair, serve_csms
 from tests.storage.backend_changes import charge, hold
@@ -219,6 +220,12 @@ def test_a_password_that_breaks_a_url_names_percent_encoding(command, password, 
     assert main([*command, f"ws://CS1:{password}@127.0.0.1:1/CS1"]) == 2
     error = capsys.readouterr().err
     assert "percent-encoding" in error and "hunter2" not in error
+
+
+@pytest.mark.parametrize("url", ["ws://CS1:12/x@h:1", "ws://CS1:a@b/c@h/CS1", "ws://CS1:a@b#c@h/"])
+def test_a_password_whose_start_looks_like_a_host_is_refused(url):
+    with pytest.raises(UsageError, match="percent-encoding"):
+        check_urls(Namespace(url=url))
 
 
 @pytest.mark.parametrize("url", ["ws://h:9000/a@b", "ws://CS1:a%2Fb@h:1/CS1", "ws://[::1]:1/a@b"])

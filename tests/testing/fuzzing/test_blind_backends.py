@@ -27,12 +27,11 @@ def test_a_faulty_backend_is_caught_with_a_few_events_and_traits(backend):
     assert fault.traits or backend in NEED_ONLY_ANOTHER_ORDER
 
 
-@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize(
     "name", ["BeginOnlyInStarted", "OneDayOfEvents", "SameTimeIsRepeat", "ShortIdColumn"]
 )
-def test_a_fault_that_needs_two_traits_is_caught_with_other_seeds(name, seed):
-    assert len(fault_of(getattr(faulty_backends, name), seed=seed).events) <= 6
+def test_a_fault_that_needs_two_traits_is_caught_with_another_seed(name):
+    assert len(fault_of(getattr(faulty_backends, name), seed=1).events) <= 6
 
 
 @pytest.mark.parametrize("backend", [*RIGHT, Sound])

@@ -13,10 +13,10 @@ STOLEN: Json = {"idToken": "STOLEN", "type": "ISO14443"}
 """The one card that a backend under test is taken to refuse."""
 OTHER_CARDS = ("PARTNER", "MASTER")
 """Valid cards that only ever stop a charge."""
-_TOKENS = {
-    T.CONTRACT: ("DE-8AA-C1234567{}", "eMAID"),
+_TOKENS = {  # A backend may rightly strip the separators of an eMAID or a MAC, so these have none.
+    T.CONTRACT: ("DE8AAC1234567{}", "eMAID"),
     T.LONG_TOKEN: ("7c9e6679-7425-40de-944b-e07fc1f90ae{}", "Local"),
-    T.MAC_ADDRESS: ("02:1a:2b:3c:4d:5{}", "MacAddress"),
+    T.MAC_ADDRESS: ("021a2b3c4d5{}", "MacAddress"),
     T.LEADING_ZEROS: ("0004321{}", "ISO14443"),
 }
 
