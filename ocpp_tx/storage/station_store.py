@@ -3,8 +3,8 @@
 import os
 import shutil
 import sqlite3
-from collections.abc import Mapping
-from contextlib import closing, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -19,7 +19,8 @@ _FORMAT = FileFormat(
     version=1,
     schema=("CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID",),
 )
-_SPARE_BYTES = 2**20
+_SPARE_BYTES = 2**20  # or a quarter of a smaller disk
+_PAGE_BYTES = 4096
 
 
 class StationStore(Protocol):
@@ -69,7 +70,7 @@ class SqliteStationStore:
         self._path = path
         self._real_path = Path(os.path.realpath(path))
         self._spare = Path(f"{self._real_path}-spare")
-        self._spare_used = False
+        self._spare_short = False
         self._file: SqliteFile | None = None
 
     async def load(self) -> Mapping[str, str]:
@@ -89,26 +90,51 @@ class SqliteStationStore:
         except StoreFailed:
             await anyio.to_thread.run_sync(self._make_room, only_deletes)
             await file.write(change)
-        if self._spare_used and not only_deletes:
+        if self._spare_short and not only_deletes:
             await anyio.to_thread.run_sync(self._keep_spare)
 
     def _make_room(self, use_spare: bool) -> None:
-        with suppress(OSError, sqlite3.Error):
-            if use_spare:
-                self._spare.unlink(missing_ok=True)
-                self._spare_used = True
-            # Once it is copied into the file, the log starts again in the room that it has.
-            with closing(sqlite3.connect(f"{self._real_path.as_uri()}?mode=rw", uri=True)) as db:
-                db.execute("PRAGMA checkpoint_fullfsync = ON")
-                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+        if use_spare:
+            self._use_spare()
+        # Once it is copied into the file, the log starts again in the room that it has.
+        with suppress(sqlite3.Error), self._aside() as db:
+            db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    def _use_spare(self) -> None:
+        with suppress(OSError):
+            self._spare.unlink()
+        self._spare_short = True
 
     def _keep_spare(self) -> None:
+        """It takes at most half of the room, and is topped up when there is more."""
         with suppress(OSError):
-            missing = _SPARE_BYTES - (self._spare.stat().st_size if self._spare.exists() else 0)
-            if missing > 0 and shutil.disk_usage(self._spare.parent).free > 2 * _SPARE_BYTES:
+            kept = self._spare.stat().st_size if self._spare.exists() else 0
+            total, _, free = shutil.disk_usage(self._spare.parent)
+            missing = min(_SPARE_BYTES, total // 4) - kept
+            affordable = (free - kept) // 2 // _PAGE_BYTES * _PAGE_BYTES
+            self._spare_short = missing > max(affordable, 0)
+            if (more := min(missing, affordable)) > 0:
                 with open(self._spare, "ab", opener=partial(os.open, mode=0o600)) as spare:
-                    spare.write(os.urandom(missing))  # zeros might be compressed away
-                self._spare_used = False
+                    spare.write(os.urandom(more))  # zeros might be compressed away
+            if self._spare_short:
+                self._shrink()
+
+    def _shrink(self) -> None:
+        """Give back the room of a queue that has been delivered, for the next spare."""
+        with suppress(sqlite3.Error), self._aside() as db:
+            (unused,) = db.execute("PRAGMA freelist_count").fetchone()
+            (pages,) = db.execute("PRAGMA page_count").fetchone()
+            if 2 * unused > pages:
+                db.execute("VACUUM")
+                db.execute("PRAGMA wal_checkpoint(PASSIVE)")
+
+    @contextmanager
+    def _aside(self) -> Iterator[sqlite3.Connection]:
+        """A connection for what cannot be done in a transaction."""
+        with closing(sqlite3.connect(f"{self._real_path.as_uri()}?mode=rw", uri=True)) as db:
+            db.execute("PRAGMA synchronous = FULL")
+            db.execute("PRAGMA fullfsync = ON")
+            yield db
 
     async def aclose(self) -> None:
         file, self._file = self._file, None
@@ -117,8 +143,21 @@ class SqliteStationStore:
 
     async def _opened(self) -> SqliteFile:
         if self._file is None:
-            self._file = await anyio.to_thread.run_sync(
-                lambda: SqliteFile(self._path, _FORMAT, exclusive=True)
-            )
-            await anyio.to_thread.run_sync(self._keep_spare)
+            self._file = await anyio.to_thread.run_sync(self._open)
         return self._file
+
+    def _open(self) -> SqliteFile:
+        try:
+            file = SqliteFile(self._path, _FORMAT, exclusive=True)
+        except StoreFailed:  # opening needs room too, for the log's index
+            self._use_spare()
+            file = SqliteFile(self._path, _FORMAT, exclusive=True)
+        with suppress(OSError, StoreFailed):
+            # A log that took all the room could never be copied into the file.
+            free = shutil.disk_usage(self._spare.parent).free
+            pages = min(max(free // 32 // _PAGE_BYTES, 4), 1000)
+            file.read_blocking(
+                lambda db: db.execute(f"PRAGMA wal_autocheckpoint = {pages:d}").close()
+            )
+        self._keep_spare()
+        return file
