@@ -1,6 +1,6 @@
 """The shell around the station's reducer. It holds no OCPP rule, only this contract:
 
-1. Read the meters, then give the input.
+1. Read the meters, then give the input. Read them between inputs too, where current may be amiss.
 2. Obey `SuspendEnergy` at once. Carry out all other effects in order, each after the `Persist`
    before it is durable; but never an `AllowEnergy` that a later `SuspendEnergy` has overtaken, nor
    an `Unlock` while current flows that was cut.
@@ -10,15 +10,12 @@
 5. Give `Timer` at `wake_at`, and `PoweredOn` after a `Reset` of the station.
 """
 
-import inspect
 import logging
 import math
 import os
 import threading
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import suppress
-from itertools import count
 from typing import Any, TypeVar, cast
 
 import anyio
@@ -26,15 +23,18 @@ from anyio.abc import TaskGroup
 
 from ocpp_tx import station
 from ocpp_tx.clock import Now
-from ocpp_tx.messages import BootReason, Reason, Request, Response
+from ocpp_tx.messages import BootReason, ConnectorStatus, Reason, Request, Response
 from ocpp_tx.station.model.state import awaits_hardware, is_under_load
-from ocpp_tx.storage import StationStore, StoreError
+from ocpp_tx.storage import StationStore
 from ocpp_tx.transport.recording import FrameRecorder
+from ocpp_tx.transport.station.contactors import Contactors
 from ocpp_tx.transport.station.dialling import Dial
 from ocpp_tx.transport.station.hardware import Hardware
-from ocpp_tx.transport.station.meters import Meters
+from ocpp_tx.transport.station.host_calls import HostCalls
+from ocpp_tx.transport.station.meters import Meters, MeterWatch
 from ocpp_tx.transport.station.session import LinkInput, Session
-from ocpp_tx.wire import CallError, CallFailed, ErrorCode, Offline
+from ocpp_tx.transport.station.writing import Writer
+from ocpp_tx.wire import Offline
 
 R = TypeVar("R", bound=Response)
 Handler = Callable[["Station", Any], Response | Awaitable[Response]]
@@ -70,21 +70,20 @@ class Station:
     ) -> None:
         self._state = station.initial_state(config)
         self._station_id, self._hardware, self._store = station_id, hardware, store
-        self._handlers, self._dial, self._clock, self._recorder = handlers, dial, clock, recorder
+        self._dial, self._clock, self._recorder = dial, clock, recorder
         self._backlog: deque[tuple[station.Effect, Session | None]] = deque()
-        self._unwritten: dict[str, str | None] = {}
-        self._allowances: dict[int, station.AllowEnergy] = {}  # the latest word on each EVSE
+        self._writer, self._contactors = Writer(store, self._tell_health), Contactors(hardware)
+        self._calls = HostCalls(
+            self._feed, lambda request: handlers[request.action](self, request), config.host_timeout
+        )
         self._session: Session | None = None
-        self._tickets = count()
-        self._callers: dict[int, Callable[[Response | CallFailed], None]] = {}
         self._alarm = anyio.CancelScope()
         self._wake_at = math.inf
         self._work, self._progress = anyio.Event(), anyio.Event()
         self._online = anyio.Event()
-        self._open_replies: set[anyio.Event] = set()
         self._thread = threading.get_ident()
         self._meters, self._delays = Meters(hardware, len(config.evses)), config.delays
-        self._uncut: set[int] = set()  # EVSEs whose SuspendEnergy the hardware has yet to take
+        self._watch = MeterWatch(config.delays)
         self._leaving = self._stopped = False
 
     def __repr__(self) -> str:
@@ -113,45 +112,33 @@ class Station:
 
     def after_reply(self, follow_up: Callable[[], Awaitable[object]]) -> None:
         """From a handler: run `follow_up` in a task, once the handler's response is on its way."""
-        replies = tuple(self._open_replies)
-
-        async def run() -> None:
-            for reply in replies:
-                await reply.wait()
-            try:
-                await follow_up()
-            except Exception:
-                _log.exception("a follow-up failed")
-
-        self._tasks.start_soon(run)
+        self._tasks.start_soon(self._calls.after_replies(follow_up))
 
     async def call(self, request: Request[R]) -> R:
         """Send the host's own request. Raises `Offline`, `CallTimeout`, `CallError`, `BadReply`."""
-        ticket, finished = next(self._tickets), anyio.Event()
-        outcomes: list[Response | CallFailed] = []
-
-        def finish(outcome: Response | CallFailed) -> None:
-            outcomes.append(outcome)
-            finished.set()
-
-        self._callers[ticket] = finish
-        try:
-            self._feed(station.CallRequested(request, ticket=ticket))
-            await finished.wait()
-        finally:
-            del self._callers[ticket]
-        if isinstance(outcomes[0], CallFailed):
-            raise outcomes[0]
-        return cast("R", outcomes[0])
+        return cast("R", await self._calls.call(request))
 
     def _feed(self, event: station.Input) -> None:
         if threading.get_ident() != self._thread:  # the state would move, and its effects be lost
             raise RuntimeError("feed the station on its event loop: see anyio.from_thread")
         if self._stopped:
             raise RuntimeError("the station has stopped")
+        self._read_meters()
+        self._reduce(event)
+        if isinstance(event, station.CablePlugged | station.EnergyFlowing):
+            self._watch.stir()
+
+    def _read_meters(self) -> None:
         for reading in self._meters.read():
             self._reduce(reading)
-        self._reduce(event)
+
+    def _an_ev_may_rest(self) -> bool:
+        return any(
+            self._state.connector_status(evse_id, connector_id) != ConnectorStatus.AVAILABLE
+            for evse_id, evse in enumerate(self._state.config.evses, 1)
+            if self._contactors.allowance(evse_id) is None
+            for connector_id in range(1, len(evse.connectors) + 1)
+        )
 
     def _reduce(self, event: station.Input) -> None:
         now = self._clock()
@@ -168,34 +155,17 @@ class Station:
                 self._session = Session(effect, self._hear, self._delays.close_link)
             elif isinstance(effect, station.Disconnect) and self._session is not None:
                 self._session.abandoned = True
-            elif isinstance(effect, station.AllowEnergy):
-                self._allowances[effect.evse_id] = effect
-            if isinstance(effect, station.SuspendEnergy):
-                self._allowances.pop(effect.evse_id, None)
-                self._uncut.add(effect.evse_id)
-            else:
+            elif isinstance(effect, station.AllowEnergy | station.SuspendEnergy):
+                self._contactors.note(effect)
+                self._watch.stir()
+            if not isinstance(effect, station.SuspendEnergy):
                 self._backlog.append((effect, self._session))
                 self._work.set()
         if self._leaving:
             self._work.set()  # `_wind_down` looks again
         if any(isinstance(effect, station.SuspendEnergy) for effect in step.effects):
-            for answer in self._cut():
+            for answer in self._contactors.cut():
                 self.feed(answer)
-
-    def _cut(self) -> list[station.Input]:
-        """Every contactor gets its command, before an answer is fed or a failure is raised."""
-        answers: list[station.Input] = []
-        failures = []
-        for evse_id in sorted(self._uncut):
-            self._uncut.discard(evse_id)
-            try:
-                answers += self._hardware.obey(station.SuspendEnergy(evse_id)) or ()
-            except Exception as failure:
-                self._uncut.add(evse_id)
-                failures.append(failure)
-        if failures:
-            raise failures[0]
-        return answers
 
     def _obey(self, command: station.Command) -> None:
         for event in list(self._hardware.obey(command) or ()):
@@ -228,6 +198,7 @@ class Station:
         self._tasks = tasks
         tasks.start_soon(self._carry_out)
         tasks.start_soon(self._keep_time)
+        tasks.start_soon(self._watch.run, self._read_meters, self._an_ev_may_rest)
 
     async def _keep_time(self) -> None:
         while True:
@@ -242,15 +213,16 @@ class Station:
                 self._backlog.popleft()
             self._progress.set()
             self._progress, self._work = anyio.Event(), anyio.Event()
-            with anyio.move_on_after(self._delays.store_retry if self._unwritten else None) as wait:
+            retry = self._delays.store_retry if self._writer.unwritten else None
+            with anyio.move_on_after(retry) as wait:
                 await self._work.wait()
             if wait.cancelled_caught:
-                await self._write({})
+                await self._writer.write({})
 
     async def _perform(self, effect: station.Effect, session: Session | None) -> None:
         match effect:
             case station.Persist():
-                await self._write(effect.changes)
+                await self._writer.write(effect.changes)
             case station.Connect() if session is not None:
                 self._tasks.start_soon(session.run, self._dial)
             case station.Send() if session is not None:
@@ -261,13 +233,12 @@ class Station:
                 if self._recorder is not None:
                     self._recorder.disconnected(self._clock().wall, self._station_id)
             case station.RequestReceived():
-                self._tasks.start_soon(self._serve, effect)
+                self._tasks.start_soon(self._calls.serve, effect)
             case station.CallFinished():
-                if finish := self._callers.get(effect.ticket):
-                    finish(effect.outcome)
+                self._calls.finish(effect)
             case station.AllowEnergy():
-                latest = self._allowances.get(effect.evse_id) is effect
-                if latest and not self._unwritten and not self._leaving:
+                latest = self._contactors.allowance(effect.evse_id) is effect
+                if latest and not self._writer.unwritten and not self._leaving:
                     self._obey(effect)
             case station.Unlock(evse_id, connector_id) if is_under_load(self._state, evse_id):
                 self._feed(station.LockMoved(evse_id, connector_id, locked=True))
@@ -284,67 +255,18 @@ class Station:
         except Exception:  # a broken display must not stop a charge
             _log.exception("show failed on %s", type(notice).__name__)
 
-    async def _write(self, changes: Mapping[str, str | None]) -> None:
-        was_failing = bool(self._unwritten)
-        self._unwritten |= changes
-        try:
-            await self._store.write(self._unwritten)
-        except (StoreError, OSError) as error:
-            if not was_failing:
-                await self._tell_failure(error)
-            await self._release()
-            return
-        self._unwritten = {}
-        if was_failing:
-            self._feed(station.PersistRecovered())
-
-    async def _tell_failure(self, error: Exception) -> None:
-        stored = None
-        with suppress(StoreError, OSError):
-            stored = await self._store.load()
-        for waiting in [each for each in self._backlog if isinstance(each[0], station.Send)]:
-            self._backlog.remove(waiting)
-        self._feed(station.PersistFailed(str(error), stored=stored))
-
-    async def _release(self) -> None:
-        """Deleting what has been delivered makes room on a full disk."""
-        releases = station.Persist(self._unwritten).releases
-        if 0 < len(releases) < len(self._unwritten):
-            with suppress(StoreError, OSError):
-                await self._store.write(releases)
-                for key in releases:
-                    del self._unwritten[key]
+    def _tell_health(self, news: station.PersistFailed | station.PersistRecovered) -> None:
+        if isinstance(news, station.PersistFailed):
+            for waiting in [each for each in self._backlog if isinstance(each[0], station.Send)]:
+                self._backlog.remove(waiting)
+        self._feed(news)
 
     async def _reboot(self, reset: station.Reset) -> None:
-        while self._unwritten:
+        while self._writer.unwritten:
             await anyio.sleep(self._delays.store_retry)
-            await self._write({})
+            await self._writer.write({})
         self._obey(reset)  # hardware that really reboots does not come back from this
         await self._power_on(BootReason.REMOTE_RESET)
-
-    async def _serve(self, received: station.RequestReceived) -> None:
-        action, timeout = received.request.action, self._state.config.host_timeout
-        self._open_replies.add(reply := anyio.Event())
-        try:
-            with anyio.move_on_after(timeout):  # the reducer has the same deadline, and answers
-                response = await self._ask_handler(received.request)
-                self._feed(station.RequestServed(received.ticket, response))
-                return
-            _log.error("the handler of %s took over %g s", action, timeout)
-        except Exception:
-            _log.exception("the handler of %s failed", action)
-            failure = CallError(ErrorCode.INTERNAL_ERROR, f"{action} could not be served")
-            self._feed(station.RequestServed(received.ticket, failure))
-        finally:
-            self._open_replies.remove(reply)
-            reply.set()
-
-    async def _ask_handler(self, request: Request[Response]) -> Response | CallError:
-        try:
-            response = self._handlers[request.action](self, request)
-            return await response if inspect.isawaitable(response) else response
-        except CallError as refusal:
-            return refusal
 
     async def _wind_down(self) -> None:
         """End every charge, store that, and tell the CSMS if it answers quickly."""
@@ -363,14 +285,12 @@ class Station:
         """However the tasks ended: no energy, nothing unwritten, nobody waiting."""
         self._stopped = True
         self._online.set()
-        for finish in self._callers.values():
-            finish(Offline("the station has stopped"))
+        self._calls.fail_all(Offline("the station has stopped"))
         for effect, _ in self._backlog:
             if isinstance(effect, station.Persist):
-                self._unwritten |= effect.changes
-        self._uncut.update(self._allowances)
+                self._writer.unwritten |= effect.changes
         try:
-            self._cut()
+            self._contactors.cut_all()
         finally:
-            if self._unwritten:
-                await self._store.write(self._unwritten)
+            if self._writer.unwritten:
+                await self._store.write(self._writer.unwritten)

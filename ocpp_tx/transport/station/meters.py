@@ -1,8 +1,12 @@
-"""Asking the hardware for its readings, so that one failure costs no more than it must."""
+"""When to ask the hardware for its readings, and how, so that a failure costs the least."""
 
 import logging
+import math
+from collections.abc import Callable, Iterator
 
-from ocpp_tx.station import MeterRead
+import anyio
+
+from ocpp_tx.station import Delays, MeterRead
 from ocpp_tx.transport.station.hardware import Hardware
 
 _log = logging.getLogger("ocpp_tx")
@@ -11,25 +15,63 @@ _log = logging.getLogger("ocpp_tx")
 class Meters:
     def __init__(self, hardware: Hardware, evses: int) -> None:
         self._hardware, self._evses = hardware, evses
-        self._known: set[int] = set()
+        self._working: set[int] = set()
         self._failing = False
 
     def read(self) -> list[MeterRead]:
         """A meter that fails holds up no stop, and its old reading does not pass for the last."""
-        readings = []
-        try:
-            for reading in self._hardware.read_meters():
-                if not (isinstance(reading, MeterRead) and 0 <= reading.evse_id <= self._evses):
-                    raise ValueError(
-                        f"read_meters must give MeterRead for EVSEs 0 to {self._evses}"
-                    )
-                readings.append(reading)
-                self._known.add(reading.evse_id)
-        except Exception:
-            if not self._failing:
-                _log.exception("read_meters failed: the meters that it did not give go unread")
-            self._failing = True
-            unread = self._known.difference(reading.evse_id for reading in readings)
-            return [*readings, *(MeterRead(evse_id, ()) for evse_id in sorted(unread))]
-        self._failing = False
-        return readings
+        outcomes = list(self._outcomes())
+        readings = [each for each in outcomes if isinstance(each, MeterRead)]
+        failure = next((each for each in outcomes if isinstance(each, Exception)), None)
+        if failure is not None and not self._failing:
+            _log.error(
+                "read_meters failed: the meters that it did not give go unread", exc_info=failure
+            )
+        self._failing = failure is not None
+        given = {reading.evse_id for reading in readings}
+        lost = self._working - given if self._failing else set()
+        self._working = (self._working | given) - lost
+        return [*readings, *(MeterRead(evse_id, ()) for evse_id in sorted(lost))]
+
+    def _outcomes(self) -> Iterator[MeterRead | Exception]:
+        """A generator ends where it raises, but other iterators go on to the next meter."""
+        readings = None
+        for _ in range(self._evses + 1):
+            try:
+                readings = readings or iter(self._hardware.read_meters())
+                yield from map(self._checked, readings)
+                return
+            except Exception as failure:
+                yield failure
+                if readings is None:
+                    return
+
+    def _checked(self, reading: object) -> MeterRead:
+        if isinstance(reading, MeterRead) and 0 <= reading.evse_id <= self._evses:
+            return reading
+        raise ValueError(f"read_meters must give MeterRead for EVSEs 0 to {self._evses}")
+
+
+class MeterWatch:
+    """Readings between inputs, as only a register may show that a contactor has welded."""
+
+    def __init__(self, delays: Delays) -> None:
+        self._delays = delays
+        self._close_until = -math.inf
+        self._stirred = anyio.Event()
+
+    def stir(self) -> None:
+        """Current may begin or cease about now, so look closely for a while."""
+        self._close_until = anyio.current_time() + self._delays.contactor_fault
+        self._stirred.set()
+
+    async def run(self, look: Callable[[], None], an_ev_may_rest: Callable[[], bool]) -> None:
+        while True:
+            if anyio.current_time() >= self._close_until:
+                self._stirred = anyio.Event()
+                with anyio.move_on_after(
+                    self._delays.contactor_fault if an_ev_may_rest() else None
+                ):
+                    await self._stirred.wait()
+            await anyio.sleep(self._delays.meter_watch)
+            look()
