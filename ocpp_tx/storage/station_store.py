@@ -154,7 +154,7 @@ class SqliteStationStore:
             file = SqliteFile(self._path, _FORMAT, exclusive=True)
         with suppress(OSError, StoreFailed):
             # A log that took all the room could never be copied into the file.
-            free = shutil.disk_usage(self._spare.parent).free
+            _, _, free = shutil.disk_usage(self._spare.parent)
             pages = min(max(free // 32 // _PAGE_BYTES, 4), 1000)
             file.read_blocking(
                 lambda db: db.execute(f"PRAGMA wal_autocheckpoint = {pages:d}").close()
