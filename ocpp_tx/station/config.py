@@ -95,7 +95,7 @@ class EvseConfig:
     max_power_w: int = field(default=22_000, validator=validators.ge(0))
     supply_phases: int = field(default=3, validator=validators.in_((0, 1, 2, 3)))
     allow_reset: bool = True
-    standby_power_w: int = field(default=50, validator=validators.ge(0))
+    standby_power_w: int = field(default=500, validator=validators.ge(0))
     """The most that its meter counts while the contactor is open."""
 
 

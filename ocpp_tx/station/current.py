@@ -2,6 +2,7 @@
 
 1. After a cut, the flow has ceased when the host says so, or when it stays silent and the register
    stands still for `time_to_stop`. Once it says that current still flows, only its word counts.
+   A register that moved every few seconds must miss a step first, whatever the host says at once.
 2. Current that begins without being allowed is cut again, and is put on record: in the
    transaction of the EV's own token if that is open, and else in one of its own.
 3. Current that flows later than `contactor_fault` after the cut is a fault, until it ceases.
@@ -24,7 +25,12 @@ from ocpp_tx.station.model.state import Fault, Place
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import locks, meters
 from ocpp_tx.station.transactions.life import abort, advance, end, start_stray
-from ocpp_tx.station.transactions.power_path import allowance_spent, delivered_wh, suspend
+from ocpp_tx.station.transactions.power_path import (
+    allowance_spent,
+    delivered_wh,
+    may_flow_untold,
+    suspend,
+)
 
 _FAULT = "ocpp_tx: current flows though it was cut"
 
@@ -35,8 +41,15 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
         quiet_by = max(evse.flow_by or turn.now, turn.now + turn.delays.time_to_stop)
         turn.put(evolve(evse, flow=evolve(evse.flow, answer_owed=False), flow_by=quiet_by))
         return
-    tells_stops = evse.flow.tells_stops or not event.flowing
-    flow = evolve(evse.flow, said=event.flowing, tells_stops=tells_stops)
+    # Many a host says that the flow has ceased without sensing it. One that said otherwise knows.
+    unsensed = evse.facts.flowing and not evse.flow.said
+    step_by = turn.state.meters[evse.id].moved_at + meters.time_to_step(turn, evse.id)
+    flow = evolve(
+        evse.flow,
+        said=event.flowing,
+        tells_starts=evse.flow.tells_starts or event.flowing,
+        tells_stops=evse.flow.tells_stops or not event.flowing,
+    )
     facts = evolve(evse.facts, phases=event.phases or evse.facts.phases)
     evse = turn.put(evolve(evse, flow=flow))
     if evse.offering is not None:
@@ -53,6 +66,8 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
         _flows_uncalled(turn, evse.id, flow.before_rise if recent else None)
         turn.put(evolve(turn.evse(evse.id), flow_by=None))
         _fault_if_late(turn, evse.id, turn.now)
+    elif not flow.metered and unsensed and not turn.is_due(step_by):
+        turn.put(evolve(evse, flow_by=step_by))
     elif not flow.metered:
         advance(turn, evolve(evse, facts=evolve(facts, flowing=False), flow_by=None), EV_PAUSED)
     elif evse.flow_by is None:
@@ -61,11 +76,9 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
 
 def _only_answers_allow(turn: Turn, evse: Evse) -> bool:
     """A host need not answer a cut. Its late answer to AllowEnergy leaves it to the register."""
-    flow, has_register = (
-        evse.flow,
-        import_register_wh(turn.state.meters[evse.id].values) is not None,
-    )
-    return evse.under_load and flow.answer_owed and not flow.tells_stops and has_register
+    flow, meter = evse.flow, turn.state.meters[evse.id]
+    register_lost = meter.failure is not None and import_register_wh(meter.values) is None
+    return evse.under_load and flow.answer_owed and not flow.tells_stops and not register_lost
 
 
 def on_meter_read(turn: Turn, event: MeterRead) -> None:
@@ -105,7 +118,10 @@ def _still_rises(turn: Turn, evse: Evse) -> None:
     """A register that moves seldom has to stand still for longer."""
     flow, shown_at = evse.flow, turn.now - meters.lag(turn, evse.id)
     gap = 0 if flow.rose_at is None else turn.now - flow.rose_at
-    quiet_by = turn.now + max(turn.delays.time_to_stop, 2 * gap)
+    quiet = meters.time_to_step(turn, evse.id)
+    if flow.said is not False or gap or not quiet:  # or else it is the tail of a sound stop
+        quiet = max(meters.time_to_rest(turn, evse.id), 2 * gap)
+    quiet_by = turn.now + quiet
     flow = evolve(
         flow, rose_at=turn.now, metered=not flow.said and shown_at >= _fault_at(turn, evse)
     )
@@ -193,7 +209,8 @@ def deadlines(turn: Turn) -> Iterator[float | None]:
     for evse in turn.state.evses:
         yield evse.flow_by
         if evse.offering is not None:
-            watched = evse.facts.flowing and bool(evse.authorization and evse.authorization.refused)
+            may_flow = evse.facts.flowing or may_flow_untold(evse)
+            watched = may_flow and bool(evse.authorization and evse.authorization.refused)
         elif evse.facts.flowing:
             watched = not evse.flow.said and evse.flow.rose_at is not None
             if evse.flow.said and not _is_faulted(turn, evse.id):

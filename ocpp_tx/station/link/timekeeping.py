@@ -12,7 +12,7 @@ from attrs import evolve
 
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import Payload
-from ocpp_tx.station.effects import SetClock
+from ocpp_tx.station.effects import SetClock, TokenDecided
 from ocpp_tx.station.model import security
 from ocpp_tx.station.model.outbox import set_queue
 from ocpp_tx.station.model.state import Clock, Lane, Running
@@ -61,9 +61,10 @@ def time_to_store(turn: Turn, changes: Changes) -> Changes:
     state = turn.state
     if not any(changes.values()):
         overdue = turn.is_due(state.time_stored_at + turn.delays.store_time)
-        if state.store_failed or not (
-            overdue and (state.cache.entries or state.local_list.entries)
-        ):
+        # The token may have been refused because it has lapsed, and so it must stay.
+        refused = any(isinstance(each, TokenDecided) and each.refusal for each in turn.effects)
+        known = state.cache.entries or state.local_list.entries
+        if state.store_failed or not (known and (overdue or refused)):
             return {}
     turn.state = evolve(state, time_stored_at=turn.now)
     return {TIME_KEY: format_time(turn.time)}

@@ -45,7 +45,9 @@ class Flow:
     since: float | None = None
     seconds: float = 0.0  # of all flow before `since`
     ceased_at: float | None = None
+    allowed_at: float = 0.0
     cut_at: float | None = None
+    tells_starts: bool = False  # the host has been heard to say that current flows
     tells_stops: bool = False  # the host has been heard to say that no current flows
     # The rest counts from the last AllowEnergy or SuspendEnergy.
     said: bool | None = None  # the host's last word
@@ -265,6 +267,15 @@ Reading = tuple[SampledValue, ...]
 
 
 @frozen(kw_only=True)
+class Pace:
+    """How a register has been seen to rise since energy was last allowed."""
+
+    gaps: tuple[float, ...] = ()  # seconds before each of its last few steps
+    power_w: float = 0.0  # over the last of them
+    digit_wh: float = math.inf  # the last digit in which it has been seen to count
+
+
+@frozen(kw_only=True)
 class Meter:
     """A meter's last reading, and what is known about it. Times are monotonic."""
 
@@ -273,4 +284,5 @@ class Meter:
     failure: str | None = None
     wh: Decimal | None = None  # the import register, as last seen
     moved_at: float = 0.0
+    pace: Pace = Pace()
     flowed_then: float = 0.0  # the EVSE's seconds of flow at `moved_at`

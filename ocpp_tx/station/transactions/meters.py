@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 
 from attrs import evolve
 
 from ocpp_tx.messages import Measurand, MeterValue, SampledValue
 from ocpp_tx.registers import import_register_wh, measurand_of
 from ocpp_tx.station.effects import MeterHealthChanged
-from ocpp_tx.station.model.evse import Evse, Meter, Reading
+from ocpp_tx.station.model.evse import Evse, Meter, Pace, Reading
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.wire import InvalidMessage
 from ocpp_tx.wire.codec import as_received
 
 _OLDEST = timedelta(days=3650)  # so that no arithmetic on a reading's time overflows
+_RUN = 3  # steps of a register that show its pace
+_LONGEST_GAP = 150  # seconds; over a longer one, the mean power says little of the present
 _REGISTER = Measurand.ENERGY_ACTIVE_IMPORT_REGISTER
 
 
@@ -36,9 +39,54 @@ def record_reading(
         failure=failure,
         wh=wh if moved else old.wh,
         moved_at=turn.now if moved else old.moved_at,
+        pace=_pace(turn, evse_id, old, wh),
         flowed_then=flowed if moved else old.flowed_then,
     )
     put_meter(turn, evse_id, meter)
+
+
+def _pace(turn: Turn, evse_id: int, old: Meter, wh: Decimal | None) -> Pace:
+    if not evse_id or wh is None or old.wh is None or wh <= old.wh:
+        return old.pace
+    evse, rise = turn.evse(evse_id), wh - old.wh
+    gap = turn.now - max(old.moved_at, evse.flow.allowed_at)
+    if evse.offering is None or gap <= 0:
+        return old.pace
+    digit = Decimal((0, (1,), int(rise.normalize().as_tuple().exponent)))
+    return Pace(
+        gaps=(*old.pace.gaps, gap)[-_RUN:],
+        power_w=float(rise) * 3600 / gap,
+        digit_wh=min(old.pace.digit_wh, float(digit)),
+    )
+
+
+def forget_pace(turn: Turn, evse_id: int) -> None:
+    put_meter(turn, evse_id, evolve(turn.state.meters[evse_id], pace=Pace()))
+
+
+def time_to_step(turn: Turn, evse_id: int) -> float:
+    """Within it a lively register would show that current flows on. 0 for any other register."""
+    gaps = turn.state.meters[evse_id].pace.gaps
+    return _worth_waiting(turn, max(gaps)) if len(gaps) == _RUN else 0.0
+
+
+def time_to_rest(turn: Turn, evse_id: int) -> float:
+    """How long the register must stand still, if nothing else says that the flow has ceased."""
+    pace = turn.state.meters[evse_id].pace
+    digit = _worth_waiting(turn, pace.digit_wh * 3600 / pace.power_w) if pace.power_w else 0.0
+    return max(turn.delays.time_to_stop, time_to_step(turn, evse_id), digit)
+
+
+def _worth_waiting(turn: Turn, step: float) -> float:
+    """A step with some margin, unless it would hold up every stop for long."""
+    return 1.5 * step if round(step, 1) <= 2 * turn.delays.time_to_stop else 0.0
+
+
+def unseen_power_w(turn: Turn, evse: Evse, seconds: float) -> float:
+    """A register between two steps keeps its pace. One that has missed a step may hide anything."""
+    pace = turn.state.meters[evse.id].pace
+    on_time = pace.gaps and seconds / 2 <= pace.gaps[-1] <= _LONGEST_GAP
+    return pace.power_w if on_time else evse.config.max_power_w
 
 
 def put_meter(turn: Turn, evse_id: int, meter: Meter) -> None:

@@ -29,10 +29,22 @@ def allowance_spent(turn: Turn, evse: Evse) -> bool:
     delivered = delivered_wh(turn, evse) if evse.offered else Decimal(0)
     if evse.authorization.spent or delivered is None or delivered < 0:
         return True
-    # What a late or frozen register does not show yet counts at the EVSE's full power.
-    unseen = max(meters.unmetered_seconds(turn, evse), meters.lag(turn, evse.id))
-    unseen_wh = min(unseen, seconds_charging(turn, evse)) * evse.config.max_power_w / 3600
+    # What a late, coarse or frozen register does not show yet counts too.
+    unseen, flowed = meters.unmetered_seconds(turn, evse), seconds_charging(turn, evse)
+    if may_flow_untold(evse):
+        unseen, flowed = (
+            turn.now - turn.state.meters[evse.id].moved_at,
+            turn.now - evse.flow.allowed_at,
+        )
+    unseen = min(max(unseen, meters.lag(turn, evse.id)), flowed)
+    unseen_wh = unseen * meters.unseen_power_w(turn, evse, unseen) / 3600
     return float(delivered) + unseen_wh >= turn[v.MAX_ENERGY_ON_INVALID_ID]
+
+
+def may_flow_untold(evse: Evse) -> bool:
+    """Whether energy is allowed, and the host has never been heard to report a flow."""
+    untold = evse.flow.said is None and not evse.flow.tells_starts
+    return untold and evse.offering is not None and evse.facts.ev_ready and not evse.facts.preparing
 
 
 def seconds_charging(turn: Turn, evse: Evse) -> float:
@@ -92,7 +104,7 @@ def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
             ceased_at=ceased_at,
             answer_owed=flow.said is None,
         ),
-        flow_by=turn.now + turn.delays.time_to_stop + lag if flowing else None,
+        flow_by=turn.now + meters.time_to_rest(turn, evse_id) + lag if flowing else None,
     )
     turn.put(with_flow_timed(turn, evse))
 
@@ -118,13 +130,16 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
         signing.ask(turn, evse_id)
         return None
     turn.emit(AllowEnergy(evse_id, connector_id))
+    meters.forget_pace(turn, evse_id)
+    flowing = evse.facts.flowing and (evse.flow.said is not False or evse.flow.metered)
     offering = evolve(
         evse,
+        facts=evolve(evse.facts, flowing=flowing),
         offering=connector_id,
         offered=True,
         opening=opening,
-        flow=evse.flow.after_command(),
-        flow_by=None if evse.facts.flowing else turn.now + turn.delays.time_to_draw,
+        flow=evolve(evse.flow.after_command(), allowed_at=turn.now),
+        flow_by=None if flowing else turn.now + turn.delays.time_to_draw,
     )
     return offering, STATE_CHANGED
 

@@ -83,7 +83,7 @@ class Station:
         self._online = anyio.Event()
         self._thread = threading.get_ident()
         self._meters, self._delays = Meters(hardware, len(config.evses)), config.delays
-        self._watch = MeterWatch(config.delays)
+        self._watch = MeterWatch(config.delays, self._an_ev_may_rest)
         self._leaving = self._stopped = False
 
     def __repr__(self) -> str:
@@ -125,8 +125,7 @@ class Station:
             raise RuntimeError("the station has stopped")
         self._read_meters()
         self._reduce(event)
-        if isinstance(event, station.CablePlugged | station.EnergyFlowing):
-            self._watch.stir()
+        self._watch.note(event)
 
     def _read_meters(self) -> None:
         for reading in self._meters.read():
@@ -157,7 +156,7 @@ class Station:
                 self._session.abandoned = True
             elif isinstance(effect, station.AllowEnergy | station.SuspendEnergy):
                 self._contactors.note(effect)
-                self._watch.stir()
+                self._watch.note(effect)
             if not isinstance(effect, station.SuspendEnergy):
                 self._backlog.append((effect, self._session))
                 self._work.set()
@@ -198,7 +197,7 @@ class Station:
         self._tasks = tasks
         tasks.start_soon(self._carry_out)
         tasks.start_soon(self._keep_time)
-        tasks.start_soon(self._watch.run, self._read_meters, self._an_ev_may_rest)
+        tasks.start_soon(self._watch.run, self._read_meters)
 
     async def _keep_time(self) -> None:
         while True:

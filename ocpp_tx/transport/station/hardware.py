@@ -17,7 +17,7 @@ class Hardware:
         return ()
 
     def read_meters(self) -> Iterable[MeterRead]:
-        """The latest readings. Asked before each input, and now and then while an EV is there.
+        """The latest readings. Asked before each input, and now and then while an EV rests.
 
         Give a meter that fails a `MeterRead` without values. If this raises, the readings that it
         has yielded count, and the other meters have failed.

@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from itertools import count
 
 import anyio
@@ -76,7 +76,7 @@ class HostCalls:
 
     def after_replies(
         self, follow_up: Callable[[], Awaitable[object]]
-    ) -> Callable[[], Awaitable[None]]:
+    ) -> Callable[[], Coroutine[None, None, None]]:
         """`follow_up`, held until the handlers that run now have answered."""
         replies = tuple(self._open_replies)
 

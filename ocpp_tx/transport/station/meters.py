@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import anyio
 
-from ocpp_tx.station import Delays, MeterRead
+from ocpp_tx.station import CablePlugged, Command, Delays, Input, MeterRead, SuspendEnergy
 from ocpp_tx.transport.station.hardware import Hardware
 
 _log = logging.getLogger("ocpp_tx")
@@ -55,23 +55,24 @@ class Meters:
 class MeterWatch:
     """Readings between inputs, as only a register may show that a contactor has welded."""
 
-    def __init__(self, delays: Delays) -> None:
-        self._delays = delays
+    def __init__(self, delays: Delays, an_ev_may_rest: Callable[[], bool]) -> None:
+        self._delays, self._an_ev_may_rest = delays, an_ev_may_rest
         self._close_until = -math.inf
         self._stirred = anyio.Event()
 
-    def stir(self) -> None:
-        """Current may begin or cease about now, so look closely for a while."""
-        self._close_until = anyio.current_time() + self._delays.contactor_fault
-        self._stirred.set()
+    def note(self, happening: Input | Command) -> None:
+        """A weld shows soon after a cut or a plug-in, so look closely for a while."""
+        if isinstance(happening, SuspendEnergy | CablePlugged):
+            self._close_until = anyio.current_time() + self._delays.contactor_fault
+            self._stirred.set()
 
-    async def run(self, look: Callable[[], None], an_ev_may_rest: Callable[[], bool]) -> None:
+    async def run(self, look: Callable[[], None]) -> None:
         while True:
             if anyio.current_time() >= self._close_until:
                 self._stirred = anyio.Event()
-                with anyio.move_on_after(
-                    self._delays.contactor_fault if an_ev_may_rest() else None
-                ):
+                pause = self._delays.contactor_fault if self._an_ev_may_rest() else None
+                with anyio.move_on_after(pause):
                     await self._stirred.wait()
             await anyio.sleep(self._delays.meter_watch)
-            look()
+            if self._an_ev_may_rest():
+                look()

@@ -1,11 +1,12 @@
 """The cache, the local list, and the decision that is made from them."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import product
 
 import pytest
 
-from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
+from ocpp_tx import station
+from ocpp_tx.messages import AuthorizationStatus, IdToken, IdTokenInfo
 from ocpp_tx.station import AuthorizationRules, LocalStop, Verdict
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from tests.station.rig import SILENCE, STARTED, STOPPED, Rig, info, refusal, token
@@ -346,3 +347,23 @@ def test_stopping_offline(value):
     assert rig.swipe(value) == []
     assert (rig.charging(), rig.locked(), rig.state.queued_events) == (False, False, 1)
     assert rig.come_online() == [f"{STOPPED} offline"]
+
+
+def test_a_token_that_was_refused_as_lapsed_stays_lapsed_after_a_reboot_without_a_clock():
+    rig = Rig(LocalAuthorizeOffline=True, **{"AuthCacheCtrlr.LifeTime": 20})
+    rig.charge()
+    rig.swipe()
+    rig.go_offline()
+    rig.wait(30)
+    rig.swipe()
+    assert not rig.charging()
+    levels = [station.CablePlugged(1)]
+    power_on = station.PoweredOn(entropy=bytes(16), stored=rig.station.stored, levels=levels)
+    unset = station.Now(0, datetime(1970, 1, 1, tzinfo=UTC))
+    state = station.reduce(rig.state, power_on, unset).state
+    state = station.reduce(state, station.LinkDown(), unset).state
+    step = station.reduce(
+        state, station.TokenPresented(IdToken(id_token="A", type="ISO14443"), 1), unset
+    )
+    [decided] = (each for each in step.effects if isinstance(each, station.TokenDecided))
+    assert decided.refusal

@@ -88,3 +88,26 @@ def test_readings_that_fail_for_ever_are_given_up():
     board = TwoMeters()
     board.read_meters = lambda: iter(lambda: 1 / 0, None)
     assert Meters(board, 2).read() == []
+
+
+@virtual
+async def test_the_plug_stays_locked_on_a_weld_that_the_host_takes_for_open():
+    async with running() as bench:
+        await bench.charge()
+        for _ in range(4):
+            await anyio.sleep(1)
+            bench.charger.feed(register(1, bench.hardware.energy_wh(1)))
+        really_obey = bench.hardware.obey
+        bench.hardware.obey = lambda command: (
+            [station.EnergyFlowing(1, False)]
+            if isinstance(command, station.SuspendEnergy)
+            else really_obey(command)
+        )
+        bench.commands.clear()
+        bench.do(station.LocalStop(1))
+        await anyio.sleep(60)
+        assert (bench.commands, faults(bench)) == ([], [True])
+        list(really_obey(station.SuspendEnergy(1)))
+        await anyio.sleep(5)
+        assert bench.commands[-1] == station.Unlock(1, 1)
+    assert [each["eventType"] for each in bench.sent("TransactionEvent")].count("Ended") == 1
