@@ -9,8 +9,9 @@ from ocpp_tx.csms.commands.results import (
     Report,
     Reservation,
 )
-from ocpp_tx.transport.csms.admission import AdmissionRefused, BasicAuth, ClientCertificates
+from ocpp_tx.transport.csms.admission import AdmissionRefused
 from ocpp_tx.transport.csms.csms import Csms
+from ocpp_tx.transport.csms.metrics import Health, Metrics
 from ocpp_tx.transport.csms.notices import (
     ConnectionRefused,
     FrameSeen,
@@ -20,6 +21,7 @@ from ocpp_tx.transport.csms.notices import (
     StationDisconnected,
     StationThrottled,
 )
+from ocpp_tx.transport.csms.security import BasicAuth, ClientCertificates, Endpoint
 from ocpp_tx.transport.csms.serve import serve_csms
 from ocpp_tx.transport.csms.station_handle import StationHandle
 from ocpp_tx.transport.csms.tls import server_tls
@@ -34,12 +36,15 @@ __all__ = [
     "ClientCertificates",
     "ConnectionRefused",
     "Csms",
+    "Endpoint",
     "FrameSeen",
     "Hardware",
+    "Health",
     "Link",
     "LinkClosed",
     "LiveNotice",
     "LocalListUpdate",
+    "Metrics",
     "NoticesDropped",
     "RemoteStart",
     "RemoteStop",

@@ -1,10 +1,11 @@
 """A `Link` over a connection of the websockets package, client or server, asyncio or trio."""
 
 import logging
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from websockets.asyncio.connection import Connection as AsyncioConnection
 from websockets.exceptions import ConnectionClosed
+from websockets.frames import CloseCode
 from websockets.typing import Subprotocol
 
 from ocpp_tx.transport.link import LinkClosed
@@ -39,11 +40,21 @@ class WebSocketLink:
             raise LinkClosed(str(closed)) from None
 
     async def close(self) -> None:
+        await self.close_with(CloseCode.NORMAL_CLOSURE, "")
+
+    async def close_with(self, code: int, reason: str) -> None:
         """Close politely; if cancelled meanwhile, as a peer that never reads forces, abruptly."""
         if isinstance(self._connection, AsyncioConnection):
             try:
-                await self._connection.close()
+                await self._connection.close(code, reason)
             finally:
                 self._connection.transport.abort()
         else:
-            await self._connection.aclose()
+            await self._connection.aclose(code, reason)
+
+
+def peer_certificate(connection: "AsyncioConnection | TrioConnection") -> dict[str, Any]:
+    """Empty unless TLS has verified one."""
+    if isinstance(connection, AsyncioConnection):
+        return dict(connection.transport.get_extra_info("peercert") or {})
+    return dict(getattr(connection.stream, "getpeercert", dict)() or {})

@@ -1,61 +1,31 @@
-"""Who may connect: the three security profiles (A00)."""
+"""Whether a station may connect: its id, its credentials, and its security profile (A00)."""
 
 import base64
-from collections import OrderedDict
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote
 
-from attrs import frozen
+from attrs import evolve, field, frozen
 
-from ocpp_tx.storage.errors import StoreError
+from ocpp_tx.transport.csms.access import Access
+from ocpp_tx.transport.csms.credentials import Credentials, CredentialStore
+from ocpp_tx.transport.csms.endings import Ending
+from ocpp_tx.transport.csms.failed_logins import FailedLogins, Origin
 from ocpp_tx.transport.csms.passwords import Passwords
-from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.security import (
+    BasicAuth,
+    ClientCertificates,
+    Security,
+    check_profile,
+    profile_of,
+)
+from ocpp_tx.transport.csms.services import Services
+from ocpp_tx.transport.csms.turns import Turns
 
 CHALLENGE = 'Basic realm="OCPP", charset="UTF-8"'
-NO_SUBPROTOCOL = "the subprotocol ocpp2.0.1 was not offered"
 
 _MAX_ID_LENGTH = 48  # Part 4, 3.1.1
-_MAX_FAILURES_KEPT = 10_000
-
-
-@frozen(repr=False)
-class BasicAuth:
-    """Stations log in with a password: security profile 1, or 2 with `tls`.
-
-    `passwords` lists the stations that may connect, each with its first password. Without it,
-    those may that have one in the store (`Csms.set_password`).
-    """
-
-    passwords: Mapping[str, str] | None = None
-
-    def __attrs_post_init__(self) -> None:
-        if not isinstance(self.passwords, Mapping | None):
-            raise TypeError("BasicAuth takes a mapping from station ids to passwords")
-        for station_id, password in (self.passwords or {}).items():
-            if not isinstance(password, str) or not password:
-                raise ValueError(f"the password of {station_id!r} must be text, and not empty")
-
-    def __repr__(self) -> str:
-        if self.passwords is None:
-            return "BasicAuth()"
-        return f"<BasicAuth of {len(self.passwords)}>"
-
-
-@frozen(kw_only=True)
-class ClientCertificates:
-    """Stations show a certificate: security profile 3.
-
-    Its O must be `organization`, and its CN the station's serial number: the one in
-    `serial_numbers`, or without those, the station's id.
-    """
-
-    organization: str
-    serial_numbers: Mapping[str, str] | None = None
-
-
-Security = BasicAuth | ClientCertificates
 
 
 class AdmissionRefused(Exception):
@@ -64,6 +34,26 @@ class AdmissionRefused(Exception):
     def __init__(self, status: HTTPStatus, reason: str) -> None:
         super().__init__(reason)
         self.status = status
+
+
+class Unavailable(AdmissionRefused):
+    """The fault is ours, and the station should try again later."""
+
+    def __init__(self, ending: Ending, reason: str | None = None) -> None:
+        super().__init__(HTTPStatus.SERVICE_UNAVAILABLE, reason or ending.words)
+        self.ending = ending
+
+
+@frozen(kw_only=True)
+class Applicant:
+    station_id: str
+    security: Security | None
+    """That of the endpoint that it came to."""
+    encrypted: bool
+    address: str
+    authorization: str | None = field(repr=False)
+    certificate: Mapping[str, Any] | None = None
+    speaks_ocpp: bool = True
 
 
 def station_id_in(path: str) -> str:
@@ -75,63 +65,77 @@ def station_id_in(path: str) -> str:
 
 
 class Admission:
-    def __init__(self, services: Services, security: Security | None) -> None:
-        self._services = services
-        self._security = security
-        self.passwords: Passwords | None = None
-        if isinstance(security, BasicAuth):
-            self.passwords = Passwords(services.store, security.passwords)
-        # Since when, and how often. By address too, so that a stranger locks no station out.
-        self._failures: OrderedDict[tuple[str, str], tuple[float, int]] = OrderedDict()
+    def __init__(self, services: Services, access: Access) -> None:
+        self.access = access
+        self._credentials = CredentialStore(services.store)
+        self.passwords = Passwords(self._credentials, access) if access.takes_passwords else None
+        self._failures = FailedLogins(services.config.limits, services.clock)
+        self._turns = Turns[Origin]()
 
-    async def admit(
-        self,
-        station_id: str,
-        authorization: str | None,
-        certificate: Mapping[str, Any] | None,
-        address: str,
-    ) -> str | None:
+    async def admit(self, applicant: Applicant) -> str | None:
         """Raises `AdmissionRefused`. Returns the serial number that a certificate vouches for."""
+        station_id, security = applicant.station_id, applicant.security
+        if not applicant.speaks_ocpp:
+            problem = "the subprotocol ocpp2.0.1 was not offered"
+            raise AdmissionRefused(HTTPStatus.BAD_REQUEST, problem)
         if not 0 < len(station_id) <= _MAX_ID_LENGTH or not station_id.isprintable():
             problem = f"the path must end in a station id of 1 to {_MAX_ID_LENGTH} characters"
             raise AdmissionRefused(HTTPStatus.NOT_FOUND, problem)
-        if isinstance(self._security, ClientCertificates):
-            return _serial_number(self._security, station_id, certificate)
-        if self.passwords is not None:
-            await self._log_in(self.passwords, station_id, authorization, address)
-        return None
+        serial_number = stored = None
+        if isinstance(security, ClientCertificates):
+            serial_number = _serial_number(security, station_id, applicant.certificate)
+        elif security is not None:
+            stored = await self._log_in(security, applicant)
+        if self.access.keeps_profiles:
+            stored = stored or await self._credentials.load(station_id)
+            await self._hold_to_profile(applicant, stored)
+        return serial_number
 
-    async def _log_in(
-        self, passwords: Passwords, station_id: str, authorization: str | None, address: str
-    ) -> None:
-        if authorization is None:  # some clients wait for the challenge; that is no failure
+    async def set_profile(self, station_id: str, profile: int | None) -> None:
+        if not self.access.keeps_profiles:
+            raise ValueError("this backend has no endpoints or security_profiles, and keeps none")
+        if profile is not None:
+            check_profile(station_id, profile)
+        await self._credentials.update(station_id, lambda now: evolve(now, profile=profile))
+
+    async def _log_in(self, security: BasicAuth, applicant: Applicant) -> Credentials:
+        """Only a verdict counts as a failure: not a timeout, nor a store that is away."""
+        assert self.passwords is not None
+        station_id = applicant.station_id
+        if applicant.authorization is None:  # some clients wait for the challenge
             raise AdmissionRefused(HTTPStatus.UNAUTHORIZED, "credentials are required")
-        self._count_attempt(key := (station_id, address))
-        password = _password_in(authorization, station_id)
-        try:
-            right = password is not None and await passwords.check(station_id, password)
-        except StoreError as error:
-            self._failures.pop(key, None)
-            log.error("cannot check the password of %r: %s", station_id, error)
-            raise AdmissionRefused(HTTPStatus.SERVICE_UNAVAILABLE, "the store failed") from None
+        password = _password_in(applicant.authorization, station_id)
+        # One after the other, or guesses made at once would all be tried.
+        async with self._turns.of(origin := (station_id, applicant.address)):
+            if self._failures.locked_out(origin):
+                raise AdmissionRefused(HTTPStatus.TOO_MANY_REQUESTS, "too many failed logins")
+            right: bool | None
+            if password is None:
+                right = False
+            elif security.passwords is not None and station_id not in security.passwords:
+                right = None
+            else:
+                stored = await self._credentials.load(station_id)
+                if right := await self.passwords.check(station_id, password, stored):
+                    self._failures.forget(origin)
+                    return stored
+            self._failures.add(origin)
         if right is None:
             raise AdmissionRefused(HTTPStatus.NOT_FOUND, "unknown station")  # Part 4, 3.2
-        if not right:  # A00.FR.207, A00.FR.324
-            raise AdmissionRefused(HTTPStatus.UNAUTHORIZED, "wrong user name or password")
-        self._failures.pop(key, None)
+        # A00.FR.207, A00.FR.324
+        raise AdmissionRefused(HTTPStatus.UNAUTHORIZED, "wrong user name or password")
 
-    def _count_attempt(self, key: tuple[str, str]) -> None:
-        """Counted as failed until it succeeds, or guesses made at once would all be tried."""
-        limits, now = self._services.config.limits, self._services.clock().monotonic
-        since, failures = self._failures.get(key, (now, 0))
-        if now - since >= limits.failed_login_window:
-            since, failures = now, 0
-        if failures >= limits.max_failed_logins:
-            raise AdmissionRefused(HTTPStatus.TOO_MANY_REQUESTS, "too many failed logins")
-        self._failures[key] = (since, failures + 1)
-        self._failures.move_to_end(key)
-        if len(self._failures) > _MAX_FAILURES_KEPT:
-            self._failures.popitem(last=False)
+    async def _hold_to_profile(self, applicant: Applicant, stored: Credentials) -> None:
+        station_id, reached = applicant.station_id, stored.profile or 0
+        used = profile_of(applicant.security, encrypted=applicant.encrypted)
+        own = max(self.access.least_profile(station_id), reached, 1 if stored.current else 0)
+        if used < own:  # A00.FR.002, A05.FR.07
+            problem = f"the station's security profile is {own}"
+            raise AdmissionRefused(HTTPStatus.FORBIDDEN, problem)
+        if used > reached:
+            await self._credentials.update(
+                station_id, lambda now: evolve(now, profile=max(used, now.profile or 0))
+            )
 
 
 def _password_in(authorization: str, station_id: str) -> bytes | None:

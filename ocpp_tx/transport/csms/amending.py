@@ -40,7 +40,8 @@ async def close_transaction(
     if await is_open():
         await _publish(store, station_id, [transaction_id], standings.closed_by_hand)
     closed = await store.transaction(station_id, transaction_id)
-    assert closed is not None
+    if closed is None:
+        raise LookupError(f"transaction {transaction_id!r} of station {station_id!r} was pruned")
     return closed
 
 

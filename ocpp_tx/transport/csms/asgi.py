@@ -6,12 +6,7 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote
 
-from ocpp_tx.transport.csms.admission import (
-    CHALLENGE,
-    NO_SUBPROTOCOL,
-    AdmissionRefused,
-    station_id_in,
-)
+from ocpp_tx.transport.csms.admission import CHALLENGE, AdmissionRefused, Applicant, station_id_in
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.transport.link import LinkClosed
 from ocpp_tx.transport.websocket_link import SUBPROTOCOL
@@ -43,9 +38,15 @@ class _AsgiLink:
         except UnicodeDecodeError:
             raise LinkClosed("a frame is not UTF-8") from None
 
+    async def accept(self) -> None:
+        await self._tell({"type": "websocket.accept", "subprotocol": SUBPROTOCOL})
+
     async def close(self) -> None:
+        await self.close_with(1000, "")
+
+    async def close_with(self, code: int, reason: str) -> None:
         with suppress(LinkClosed):
-            await self._tell({"type": "websocket.close", "code": 1000})
+            await self._tell({"type": "websocket.close", "code": code, "reason": reason})
         self._closed = True
 
     async def _tell(self, message: Message) -> None:
@@ -70,24 +71,49 @@ def asgi_app(node: Node) -> AsgiApp:
 
 
 async def _serve(node: Node, scope: Message, receive: Receive, send: Send) -> None:
-    raw_path = scope.get("raw_path")
-    station_id = station_id_in(quote(raw_path, safe="/%?") if raw_path else quote(scope["path"]))
-    headers = [value for name, value in scope["headers"] if name.lower() == b"authorization"]
-    authorization = headers[0].decode("latin-1") if len(headers) == 1 else None
-    address = (scope.get("client") or [""])[0]
+    applicant = _applicant(node, scope)
     try:
-        if SUBPROTOCOL not in scope.get("subprotocols", ()):
-            node.report_refusal(station_id, NO_SUBPROTOCOL)
-            raise AdmissionRefused(HTTPStatus.BAD_REQUEST, NO_SUBPROTOCOL)
-        serial_number = await node.admit(station_id, authorization, None, address)
+        serial_number = await node.reception.admit(applicant)
+        claim = await node.reception.claim(applicant.station_id)
     except AdmissionRefused as refusal:
         if "websocket.http.response" in (scope.get("extensions") or {}):
             await _respond(send, "websocket.http.response", refusal)
         else:
             await send({"type": "websocket.close"})
         return
-    await send({"type": "websocket.accept", "subprotocol": SUBPROTOCOL})
-    await node.serve_link(station_id, _AsgiLink(receive, send), serial_number)
+    link, accepted = _AsgiLink(receive, send), False
+    try:
+        with suppress(LinkClosed):
+            await link.accept()
+            accepted = True
+    finally:
+        if not accepted:
+            await node.reception.give_back(claim)
+    if accepted:
+        await node.serve_claimed(claim, link, serial_number)
+
+
+def _applicant(node: Node, scope: Message) -> Applicant:
+    def headers(wanted: bytes) -> list[str]:
+        found = (value for name, value in scope["headers"] if name.lower() == wanted)
+        return [value.decode("latin-1") for value in found]
+
+    access, raw_path = node.reception.admission.access, scope.get("raw_path")
+    address, encrypted = access.proxies.origin(
+        (scope.get("client") or [""])[0],
+        scope.get("scheme") == "wss",
+        headers(b"x-forwarded-for"),
+        headers(b"x-forwarded-proto"),
+    )
+    authorization = headers(b"authorization")
+    return Applicant(
+        station_id=station_id_in(quote(raw_path, safe="/%?") if raw_path else quote(scope["path"])),
+        security=access.security_without_a_port(),
+        encrypted=encrypted,
+        address=address,
+        authorization=authorization[0] if len(authorization) == 1 else None,
+        speaks_ocpp=SUBPROTOCOL in scope.get("subprotocols", ()),
+    )
 
 
 async def _respond(send: Send, kind: str, refusal: AdmissionRefused) -> None:

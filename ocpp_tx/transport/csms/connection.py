@@ -8,6 +8,7 @@ the reader waits for it, so a station that does not read is not read either.
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
+from time import perf_counter
 
 import anyio
 from anyio.abc import TaskGroup
@@ -17,6 +18,7 @@ from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import Role
 from ocpp_tx.storage.errors import Fenced, StoreError
 from ocpp_tx.storage.extras import LONGEST_REFUSED_FRAME, RefusedEvent
+from ocpp_tx.transport.csms.endings import Ending
 from ocpp_tx.transport.csms.notices import (
     FrameSeen,
     StationConnected,
@@ -44,6 +46,7 @@ class Connection:
         "_session",
         "_station_id",
         "_tasks",
+        "ending",
         "epoch",
         "reason",
     )
@@ -59,6 +62,7 @@ class Connection:
         self.epoch = epoch
         self.reason: str | None = None
         """Why the connection ends, once it does."""
+        self.ending = Ending.CLOSED
         self._session = session
         self._station_id = session.state.station_id
         self._link = link
@@ -66,7 +70,7 @@ class Connection:
         self._ask_host = ask_host
         self._effects: deque[csms.Effect] = deque()
         self._busy_since: float | None = None
-        self._leaving: str | None = None
+        self._leaving = False
         self._rested: anyio.Event | None = None
         self._heard_at = services.clock().monotonic
         self._tasks: TaskGroup = anyio.create_task_group()
@@ -77,9 +81,11 @@ class Connection:
         try:
             async with self._tasks:
                 if session.connection is not None:
-                    session.connection.abandon("the station connected again")
+                    session.connection.abandon(Ending.REPLACED)
                 session.connection = self
                 session.constant_replies.clear()
+                services.counters.connections += 1
+                services.heard[self._station_id] = services.clock().wall
                 if services.recorder is not None:
                     services.recorder.connected(services.clock().wall, self._station_id)
                 services.audience.tell(StationConnected(self._station_id))
@@ -89,7 +95,7 @@ class Connection:
                 except Exception as error:
                     self._fail(error)
         finally:
-            self.abandon("the connection was cancelled")
+            self.abandon(Ending.SHUTDOWN, "the connection was cancelled")
             session.retire_if_unused()
 
     def perform_soon(self, effects: Iterable[csms.Effect]) -> None:
@@ -98,20 +104,23 @@ class Connection:
             self._busy_since = self._services.clock().monotonic
             self._tasks.start_soon(self._perform)
 
-    def abort(self, reason: str) -> None:
+    def abort(self, ending: Ending, reason: str | None = None) -> None:
         """Perform nothing more, and end the connection."""
         if self.reason is None:
-            self.reason = reason
+            self.ending, self.reason = ending, reason or ending.words
             self._tasks.cancel_scope.cancel()
 
-    def abandon(self, reason: str) -> None:
+    def abandon(self, ending: Ending, reason: str | None = None) -> None:
         """As `abort`, and leave the session at once."""
-        self.reason = self.reason or reason
+        if self.reason is None:
+            self.ending, self.reason = ending, reason or ending.words
         session, services = self._session, self._services
         if session.connection is not self:
             return
         self._tasks.cancel_scope.cancel()
         session.connection = None
+        services.counters.connections -= 1
+        services.counters.disconnections[self.ending.name.lower()] += 1
         session.settle_all(self._effects)
         self._effects.clear()
         session.feed(csms.LinkDown())
@@ -123,15 +132,16 @@ class Connection:
         """End a connection that is stuck."""
         limits = self._services.config.limits
         if self._busy_since is not None and monotonic - self._busy_since > limits.stall_timeout:
-            self.abort(f"the store or the station took nothing for {limits.stall_timeout:g} s")
+            reason = f"the store or the station took nothing for {limits.stall_timeout:g} s"
+            self.abort(Ending.STALLED, reason)
         elif monotonic - self._heard_at > (limits.silence_timeout or math.inf):
-            self.abort(f"the station sent nothing for {limits.silence_timeout:g} s")
+            self.abort(Ending.SILENT, f"the station sent nothing for {limits.silence_timeout:g} s")
 
-    def leave(self, reason: str) -> None:
+    def leave(self) -> None:
         """End the connection as soon as the station waits for no answer."""
-        self._leaving = reason
+        self._leaving = True
         if self._busy_since is None and self._session.state.serving is None:
-            self.abort(reason)
+            self.abort(Ending.SHUTDOWN)
 
     async def _read(self) -> None:
         session, services, receive = self._session, self._services, self._link.receive
@@ -144,6 +154,7 @@ class Connection:
                 return
             now = clock()
             self._heard_at = now.monotonic
+            services.heard[self._station_id] = now.wall
             if services.recorder is not None or audience.frame_listeners:
                 self._witness(Role.STATION, text)
             self._effects.extend(session.step(csms.FrameReceived(text), now))
@@ -171,10 +182,14 @@ class Connection:
                         self._witness(Role.CSMS, effect.text)
                     await self._link.send(effect.text)
                 elif isinstance(effect, csms.Persist):
+                    asked_at = perf_counter()
                     await services.store.write(station_id, self.epoch, effect.changes)
+                    services.counters.committed(perf_counter() - asked_at)
+                    services.store_watch.failed_at = None
                 elif isinstance(effect, csms.Notice):
                     if isinstance(effect, csms.FrameRefused):
                         await self._keep_if_an_event(effect)
+                    services.counters.noticed(effect)
                     services.audience.tell(effect)
                 else:
                     await self._perform_rare(effect)
@@ -185,8 +200,8 @@ class Connection:
             if self._rested is not None:
                 self._rested.set()
                 self._rested = None
-            if self._leaving is not None:
-                self.leave(self._leaving)
+            if self._leaving:
+                self.leave()
 
     async def _perform_rare(self, effect: csms.Effect) -> None:
         store = self._services.store
@@ -205,7 +220,7 @@ class Connection:
             case csms.CallFinished():
                 self._session.settle(effect)
             case csms.Disconnect(reason):
-                self.abort(reason)
+                self.abort(Ending.VIOLATION, reason)
 
     async def _keep_if_an_event(self, refusal: csms.FrameRefused) -> None:
         """Before the CALLERROR goes out, since the station may then discard its copy."""
@@ -224,15 +239,18 @@ class Connection:
     def _fail(self, error: Exception) -> None:
         """Whatever went wrong, closing is safe: the station keeps what was not acknowledged."""
         if isinstance(error, LinkClosed):
-            self.abort(f"the link closed: {error}" if error.args else "the link closed")
+            self.abort(
+                Ending.CLOSED, f"the link closed: {error}" if error.args else "the link closed"
+            )
         elif isinstance(error, Fenced):
-            self.abort("the station connected again")
+            self.abort(Ending.FENCED, str(error))
         elif isinstance(error, StoreError):
             log.error("closing the link to %r: %s", self._station_id, error)
-            self.abort(f"the store failed: {error}")
+            self._services.store_watch.failed(str(error))
+            self.abort(Ending.STORE, f"the store failed: {error}")
         else:
             log.error("closing the link to %r", self._station_id, exc_info=error)
-            self.abort(f"unexpected {type(error).__name__}")
+            self.abort(Ending.ERROR, f"unexpected {type(error).__name__}")
 
     def _witness(self, sender: Role, text: str) -> None:
         services = self._services

@@ -2,28 +2,38 @@
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ocpp_tx.storage.csms_store import StoredTransaction
 from ocpp_tx.storage.extras import RefusedEvent
 from ocpp_tx.transport.csms import amending
+from ocpp_tx.transport.csms.admission import Applicant
 from ocpp_tx.transport.csms.asgi import AsgiApp, asgi_app
 from ocpp_tx.transport.csms.feed import Feed
+from ocpp_tx.transport.csms.metrics import Health, Metrics
+from ocpp_tx.transport.csms.monitor import Monitor
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.transport.csms.notices import LiveNotice
 from ocpp_tx.transport.csms.station_handle import StationHandle
 from ocpp_tx.transport.link import Link
 
+if TYPE_CHECKING:
+    from prometheus_client.registry import Collector
+
 
 class Csms:
     """A running backend, as `serve_csms` gives it."""
 
-    def __init__(self, node: Node, feed: Feed, port: int | None) -> None:
+    def __init__(self, node: Node, feed: Feed, ports: tuple[int, ...]) -> None:
         self._node = node
         self._feed = feed
         self._store = node.services.store
-        self.port = port
-        """The port that it listens on, if it listens."""
+        self._admission = node.reception.admission
+        self._monitor = Monitor(node)
+        self.ports = ports
+        """All that it listens on: `port`, if that was given, and then those of `endpoints`."""
+        self.port = ports[0] if ports else None
+        """The first port that it listens on, if it listens."""
 
     def __repr__(self) -> str:
         return f"<Csms port={self.port}>"
@@ -73,11 +83,34 @@ class Csms:
         """Listen to this node: `with csms.notices() as notices: async for notice in notices`."""
         return self._node.services.audience.listen(frames=frames, buffer=buffer)
 
+    async def health(self) -> Health:
+        """Whether this node is ready. It asks the store, and takes at most 3 seconds."""
+        return await self._monitor.health()
+
+    async def metrics(self) -> Metrics:
+        """A snapshot of this node's counts, and of the store's open transactions and feed lag."""
+        return await self._monitor.metrics()
+
+    async def prometheus_collector(self) -> "Collector":
+        """The same for a registry of prometheus-client, which the extra `prometheus` installs.
+
+        From then on the store is read every 5 seconds, and at each call of `metrics`.
+        """
+        return await self._monitor.collector()
+
+    async def set_security_profile(self, station_id: str, profile: int | None) -> None:
+        """Replace the strongest profile that a station has used, or with None, forget it.
+
+        From its next login on, it cannot get in under a weaker one. This is also the only way
+        down (A00.FR.005), though not below what `security_profiles` or a list says.
+        """
+        await self._admission.set_profile(station_id, profile)
+
     async def set_password(self, station_id: str, password: str | None) -> None:
         """Store the hash of the password that a station already has, or with None, remove it."""
-        if self._node.admission.passwords is None:
+        if self._admission.passwords is None:
             raise ValueError("passwords need serve_csms(security=BasicAuth(...))")
-        await self._node.admission.passwords.set(station_id, password)
+        await self._admission.passwords.set(station_id, password)
 
     @property
     def asgi(self) -> AsgiApp:
@@ -91,13 +124,23 @@ class Csms:
         authorization: str | None = None,
         certificate: Mapping[str, Any] | None = None,
         address: str = "",
+        encrypted: bool = False,
     ) -> str | None:
         """For another transport: raise `AdmissionRefused` unless the station may connect.
 
         `authorization` is the HTTP header, and `certificate` what `ssl`'s `getpeercert()` gives
-        for a verified peer. Returns the `serial_number` to pass to `serve_link`.
+        for a verified peer. `encrypted` makes a password count as profile 2. Returns the
+        `serial_number` to pass to `serve_link`.
         """
-        return await self._node.admit(station_id, authorization, certificate, address)
+        applicant = Applicant(
+            station_id=station_id,
+            security=self._admission.access.security_without_a_port(),
+            encrypted=encrypted,
+            address=address,
+            authorization=authorization,
+            certificate=certificate,
+        )
+        return await self._node.reception.admit(applicant, probe=True)
 
     async def serve_link(
         self, station_id: str, link: Link, *, serial_number: str | None = None

@@ -20,6 +20,7 @@ from ocpp_tx.transport.csms.host_failure import contained
 from ocpp_tx.transport.csms.services import Services, log
 from ocpp_tx.transport.csms.session import Session
 from ocpp_tx.transport.csms.station_handle import StationHandle, for_handler
+from ocpp_tx.transport.host_errors import log_failure
 from ocpp_tx.wire import CallError, ErrorCode
 
 Authorize = Callable[[str, IdToken], IdTokenInfo | Awaitable[IdTokenInfo]]
@@ -99,7 +100,7 @@ class Host:
         if isinstance(error, CallError) and isinstance(error.code, ErrorCode):
             session.feed(csms.QuestionFailed(question.ticket, error.code, error.description))
         else:
-            log.error("%s failed", _describe(session, question), exc_info=error)
+            log_failure(_describe(session, question), error)
             session.feed(csms.QuestionFailed(question.ticket))
 
 

@@ -1,79 +1,67 @@
-"""The WebSocket server, on asyncio or trio."""
+"""The WebSocket server of one endpoint, on asyncio or trio."""
 
 import asyncio
-import socket
-import ssl
-from collections.abc import AsyncIterator, Mapping
+import math
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
 
 import anyio
 from websockets.asyncio import server as asyncio_server
-from websockets.frames import Frame
 from websockets.http11 import Request, Response
-from websockets.protocol import Event
+from websockets.protocol import State
 
-from ocpp_tx.transport.csms.admission import (
-    CHALLENGE,
-    NO_SUBPROTOCOL,
-    AdmissionRefused,
-    station_id_in,
-)
+from ocpp_tx.transport.csms.admission import CHALLENGE, AdmissionRefused, Applicant, station_id_in
+from ocpp_tx.transport.csms.listening_socket import BACKLOG, ListeningSocket
 from ocpp_tx.transport.csms.node import Node
-from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WEBSOCKETS_LOG, WebSocketLink
+from ocpp_tx.transport.csms.reception import Claim
+from ocpp_tx.transport.csms.security import Endpoint
+from ocpp_tx.transport.flood_guard import AsyncioGuard, TrioGuard
+from ocpp_tx.transport.websocket_link import (
+    SUBPROTOCOL,
+    WEBSOCKETS_LOG,
+    WebSocketLink,
+    peer_certificate,
+)
 
-if TYPE_CHECKING:
-    from websockets.trio import server as trio_server
+if TYPE_CHECKING:  # trio's has the same methods
+    _ServerConnection = asyncio_server.ServerConnection
+else:
+    _ServerConnection = object
 
-    ServerConnection = asyncio_server.ServerConnection | trio_server.ServerConnection
-
-_BACKLOG = 4096
 _CLOSE_TIMEOUT = 2
-_READ_SIZE = 16 * 1024
-_MOST_INFLATED_AT_ONCE = 8 * 2**20
-# The kernel finds dead peers, and keeps NAT entries alive. Unlike pings, this costs no task per
-# station and asks nothing of its firmware.
-_KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 20, "TCP_KEEPCNT": 6}
-
-
-def listening_socket(host: str, port: int) -> socket.socket:
-    """Raises `OSError`. Of a name's addresses, it takes the first, IPv4 before IPv6."""
-    found = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
-    family, kind, protocol, _, address = min(found, key=lambda each: each[0] != socket.AF_INET)
-    with socket.create_server(address, family=family, backlog=_BACKLOG) as bound:
-        # asyncio sets TCP_NODELAY only on sockets that know their protocol.
-        listener = socket.socket(family, kind, protocol, bound.detach())
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for name, value in _KEEPALIVE.items():
-        if hasattr(socket, name):
-            listener.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
-    return listener
 
 
 @asynccontextmanager
 async def listen(
-    node: Node, listener: socket.socket, tls: ssl.SSLContext | None, compression: bool
+    node: Node, endpoint: Endpoint, listening: ListeningSocket, compression: bool
 ) -> AsyncIterator[None]:
-    door, limits = _Door(node), node.services.config.limits
+    limits = node.services.config.limits
+    listening.on_shed = partial(node.services.counters.refused_connections.update, ["descriptors"])
     options: dict[str, Any] = {
-        "ssl": tls,
-        "process_request": door.admit,
         "subprotocols": [SUBPROTOCOL],
         "compression": "deflate" if compression else None,  # Part 4, 3.3
         "server_header": None,
-        "open_timeout": limits.handshake_timeout,
+        "open_timeout": None,  # `_Door` keeps the time
         "close_timeout": _CLOSE_TIMEOUT,
         "ping_interval": None,
         "max_size": limits.max_frame_bytes,
         "max_queue": 4,
         "logger": WEBSOCKETS_LOG,
     }
+
+    def door(*bases: type) -> Any:
+        return type("Connection", (_Door, *bases), {"_node": node, "_endpoint": endpoint})
+
     if anyio.get_cancelled_exc_class() is asyncio.CancelledError:
-        options |= {"sock": listener, "backlog": _BACKLOG, "create_connection": _Connection}
-        server = await asyncio_server.serve(door.serve, **options)
+        if endpoint.tls is not None:
+            options |= {"ssl": endpoint.tls, "ssl_handshake_timeout": limits.handshake_timeout}
+        kind = door(AsyncioGuard, asyncio_server.ServerConnection)
+        server = await asyncio_server.serve(
+            kind.serve, sock=listening, backlog=BACKLOG, create_connection=kind, **options
+        )
         try:
             yield
         finally:
@@ -81,78 +69,98 @@ async def listen(
             with anyio.move_on_after(_CLOSE_TIMEOUT, shield=True):
                 await server.wait_closed()
     else:
-        import trio
-        from websockets.trio.server import serve
+        from websockets.trio import server as trio_server
 
-        listeners = [trio.SocketListener(trio.socket.from_stdlib_socket(listener))]
-        await node.services.tasks.start(partial(serve, door.serve, listeners=listeners, **options))
+        from ocpp_tx.transport.csms.trio_listener import TrioListener
+
+        kind = door(TrioGuard, trio_server.ServerConnection)
+        options |= {"listeners": [TrioListener(listening, endpoint.tls)], "create_connection": kind}
+        await node.services.tasks.start(partial(trio_server.serve, kind.serve, **options))
         yield
 
 
-class _Connection(asyncio_server.ServerConnection):
-    """Bounds what a flood of compressed frames can take.
+class _Door(_ServerConnection):
+    """Mixed into a server connection of websockets. It decides on the upgrade request."""
 
-    websockets inflates every frame in a read before it applies back pressure, and a kilobyte may
-    become a megabyte.
-    """
+    _node: Node
+    _endpoint: Endpoint
+    _claim: Claim | None = None
+    _serial_number: str | None = None
 
-    _inflated = 0
+    async def handshake(self, *_: Any) -> None:
+        timeout = self._node.services.config.limits.handshake_timeout
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        # Small reads are also cheaper to allocate than asyncio's 256 KiB.
-        if hasattr(transport, "max_size"):
-            transport.max_size = _READ_SIZE
-        super().connection_made(transport)
+        async def answer(_: object, request: Request, proposed: Response) -> Response | None:
+            patience.deadline = math.inf  # the time that we take is not the station's fault
+            try:
+                await self._decide(request, proposed)
+            except AdmissionRefused as refusal:
+                response = self.respond(refusal.status, f"{refusal}\n")
+                if refusal.status is HTTPStatus.UNAUTHORIZED:
+                    response.headers["WWW-Authenticate"] = CHALLENGE
+                return response
+            finally:
+                patience.deadline = anyio.current_time() + timeout
+            return None
 
-    def data_received(self, data: bytes) -> None:
-        # Under TLS, reads stay large.
-        self._inflated = 0
-        for start in range(0, len(data), _READ_SIZE):
-            if self._inflated > _MOST_INFLATED_AT_ONCE:
-                self.transport.abort()
-                return
-            super().data_received(data[start : start + _READ_SIZE])
-
-    def process_event(self, event: Event) -> None:
-        if isinstance(event, Frame):  # one frame alone is for `max_frame_bytes` to judge
-            self._inflated += min(len(event.data), _MOST_INFLATED_AT_ONCE // 2)
-        super().process_event(event)
-
-
-class _Door:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._admitted: WeakKeyDictionary[object, tuple[str, str | None]] = WeakKeyDictionary()
-
-    async def admit(self, connection: "ServerConnection", request: Request) -> Response | None:
-        station_id = station_id_in(request.path)
-        offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol")).split(",")
-        headers = request.headers.get_all("Authorization")
-        authorization = headers[0] if len(headers) == 1 else None
-        address = (connection.remote_address or [""])[0]
+        opened = False
         try:
-            if SUBPROTOCOL not in map(str.strip, offered):
-                self._node.report_refusal(station_id, NO_SUBPROTOCOL)
-                raise AdmissionRefused(HTTPStatus.BAD_REQUEST, NO_SUBPROTOCOL)
-            certificate = _peer_certificate(connection)
-            serial_number = await self._node.admit(station_id, authorization, certificate, address)
-        except AdmissionRefused as refusal:
-            response = connection.respond(refusal.status, f"{refusal}\n")
-            if refusal.status is HTTPStatus.UNAUTHORIZED:
-                response.headers["WWW-Authenticate"] = CHALLENGE
-            return response
-        self._admitted[connection] = (station_id, serial_number)
-        return None
+            with anyio.fail_after(timeout) as patience:
+                await super().handshake(None, answer, None)
+            opened = self.state is State.OPEN
+        finally:
+            if self._claim is not None and not opened:
+                await self._node.reception.give_back(self._claim)
 
-    async def serve(self, connection: "ServerConnection") -> None:
-        station_id, serial_number = self._admitted.pop(connection)
-        await self._node.serve_link(station_id, WebSocketLink(connection), serial_number)
+    async def serve(self) -> None:
+        claim, self._claim = self._claim, None
+        assert claim is not None
+        await self._node.serve_claimed(claim, WebSocketLink(self), self._serial_number)
 
+    async def _decide(self, request: Request, proposed: Response) -> None:
+        if self.state is not State.CONNECTING:
+            return
+        applicant, reception = self._applicant(request), self._node.reception
+        if applicant.speaks_ocpp and proposed.status_code != HTTPStatus.SWITCHING_PROTOCOLS:
+            return
+        refusal = None
 
-def _peer_certificate(connection: "ServerConnection") -> Mapping[str, Any] | None:
-    certificate: Mapping[str, Any] | None
-    if isinstance(connection, asyncio_server.ServerConnection):
-        certificate = connection.transport.get_extra_info("peercert")
-    else:
-        certificate = getattr(connection.stream, "getpeercert", lambda: None)()
-    return certificate
+        async def hang_up() -> None:  # no hash for a station that has stopped waiting
+            await self.wait_closed()
+            tasks.cancel_scope.cancel()
+
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(hang_up)
+            try:
+                self._serial_number = await reception.admit(applicant)
+            except Exception as error:  # raised below, or it would be wrapped in a group
+                refusal = error
+            tasks.cancel_scope.cancel()
+        if refusal is not None:
+            raise refusal
+        if self.state is State.CONNECTING:
+            self._claim = await reception.claim(applicant.station_id)
+
+    def _applicant(self, request: Request) -> Applicant:
+        headers = request.headers.get_all
+        try:
+            peer = (self.remote_address or [""])[0]
+        except OSError:  # on trio, a socket that was reset has none
+            peer = ""
+        address, encrypted = self._node.reception.admission.access.proxies.origin(
+            peer,
+            self._endpoint.tls is not None,
+            headers("X-Forwarded-For"),
+            headers("X-Forwarded-Proto"),
+        )
+        offered = ",".join(headers("Sec-WebSocket-Protocol")).split(",")
+        authorization = headers("Authorization")
+        return Applicant(
+            station_id=station_id_in(request.path),
+            security=self._endpoint.security,
+            encrypted=encrypted,
+            address=address,
+            authorization=authorization[0] if len(authorization) == 1 else None,
+            certificate=peer_certificate(self),
+            speaks_ocpp=SUBPROTOCOL in map(str.strip, offered),
+        )

@@ -1,9 +1,7 @@
 """One process of a backend: the stations that it holds, and the way to those it does not."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from functools import partial
-from http import HTTPStatus
-from typing import Any
 
 import anyio
 
@@ -12,20 +10,19 @@ from ocpp_tx.csms.commands.calls import check_command
 from ocpp_tx.csms.commands.password_change import password_in
 from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import Request, Response
-from ocpp_tx.storage.csms_store import StoredStation
-from ocpp_tx.storage.errors import StoreError
-from ocpp_tx.transport.csms.admission import Admission, AdmissionRefused, Security
+from ocpp_tx.transport.csms import endings
+from ocpp_tx.transport.csms.access import Access
+from ocpp_tx.transport.csms.admission import Unavailable
 from ocpp_tx.transport.csms.connection import Connection
-from ocpp_tx.transport.csms.notices import ConnectionRefused
+from ocpp_tx.transport.csms.endings import Ending
+from ocpp_tx.transport.csms.reception import GRACE, Claim, Reception
 from ocpp_tx.transport.csms.relay import Relay
-from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.services import Services
 from ocpp_tx.transport.csms.session import Outcome, Session
 from ocpp_tx.transport.csms.sweeping import sweep
 from ocpp_tx.transport.link import Link
 from ocpp_tx.wire import Offline
 
-_GRACE = 5
-"""Seconds for each stage of a goodbye: finishing a call, closing a link, releasing a station."""
 _POLL = 0.02
 
 
@@ -33,20 +30,17 @@ class Node:
     def __init__(
         self,
         services: Services,
-        security: Security | None,
+        access: Access,
         host_actions: frozenset[str],
         ask_host: Callable[[Session, HostQuestion], None],
     ) -> None:
         self.services = services
-        self.admission = Admission(services, security)
         self._host_actions = host_actions
         self._ask_host = ask_host
         self._relay = Relay(services, self._command_here, self._claimed_elsewhere, self._close_here)
         self._sessions: dict[str, Session] = {}
         self._arrivals: dict[str, anyio.Event] = {}
-        self._joining: dict[str, anyio.Event] = {}
-        self._links = 0
-        self._closing = False
+        self.reception = Reception(services, access, self._relay.node_id, self.connected)
 
     def start(self) -> None:
         for chore in (self.services.alarm.run, self._relay.run, self._watch):
@@ -55,49 +49,45 @@ class Node:
 
     async def shut_down(self) -> None:
         """Let each station have the answer that it waits for, then close its link."""
-        self._closing = True
-        reason = "the backend is shutting down"
+        self.reception.closing = True
         for session in self._sessions.values():
             if session.connection is not None:
-                session.connection.leave(reason)
-        with anyio.move_on_after(_GRACE):
+                session.connection.leave()
+        with anyio.move_on_after(GRACE):
             while any(session.connection for session in self._sessions.values()):
                 await anyio.sleep(_POLL)
         for session in list(self._sessions.values()):
             if session.connection is not None:
-                session.connection.abandon(reason)
-            session.fail_waiters(reason)
-        with anyio.move_on_after(2 * _GRACE):
-            while self._links:
+                session.connection.abandon(Ending.SHUTDOWN)
+            session.fail_waiters(Ending.SHUTDOWN.words)
+        with anyio.move_on_after(2 * GRACE):
+            while self.reception.claims:
                 await anyio.sleep(_POLL)
 
     # Connections.
 
-    async def admit(
-        self,
-        station_id: str,
-        authorization: str | None,
-        certificate: Mapping[str, Any] | None,
-        address: str,
-    ) -> str | None:
-        try:
-            self._check_room(station_id)
-            return await self.admission.admit(station_id, authorization, certificate, address)
-        except AdmissionRefused as refusal:
-            self.report_refusal(station_id, str(refusal))
-            raise
-
-    def report_refusal(self, station_id: str, reason: str) -> None:
-        self.services.audience.tell(ConnectionRefused(station_id[:100], reason))
-
     async def serve_link(self, station_id: str, link: Link, serial_number: str | None) -> None:
-        epoch = None
-        self._links += 1
+        """For a link that was opened before the station was claimed."""
+        claim, ending = None, Ending.ERROR
         try:
-            self._check_room(station_id, own_links=1)
-            stored = await self._claim(station_id)
-            epoch = stored.epoch + 1
-            self._check_room(station_id, own_links=1)
+            claim = await self.reception.claim(station_id)
+        except Unavailable as refusal:
+            ending = refusal.ending
+        finally:
+            if claim is None:
+                await _close(link, ending)
+        if claim is not None:
+            await self.serve_claimed(claim, link, serial_number)
+
+    async def serve_claimed(self, claim: Claim, link: Link, serial_number: str | None) -> None:
+        """Serve the station, close the link, and give the claim back."""
+        station_id, epoch, stored = claim.station_id, claim.epoch, claim.stored
+        assert stored is not None
+        self.reception.join(claim)
+        connection = None
+        try:
+            if self.reception.closing:
+                return
             if stored.holder not in (None, self._relay.node_id):
                 announce = self._relay.announce_claim
                 self.services.tasks.start_soon(announce, stored.holder, station_id, epoch)
@@ -112,17 +102,14 @@ class Node:
             link_up = csms.LinkUp(
                 record=stored.record, transactions=stored.transactions, serial_number=serial_number
             )
-            await Connection(session, link, epoch, self.services, self._ask_host).run(link_up)
-        except AdmissionRefused as refusal:
-            self.report_refusal(station_id, str(refusal))
-        except (StoreError, TimeoutError) as error:
-            log.error("cannot serve %r: %s", station_id, str(error) or "the store is silent")
-            self.report_refusal(station_id, "the store failed")
+            connection = Connection(session, link, epoch, self.services, self._ask_host)
+            await connection.run(link_up)
         finally:
+            unserved = Ending.SHUTDOWN if self.reception.closing else Ending.REPLACED
             try:
-                await self._part(station_id, link, epoch)
+                await _close(link, unserved if connection is None else connection.ending)
             finally:
-                self._links -= 1
+                await self.reception.give_back(claim)
 
     def connected(self, station_id: str) -> Session | None:
         session = self._sessions.get(station_id)
@@ -135,36 +122,6 @@ class Node:
         while self.connected(station_id) is None:
             await self._arrivals.setdefault(station_id, anyio.Event()).wait()
 
-    def _check_room(self, station_id: str, own_links: int = 0) -> None:
-        if self._closing:
-            raise AdmissionRefused(HTTPStatus.SERVICE_UNAVAILABLE, "the backend is shutting down")
-        limit = self.services.config.limits.max_connections
-        if self._links - own_links >= limit and self.connected(station_id) is None:
-            raise AdmissionRefused(
-                HTTPStatus.SERVICE_UNAVAILABLE, f"{limit} stations are connected"
-            )
-
-    async def _claim(self, station_id: str) -> StoredStation:
-        """The station already counts itself as connected, so commands wait for this."""
-        joined = self._joining[station_id] = anyio.Event()
-        try:
-            with anyio.fail_after(self.services.config.limits.stall_timeout):
-                return await self.services.store.claim(station_id, self._relay.node_id)
-        finally:
-            joined.set()
-            if self._joining.get(station_id) is joined:
-                del self._joining[station_id]
-
-    async def _part(self, station_id: str, link: Link, epoch: int | None) -> None:
-        with anyio.move_on_after(_GRACE, shield=True):
-            await link.close()
-        if epoch is not None:
-            with anyio.move_on_after(_GRACE, shield=True):
-                try:
-                    await self.services.store.release(station_id, epoch)
-                except StoreError as error:  # a stale holder costs a command its quick Offline
-                    log.debug("cannot release %r: %s", station_id, error)
-
     def _retire(self, session: Session) -> None:
         if self._sessions.get(station_id := session.state.station_id) is session:
             del self._sessions[station_id]
@@ -172,7 +129,7 @@ class Node:
     def _claimed_elsewhere(self, station_id: str, epoch: int) -> None:
         session = self._sessions.get(station_id)
         if session and session.connection and session.connection.epoch < epoch:
-            session.connection.abort("the station connected again")
+            session.connection.abort(Ending.REPLACED)
 
     def _close_here(self, station_id: str, transaction_id: str) -> None:
         if (session := self.connected(station_id)) is not None:
@@ -185,7 +142,7 @@ class Node:
     ) -> Outcome:
         check_command(request)
         send = await self._route(station_id, request, follow)
-        passwords, password = self.admission.passwords, password_in(request)
+        passwords, password = self.reception.admission.passwords, password_in(request)
         if passwords is not None and password is not None:
             return await passwords.change(station_id, password, send)
         return await send()
@@ -193,10 +150,11 @@ class Node:
     async def _route(
         self, station_id: str, request: Request[Response], follow: float | None
     ) -> Callable[[], Awaitable[Outcome]]:
-        if (joined := self._joining.get(station_id)) is not None:
-            await joined.wait()
+        await self.reception.until_joined(station_id)
         if self.connected(station_id) is None:
-            stored = None if self._closing else await self.services.store.station(station_id)
+            stored = (
+                None if self.reception.closing else await self.services.store.station(station_id)
+            )
             holder = None if stored is None else stored.holder
             if self.connected(station_id) is None:
                 if holder is None or holder == self._relay.node_id:
@@ -222,3 +180,8 @@ class Node:
             for session in self._sessions.values():
                 if session.connection is not None:
                     session.connection.check(monotonic)
+
+
+async def _close(link: Link, ending: Ending) -> None:
+    with anyio.move_on_after(GRACE, shield=True):
+        await endings.close(link, ending)

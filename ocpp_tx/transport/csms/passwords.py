@@ -1,82 +1,71 @@
 """Stations' passwords: listed by the host at first, then salted and hashed in the store."""
 
-import hashlib
-import hmac
-import json
-import secrets
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 
 import anyio
-import anyio.to_thread
-from attrs import asdict, evolve, frozen
+from attrs import evolve
 
 from ocpp_tx.csms.commands.password_change import password_status
 from ocpp_tx.messages import SetVariableStatus
-from ocpp_tx.storage.csms_store import CsmsStore
+from ocpp_tx.transport.csms.access import Access
+from ocpp_tx.transport.csms.credentials import Credentials, CredentialStore
+from ocpp_tx.transport.csms.password_hash import Password
 from ocpp_tx.transport.csms.session import Outcome
 from ocpp_tx.wire import CallError
 
-# OCPP passwords are long and random (A00.FR.205), and a whole fleet may log in at once.
-_ROUNDS = 20_000
-
-
-@frozen(kw_only=True)
-class _Credentials:
-    current: str
-    offered: str | None = None
-    """A new password that the station may have taken, though we never heard that it did."""
-    listed: str | None = None
-    """The listed password that these replace. When the list changes, it counts again."""
-
 
 class Passwords:
-    def __init__(self, store: CsmsStore, listed: Mapping[str, str] | None) -> None:
-        self._store = store
-        self._listed = listed
+    def __init__(self, credentials: CredentialStore, access: Access) -> None:
+        self._credentials = credentials
+        self._access = access
         # Not anyio's shared limiter: a storm of logins must not starve the host's threads.
         self._threads = anyio.CapacityLimiter(4)
 
-    async def check(self, station_id: str, password: bytes) -> bool | None:
+    async def check(self, station_id: str, given: bytes, stored: Credentials) -> bool | None:
         """Whether this is the station's password. None if it has none."""
-        if self._listed is not None and station_id not in self._listed:
-            return None
-        stored = await self._load(station_id)
-        if stored is None:
-            if self._listed is None:
-                return None
-            # Digests, so that not even the length shows in the time taken.
-            listed = hashlib.sha256(_utf8(self._listed[station_id])).digest()
-            return hmac.compare_digest(hashlib.sha256(password).digest(), listed)
-        if await self._matches(password, stored.current):
-            return True
-        if stored.offered is None or not await self._matches(password, stored.offered):
-            return False
-        await self._save(station_id, evolve(stored, current=stored.offered, offered=None))
+        password, listed = Password(given, self._threads), self._access.passwords.get(station_id)
+        if stored.current is None:
+            return None if listed is None else password.equals(listed)
+        is_listed = listed is not None and password.equals(listed)
+        if await password.matches(stored.current):
+            known, after = stored.current, stored
+        elif stored.offered is not None and await password.matches(stored.offered):
+            known, after = stored.offered, evolve(stored, current=stored.offered, offered=None)
+        else:
+            return is_listed and not await password.matches(stored.listed)
+        if listed is not None and not is_listed:
+            sealed = await password.hashed(like=known, replacing=listed)
+            if sealed != known:  # the list has changed, or 0.1.0 stored the hash
+                if not await self._replaces(stored, listed):
+                    return False
+                after = evolve(after, current=sealed)
+        if after != stored:
+            await self._credentials.update(station_id, lambda now: after if now == stored else now)
         return True
 
     async def set(self, station_id: str, password: str | None) -> None:
         if password is None:
-            await self._store.set_credentials(station_id, None)
+            await self._save(station_id, Credentials())
             return
         if not password:
             raise ValueError("a password cannot be empty")
-        if self._listed is not None and station_id not in self._listed:
+        if self._access.lists_every_password and station_id not in self._access.passwords:
             raise ValueError(f"station {station_id!r} is not among BasicAuth's passwords")
         listed = await self._hash_of_listed(station_id)
-        await self._save(
-            station_id, _Credentials(current=await self._hash(password), listed=listed)
-        )
+        current = await self._hash(station_id, password, like=listed)
+        await self._save(station_id, Credentials(current=current, listed=listed))
 
     async def change(
         self, station_id: str, password: str, send: Callable[[], Awaitable[Outcome]]
     ) -> Outcome:
         """Accept both passwords while the answer is open, so no failure locks a station out."""
-        before = await self._load(station_id)
-        if before is None:
-            if (listed := await self._hash_of_listed(station_id)) is None:
+        before = await self._credentials.load(station_id)
+        listed = self._access.passwords.get(station_id)
+        if before.current is None or not (listed is None or await self._replaces(before, listed)):
+            if (hashed := await self._hash_of_listed(station_id)) is None:
                 return await send()
-            before = _Credentials(current=listed, listed=listed)
-        offered = await self._hash(password)
+            before = Credentials(current=hashed, listed=hashed)
+        offered = await self._hash(station_id, password, like=before.current)
         await self._save(station_id, evolve(before, offered=offered))
         try:
             outcome = await send()
@@ -90,40 +79,16 @@ class Passwords:
             await self._save(station_id, before)
         return outcome
 
-    async def _load(self, station_id: str) -> _Credentials | None:
-        if (text := await self._store.credentials(station_id)) is None:
-            return None
-        stored = _Credentials(**json.loads(text))
-        if self._listed is None or station_id not in self._listed:
-            return stored
-        if stored.listed and await self._matches(_utf8(self._listed[station_id]), stored.listed):
-            return stored
-        return None
+    async def _replaces(self, stored: Credentials, listed: str) -> bool:
+        return await Password(listed, self._threads).matches(stored.listed)
 
-    async def _save(self, station_id: str, credentials: _Credentials) -> None:
-        await self._store.set_credentials(station_id, json.dumps(asdict(credentials)))
+    async def _save(self, station_id: str, hashes: Credentials) -> None:
+        await self._credentials.update(station_id, lambda now: evolve(hashes, profile=now.profile))
 
     async def _hash_of_listed(self, station_id: str) -> str | None:
-        if self._listed is None or station_id not in self._listed:
-            return None
-        return await self._hash(self._listed[station_id])
+        listed = self._access.passwords.get(station_id)
+        return None if listed is None else await self._hash(station_id, listed, like=None)
 
-    async def _hash(self, password: str) -> str:  # A01.FR.08
-        salt = secrets.token_bytes(16)
-        digest = await self._derive(_utf8(password), salt, _ROUNDS)
-        return f"pbkdf2-sha256${_ROUNDS}${salt.hex()}${digest}"
-
-    async def _matches(self, password: bytes, hashed: str) -> bool:
-        _, rounds, salt, digest = hashed.split("$")
-        found = await self._derive(password, bytes.fromhex(salt), int(rounds))
-        return hmac.compare_digest(found, digest)
-
-    async def _derive(self, password: bytes, salt: bytes, rounds: int) -> str:
-        digest = await anyio.to_thread.run_sync(
-            hashlib.pbkdf2_hmac, "sha256", password, salt, rounds, limiter=self._threads
-        )
-        return digest.hex()
-
-
-def _utf8(password: str) -> bytes:
-    return password.encode("utf-8", "surrogatepass")
+    async def _hash(self, station_id: str, password: str, *, like: str | None) -> str:
+        listed = self._access.passwords.get(station_id)
+        return await Password(password, self._threads).hashed(like=like, replacing=listed)

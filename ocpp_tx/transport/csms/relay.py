@@ -1,15 +1,16 @@
 """Messages between the nodes of one backend, carried by their store.
 
-A command is relayed at most once. Its receipt tells a live node from one that died holding
-the station.
+A command is relayed at most once, in two steps. The holder of the station sends a receipt, and
+waits for the word to go. So a caller that gave up on a dead or paused node knows that nothing is
+sent, and no clocks need agree.
 """
 
 import secrets
 from collections.abc import Awaitable, Callable
-from datetime import datetime, timedelta
 from typing import Any
 
 import anyio
+import anyio.lowlevel
 
 from ocpp_tx.csms import TooManyCalls
 from ocpp_tx.csms.ledger.stored_event import WIDEST
@@ -53,6 +54,12 @@ class _Relayed:
         self.outcome: dict[str, Any] = {}
 
 
+class _Offered:
+    def __init__(self, patience: float) -> None:
+        self.go = anyio.Event()
+        self.scope = anyio.CancelScope(deadline=anyio.current_time() + patience)
+
+
 class Relay:
     def __init__(
         self,
@@ -67,8 +74,16 @@ class Relay:
         self._claimed_elsewhere = claimed_elsewhere
         self._close_here = close_here
         self._relayed: dict[str, _Relayed] = {}
+        self._offered: dict[str, _Offered] = {}
+        self._running = True
 
     async def run(self) -> None:
+        try:
+            await self._listen()
+        finally:
+            self._running = False
+
+    async def _listen(self) -> None:
         while True:
             try:
                 messages = await self._services.store.collect(self.node_id)
@@ -88,7 +103,7 @@ class Relay:
     async def command(
         self, node_id: str, station_id: str, request: Request[Response], follow: float | None
     ) -> Outcome:
-        key, timeout = secrets.token_hex(12), self._services.config.call_timeout
+        key = secrets.token_hex(12)
         relayed = self._relayed[key] = _Relayed()
         message = {
             "kind": "command",
@@ -97,18 +112,23 @@ class Relay:
             "station": station_id,
             "request": _pack(request),
             "follow": None if follow is None else repr(float(follow)),
-            "expires": (self._services.clock().wall + timedelta(seconds=timeout)).isoformat(),
         }
         try:
             await self._services.store.post(node_id, dumps(message))
             with anyio.move_on_after(_RECEIPT_TIMEOUT):
                 await relayed.received.wait()
             if not relayed.received.is_set():
-                raise Offline(f"the node that last held station {station_id} does not answer")
+                holder = f"the node that last held station {station_id}"
+                raise Offline(f"{holder} does not answer, so {request.action} was not sent")
+            if not await self._try_to_post(node_id, dumps({"kind": "go", "key": key})):
+                raise CallTimeout(f"the store failed, and {request.action} may have been sent")
             with anyio.move_on_after(self._patience(follow) + _RECEIPT_TIMEOUT):
                 await relayed.done.wait()
         finally:
             del self._relayed[key]
+            if not relayed.done.is_set() and self._running:
+                withdrawal = dumps({"kind": "withdraw", "key": key})
+                self._services.tasks.start_soon(self._try_to_post, node_id, withdrawal)
         outcome = relayed.outcome
         if not outcome:
             raise CallTimeout(f"no reply to {request.action} in time")
@@ -123,32 +143,54 @@ class Relay:
         elif message["kind"] == "close":
             self._close_here(message["station"], message["transaction"])
         elif message["kind"] == "command":
-            if self._services.clock().wall < datetime.fromisoformat(message["expires"]):
-                self._services.tasks.start_soon(self._serve, message, _unpack(message["request"]))
+            follow = None if message["follow"] is None else float(message["follow"])
+            request, offer = _unpack(message["request"]), _Offered(self._patience(follow))
+            self._offered[message["key"]] = offer
+            self._services.tasks.start_soon(self._serve, message, offer, request, follow)
+        elif message["kind"] == "go":
+            if (offered := self._offered.get(message["key"])) is not None:
+                offered.go.set()
+        elif message["kind"] == "withdraw":
+            if (offered := self._offered.get(message["key"])) is not None:
+                offered.scope.cancel()
         elif (relayed := self._relayed.get(message["key"])) is not None:
             relayed.received.set()
             if message["kind"] == "outcome":
                 relayed.outcome = message
                 relayed.done.set()
 
-    async def _serve(self, message: dict[str, Any], request: Request[Response]) -> None:
+    async def _serve(
+        self,
+        message: dict[str, Any],
+        offer: _Offered,
+        request: Request[Response],
+        follow: float | None,
+    ) -> None:
         sender, key = message["sender"], message["key"]
-        follow = None if message["follow"] is None else float(message["follow"])
-        if not await self._try_to_post(sender, dumps({"kind": "receipt", "key": key})):
-            return
-        with anyio.move_on_after(self._patience(follow)):
-            outcome: dict[str, Any] = {"kind": "outcome", "key": key}
-            try:
-                response, messages = await self._command_here(message["station"], request, follow)
-            except CallFailed as failure:
-                outcome |= {"failure": type(failure).__name__, "arguments": failure.args}
-            except Exception:  # such as a request that only a later release allows
-                log.exception("cannot perform a command from node %s", sender)
-                return
-            else:
-                outcome["response"] = unchecked_payload(response)
-                outcome["messages"] = list(map(_pack, messages))
-            await self._try_to_post(sender, dumps(outcome))
+        try:
+            with offer.scope:
+                await anyio.lowlevel.checkpoint_if_cancelled()
+                if not await self._try_to_post(sender, dumps({"kind": "receipt", "key": key})):
+                    return
+                await offer.go.wait()
+                # After a pause, the word to go can come together with the end of the wait.
+                if not offer.scope.cancel_called and anyio.current_time() < offer.scope.deadline:
+                    outcome = await self._outcome(message["station"], request, follow)
+                    outcome |= {"kind": "outcome", "key": key}
+                    await self._try_to_post(sender, dumps(outcome))
+        except Exception:  # such as a request that only a later release allows
+            log.exception("cannot perform a command from node %s", sender)
+        finally:
+            del self._offered[key]
+
+    async def _outcome(
+        self, station_id: str, request: Request[Response], follow: float | None
+    ) -> dict[str, Any]:
+        try:
+            response, messages = await self._command_here(station_id, request, follow)
+        except CallFailed as failure:
+            return {"failure": type(failure).__name__, "arguments": failure.args}
+        return {"response": unchecked_payload(response), "messages": list(map(_pack, messages))}
 
     def _patience(self, follow: float | None) -> float:
         """Time for one call ahead in the queue, for this one, and for what follows it."""

@@ -2,7 +2,7 @@
 
 import os
 import ssl
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import cast
 
@@ -14,16 +14,20 @@ from ocpp_tx.messages import ACTIONS, Role
 from ocpp_tx.storage.csms_memory import MemoryStore
 from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.storage.extras import KeepsRefusals
-from ocpp_tx.transport.csms.admission import ClientCertificates, Security
+from ocpp_tx.transport.csms.access import Access
 from ocpp_tx.transport.csms.alarm import Alarm
 from ocpp_tx.transport.csms.csms import Csms
 from ocpp_tx.transport.csms.feed import Feed
 from ocpp_tx.transport.csms.host import Authorize, Handlers, Host, Register
-from ocpp_tx.transport.csms.listener import listen, listening_socket
+from ocpp_tx.transport.csms.listener import listen
+from ocpp_tx.transport.csms.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.metrics import Counters
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.transport.csms.notices import Audience
+from ocpp_tx.transport.csms.security import Endpoint, Security
 from ocpp_tx.transport.csms.services import Services
 from ocpp_tx.transport.csms.station_handle import StationHandle
+from ocpp_tx.transport.csms.store_watch import StoreWatch
 from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.transport.system_clock import system_clock
 
@@ -40,6 +44,9 @@ async def serve_csms(
     config: Config | None = None,
     security: Security | None = None,
     tls: ssl.SSLContext | None = None,
+    endpoints: Iterable[Endpoint] = (),
+    security_profiles: Mapping[str, int] | None = None,
+    trusted_proxies: Iterable[str] = (),
     compression: bool = True,
     record: str | os.PathLike[str] | None = None,
     clock: Callable[[], Now] = system_clock,
@@ -57,15 +64,25 @@ async def serve_csms(
     - `handlers[XRequest](station, request)` gives an `XResponse`, or None for the library's own.
 
     Without `security`, any station may connect. `record` names a file to append all frames to.
+
+    `endpoints` are further ports, each with a security profile of its own. `security_profiles`
+    names the weakest that a station may use. With either, a station is also held to the strongest
+    that it has ever used. `trusted_proxies` are the addresses or networks whose X-Forwarded-For and
+    X-Forwarded-Proto headers are believed.
     """
     handlers = dict(handlers or {})
     store = MemoryStore() if store is None else store
-    _check_options(port, store, config)
+    _check_options(store, config)
     _check_functions(authorize, register, handlers)
-    _check_security(security, tls, listens=port is not None)
+    access = Access(port, security, tls, endpoints, security_profiles, trusted_proxies)
     failure: BaseException | None = None
     async with AsyncExitStack() as stack:
-        listener = None if port is None else stack.enter_context(listening_socket(host, port))
+        sockets = [
+            stack.enter_context(
+                ListeningSocket(host if each.host is None else each.host, each.port)
+            )
+            for each in access.endpoints
+        ]
         recorder = None if record is None else stack.enter_context(FrameRecorder(record))
         await stack.enter_async_context(store)
         tasks = await stack.enter_async_context(anyio.create_task_group())
@@ -80,6 +97,8 @@ async def serve_csms(
             tasks=tasks,
             alarm=Alarm(clock),
             audience=Audience(),
+            counters=Counters(),
+            store_watch=StoreWatch(store, tasks),
             recorder=recorder,
         )
         stack.callback(services.audience.dismiss)
@@ -93,13 +112,13 @@ async def serve_csms(
             lambda station_id: StationHandle(node, station_id),
         )
         node: Node = Node(
-            services, security, frozenset(each.action for each in handlers), functions.ask
+            services, access, frozenset(each.action for each in handlers), functions.ask
         )
         node.start()
-        if listener is not None:
-            await stack.enter_async_context(listen(node, listener, tls, compression))
+        for endpoint, listening in zip(access.endpoints, sockets, strict=True):
+            await stack.enter_async_context(listen(node, endpoint, listening, compression))
         try:
-            yield Csms(node, feed, None if listener is None else listener.getsockname()[1])
+            yield Csms(node, feed, tuple(each.getsockname()[1] for each in sockets))
         except anyio.get_cancelled_exc_class():
             raise
         except BaseException as error:  # raised below, or the task group would wrap it in a group
@@ -111,9 +130,7 @@ async def serve_csms(
         raise failure
 
 
-def _check_options(port: object, store: object, config: object) -> None:
-    if port is not None and not (isinstance(port, int) and 0 <= port <= 65535):
-        raise ValueError(f"port must be a number from 0 to 65535, not {port!r}")
+def _check_options(store: object, config: object) -> None:
     if isinstance(store, type) or not hasattr(store, "claim"):
         given = type(store).__name__
         raise TypeError(f"store must be a CsmsStore, such as SqliteStore(path), got {given}")
@@ -132,17 +149,3 @@ def _check_functions(authorize: object, register: object, handlers: Handlers) ->
             raise ValueError(f"handlers: {kind!r} is not a request class that a station sends")
         if not callable(handler):
             raise TypeError(f"handlers: {kind.__name__} needs a function of (station, request)")
-
-
-def _check_security(
-    security: Security | None, tls: ssl.SSLContext | None, *, listens: bool
-) -> None:
-    if not isinstance(tls, ssl.SSLContext | None):
-        raise TypeError("tls must be an ssl.SSLContext, such as server_tls((certificate, key))")
-    if security is not None and not isinstance(security, Security):
-        raise TypeError("security must be a BasicAuth, a ClientCertificates or None")
-    if tls is not None and not listens:
-        raise ValueError("tls needs a port")
-    verifies = tls is not None and tls.verify_mode is ssl.CERT_REQUIRED
-    if isinstance(security, ClientCertificates) and listens and not verifies:
-        raise ValueError("ClientCertificates needs tls=server_tls(..., client_ca=...)")

@@ -12,6 +12,7 @@ from ocpp_tx import csms
 from ocpp_tx.clock import Now
 from ocpp_tx.csms.commands.procedure import Call
 from ocpp_tx.messages import Request, Response
+from ocpp_tx.transport.csms.endings import Ending
 from ocpp_tx.transport.csms.services import Services, log
 from ocpp_tx.wire import CallFailed, Offline
 
@@ -29,13 +30,13 @@ class Performer(Protocol):
 
     def perform_soon(self, effects: Iterable[csms.Effect]) -> None: ...
 
-    def abort(self, reason: str) -> None: ...
+    def abort(self, ending: Ending, reason: str | None = None) -> None: ...
 
-    def abandon(self, reason: str) -> None: ...
+    def abandon(self, ending: Ending, reason: str | None = None) -> None: ...
 
     def check(self, monotonic: float) -> None: ...
 
-    def leave(self, reason: str) -> None: ...
+    def leave(self) -> None: ...
 
 
 class _Waiter:
@@ -160,4 +161,4 @@ class Session:
             except Exception as error:  # the alarm serves every station
                 log.exception("a timer of station %r failed", self.state.station_id)
                 if self.connection is not None:
-                    self.connection.abort(f"unexpected {type(error).__name__}")
+                    self.connection.abort(Ending.ERROR, f"unexpected {type(error).__name__}")

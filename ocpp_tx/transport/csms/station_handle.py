@@ -40,7 +40,7 @@ from ocpp_tx.transport.csms import amending
 from ocpp_tx.transport.csms.commanding import FRESH_IDS
 from ocpp_tx.transport.csms.host_failure import contained
 from ocpp_tx.transport.csms.provisioning import Provisioning
-from ocpp_tx.transport.csms.services import log
+from ocpp_tx.transport.host_errors import log_failure
 
 
 class StationHandle(Provisioning):
@@ -89,8 +89,8 @@ class StationHandle(Provisioning):
         async def run() -> None:
             try:
                 await contained(follow_up())
-            except Exception:
-                log.exception("a follow-up for station %r failed", self.station_id)
+            except Exception as error:
+                log_failure(f"a follow-up for station {self.station_id!r}", error)
 
         def start() -> None:
             self._node.services.tasks.start_soon(run)

@@ -13,8 +13,14 @@ from websockets.exceptions import InvalidStatus, InvalidURI
 from websockets.uri import parse_uri
 
 from ocpp_tx.station import Connect, SecurityEventOccurred
+from ocpp_tx.transport.flood_guard import AsyncioGuard, TrioGuard
 from ocpp_tx.transport.link import Link, LinkClosed
-from ocpp_tx.transport.websocket_link import SUBPROTOCOL, WEBSOCKETS_LOG, WebSocketLink
+from ocpp_tx.transport.websocket_link import (
+    SUBPROTOCOL,
+    WEBSOCKETS_LOG,
+    WebSocketLink,
+    peer_certificate,
+)
 
 Dial = Callable[[Connect], AbstractAsyncContextManager[Link]]
 """Opens a link for the length of a block, or raises `LinkClosed` or `OSError`."""
@@ -73,17 +79,22 @@ class WebSocketDial:
             credentials = f"{self.station_id}:{order.password}".encode(errors="replace")
             headers["Authorization"] = f"Basic {b64encode(credentials).decode()}"
         client: Any
+        guard: Any
         if anyio.get_cancelled_exc_class() is asyncio.CancelledError:
             import websockets.asyncio.client as client
+
+            guard = AsyncioGuard
         else:
             import websockets.trio.client as client
+
+            guard = TrioGuard
         check_certificate = None if order.allow_wildcards or not self.secure else self._check_name
 
-        class Connection(client.ClientConnection):  # type: ignore[misc]
+        class Connection(guard, client.ClientConnection):  # type: ignore[misc]
             async def handshake(self, *args: Any, **kwargs: Any) -> None:
                 # After TLS, but before the request that carries the password.
                 if check_certificate is not None:
-                    check_certificate(_peer_certificate(self))
+                    check_certificate(peer_certificate(self))
                 await super().handshake(*args, **kwargs)
 
         host, port = self._address
@@ -109,12 +120,6 @@ class WebSocketDial:
         names += [value for field, value in subject if field == "commonName"]
         if any("*" in name for name in names) and self._host not in map(str.lower, names):
             raise InsecurePeer("InvalidCsmsCertificate", "the certificate has a wildcard name")
-
-
-def _peer_certificate(connection: Any) -> dict[str, Any]:
-    if hasattr(connection, "transport"):
-        return dict(connection.transport.get_extra_info("peercert") or {})
-    return dict(connection.stream.getpeercert() or {})
 
 
 def _explain(error: BaseException) -> LinkClosed:

@@ -9,6 +9,7 @@ import anyio
 
 from ocpp_tx.messages import Request, Response
 from ocpp_tx.station import CallFinished, CallRequested, Input, RequestReceived, RequestServed
+from ocpp_tx.transport.host_errors import log_failure
 from ocpp_tx.wire import CallError, CallFailed, ErrorCode
 
 _log = logging.getLogger("ocpp_tx")
@@ -85,7 +86,7 @@ class HostCalls:
                 await reply.wait()
             try:
                 await follow_up()
-            except Exception:
-                _log.exception("a follow-up failed")
+            except Exception as error:
+                log_failure("a follow-up", error)
 
         return run
