@@ -18,6 +18,10 @@ def sent(name, wh, minute, card=None, **fields):
     return payload(kind, int(name[1:]), *readings, minute=minute, transaction="1", **fields)
 
 
+def swiped(name, minute, card):
+    return sent(name, None, minute, card) | {"triggerReason": "Authorized"}
+
+
 def charge(card, minute, *readings, first=0):
     """An event each half hour."""
     names = ["S", *"U" * (len(readings) - 2), "E"]
@@ -63,7 +67,39 @@ IN_ORDER = {
         charge("ANN", 0, 1000, 2000, 3000, 5000),
         [BEN[0], sent("U1", 8000, 20), sent("U2", None, 45), sent("E3", 12000, 200)],
     ],
+    "a clock that steps back to before the first": [
+        ANN,
+        [BEN[0], sent("U1", 6000, 310), sent("U2", 8000, -200), sent("E3", 12000, -150)],
+    ],
+    "a card that is shown after plugging in, soon after a boot": [
+        [sent("S0", 1000, 0), swiped("U1", 1, "ANN"), sent("U2", 5000, 60)],
+        [sent("S0", 5000, 65), swiped("U1", 66, "BEN"), sent("E2", 12000, 160)],
+    ],
     "forty uses": [charge("ANN", 100 * n, 900 * n + 1, 900 * n + 901) for n in range(40)],
+}
+# The clock is unset, or steps back to before Started, beside another fault.
+SET_BACK = {
+    "a false first reading": [
+        [sent("S0", 742_000, 0), sent("U1", 2000, 9), sent("U2", 3000, -70), sent("E3", 4000, -60)]
+    ],
+    "every number is 0": [
+        [
+            sent("S0", 0, 0),
+            swiped("U0", 1, "STOLEN"),
+            swiped("U0", 2, "ANN"),
+            sent("U0", 2000, 9, "ANN"),
+            sent("U0", 3000, -70, "ANN"),
+            sent("E0", 4000, -60, "ANN"),
+        ]
+    ],
+    "the numbering restarts": [
+        [sent("S0", 0, 0), sent("U1", 900, 9), sent("U0", 2000, 19), sent("E1", 4000, -60)]
+    ],
+    "an id whose first use had no clock": [charge("ANN", UNSET, 1000, 3000, 5000), BEN],
+    "an id that is used again": [
+        charge("ANN", 0, 0, 2000, 4000),
+        [sent("S0", 0, 600, "ANN"), sent("U1", 400, 601), sent("E2", 1000, 540)],
+    ],
 }
 ONE_CHARGE = {
     "numbering restarts": [*ANN[:2], sent("U0", 3500, 40), sent("U1", 4000, 50), ANN[2]],

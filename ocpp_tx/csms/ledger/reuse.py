@@ -15,6 +15,8 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
+from attrs import evolve
+
 from ocpp_tx.csms.ledger.lifetime import (
     Lifetime,
     Mark,
@@ -39,6 +41,7 @@ _SAME_MOMENT = 60_000
 _AFTERMATH = 5 * 60_000  # how long after its Ended a charge may still be reported on
 _REBOOT = 15 * 60_000  # how long a charge may be silent, and then resume with a new Started
 _SAME_READING = 100
+_NEARBY = 4  # charges, past which a clock may have stepped back
 
 
 def name_of(reported_id: str, number: int) -> str:
@@ -72,26 +75,55 @@ def split(events: Sequence[Event]) -> list[list[Event]]:
         return [list(events)]
     charges: list[Charge] = []
     parts: list[dict[int, list[Event]]] = []
-    for event in sorted(events, key=_as_they_happened(events)):
+    ordered = sorted(events, key=_as_they_happened(events))
+    for event, judged in zip(ordered, _with_their_cards(ordered), strict=True):
         known = [
             charge._replace(rivals=part.get(event.seq_no, ()))
             for charge, part in zip(charges, parts, strict=True)
         ]
         index = likeliest(known, event) if known else None
-        if index is None or is_another(known[index], event, wary=True):
+        if index is None or is_another(known[index], judged, wary=True):
             index = len(parts)
             charges.append(Charge(Progress(), extended(None, event)))
             parts.append({})
         progress, life, *_ = charges[index]
         charges[index] = Charge(progress.add(event.seq_no, event.event_type), extended(life, event))
         parts[index].setdefault(event.seq_no, []).append(event)
-    found: list[list[Event]] = []
-    for index, part in enumerate(parts):
+    found: list[tuple[Lifetime, list[Event]]] = []
+    for charge, part in zip(charges, parts, strict=True):
         own = [event for versions in part.values() for event in versions]
-        if index and _is_its_rest(charges[index - 1].life, found[-1], charges[index], own):
-            own += found.pop()
-        found.append(own)
-    return found
+        for back, (life, earlier) in enumerate(reversed(found[-_NEARBY:]), 1):
+            passed = back > 1 and _has_passed(life, charge.life.first)
+            if not passed and _is_its_rest(life, earlier, charge, own):
+                own += found.pop(-back)[1]
+                break
+        found.append((charge.life, own))
+    return [own for _, own in found]
+
+
+def _with_their_cards(ordered: Sequence[Event]) -> list[Event]:
+    """A Started without a card gets the next one, if that is shown under a number already used."""
+    judged, seen, waiting = list(ordered), set(), None
+    for place, event in enumerate(ordered):
+        if event.event_type == _STARTED:
+            waiting = None if event.id_token else place
+        elif waiting is not None and authorizes(event):
+            if event.seq_no in seen and event.seq_no > ordered[waiting].seq_no:
+                judged[waiting] = evolve(ordered[waiting], id_token=event.id_token)
+            waiting = None
+        seen.add(event.seq_no)
+    return judged
+
+
+def authorizes(event: Event) -> bool:
+    starts = event.trigger_reason in (TriggerReason.AUTHORIZED, TriggerReason.REMOTE_START)
+    return starts and event.id_token is not None
+
+
+def is_worse(parts: Sequence[Sequence[Event]], than: Sequence[Sequence[Event]]) -> bool:
+    """Whether a grouping needs more charges, or more broken numberings, than another."""
+    broken = [sum(not _are_regular(each) for each in grouping) for grouping in (parts, than)]
+    return (broken[0], len(parts)) > (broken[1], len(than))
 
 
 def likeliest(charges: Sequence[Charge], event: Event) -> int:
@@ -155,11 +187,15 @@ def is_another(charge: Charge, event: Event, *, wary: bool) -> bool:
         return _starts_anew(life, life.start, event, mark)
     # Its own Started may be lost, or this is it, and the clock has since stepped back.
     over_at = life.latest + _REBOOT if life.end is None else life.end.at
+    if fits or charge.rivals:  # one of its own events may be dated after its end
+        over_at = max(over_at, life.latest)
     if not clock_is_set(mark.at, over_at) or mark.at <= over_at:
         return False
     if mark.wh and mark.wh == life.recalled_wh:
         return False
-    if fits and not wary:
+    # A charge can be split later, but two are never made one. So the meter must agree.
+    renumbered = bool(charge.rivals) and event.seq_no == charge.progress.seen[0][0]
+    if renumbered or (fits and (charge.running or not wary)):
         return _has_passed(life, mark)
     return not (mark.wh and _below(mark.wh, life.first.wh))
 
@@ -171,10 +207,11 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
     `index` is the event's likeliest charge. The nearest in time come first.
     """
     at, (_, life, rivals, _) = moment_of(event.timestamp), charges[index]
+    in_turn = life.in_order and all(each.life.latest <= at for each in charges)
     if (
         not clock_is_set(at, life.first.at)
         or any(rival.timestamp == event.timestamp for rival in rivals)
-        or (life.in_order and all(each.life.latest <= at for each in charges))
+        or (in_turn and not (rivals and authorizes(event)))
     ):
         return []
 
@@ -212,11 +249,11 @@ def _is_its_rest(rest: Lifetime, events: list[Event], charge: Charge, own: list[
     """Whether events dated before a charge are its later ones, after the clock stepped back."""
     if all(charge.progress.fits(each.seq_no, each.event_type) for each in events):
         return True
-    if (
-        rest.start
-        or (rest.end and charge.life.end)
-        or 0 in (rest.recalled_wh, charge.life.begin_wh)
-    ):
+    if rest.start or (rest.end and charge.life.end):
+        return False
+    if charge.life.start and not (charge.life.end or (_are_regular(events) and _are_regular(own))):
+        return True  # with broken numbering, one charge needs fewer faults than two
+    if 0 in (rest.recalled_wh, charge.life.begin_wh):
         return False
     reached = (rest.end or rest.first).wh
     return any(_below(Mark.of(each).wh or None, reached) for each in own)
@@ -269,9 +306,8 @@ def _repeats(charge: Charge, event: Event, mark: Mark) -> bool:
 
 def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
     """A charge without an end goes on, with its numbering restarted, unless this shows another."""
-    authorizes = event.trigger_reason in (TriggerReason.AUTHORIZED, TriggerReason.REMOTE_START)
     return mark.at > life.latest + _REBOOT and (
-        (authorizes and _differ(life.token, mark.token))
+        (authorizes(event) and _differ(life.token, mark.token))
         or _differ(life.evse_id, event.evse and event.evse.id)
         or _below(life.start and life.start.wh, begin_reading(event))
     )
@@ -280,19 +316,19 @@ def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
 def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> bool:
     life, above = charge.life, _below(end.wh, mark.wh)
     renumbered = event.seq_no <= (charge.progress.ended_seq_no or 0)
-    if not clock_is_set(mark.at):
+    if not clock_is_set(mark.at, end.at):
         dated_anew = all(rival.timestamp != event.timestamp for rival in charge.rivals)
         return above and renumbered and dated_anew
-    if not clock_is_set(end.at) or mark.at <= end.at:
+    if mark.at <= end.at:
         return False
     if mark.at <= end.at + _AFTERMATH:
         return above and renumbered and event.event_type == _UPDATED
     if life.start is not None and life.start.at > end.at:  # its clock has stepped back
-        return above and renumbered
+        return above and renumbered and mark.at > life.start.at + _REBOOT
     return (
         above
         or _differ(life.evse_id, event.evse and event.evse.id)
-        or (_differ(life.token, mark.token) and mark.token != end.token)
+        or (life.start is not None and _differ(life.token, mark.token) and mark.token != end.token)
         or (life.begin_wh == 0 and mark.wh is not None and (renumbered or mark.wh != end.wh))
     )
 

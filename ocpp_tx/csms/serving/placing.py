@@ -129,7 +129,8 @@ class Search:
         another = reuse.is_another(charge, event, wary=len(uses) > 1)
         if another or _is_telling(charge, event, reused=len(uses) > 1):
             suspects = [uses[place] for place in reuse.may_be_mixed(charges, index, event)]
-            if (plan := self._regrouped(head, uses, suspects)) is not None:
+            fits = not another and charge.progress.fits(event.seq_no, event.event_type)
+            if (plan := self._regrouped(head, uses, suspects, fits=fits)) is not None:
                 return plan
         if another:
             return self._founding(head, uses, {}, [[self._frame]])
@@ -160,8 +161,13 @@ class Search:
         head: TransactionSummary,
         uses: Sequence[TransactionSummary],
         suspects: Sequence[TransactionSummary],
+        *,
+        fits: bool,
     ) -> Founding | None:
-        """Their events and the new one, split afresh; None if that changes nothing."""
+        """Their events and the new one, split afresh; None if that changes nothing.
+
+        If it `fits` the first of them, they also stay unless the new grouping is as good.
+        """
         sizes = accumulate(each.events for each in suspects)
         before = {
             summary.transaction_id: self._frames(summary, _numbers(summary))
@@ -173,9 +179,12 @@ class Search:
         frames = dict.fromkeys([*(each for own in before.values() for each in own), self._frame])
         events = {frame: stored_event(frame) for frame in frames}
         frame_of = {id(event): frame for frame, event in events.items()}
-        parts = [[frame_of[id(e)] for e in part] for part in reuse.split([*events.values()])]
-        if len(parts) < len(before):
+        groups = reuse.split([*events.values()])
+        held = [[events[frame] for frame in own] for own in before.values()]
+        held[0].append(events[self._frame])
+        if len(groups) < len(held) or (fits and reuse.is_worse(groups, than=held)):
             return None
+        parts = [[frame_of[id(event)] for event in group] for group in groups]
         kept: dict[str, Frames] = {}
         # An id stays with its Started, or else with the most of its events.
         starts = {
@@ -226,7 +235,9 @@ def _is_telling(charge: reuse.Charge, event: TransactionEventRequest, *, reused:
     """Whether the event may show events to be misplaced. Most must not, as finding out is dear."""
     bounding = event.event_type != TransactionEventKind.UPDATED
     irregular = not charge.progress.fits(event.seq_no, event.event_type)
-    return (bounding or irregular) if reused else (bounding and irregular)
+    if reused:
+        return bounding or irregular
+    return irregular and (bounding or reuse.authorizes(event))
 
 
 def _numbers(summary: TransactionSummary) -> list[int]:

@@ -9,6 +9,7 @@ from ocpp_tx.csms.config import bounds_of
 from ocpp_tx.csms.following import reconciliation, standings
 from ocpp_tx.csms.ledger.lifetime import extended
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse import authorizes
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import EventRecorded
 from ocpp_tx.csms.serving import authorization, meter_values
@@ -31,8 +32,9 @@ def add(
     limits = turn.config.limits
     if before.events >= limits.max_events_per_transaction:
         return f"a transaction may have {limits.max_events_per_transaction} events"
-    # By type, so that a station whose numbers are all the same still gets its Ended in.
-    versions = [each for each in rivals if each.event_type == event.event_type]
+    # By kind, so that a station with only one number still gets its card and its Ended in.
+    kind = (event.event_type, authorizes(event))
+    versions = [each for each in rivals if (each.event_type, authorizes(each)) == kind]
     if len(versions) >= limits.max_versions_per_event:
         return f"a sequence number may have {limits.max_versions_per_event} different events"
     after = with_event(turn, before, event)

@@ -14,7 +14,17 @@ from ocpp_tx.storage import MemoryStore
 from ocpp_tx.wire import decode
 from tests.csms.bench import Bench, done
 from tests.csms.frames import call
-from tests.csms.reused_ids import ANN, BEN, IN_ANY_ORDER, IN_ORDER, ONE_CHARGE, charge, sent
+from tests.csms.reused_ids import (
+    ANN,
+    BEN,
+    IN_ANY_ORDER,
+    IN_ORDER,
+    ONE_CHARGE,
+    SET_BACK,
+    charge,
+    sent,
+    swiped,
+)
 from tests.storage import store_of_0_1_0
 
 ORDERS = 15
@@ -99,6 +109,21 @@ def test_one_charge_is_billed_once(name):
     payloads = ONE_CHARGE[name]
     assert len(ledger_of(payloads)) == 1
     assert billed(deliver(payloads + payloads)) == {frozenset(typed(payloads))}
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("name", SET_BACK)
+def test_a_clock_that_is_set_back_splits_no_charge(name, direction):
+    payloads = [each for own in SET_BACK[name] for each in own[::direction]]
+    expected = {frozenset(typed(each)) for each in SET_BACK[name]}
+    assert billed(deliver(payloads)) == expected
+    assert {frozenset(record.all_events) for record in ledger_of(payloads)} == expected
+
+
+def test_a_card_gets_in_although_every_number_is_0():
+    samples = [sent("U0", 100 * n, n) for n in range(2, 18)]
+    bench = deliver([sent("S0", 0, 0), *samples, swiped("U0", 1, "ANN"), sent("E0", 2000, 20)])
+    assert bench.stored("1").record.id_token.id_token == "ANN"
 
 
 @pytest.mark.parametrize("name", ["an unset clock", "a clock that begins anew"])
