@@ -39,9 +39,8 @@ def rising_runs(
             alone = place == len(readings) - 1
             dip = _dip(run, readings, place, bounds)
             spike = _spike(run, reading, bounds, alone=alone)
-            if dip and _keeps_its_pace(
-                run, spike, readings[place + dip - 1 : place + dip + _NEARBY]
-            ):
+            after = readings[place + dip - 1 : place + dip + _NEARBY]
+            if dip and _keeps_its_pace(run, spike, after, counts_on=after[0].wh > reading.wh):
                 dip = spike = 0
             if dip and (dip <= spike or not spike):
                 doubts.add(Anomaly.READING_IGNORED)
@@ -94,17 +93,31 @@ def _spike(run: list[Reading], reading: Reading, bounds: Bounds, *, alone: bool)
     pace = max(_rise(earlier, later) for earlier, later in pairwise(run[sound:]))
     if 0 < float(pace) * bounds.max_step_ratio < float(jump):
         return count
+    others = (
+        _rate(*pair)
+        for each in (run[max(sound - _NEARBY, 0) : sound], run[sound:])
+        for pair in pairwise(each)
+    )
+    if _rate(base, run[sound]) <= max(others) * (1 + _ALIKE):
+        return 0  # it was a step like any other
     return 0 if alone or EXACT.multiply(reading.wh, _NEAR_ZERO) < top.wh else count
 
 
-def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading]) -> bool:
+def _keeps_its_pace(
+    run: list[Reading], spike: int, after: list[Reading], *, counts_on: bool
+) -> bool:
     """Whether the would-be jumps, into the spike and out of the dip, are steps like their
-    neighbours. Then the register merely slipped back by less than two steps."""
+    neighbours. Then the register merely slipped back by less than two steps.
+
+    If it `counts_on` within the would-be dip, it is enough that the jump is not the fastest step.
+    """
     sound = len(run) - spike
     jumps = [_rate(*after[:2]), *([_rate(run[sound - 1], run[sound])] if spike else [])]
     around = (run[max(sound - _NEARBY, 0) : sound], after[1:])
     rates = [_rate(*pair) for readings in around for pair in pairwise(readings)]
     needed = 2 if after[1].wh > run[-1].wh else 3  # coming back to the very level suggests a pause
+    if counts_on and spike != 1 and jumps[0] <= max(rates + jumps[1:], default=0) * (1 + _ALIKE):
+        return True
     return all(
         sum(isclose(jump, rate, rel_tol=_ALIKE) for rate in rates) >= needed for jump in jumps
     )

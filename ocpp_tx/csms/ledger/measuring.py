@@ -20,9 +20,10 @@ from ocpp_tx.csms.ledger.energy import Energy, EnergyPoint, EnergyQuality
 from ocpp_tx.csms.ledger.evidence import Evidence
 from ocpp_tx.csms.ledger.falls import rising_runs
 from ocpp_tx.csms.ledger.intervals import interval_curve
+from ocpp_tx.csms.ledger.power import power_of
 from ocpp_tx.csms.ledger.readings import Reading, ordered_readings
 from ocpp_tx.csms.ledger.rises import credible_runs
-from ocpp_tx.csms.ledger.samples import Meter, Samples, gather, meters, told_by
+from ocpp_tx.csms.ledger.samples import POWER, Meter, Samples, gather, meters, told_by
 from ocpp_tx.csms.ledger.timeline import Events, Timeline, with_meter_values
 from ocpp_tx.csms.ledger.witnesses import contradictions
 from ocpp_tx.messages import TransactionEventKind
@@ -64,7 +65,10 @@ def measure_energy(
         doubts.add(Anomaly.NO_ENDED_EVENT)
     if len({event.evse.id for event in events if event.evse}) > 1:
         doubts.add(Anomaly.EVSE_CHANGED)
-    if figure.meter and any(_disagree(rivals, figure.meter) for rivals in _rivals(versions)):
+    order_guessed = not timeline.numbered and Anomaly.CLOCK_WENT_BACKWARDS in timeline.anomalies
+    if figure.meter and (
+        order_guessed or any(_disagree(rivals, figure.meter) for rivals in _rivals(versions))
+    ):
         doubts.add(Anomaly.CONFLICTING_READINGS)
     wanting = figure.wh is None or _LACKS_AN_END & {*doubts, *figure.doubts}
     if wanting and events and evidence.meter_values:
@@ -94,13 +98,14 @@ def _measure(meter: Meter, samples: Samples, timeline: Timeline, bounds: Bounds)
         curve, doubts = interval_curve(meter.samples, timeline, bounds)
         return _Figure(doubts, curve, meter=meter)
     readings, about_the_ends = ordered_readings(meter.samples, timeline)
+    power = power_of(samples.get((POWER, meter.location), []))
     runs, about_falls = rising_runs(readings, bounds)
-    runs, about_rises = credible_runs(runs, timeline, bounds)
+    runs, about_rises = credible_runs(runs, power, timeline, bounds)
     doubts = about_the_ends | about_falls | about_rises
     if not runs:
         return _Figure(doubts)
     if not about_falls and not about_rises:  # or the witnesses would only tell of that again
-        doubts |= contradictions(runs[0], meter, samples, timeline, bounds)
+        doubts |= contradictions(runs[0], power, meter, samples, timeline, bounds)
     return _Figure(doubts, _summed(runs), plain(runs[0][0].wh), plain(runs[-1][-1].wh), meter)
 
 

@@ -7,13 +7,13 @@ refused, or that only stops a charge, never pays.
 
 from collections.abc import Sequence, Set
 from datetime import timedelta
-from decimal import Decimal
 from enum import StrEnum
 
 from attrs import define, frozen
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.evidence import Verdict
+from ocpp_tx.csms.ledger.timeline import highest_register
 from ocpp_tx.messages import (
     AuthorizationStatus,
     ChargingState,
@@ -24,11 +24,11 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TriggerReason,
 )
-from ocpp_tx.registers import import_register_wh
 from ocpp_tx.token_key import same_token, token_key
 
 _ACCEPTED = AuthorizationStatus.ACCEPTED
 _DEAUTHORIZED = TriggerReason.DEAUTHORIZED
+_UPDATED = TransactionEventKind.UPDATED
 _TIME_FOR_AN_ANSWER = timedelta(minutes=5)
 _ENDS_AUTHORIZATION = frozenset(
     {
@@ -73,6 +73,9 @@ class _Holder:
     drew: bool = False
 
     def hear(self, event: TransactionEventRequest) -> None:
+        refuses = event.trigger_reason == _DEAUTHORIZED and event.event_type == _UPDATED
+        if refuses and event.id_token and not same_token(event.id_token, self.token):
+            return  # that was another token's end
         self.lapsed |= event.trigger_reason in _ENDS_AUTHORIZATION
         told = event.transaction_info.stopped_reason == Reason.DE_AUTHORIZED
         if (told or event.trigger_reason == _DEAUTHORIZED) and not self.deauthorized:
@@ -123,7 +126,7 @@ def _holders(events: Sequence[TransactionEventRequest], verdicts: Set[Verdict]) 
     state, level = None, None
     for event in events:
         holder = holders[-1] if holders else None
-        if contested and (reading := _register(event)) is not None:
+        if contested and (reading := highest_register(event)) is not None:
             if holder and level is not None and reading > level:
                 holder.drew = True
             level = reading
@@ -171,8 +174,3 @@ def _statuses(verdicts: Set[Verdict], starting: Set[int]) -> dict[str, Authoriza
         return starts, verdict.status == _ACCEPTED, verdict.status
 
     return {verdict.token: verdict.status for verdict in sorted(verdicts, key=rank)}
-
-
-def _register(event: TransactionEventRequest) -> Decimal | None:
-    readings = (import_register_wh(value.sampled_value) for value in event.meter_value or ())
-    return max((wh for wh in readings if wh is not None), default=None)

@@ -19,7 +19,7 @@ from ocpp_tx.registers import OVERALL, line_of, watts
 FLOWING_W = 500
 """Less than this may be a vehicle at rest."""
 
-_OFF, _FAR_OFF = 1.5, 8  # factors
+_ALIKE, _OFF, _FAR_OFF = 1.15, 1.5, 8  # factors
 _SEVERAL = 3  # pairs of samples
 _SHORT = 300  # seconds, in which no whole charge hides between two samples
 
@@ -61,7 +61,8 @@ def _disputed(windows: list[_Window], power: list[Power]) -> tuple[float, float]
         lacking.append((least, rise, pairs, least > rise * _FAR_OFF))
         at_peak = peak * seconds / 3600
         # Samples far apart may have caught only the ramp and the tail of a fast charge.
-        factor = _FAR_OFF if seconds <= 3 * _SHORT else _FAR_OFF**2
+        steady = most <= least * _ALIKE
+        factor = _FAR_OFF if steady or seconds <= 3 * _SHORT else _FAR_OFF**2
         far_off = peak >= FLOWING_W and rise > at_peak * factor
         exceeding.append((rise, max(rise, at_peak) if most == inf else most, pairs, far_off))
     return _unsettled(lacking), _unsettled(reversed(exceeding))

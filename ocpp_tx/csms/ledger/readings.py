@@ -1,10 +1,12 @@
 """Step 2: one meter's readings, over all phases, in the order in which they were taken."""
 
+from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
 from heapq import merge
 from itertools import groupby, pairwise
 from operator import attrgetter
+from typing import Any
 
 from attrs import define, setters
 
@@ -15,7 +17,7 @@ from ocpp_tx.messages import ReadingContext, TransactionEventKind, TransactionEv
 from ocpp_tx.registers import OVERALL, line_of, over_all_lines, watt_hours
 
 _BEGIN, _END = ReadingContext.TRANSACTION_BEGIN, ReadingContext.TRANSACTION_END
-_BY_VALUE = attrgetter("wh")
+_BY_VALUE, _BY_TIME = attrgetter("wh"), attrgetter("timestamp")
 _PERIODIC = ReadingContext.SAMPLE_PERIODIC
 _STARTED, _ENDED = TransactionEventKind.STARTED, TransactionEventKind.ENDED
 
@@ -36,6 +38,11 @@ class Reading:
     @property
     def is_fresh(self) -> bool:
         return (self.event.timestamp - self.timestamp).total_seconds() <= FRESH
+
+    @property
+    def age(self) -> float:
+        """How far its time is from its event's, either way."""
+        return abs((self.event.timestamp - self.timestamp).total_seconds())
 
     def takes(self, line: str, wh: Decimal, event: TransactionEventRequest) -> bool:
         """Phases may be spread over several events (J02.FR.14); L1 and L1-N are one line."""
@@ -82,7 +89,7 @@ def ordered_readings(
     live, history = live_and_history(readings)
     live, history = _each_event_in_order(live), _chronological(history)
 
-    if _swap_reversed_ends(readings, timeline):
+    if _swap_reversed_ends(readings):
         doubts.add(Anomaly.CONFLICTING_READINGS)
     first = _first(live, history)
     listed_begins = [each for each in history if each.context == _BEGIN]
@@ -133,15 +140,23 @@ def _each_event_in_order(live: list[Reading]) -> list[Reading]:
 
 
 def _chronological(readings: list[Reading]) -> list[Reading]:
-    """A list in which the register only rises is in order, even if its clock jumped."""
-    return readings if _only_rises(readings) else sorted(readings, key=attrgetter("timestamp"))
+    """By their times, unless the clock jumped and the register falls less as they are listed."""
+    if _only_rises(readings):
+        return readings
+    listed = (each for each in (readings, readings[::-1]) if _steps_back(each, _BY_TIME) == 1)
+    orders = (sorted(readings, key=_BY_TIME), *listed)
+    return min(orders, key=lambda order: _steps_back(order, _BY_VALUE))
+
+
+def _steps_back(readings: list[Reading], key: Callable[[Reading], Any]) -> int:
+    return sum(later < earlier for earlier, later in pairwise(map(key, readings)))
 
 
 def _only_rises(readings: list[Reading]) -> bool:
     return not [later for earlier, later in pairwise(readings) if later.wh < earlier.wh]
 
 
-def _swap_reversed_ends(readings: list[Reading], timeline: Timeline) -> bool:
+def _swap_reversed_ends(readings: list[Reading]) -> bool:
     """Where Ended's Begin is both later and higher than every End, the labels are outvoted."""
     begins = [each for each in readings if each.context == _BEGIN]
     if not begins or begins[0].event.event_type != _ENDED:
@@ -149,8 +164,9 @@ def _swap_reversed_ends(readings: list[Reading], timeline: Timeline) -> bool:
     begin, ends = begins[0], [each for each in readings if each.context == _END]
     if not ends or any(end.wh > begin.wh for end in ends):
         return False
-    dated_later = not timeline.anomalies and all(end.timestamp < begin.timestamp for end in ends)
-    if not dated_later and ends[0].event is begin.event:
+    # Whatever the clock did, the later reading is the one that was taken with the event.
+    later = all(end.age > begin.age for end in ends)
+    if not later and ends[0].event is begin.event:
         return False
     for each in (*begins, *ends):
         each.context = _END if each.context == _BEGIN else _BEGIN

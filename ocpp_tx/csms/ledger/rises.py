@@ -7,7 +7,7 @@ only doubtful counts, but not as exact. Floats serve for judging, and never ente
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import filterfalse, groupby, pairwise
 from math import inf
 from operator import itemgetter
 from statistics import median
@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
+from ocpp_tx.csms.ledger.power import Power
 from ocpp_tx.csms.ledger.readings import Reading
 from ocpp_tx.csms.ledger.states import pauses
 from ocpp_tx.csms.ledger.timeline import FRESH, Timeline
@@ -23,6 +24,7 @@ from ocpp_tx.messages import ReadingContext, TransactionEventKind
 _SLOWEST_CHARGING_W = 1000  # a little under 6 A on one phase
 _FASTEST_AC_W = 44_000  # any station may be throttled from this to the slowest
 _LARGE_CAR_WH = 250_000  # up to this, the clock or the bounds may be at fault
+_FAST_CAR_W = 400_000
 _SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
 _BURST_WH = 10_000  # what a fast charger may give before it is throttled
 _ROUNDING_WH = 100
@@ -37,6 +39,8 @@ class _Step(NamedTuple):
     seconds: float
     assumed: float
     """Its time; or, if that is too short to mean much, what is usual in its charge."""
+    timed: bool
+    """False if the clock stood, or was set, within it."""
 
     @property
     def watts(self) -> float:
@@ -50,16 +54,17 @@ class _Finding(NamedTuple):
 
 
 def credible_runs(
-    runs: list[list[Reading]], timeline: Timeline, bounds: Bounds
+    runs: list[list[Reading]], power: list[Power], timeline: Timeline, bounds: Bounds
 ) -> tuple[list[list[Reading]], set[Anomaly]]:
     """The runs, cut at each rise that is refuted. A reading that is left alone is dropped."""
     refuted: set[Reading] = set()
     doubts = set()
     idle = pauses(timeline)
     steps = _steps(runs) if idle or _needs_weighing(runs, bounds) else []
-    out_of_pace = partial(_out_of_pace, idle)
+    before_the_start = partial(_before_the_start, numbered=timeline.numbered)
+    out_of_pace = partial(_out_of_pace, idle, power)
     in_a_pause = partial(_in_a_pause, idle, steady=not timeline.anomalies)
-    for rule in (_before_the_start, _beyond_the_bounds, out_of_pace, in_a_pause):
+    for rule in (before_the_start, _beyond_the_bounds, out_of_pace, in_a_pause):
         for step, anomaly, is_refuted in rule(steps, bounds):
             doubts.add(anomaly)
             if is_refuted:
@@ -86,17 +91,19 @@ def _steps(runs: list[list[Reading]]) -> list[_Step]:
     pairs = [(*pair, pair[1].seconds - pair[0].seconds) for run in runs for pair in pairwise(run)]
     usual = median([seconds for _, _, seconds in pairs if seconds] or [_SHORTEST_TIMED_STEP])
     shortest = min(usual, _SHORTEST_TIMED_STEP)
-    return [
-        _Step(a, b, float(b.wh) - float(a.wh), seconds, max(seconds or usual, shortest))
-        for a, b, seconds in pairs
-    ]
+    steps = []
+    for a, b, seconds in pairs:
+        timed = seconds > 0 and b.timestamp > a.timestamp
+        assumed = max(seconds, shortest if timed else usual)
+        steps.append(_Step(a, b, float(b.wh) - float(a.wh), seconds, assumed, timed))
+    return steps
 
 
-def _before_the_start(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
+def _before_the_start(steps: list[_Step], bounds: Bounds, *, numbered: bool) -> Iterator[_Finding]:
     """A Begin is not true if it lies well below a reading that was taken no later."""
     for step in steps[:1]:
-        if _rivals_begin(step.earlier, step.later):
-            apart = (step.later.timestamp - step.earlier.timestamp).total_seconds()
+        apart = (step.later.timestamp - step.earlier.timestamp).total_seconds()
+        if _rivals_begin(step.earlier, step.later) and (numbered or apart <= 0):
             allowed = _ROUNDING_WH + bounds.max_power_w * min(apart, FRESH) / 3600
             if step.wh > (0 if apart < 0 or _is_sent_later(step.earlier, step.later) else allowed):
                 yield _Finding(step, Anomaly.CONFLICTING_READINGS, refuted=True)
@@ -120,25 +127,33 @@ def _is_sent_later(begin: Reading, other: Reading) -> bool:
 
 def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
     """Where most steps are too fast, the clock or the bounds are wrong rather than the meter."""
-    beyond = [step for step in steps if _is_beyond(step, bounds)]
-    largest_possible = max((s.wh for s in steps if not _is_beyond(s, bounds)), default=0)
+    runs_on = sum(step.seconds for step in steps) > bounds.clock_slack
+    is_beyond = partial(_is_beyond, bounds=bounds, runs_on=runs_on)
+    beyond = [*filter(is_beyond, steps)]
+    possible = [step.wh for step in filterfalse(is_beyond, steps) if step.wh]
+    largest_possible = max(possible, default=0)
     outvoted = 2 * len(beyond) <= sum(step.wh > 0 for step in steps)
     agree = len(beyond) > 1 and sum(step.wh for step in beyond) <= bounds.max_energy_wh
     credible = 0 if outvoted else min(inf if agree else _LARGE_CAR_WH, bounds.max_energy_wh)
     for step in beyond:
-        like_the_rest = 0 if step.seconds else 3 * largest_possible  # it has no time to go by
-        refuted = step.wh > max(bounds.most_wh(step.assumed), credible, like_the_rest)
-        yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, refuted)
+        most = bounds.most_wh(step.assumed)
+        if not step.timed:  # it has only the size of the others to go by
+            uneven = min(bounds.max_step_ratio * largest_possible, _LARGE_CAR_WH)
+            most = max(most, 3 * largest_possible, uneven if step.earlier.wh else 0)
+        elif len(possible) >= 3:  # a wrong time would not make it larger than they are
+            most = min(most, 2 * largest_possible)
+        yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, step.wh > max(most, credible))
 
 
-def _is_beyond(step: _Step, bounds: Bounds) -> bool:
+def _is_beyond(step: _Step, bounds: Bounds, *, runs_on: bool) -> bool:
     """A clock that ticks gets less slack than one that stands: it may be out by half."""
     ticking = bounds.tolerance_wh + 2 * bounds.max_power_w * step.seconds / 3600
-    return step.wh > bounds.most_wh(step.seconds) or (step.seconds >= FRESH and step.wh > ticking)
+    ticks = step.seconds >= FRESH or (runs_on and step.seconds > 0 and step.wh > _BURST_WH)
+    return step.wh > bounds.most_wh(step.seconds) or (ticks and step.wh > ticking)
 
 
 def _out_of_pace(
-    idle: list[tuple[float, float]], steps: list[_Step], bounds: Bounds
+    idle: list[tuple[float, float]], power: list[Power], steps: list[_Step], bounds: Bounds
 ) -> Iterator[_Finding]:
     """One step many times faster than a charge that otherwise keeps a steady pace."""
     large = [place for place, step in enumerate(steps) if step.wh > bounds.tolerance_wh]
@@ -149,11 +164,13 @@ def _out_of_pace(
     step, before, after = steps[place], flowing[:place], flowing[place + 1 :]
     pace = max(other.watts for other in before + after)
     fastest = max(pace * bounds.max_step_ratio, _FASTEST_AC_W)
-    if step.watts <= fastest:
+    sampled = (watts for at, watts, _ in power if step.earlier.seconds <= at <= step.later.seconds)
+    if step.watts <= max(fastest, 2 * max(sampled, default=0)):
         return
     # A trickle after the step may be the tail of a charge that this one step held.
     charging = pace >= _SLOWEST_CHARGING_W
-    after_counts = charging or step.wh > _LARGE_CAR_WH
+    no_car = step.wh > _LARGE_CAR_WH or (step.watts > _FAST_CAR_W and not step.earlier.wh)
+    after_counts = charging or no_car
     witnesses = sum(other.wh > 0 for other in (before + after if after_counts else before))
     far_out = step.watts > 2 * fastest and witnesses >= 3
     steady = any(_keeps(pace, each, step) for each in (before, after))

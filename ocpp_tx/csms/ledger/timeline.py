@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from functools import partial
 from itertools import pairwise, zip_longest
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from attrs import frozen
 
@@ -29,6 +29,8 @@ FRESH = 5
 
 _STARTED, _UPDATED = TransactionEventKind.STARTED, TransactionEventKind.UPDATED
 _ENDED = TransactionEventKind.ENDED
+_DAWN = datetime.min.replace(tzinfo=UTC)
+_OCCASION = attrgetter("timestamp", "trigger_reason", "id_token")
 _LONGEST_SILENCE = 30 * 24 * 3600  # two events further apart show a clock that was set
 _OUTAGES = frozenset({Reason.POWER_LOSS, Reason.REBOOT, Reason.IMMEDIATE_RESET})
 _UPSETS = frozenset({TriggerReason.ABNORMAL_CONDITION, TriggerReason.RESET_COMMAND})
@@ -42,6 +44,8 @@ class Timeline:
     seconds: list[float]
     """For each event, the time since the first."""
     anomalies: frozenset[Anomaly]
+    numbered: bool
+    """Whether the sequence numbers tell the order."""
 
     @property
     def ended(self) -> bool:
@@ -50,10 +54,10 @@ class Timeline:
     def place(self, taken: datetime, event: TransactionEventRequest, sent: float) -> float:
         """When a sample was taken: not after its event, which was at `sent`, nor before Started."""
         age = (event.timestamp - taken).total_seconds()
+        if self.anomalies and FRESH < abs(age) <= _LONGEST_SILENCE:
+            return 0.0  # it may lie on either side of the clock's step
         if not 0 < age <= _LONGEST_SILENCE:
             return sent
-        if self.anomalies and age > FRESH:  # it may lie on either side of the clock's step
-            return 0.0
         started = self.events[0].event_type == _STARTED
         return max(sent - age, 0.0) if started else sent - age
 
@@ -61,8 +65,13 @@ class Timeline:
 def timeline_of(versions: Sequence[Events]) -> Timeline:
     """Of the versions of each event the first counts, unless the numbering has broken down."""
     events = [each[0] for each in versions]
-    if others := [other for each in versions if len(each) > 1 for other in _other_updates(each)]:
-        events = sorted([*events, *others], key=_by_type_and_time)
+    others = [other for each in versions if len(each) > 1 for other in _other_updates(each)]
+    restarted = any(
+        (one.event_type, other.event_type) == (_STARTED, _UPDATED) and other.seq_no <= one.seq_no
+        for one, other in pairwise(events[:2])
+    )
+    if others or restarted:
+        return _timed(_by_meter(_by_clock([*events, *others])), numbered=False)
     return _timed(events)
 
 
@@ -70,16 +79,43 @@ def _other_updates(versions: Events) -> Iterator[TransactionEventRequest]:
     """Updates of one number that were made at other times, or for other reasons, all count."""
     for earlier, later in pairwise(versions):
         sent_again = later.meter_value is not None and later.meter_value == earlier.meter_value
-        other = (later.timestamp, later.trigger_reason) != (
-            earlier.timestamp,
-            earlier.trigger_reason,
-        )
+        other = _OCCASION(later) != _OCCASION(earlier)
         if later.event_type == _UPDATED and other and not sent_again:
             yield later
 
 
-def _by_type_and_time(event: TransactionEventRequest) -> tuple[bool, bool, datetime]:
-    return event.event_type != _STARTED, event.event_type == _ENDED, event.timestamp
+def _by_clock(events: Events) -> Events:
+    """What is dated before the first event was made after the clock went back."""
+    start = events[0].timestamp if events[0].event_type == _STARTED else _DAWN
+
+    def key(event: TransactionEventRequest) -> tuple[bool, bool, bool, datetime]:
+        kind, time = event.event_type, event.timestamp
+        return kind != _STARTED, kind == _ENDED, kind == _UPDATED and time < start, time
+
+    return sorted(events, key=key)
+
+
+def _by_meter(events: Events) -> Events:
+    """If all readings lie between those at the ends, a fall is the clock's fault (J02.FR.16).
+
+    An event without a reading stays behind the one before it.
+    """
+    first, level, last = (highest_register(events[0]), Decimal(0), highest_register(events[-1]))
+    if events[0].event_type != _STARTED or events[-1].event_type != _ENDED or last is None:
+        return events
+    placed = []
+    for event in events:
+        if event.event_type == _UPDATED and (own := highest_register(event)) is not None:
+            if not (first or 0) <= own <= last:
+                return events
+            level = own
+        placed.append((event.event_type == _ENDED, level, event))
+    return [event for *_, event in sorted(placed, key=itemgetter(0, 1))]
+
+
+def highest_register(event: TransactionEventRequest) -> Decimal | None:
+    readings = (import_register_wh(value.sampled_value) for value in event.meter_value or ())
+    return max((wh for wh in readings if wh is not None), default=None)
 
 
 def with_meter_values(timeline: Timeline, values: Set[MeterValue]) -> Timeline:
@@ -97,7 +133,7 @@ def with_meter_values(timeline: Timeline, values: Set[MeterValue]) -> Timeline:
         else:
             set_meanwhile = _timed([event, following]).anomalies
             events += take(event, (event if set_meanwhile else following).timestamp)
-    return _timed(events)
+    return _timed(events, numbered=timeline.numbered)
 
 
 def _by_time_and_register(value: MeterValue) -> tuple[object, ...]:
@@ -129,7 +165,7 @@ def _take(
     ]
 
 
-def _timed(events: Events) -> Timeline:
+def _timed(events: Events, *, numbered: bool = True) -> Timeline:
     seconds, anomalies = [], set()
     elapsed, earlier = 0.0, None
     for event in events:
@@ -139,11 +175,11 @@ def _timed(events: Events) -> Timeline:
                 anomalies.add(Anomaly.CLOCK_LEAPT)
             elif step >= 0:
                 elapsed += step
-            elif event.seq_no >= earlier.seq_no:
+            elif event.seq_no >= earlier.seq_no or not (numbered or event.event_type == _ENDED):
                 anomalies.add(Anomaly.CLOCK_WENT_BACKWARDS)
         seconds.append(elapsed)
         earlier = event
-    return Timeline(events, seconds, frozenset(anomalies))
+    return Timeline(events, seconds, frozenset(anomalies), numbered)
 
 
 def follows_an_outage(event: TransactionEventRequest) -> bool:

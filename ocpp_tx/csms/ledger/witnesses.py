@@ -5,47 +5,94 @@ none changes a figure; each can only withdraw `exact`.
 """
 
 from bisect import bisect_left
+from decimal import Decimal
 from itertools import groupby, pairwise
+from math import inf
 from operator import attrgetter, itemgetter
 from typing import TypeVar
+
+from attrs import evolve
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.intervals import interval_curve
-from ocpp_tx.csms.ledger.power import FLOWING_W, Power, power_of, shortfall_and_surplus
+from ocpp_tx.csms.ledger.power import FLOWING_W, Power, shortfall_and_surplus
 from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.samples import INTERVAL, POWER, Meter, Samples
+from ocpp_tx.csms.ledger.samples import INTERVAL, Meter, Samples
 from ocpp_tx.csms.ledger.states import CHARGING, Stretch, stretches
-from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage
-from ocpp_tx.messages import Measurand
+from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage, highest_register
+from ocpp_tx.messages import ChargingState, Measurand, TriggerReason
+from ocpp_tx.registers import EXACT, watt_hours, watts
 
 _Timed = TypeVar("_Timed", Power, Stretch)
 
 _FINEST_WH = 100  # less than this missing is never held against a register
 _LONG_STANDSTILL = _FINEST_WH * 3600 / FLOWING_W  # seconds
+_HOUR = 3600
+_THROTTLED_W = 1100  # under 6 A on one phase
+_PLAIN_EXPORT_WH = 1000
+_GIVING: dict[object, int] = {Measurand.POWER_ACTIVE_EXPORT: 1, Measurand.POWER_ACTIVE_IMPORT: -1}
+_TIMED = {TriggerReason.METER_VALUE_PERIODIC, TriggerReason.METER_VALUE_CLOCK}
+_SUSPENDED = {ChargingState.SUSPENDED_EV, ChargingState.SUSPENDED_EVSE}
 _FLOWING_A = 3
 _PLAIN_RISE_IN_SOC = 5  # per cent
 
 
 def contradictions(
-    run: list[Reading], meter: Meter, samples: Samples, timeline: Timeline, bounds: Bounds
+    run: list[Reading],
+    power: list[Power],
+    meter: Meter,
+    samples: Samples,
+    timeline: Timeline,
+    bounds: Bounds,
 ) -> set[Anomaly]:
     levels = [float(each.wh) for each in run]
     rises = [later - earlier for earlier, later in pairwise(levels)]
     total = levels[-1] - levels[0]
-    power = power_of(samples.get((POWER, meter.location), []))
     # A register that has shown how fine its steps are is held to them.
     finest = min(filter(None, rises), default=0)
     rounding = min(max(2 * finest, _FINEST_WH), bounds.tolerance_wh)
     shortfall, surplus = shortfall_and_surplus(run, levels, power, timeline)
+    fastest = _THROTTLED_W if finest <= bounds.tolerance_wh else inf
+    stands = (not total and _shows_a_flow(timeline, power)) or (
+        not all(rises) and _stands_while_charging(run, timeline, power, rounding, fastest)
+    )
     found = {
-        Anomaly.REGISTER_STALLED: shortfall > rounding
-        or (not total and _shows_a_flow(timeline, power))
-        or (not all(rises) and _stands_while_charging(run, timeline, power, rounding)),
+        Anomaly.REGISTER_STALLED: shortfall > rounding or (stands and not _gives_back(timeline)),
         Anomaly.REGISTER_CONTRADICTED: surplus > bounds.tolerance_wh
+        or _in_an_untimed_pause(timeline) > bounds.tolerance_wh
         or _by_intervals(meter, samples, timeline, bounds) > bounds.tolerance_wh + 2 * total,
     }
     return set(filter(found.get, found))
+
+
+def _in_an_untimed_pause(timeline: Timeline) -> float:
+    """The Wh gained in a pause that has no length, since the clock was set in it."""
+    if not timeline.anomalies:
+        return 0
+    gained = 0.0
+    for opening, each in zip(timeline.events, stretches(timeline), strict=False):
+        changes = each.closing.trigger_reason == TriggerReason.CHARGING_STATE_CHANGED
+        if changes and each.certain and each.state in _SUSPENDED and each.since == each.until:
+            before, after = highest_register(opening), highest_register(each.closing)
+            gained += 0 if before is None or after is None else float(after) - float(before)
+    return gained
+
+
+def _gives_back(timeline: Timeline) -> bool:
+    """OCPP 2.0.1 has no state for discharging, so a vehicle that does it is Charging."""
+    exported: dict[object, Decimal] = {}
+    for event in timeline.events:
+        for each in (one for value in event.meter_value or () for one in value.sampled_value):
+            if each.measurand == Measurand.ENERGY_ACTIVE_EXPORT_REGISTER:
+                wh = watt_hours(each) or Decimal(0)
+                if wh - exported.setdefault((each.location, each.phase), wh) > _PLAIN_EXPORT_WH:
+                    return True
+            elif each.measurand in _GIVING:
+                given = watts(evolve(each, value=each.value * _GIVING[each.measurand]))
+                if given and given >= FLOWING_W:
+                    return True
+    return False
 
 
 def _shows_a_flow(timeline: Timeline, power: list[Power]) -> bool:
@@ -70,20 +117,22 @@ def _shows_a_flow(timeline: Timeline, power: list[Power]) -> bool:
         max(flowing, default=0) - min(flowing, default=0),
         *(event.transaction_info.time_spent_charging or 0 for event in events),
     ]
+    sampled = sum(event.trigger_reason in _TIMED for event in events[1:-1])
     clock_stands = not timeline.seconds[-1] and len(events) > 2
     return (
         max(durations) > _LONG_STANDSTILL
         or bool(timeline.anomalies and (charging or flowing))
-        or bool(clock_stands and flowing)
+        or bool(clock_stands and (flowing or (charging and sampled > 1)))
         or bool(charge and charge[-1] - charge[0] >= _PLAIN_RISE_IN_SOC)
     )
 
 
 def _stands_while_charging(
-    run: list[Reading], timeline: Timeline, power: list[Power], rounding: float
+    run: list[Reading], timeline: Timeline, power: list[Power], rounding: float, fastest: float
 ) -> bool:
     """It stands for so long that even a quarter of its last pace would have shown.
 
+    A register that shows its single steps may have slowed, so no pace above `fastest` is expected.
     Where a power sample says that next to nothing flows, that outranks the state.
     """
     charging = [
@@ -91,20 +140,28 @@ def _stands_while_charging(
         for each in stretches(timeline)
         if each.state == CHARGING and each.certain and not follows_an_outage(each.closing)
     ]
+    last_digit = min(map(_last_digit, pairwise(run)))
     earlier, pace = None, float(FLOWING_W)
     for _, group in groupby(run, key=attrgetter("wh")):
         first, *same = group
         if earlier and first.seconds > earlier.seconds:
             rise = float(first.wh) - float(earlier.wh)
-            pace = rise * 3600 / (first.seconds - earlier.seconds) / 4
+            pace = min(rise * 3600 / (first.seconds - earlier.seconds) / 4, fastest)
         earlier, end = first, (same[-1] if same else first).seconds
         flat = [(s.since, min(s.until, end)) for s in _within(charging, first.seconds, end)]
         seconds = sum(until - since for since, until in flat)
-        if seconds > _LONG_STANDSTILL and pace * seconds / 3600 > rounding:
+        hidden = rounding if seconds < _HOUR else min(rounding, 2 * last_digit)
+        if seconds > _LONG_STANDSTILL and pace * seconds / 3600 > hidden:
             beside = (watts for span in flat for _, watts, _ in _within(power, *span))
             if all(watts >= FLOWING_W for watts in beside):
                 return True
     return False
+
+
+def _last_digit(pair: tuple[Reading, Reading]) -> float:
+    """In Wh. The register's steps are no coarser than the last digit that it changes."""
+    rise = EXACT.subtract(pair[1].wh, pair[0].wh).normalize(EXACT)
+    return 10.0 ** int(rise.as_tuple().exponent) if rise else inf
 
 
 def _within(timed: list[_Timed], start: float, end: float) -> list[_Timed]:

@@ -58,6 +58,12 @@ SOUND = {
     "a night without power": charge(
         [0, 100, 100], minutes=[0, 1, 600], states=[C], stoppedReason="PowerLoss"
     ),
+    "a register in whole kWh, throttled": charge(
+        [0, 2000, 4000, *[5000] * 9, 6000, 6000], every=5, states=[C]
+    ),
+    "a fast step that its power confirms": charge(
+        [0, 37_500, 38_000, 38_500, 39_000], kw=[150, 2, 2, 2, 2]
+    ),
     "nothing delivered": charge([500, 500], every=600, states=[EV], kw=[0, 0]),
 }
 
@@ -124,6 +130,62 @@ FAULTY = {
         charge([9000, 10_000, 11_000, 12_000, 11_500, 12_500, 13_500]),
         5000,
         "meter_reset",
+    ),
+    "a slip in an uneven charge": (
+        charge([0, 6000, 7800, 5200, 5400, 7200, 13_000]),
+        15_600,
+        "meter_reset",
+    ),
+    "ten times a steady power": (
+        charge([0, 35_000, 70_000], every=30, kw=[7, 7, 7]),
+        70_000,
+        "register_contradicted",
+    ),
+    "a placeholder between two equal power samples": (
+        charge([0, 213_000], every=120, kw=[7.1, 6.9]),
+        213_000,
+        "register_contradicted",
+    ),
+    "a placeholder, a second before the first sample": (
+        charge([0, 40_000, 40_000], minutes=[0, 1 / 60, 60]),
+        40_000,
+        "impossible_energy",
+    ),
+    "a slip that is never made up": (
+        charge([0, 1200, 2160, 2450, 1630, 1810, 2140]),
+        2960,
+        "meter_reset",
+    ),
+    "a small placeholder on a fast charger": (
+        charge([20, 25_000, 34_000, 37_000, 46_000], minutes=[0, 0.25, 2.25, 4.25, 6.25]),
+        21_000,
+        "impossible_energy",
+    ),
+    "a placeholder that no car could take, before a trickle": (
+        charge([0, 213_000, 213_060, 213_120, 213_180]),
+        180,
+        "register_leapt",
+    ),
+    "a fine register that sticks in a slow taper": (
+        charge([0, 6064, 6477, 6477, 6477], every=90, states=[C]),
+        6477,
+        "register_stalled",
+    ),
+    "a fast step in which the clock is set back": (
+        record(
+            started(0, 475_000, minute=11),
+            update(1, minute=12),
+            update(2, 615_000, minute=6),
+            update(3, 643_000, minute=12),
+            ended(4, 648_000, minute=17),
+        ),
+        173_000,
+        "impossible_energy",
+    ),
+    "a register and a clock that both stand": (
+        charge([5, 5, 5, 5], every=0, states=[C]),
+        0,
+        "register_stalled",
     ),
     "a rollback": (charge([9000, 11_000, 13_000, 15_000, 10_000, 12_000]), 8000, "meter_reset"),
     "two readings too high": (charge([9000, 9100, 50_000, 50_100, 9400]), 400, "reading_ignored"),
@@ -209,14 +271,15 @@ def test_a_phase_that_ended_lacks_stands_where_it_was_last_seen():
     assert verdict(found) == (700, "estimated", "phases_differ")
 
 
-def test_the_reading_at_a_change_to_charging_belongs_to_the_pause_before():
+@pytest.mark.parametrize("minute", [0, -30_000_000, 90])
+def test_the_reading_at_a_change_to_charging_belongs_to_the_pause_before(minute):
     begins = update(1, 40_000, minute=60, info={"chargingState": C})
     found = record(
-        started(0, 1000, info={"chargingState": EVSE}),
+        started(0, 1000, minute=minute, info={"chargingState": EVSE}),
         evolve(begins, trigger_reason="ChargingStateChanged"),
         ended(2, 47_000, minute=120),
     )
-    assert verdict(found) == (7000, "estimated", "register_contradicted")
+    assert verdict(found) == (46_000 if minute else 7000, "estimated", "register_contradicted")
 
 
 @pytest.mark.parametrize(("first", "states"), [(0, True), (5000, True), (5000, False)])
@@ -245,3 +308,23 @@ def test_meter_values_count_only_within_the_charge_and_only_if_needed():
 def test_updates_that_share_a_number_all_give_their_readings():
     updates = [update(0, 100, minute=1), update(0, 400, minute=2), update(0, 900, minute=3)]
     assert record(started(0), *updates, ended(0, minute=4)).energy.wh == 800
+
+
+@pytest.mark.parametrize(
+    ("measurand", "values"),
+    [
+        ("Energy.Active.Export.Register", (0, 0, 7000, 14_000)),
+        ("Power.Active.Export", (0, 7000, 7000, 0)),
+        ("Power.Active.Import", (7000, -7000, -7000, -7000)),
+    ],
+)
+@pytest.mark.parametrize("taken_first", [0, 7000])
+def test_a_vehicle_that_gives_energy_back_is_no_stalled_register(measurand, values, taken_first):
+    first, second, third, last = (sample(each, measurand=measurand) for each in values)
+    found = record(
+        started(0, 0, first, info={"chargingState": C}),
+        update(1, taken_first, second, minute=60),
+        update(2, taken_first, third, minute=120),
+        ended(3, taken_first, last, minute=180),
+    )
+    assert verdict(found) == (taken_first, "exact")
