@@ -46,6 +46,7 @@ from ocpp_tx.csms.ledger.payer import Authorization
 from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.ledger.record import Conflict, TransactionRecord
 from ocpp_tx.csms.ledger.spans import StateSpan
+from ocpp_tx.csms.live.view import Live
 from ocpp_tx.csms.model.state import State, Step, initial_state
 from ocpp_tx.csms.notices import (
     ConnectorChanged,
@@ -96,6 +97,7 @@ __all__ = [
     "Limits",
     "LinkDown",
     "LinkUp",
+    "Live",
     "MessageLimits",
     "MessageReceived",
     "MessageRepaired",

@@ -45,6 +45,7 @@ class Limits:
     max_pending_calls: int = field(default=64, validator=_positive)
     max_open_transactions: int = field(default=1000, validator=_positive)
     max_events_per_transaction: int = field(default=250_000, validator=_positive)
+    max_bytes_per_transaction: int = field(default=256 * 2**20, validator=_positive)
     max_gaps_per_transaction: int = field(default=20_000, validator=_positive)
     max_versions_per_event: int = field(default=16, validator=_positive)
     max_connectors: int = field(default=512, validator=_positive)

@@ -2,11 +2,12 @@
 
 Each gives a generator. It yields a `Call`, `ReadStation` or `ReadTransaction`; `send` it the
 answer, until it returns its result. `ids` supplies numbers that the station has not had before.
+`remote_start(authorize=True)` first yields an `Authorize`.
 """
 
 from ocpp_tx.csms.commands.local_list import replace_local_list, update_local_list
 from ocpp_tx.csms.commands.password_change import change_password
-from ocpp_tx.csms.commands.procedure import Call, ReadStation, ReadTransaction
+from ocpp_tx.csms.commands.procedure import Authorize, Call, ReadStation, ReadTransaction
 from ocpp_tx.csms.commands.remote_control import remote_start, remote_stop, trigger
 from ocpp_tx.csms.commands.results import LocalListUpdate, RemoteStart, RemoteStop, Report
 from ocpp_tx.csms.commands.variables import (
@@ -17,6 +18,7 @@ from ocpp_tx.csms.commands.variables import (
 )
 
 __all__ = [
+    "Authorize",
     "Call",
     "LocalListUpdate",
     "ReadStation",

@@ -8,7 +8,7 @@ from attrs import field, frozen
 from ocpp_tx.csms.effects import CallFinished
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.messages import Request, Response
+from ocpp_tx.messages import IdToken, Request, Response
 from ocpp_tx.wire import CallFailed
 
 R = TypeVar("R", bound=Response)
@@ -37,7 +37,14 @@ class ReadTransaction:
     transaction_id: str
 
 
-Procedure: TypeAlias = Generator[Call | ReadStation | ReadTransaction, Any, T]
+@frozen
+class Authorize:
+    """Answer: the host's `IdTokenInfo` for this token at this station. Only on request."""
+
+    id_token: IdToken
+
+
+Procedure: TypeAlias = Generator[Call | ReadStation | ReadTransaction | Authorize, Any, T]
 
 
 def call(request: Request[R], *, constant: bool = False) -> Procedure[R]:
@@ -45,7 +52,7 @@ def call(request: Request[R], *, constant: bool = False) -> Procedure[R]:
 
 
 def call_and_follow(
-    request: Request[R], seconds: float
+    request: Request[R], seconds: float | None
 ) -> Procedure[tuple[R, tuple[Request[Response], ...]]]:
     finished: CallFinished = yield Call(request, follow=seconds)
     return cast(R, _response(finished)), finished.messages

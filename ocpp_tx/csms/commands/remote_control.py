@@ -6,7 +6,9 @@ from typing import Any, TypeVar
 
 from attrs import evolve
 
+from ocpp_tx.csms.commands.calls import check_command
 from ocpp_tx.csms.commands.procedure import (
+    Authorize,
     Procedure,
     ReadTransaction,
     call,
@@ -19,12 +21,17 @@ from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import (
     EVSE,
+    AuthorizationStatus,
     ChargingProfile,
     IdToken,
+    IdTokenInfo,
+    IdTokenKind,
     MessageTrigger,
     RequestStartStopStatus,
     RequestStartTransactionRequest,
+    RequestStartTransactionResponse,
     RequestStopTransactionRequest,
+    StatusInfo,
     TransactionEventRequest,
     TriggerMessageRequest,
     TriggerMessageResponse,
@@ -32,6 +39,10 @@ from ocpp_tx.messages import (
 )
 
 M = TypeVar("M")
+
+_NOT_ASKED = RequestStartTransactionResponse(
+    status=RequestStartStopStatus.REJECTED, status_info=StatusInfo(reason_code="InvalidIdToken")
+)
 
 
 def remote_start(
@@ -42,8 +53,14 @@ def remote_start(
     group_id_token: IdToken | None = None,
     charging_profile: ChargingProfile | None = None,
     timeout: float = 120,
+    wait: bool = True,
+    authorize: bool = False,
 ) -> Procedure[RemoteStart]:
-    """Ask for a charge, and wait `timeout` seconds for the transaction that it starts."""
+    """Ask for a charge, and wait `timeout` seconds for the transaction that it starts.
+
+    With `wait=False` it returns at the station's answer. With `authorize=True` it asks the host
+    about the token first, and sends nothing unless that is Accepted.
+    """
     request = RequestStartTransactionRequest(
         id_token=id_token,
         remote_start_id=(start_id := next(ids)),
@@ -51,13 +68,19 @@ def remote_start(
         group_id_token=group_id_token,
         charging_profile=charging_profile,
     )
-    response, events = yield from call_and_follow(request, timeout)
-    result = partial(RemoteStart, remote_start_id=start_id, response=response)
+    verdict = (yield from _verdict(request)) if authorize else None
+    result = partial(RemoteStart, remote_start_id=start_id, id_token_info=verdict)
+    if verdict is not None and verdict.status != AuthorizationStatus.ACCEPTED:
+        return result(outcome="unauthorized", transaction_id=None, response=_NOT_ASKED)
+    response, events = yield from call_and_follow(request, timeout if wait else None)
+    result = partial(result, response=response)
     for event in events:
         assert isinstance(event, TransactionEventRequest)
         return result(outcome="started", transaction_id=event.transaction_info.transaction_id)
     if response.status is not RequestStartStopStatus.ACCEPTED:
         return result(outcome="rejected", transaction_id=None)
+    if not wait:  # the response names a transaction that had begun before (F01.FR.13)
+        return result(outcome="accepted", transaction_id=response.transaction_id)
     _, unfinished = yield from read_station()  # it may have told another node
     for summary in unfinished:
         if summary.remote_start_id == start_id:
@@ -65,13 +88,33 @@ def remote_start(
     return result(outcome="expired", transaction_id=None)
 
 
-def remote_stop(transaction_id: str, *, timeout: float = 60) -> Procedure[RemoteStop]:
-    """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
+def _verdict(request: RequestStartTransactionRequest) -> Procedure[IdTokenInfo]:
+    check_command(request)
+    if request.id_token.type == IdTokenKind.NO_AUTHORIZATION:  # C02.FR.02
+        return IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
+    info = yield Authorize(request.id_token)
+    if not isinstance(info, IdTokenInfo):
+        raise TypeError(f"a token is answered with an IdTokenInfo, not a {type(info).__name__}")
+    elsewhere = info.evse_id and request.evse_id not in (None, *info.evse_id)
+    if elsewhere and info.status == AuthorizationStatus.ACCEPTED:
+        return evolve(info, status=AuthorizationStatus.NOT_AT_THIS_LOCATION)
+    return info
+
+
+def remote_stop(
+    transaction_id: str, *, timeout: float = 60, wait: bool = True
+) -> Procedure[RemoteStop]:
+    """Ask for a stop, and wait `timeout` seconds for the event that reports it.
+
+    With `wait=False` it returns at the station's answer.
+    """
     reported_id = yield from id_known_to_the_station(transaction_id)
     request = RequestStopTransactionRequest(transaction_id=reported_id)  # F03.FR.01
-    response, events = yield from call_and_follow(request, timeout)
+    response, events = yield from call_and_follow(request, timeout if wait else None)
     if response.status is not RequestStartStopStatus.ACCEPTED:
         return RemoteStop(outcome="rejected", response=response)
+    if not wait:
+        return RemoteStop(outcome="accepted", response=response)
     if not events:  # it may have told another node
         summary: TransactionSummary | None = yield ReadTransaction(reported_id)
         if summary is not None and summary.id_use.uses > 1:

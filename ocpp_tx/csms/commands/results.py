@@ -6,6 +6,7 @@ from attrs import frozen
 
 from ocpp_tx.messages import (
     GenericDeviceModelStatus,
+    IdTokenInfo,
     ReportData,
     RequestStartTransactionResponse,
     RequestStopTransactionResponse,
@@ -19,19 +20,28 @@ from ocpp_tx.messages import (
 class RemoteStart:
     """What came of `remote_start`."""
 
-    outcome: Literal["started", "rejected", "expired"]
-    """`expired`: accepted, but no transaction named this start in time. One still may."""
+    outcome: Literal["started", "rejected", "expired", "accepted", "unauthorized"]
+    """`expired`: accepted, but no transaction named this start in time. One still may.
+
+    `accepted` comes only with `wait=False`, and `unauthorized` only with `authorize=True`.
+    """
     remote_start_id: int
     transaction_id: str | None
     response: RequestStartTransactionResponse
+    """If `unauthorized`, the station was not asked, and this is a Rejected made in its place."""
+    id_token_info: IdTokenInfo | None = None
+    """The host's verdict, with `authorize=True`."""
 
 
 @frozen(kw_only=True)
 class RemoteStop:
     """What came of `remote_stop`."""
 
-    outcome: Literal["stopped", "rejected", "expired"]
-    """`stopped`: the station reported the stop. The transaction may end later, at unplugging."""
+    outcome: Literal["stopped", "rejected", "expired", "accepted"]
+    """`stopped`: the station reported the stop. The transaction may end later, at unplugging.
+
+    `accepted` comes only with `wait=False`.
+    """
     response: RequestStopTransactionResponse
 
 

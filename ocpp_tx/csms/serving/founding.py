@@ -59,8 +59,8 @@ def _restocked(
         id_use=old.id_use._replace(superseded=False, moved_out=tuple(sorted(away))),
     )
     summary = _with_findings(summary, donors, events.values())
-    for event in events.values():
-        summary = transactions.with_event(turn, summary, event)
+    for frame, event in events.items():
+        summary = transactions.with_event(turn, summary, event, frame)
     for frame, event in events.items():
         if frame not in had and digest_of(frame) not in old.id_use.moved_out:
             change = TransactionChange(summary, publish=False, seq_no=event.seq_no, frame=frame)

@@ -5,11 +5,13 @@ from datetime import timedelta
 
 from attrs import evolve
 
-from ocpp_tx.csms.config import bounds_of
+from ocpp_tx.csms.config import Limits, bounds_of
 from ocpp_tx.csms.following import reconciliation, standings
+from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.lifetime import extended
 from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.ledger.reuse import authorizes
+from ocpp_tx.csms.live.gauge import Gauge
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import EventRecorded
 from ocpp_tx.csms.serving import authorization, meter_values
@@ -17,6 +19,9 @@ from ocpp_tx.csms.stored.changes import TransactionChange
 from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
+
+_BULKY = 16 * 1024  # bytes
+_SHARES = 16
 
 
 def add(
@@ -37,7 +42,11 @@ def add(
     versions = [each for each in rivals if (each.event_type, authorizes(each)) == kind]
     if len(versions) >= limits.max_versions_per_event:
         return f"a sequence number may have {limits.max_versions_per_event} different events"
-    after = with_event(turn, before, event)
+    after = with_event(turn, before, event, frame)
+    if after.size > (room := _room(limits, after.size - before.size)) and not _is_vital(
+        before, after
+    ):
+        return f"a transaction with over {room} bytes has no room for an event of this size"
     runs = after.progress.runs
     if runs - 1 > limits.max_gaps_per_transaction and runs > before.progress.runs:
         return f"a transaction may have {limits.max_gaps_per_transaction} gaps"
@@ -66,9 +75,11 @@ def add(
 
 
 def with_event(
-    turn: Turn, before: TransactionSummary, event: TransactionEventRequest
+    turn: Turn, before: TransactionSummary, event: TransactionEventRequest, frame: str
 ) -> TransactionSummary:
     progress = before.progress.add(event.seq_no, event.event_type)
+    bounds = bounds_of(turn.config, turn.station_id)
+    gauge = before.gauge if before.events else Gauge()
     if progress.complete:
         standing = Standing.COMPLETE
     elif before.standing.finished:
@@ -91,12 +102,31 @@ def with_event(
         last_received_at=turn.now.wall,
         lifetime=extended(before.lifetime, event),
         id_use=before.id_use,
-        findings=_findings(turn, before, event),
+        findings=_findings(turn, before, event, bounds),
+        size=before.size + len(frame if frame.isascii() else frame.encode(errors="replace")),
+        gauge=gauge and gauge.add(event, before.progress, bounds),
     )
 
 
-def _findings(turn: Turn, before: TransactionSummary, event: TransactionEventRequest) -> Findings:
-    found, bounds = before.findings, bounds_of(turn.config, turn.station_id)
+def _room(limits: Limits, size: int) -> int:
+    """Bulky events may fill only a share, so that they crowd out no ordinary one."""
+    most = limits.max_bytes_per_transaction
+    return most // _SHARES if size > _BULKY else most
+
+
+def _is_vital(before: TransactionSummary, after: TransactionSummary) -> bool:
+    """Whether the event between them is the first Started or Ended, or has the first token."""
+    old, new = (
+        (each.progress.started, each.progress.ended, each.lifetime and each.lifetime.token)
+        for each in (before, after)
+    )
+    return old != new
+
+
+def _findings(
+    turn: Turn, before: TransactionSummary, event: TransactionEventRequest, bounds: Bounds
+) -> Findings:
+    found = before.findings
     metered = found.lacks_readings and meter_values.has_register(event)
     if found.bounds is bounds and not metered:
         return found

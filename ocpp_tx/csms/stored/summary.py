@@ -11,6 +11,7 @@ from ocpp_tx.csms.ledger.evidence import Evidence, Verdict
 from ocpp_tx.csms.ledger.lifetime import Lifetime
 from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.ledger.stored_event import WIDEST
+from ocpp_tx.csms.live.gauge import Gauge
 from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.csms.stored.id_use import SOLE_USE, IdUse
 from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
@@ -64,9 +65,13 @@ class TransactionSummary:
     rules: int = RULES
     """The version of the billing rules under which it was last written. Release 0.1.0 has 0."""
     lifetime: Lifetime | None = field(default=None, repr=False)
-    """For the library alone, like `id_use` and `findings`. A store keeps them through `to_text`."""
+    """For the library alone, like all below. A store keeps them through `to_text`."""
     id_use: IdUse = field(default=SOLE_USE, repr=False)
     findings: Findings = field(default=Findings(), repr=False)
+    size: int = field(default=0, repr=False, eq=False)
+    """The bytes of its frames, apart from any that release 0.1.0 stored."""
+    gauge: Gauge | None = field(default=None, repr=False, eq=False)
+    """None if it has no event, or release 0.1.0 stored some."""
 
     @property
     def reported_id(self) -> str:
@@ -119,7 +124,8 @@ class TransactionSummary:
                 None if self.id_use == SOLE_USE else self.id_use,
             ]
         )
-        return f"{text[:-1]},{self.findings.as_text}]"
+        gauge = "null" if self.gauge is None else self.gauge.as_text
+        return f"{text[:-1]},{self.findings.as_text},{self.size},{gauge}]"
 
     @classmethod
     def from_text(cls, text: str) -> "TransactionSummary":
@@ -129,10 +135,10 @@ class TransactionSummary:
         )
         info = verdict and decode(IdTokenInfo, verdict, strict=False)[0]
         if later:
-            received, rules, lifetime, use, found = later
+            received, rules, lifetime, use, found, size, gauge = later
             findings = Findings.from_json(found)
         else:
-            received, rules, lifetime, use = None, 0, None, None
+            received, rules, lifetime, use, size, gauge = None, 0, None, None, 0, None
             findings = Findings(verdicts=(Verdict(token, info.status, seq_no),) if info else ())
         return cls(
             transaction_id=name,
@@ -150,4 +156,6 @@ class TransactionSummary:
             lifetime=lifetime and Lifetime.from_json(lifetime),
             id_use=SOLE_USE if use is None else IdUse.from_json(use),
             findings=findings,
+            size=size,
+            gauge=gauge and Gauge.from_json(gauge),
         )

@@ -1,7 +1,7 @@
 """A backend in virtual time: a memory store, its host's answers, and a reducer for each station."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from datetime import timedelta
 from itertools import count
 from typing import Any
@@ -11,14 +11,15 @@ from attrs import define, field
 from ocpp_tx import csms
 from ocpp_tx.csms.config import sweep_interval
 from ocpp_tx.csms.effects import HostQuestion
-from ocpp_tx.messages import ConnectorStatus, RegistrationStatus
+from ocpp_tx.messages import ConnectorStatus, IdToken, IdTokenInfo, RegistrationStatus
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.storage.csms_store import StoredTransaction
 from ocpp_tx.testing.simulation import tasks
 from ocpp_tx.testing.simulation.handles import Commands, Handlers
 from ocpp_tx.testing.simulation.station import VirtualClock
 from ocpp_tx.testing.simulation.tasks import at_once
-from ocpp_tx.transport.csms.host import Authorize, Register
+from ocpp_tx.transport.csms.host import Register
+from ocpp_tx.transport.csms.services import Authorize
 from ocpp_tx.transport.csms.station_handle import for_handler
 from ocpp_tx.wire import CallError, ErrorCode
 
@@ -44,6 +45,11 @@ class SharedBackend:
         if found:
             at_once(self.store.advance_cursor(consumer, found[-1].position or 0))
         return found
+
+    def decide(self, station_id: str, id_token: IdToken) -> IdTokenInfo | Awaitable[IdTokenInfo]:
+        if self.authorize is None:
+            return self.tokens.decide(id_token, now=self.clock.now().wall)
+        return self.authorize(station_id, id_token)
 
     def restart(self) -> None:
         """Only the store survives."""
@@ -77,7 +83,9 @@ class SimulatedBackend:
             raise ValueError(f"this simulation already has a station {station_id!r}")
         shared.sessions[station_id] = self
         self.clock = shared.clock
-        self.commands = Commands(station_id, shared.store, self.feed)
+        self.commands = Commands(
+            station_id, shared.store, shared.config, shared.decide, self.feed, lambda: self._state
+        )
         self.registration = RegistrationStatus.ACCEPTED
         """The answer to the next BootNotification."""
         self.due_at: float | None = None
@@ -195,9 +203,7 @@ class SimulatedBackend:
             if shared.register is None:
                 return self.registration
             return shared.register(station_id, question.request)
-        if shared.authorize is None:
-            return shared.tokens.decide(question.id_token, now=self.clock.now().wall)
-        return shared.authorize(station_id, question.id_token)
+        return shared.decide(station_id, question.id_token)
 
     def _answer(self, question: HostQuestion, found: Any) -> None:
         if isinstance(found, CallError):

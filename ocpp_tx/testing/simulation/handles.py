@@ -12,6 +12,8 @@ from ocpp_tx.testing.simulation import tasks
 from ocpp_tx.testing.simulation.station import SimulatedStation
 from ocpp_tx.testing.simulation.tasks import Pending
 from ocpp_tx.transport import StationHandle
+from ocpp_tx.transport.csms.live_views import LiveViews
+from ocpp_tx.transport.csms.services import Authorize
 from ocpp_tx.wire import CallFailed, Offline
 
 if TYPE_CHECKING:
@@ -34,13 +36,26 @@ class Commands:
     """The backend's open calls to one station. To a `StationHandle`, it is node and session."""
 
     def __init__(
-        self, station_id: str, store: MemoryStore, feed: Callable[[csms.Input], None]
+        self,
+        station_id: str,
+        store: MemoryStore,
+        config: csms.Config,
+        authorize: Authorize,
+        feed: Callable[[csms.Input], None],
+        state: Callable[[], csms.State],
     ) -> None:
         self.handle = StationHandle(cast("Node", self), station_id)
         self.linked = self.serving = False
         self.constant_replies: dict[object, csms.CallFinished] = {}
-        self.services = SimpleNamespace(store=store, tasks=SimpleNamespace(start_soon=tasks.start))
-        self._feed = feed
+        self.services = SimpleNamespace(
+            store=store,
+            config=config,
+            authorize=authorize,
+            in_time=lambda answer: answer,
+            live_views=LiveViews(store),
+            tasks=SimpleNamespace(start_soon=tasks.start),
+        )
+        self._feed, self._state = feed, state
         self._tickets = count(1)
         self._open: dict[int, Pending[csms.CallFinished]] = {}
         self._follow_ups: list[Callable[[], None]] = []
@@ -67,6 +82,10 @@ class Commands:
             self._follow_ups.pop(0)()
 
     # What a `StationHandle` asks of its node, and of a session.
+
+    @property
+    def state(self) -> csms.State:
+        return self._state()
 
     def connected(self, _: str) -> "Commands | None":
         return self if self.linked else None

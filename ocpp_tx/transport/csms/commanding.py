@@ -1,13 +1,14 @@
 """Carrying out a command's procedure on whichever node holds the station."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Awaitable, Iterator
 from typing import TypeVar, cast
 
 from ocpp_tx.csms import CallFinished
-from ocpp_tx.csms.commands.procedure import Call, Procedure, ReadStation, ReadTransaction
+from ocpp_tx.csms.commands.procedure import Authorize, Call, Procedure, ReadStation, ReadTransaction
 from ocpp_tx.csms.commands.splitting import LARGEST_INTEGER
 from ocpp_tx.storage.csms_store import StoredStation
+from ocpp_tx.transport.csms.live_views import summary_of
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.wire import BadReply, CallError
 
@@ -32,8 +33,11 @@ async def carry_out(node: Node, station_id: str, procedure: Procedure[T]) -> T:
                 station = await store.station(station_id) or StoredStation()
                 answer = station.record, station.transactions
             case ReadTransaction(transaction_id):
-                transaction = await store.transaction(station_id, transaction_id)
-                answer = transaction and transaction.summary
+                answer = await summary_of(store, station_id, transaction_id)
+            case Authorize(id_token):
+                answer = node.services.authorize(station_id, id_token)
+                if isinstance(answer, Awaitable):
+                    answer = await node.services.in_time(answer)
 
 
 async def _call(node: Node, station_id: str, call: Call) -> CallFinished:

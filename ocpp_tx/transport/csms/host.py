@@ -7,23 +7,21 @@ from typing import Any
 import anyio
 
 from ocpp_tx import csms
+from ocpp_tx.clock import Now
 from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import (
     BootNotificationRequest,
-    IdToken,
-    IdTokenInfo,
     RegistrationStatus,
     Request,
     Response,
 )
 from ocpp_tx.transport.csms.host_failure import contained
-from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.services import Authorize, Services, log
 from ocpp_tx.transport.csms.session import Session
 from ocpp_tx.transport.csms.station_handle import StationHandle, for_handler
 from ocpp_tx.transport.host_errors import log_failure
 from ocpp_tx.wire import CallError, ErrorCode
 
-Authorize = Callable[[str, IdToken], IdTokenInfo | Awaitable[IdTokenInfo]]
 Register = Callable[
     [str, BootNotificationRequest], RegistrationStatus | Awaitable[RegistrationStatus]
 ]
@@ -31,17 +29,24 @@ Handler = Callable[[StationHandle, Any], Response | Awaitable[Response | None] |
 Handlers = Mapping[type[Request[Response]], Handler]
 
 
+def as_function(
+    authorize: Authorize | csms.TokenTable | None, clock: Callable[[], Now]
+) -> Authorize:
+    if authorize is None or isinstance(authorize, csms.TokenTable):
+        table = csms.TokenTable() if authorize is None else authorize
+        return lambda _, id_token: table.decide(id_token, now=clock().wall)
+    return authorize
+
+
 class Host:
     def __init__(
         self,
         services: Services,
-        authorize: Authorize | csms.TokenTable,
         register: Register | None,
         handlers: Handlers,
         handle_of: Callable[[str], StationHandle],
     ) -> None:
         self._services = services
-        self._authorize = authorize
         self._register = register
         self._handlers = handlers
         self._handle_of = handle_of
@@ -68,9 +73,7 @@ class Host:
             if self._register is None:
                 return RegistrationStatus.ACCEPTED
             return self._register(station_id, question.request)
-        if isinstance(self._authorize, csms.TokenTable):
-            return self._authorize.decide(question.id_token, now=self._services.clock().wall)
-        return self._authorize(station_id, question.id_token)
+        return self._services.authorize(station_id, question.id_token)
 
     async def _await(self, session: Session, question: HostQuestion, later: Awaitable[Any]) -> None:
         # The reducer has the same deadline, and answers the station.

@@ -18,14 +18,15 @@ from ocpp_tx.transport.csms.access import Access
 from ocpp_tx.transport.csms.alarm import Alarm
 from ocpp_tx.transport.csms.csms import Csms
 from ocpp_tx.transport.csms.feed import Feed
-from ocpp_tx.transport.csms.host import Authorize, Handlers, Host, Register
+from ocpp_tx.transport.csms.host import Handlers, Host, Register, as_function
 from ocpp_tx.transport.csms.listener import listen
 from ocpp_tx.transport.csms.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.live_views import LiveViews
 from ocpp_tx.transport.csms.metrics import Counters
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.transport.csms.notices import Audience
 from ocpp_tx.transport.csms.security import Endpoint, Security
-from ocpp_tx.transport.csms.services import Services
+from ocpp_tx.transport.csms.services import Authorize, Services
 from ocpp_tx.transport.csms.station_handle import StationHandle
 from ocpp_tx.transport.csms.store_watch import StoreWatch
 from ocpp_tx.transport.recording import FrameRecorder
@@ -90,6 +91,8 @@ async def serve_csms(
         services = Services(
             config=config or Config(),
             store=store,
+            live_views=LiveViews(store),
+            authorize=as_function(authorize, clock),
             refusals=cast(
                 KeepsRefusals, store if hasattr(store, "keep_refused") else MemoryStore()
             ),
@@ -106,7 +109,6 @@ async def serve_csms(
         stack.callback(feed.end)
         functions = Host(
             services,
-            TokenTable() if authorize is None else authorize,
             register,
             handlers,
             lambda station_id: StationHandle(node, station_id),

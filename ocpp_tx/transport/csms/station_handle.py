@@ -8,9 +8,10 @@ from types import MappingProxyType
 
 from attrs import evolve
 
-from ocpp_tx.csms import State, procedures
+from ocpp_tx.csms import Live, State, TransactionSummary, procedures
 from ocpp_tx.csms.commands.remote_control import evse_named
 from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop, Reservation
+from ocpp_tx.csms.config import bounds_of
 from ocpp_tx.messages import (
     CancelReservationRequest,
     CancelReservationResponse,
@@ -39,6 +40,7 @@ from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.transport.csms import amending
 from ocpp_tx.transport.csms.commanding import FRESH_IDS
 from ocpp_tx.transport.csms.host_failure import contained
+from ocpp_tx.transport.csms.live_views import summary_of
 from ocpp_tx.transport.csms.provisioning import Provisioning
 from ocpp_tx.transport.host_errors import log_failure
 
@@ -47,6 +49,7 @@ class StationHandle(Provisioning):
     """Commands for one station. Each fails as `call` does; a refusal is a result, not an error."""
 
     _meant: Mapping[str, str] = MappingProxyType({})
+    _serves: Request[Response] | None = None
 
     def __repr__(self) -> str:
         return f"<StationHandle {self.station_id!r}>"
@@ -71,6 +74,30 @@ class StationHandle(Provisioning):
         """
         name = self._meant.get(transaction_id, transaction_id)
         return await self._node.services.store.transaction(self.station_id, name)
+
+    async def live(self, transaction_id: str) -> Live | None:
+        """A transaction's energy, power, state of charge and charging state; None if unknown.
+
+        It costs the same however long the charge is. In a handler it includes the event being
+        served, and the id in the event means that event's transaction.
+        """
+        services, name = self._node.services, self._meant.get(transaction_id, transaction_id)
+        summary = self._being_served(name) or await summary_of(
+            services.store, self.station_id, name
+        )
+        if summary is None:
+            return None
+        bounds = bounds_of(services.config, self.station_id)
+        return await services.live_views.of(self.station_id, summary, bounds)
+
+    def _being_served(self, name: str) -> TransactionSummary | None:
+        """While our handler runs, the reducer's summary is the stored one, and needs no query."""
+        session = self._node.connected(self.station_id)
+        if session is None or (serving := session.state.serving) is None:
+            return None
+        if serving.call.request is not self._serves:
+            return None
+        return session.state.transactions.get(name) or session.state.at_hand.get(name)
 
     async def close_transaction(self, transaction_id: str) -> StoredTransaction:
         """Finish a transaction as it stands, whether or not the station is connected.
@@ -108,8 +135,15 @@ class StationHandle(Provisioning):
         group_id_token: IdToken | None = None,
         charging_profile: ChargingProfile | None = None,
         timeout: float = 120,
+        wait: bool = True,
+        authorize: bool = False,
     ) -> RemoteStart:
-        """Ask for a charge, and wait `timeout` seconds for the transaction that it starts."""
+        """Ask for a charge, and wait `timeout` seconds for the transaction that it starts.
+
+        With `wait=False` it returns at the station's answer. With `authorize=True` it asks the
+        backend's `authorize` first, and sends nothing unless the token is Accepted. It raises
+        what that function raises, or `TimeoutError` after `host_timeout`.
+        """
         result = await self._run(
             procedures.remote_start(
                 id_token,
@@ -118,17 +152,27 @@ class StationHandle(Provisioning):
                 group_id_token=group_id_token,
                 charging_profile=charging_profile,
                 timeout=timeout,
+                wait=wait,
+                authorize=authorize,
             )
         )
         if result.transaction_id is not None:
             for summary in (await self.stored()).transactions:
-                if summary.remote_start_id == result.remote_start_id:  # the id may be a reused one
+                named = summary.reported_id == result.transaction_id  # it may be a reused id
+                if summary.remote_start_id == result.remote_start_id or (
+                    named and not wait and not summary.id_use.superseded
+                ):
                     return evolve(result, transaction_id=summary.transaction_id)
         return result
 
-    async def remote_stop(self, transaction_id: str, *, timeout: float = 60) -> RemoteStop:
-        """Ask for a stop, and wait `timeout` seconds for the event that reports it."""
-        return await self._run(procedures.remote_stop(transaction_id, timeout=timeout))
+    async def remote_stop(
+        self, transaction_id: str, *, timeout: float = 60, wait: bool = True
+    ) -> RemoteStop:
+        """Ask for a stop, and wait `timeout` seconds for the event that reports it.
+
+        With `wait=False` it returns at the station's answer.
+        """
+        return await self._run(procedures.remote_stop(transaction_id, timeout=timeout, wait=wait))
 
     async def unlock(self, evse_id: int, connector_id: int) -> UnlockConnectorResponse:
         """Ask the station to let go of a cable."""
@@ -205,4 +249,5 @@ def for_handler(handle: StationHandle, request: Request[Response], state: State)
         return handle
     own = copy(handle)
     own._meant = {request.transaction_info.transaction_id: state.subject}
+    own._serves = request
     return own
