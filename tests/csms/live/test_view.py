@@ -46,9 +46,9 @@ COURSES = {
     "a placeholder first": ([0, *steady(50_000, 40)], 7800),
     "a placeholder last": ([*steady(50_000, 40), 0], 7800),
     "placeholders between": ([*steady(50_000, 40), 0, 0, *steady(58_400, 40)], 16_200),
-    "a placeholder in three": (
-        [wh for n in steady(9000, 40, 400) for wh in (n, n + 200, 0)],
-        15_800,
+    "many placeholders": (
+        [wh for n in steady(9000, 20, 3000) for wh in (*steady(n, 15), 0)],
+        59_800,
     ),
     "a spike": ([*steady(5000, 40), 900_000, *steady(13_200, 40)], 16_000),
     "a small spike": ([*steady(5000, 40), 13_700, *steady(13_200, 40)], 16_000),
