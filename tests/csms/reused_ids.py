@@ -75,6 +75,14 @@ IN_ORDER = {
         [sent("S0", 1000, 0), swiped("U1", 1, "ANN"), sent("U2", 5000, 60)],
         [sent("S0", 5000, 65), swiped("U1", 66, "BEN"), sent("E2", 12000, 160)],
     ],
+    "a last reading that lacks a phase": [
+        [*charge("ANN", 0, 1000, 5000, 5000, 5000)[:3], sent("E3", 3500, 90)],
+        [BEN[0] | {"triggerReason": "Authorized"}, *BEN[1:]],
+    ],
+    "seconds apart": [
+        [sent("S0", 1000, 0, "ANN"), sent("E1", 1500, 1 / 60)],
+        [sent("S0", 1500, 2 / 60, "BEN"), sent("E1", 2000, 3 / 60)],
+    ],
     "forty uses": [charge("ANN", 100 * n, 900 * n + 1, 900 * n + 901) for n in range(40)],
 }
 # The clock is unset, or steps back to before Started, beside another fault.
@@ -113,6 +121,10 @@ ONE_CHARGE = {
     "Ended comes again, read anew": [*ANN, sent("E2", 5002, 200)],
     "Ended comes again, with a new number": [*ANN, sent("E3", 5000, 200)],
     "an Updated comes again, with a new time": [*ANN, sent("U1", 3000, 200)],
+    "Ended comes again, read anew, without a clock": [
+        *charge("ANN", UNSET, None, 3000, 5000),
+        sent("E2", 5500, UNSET + 61),
+    ],
     "an Updated trails": [*ANN, sent("U3", 5000, 200)],
     "the clock steps back": [
         sent("S0", 1000, 0, "ANN"),

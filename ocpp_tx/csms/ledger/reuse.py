@@ -41,6 +41,7 @@ _SAME_MOMENT = 60_000
 _AFTERMATH = 5 * 60_000  # how long after its Ended a charge may still be reported on
 _REBOOT = 15 * 60_000  # how long a charge may be silent, and then resume with a new Started
 _SAME_READING = 100
+_RUN_ON = 1000  # Wh that a meter may add between two versions of an Ended
 _NEARBY = 4  # charges, past which a clock may have stepped back
 
 
@@ -140,9 +141,14 @@ def likeliest(charges: Sequence[Charge], event: Event) -> int:
     )
     begun = [each.start.wh for each in lives if each.start and each.start.wh]
     passed_wh = max((wh for wh in begun if mark.wh is not None and wh < mark.wh), default=-inf)
+    any_running = any(each.running and each.life.end is None for each in charges)
 
     def rank(index: int) -> tuple[int, int, int]:
         _, life, _, running = charges[index]
+        # Of the charges that have begun by this time and this reading, it must be the last.
+        last = passed_at <= life.first.at and not _below(life.begin_wh, passed_wh)
+        if last and not any_running and _ends_again(charges[index], event, mark):
+            return 0, 0, -index
         timed = clock_is_set(mark.at, life.first.at)
         off_time = (
             (life.start is not None and mark.at < life.start.at)
@@ -178,7 +184,7 @@ def is_another(charge: Charge, event: Event, *, wary: bool) -> bool:
     if event.event_type != _STARTED:
         if fits:  # it fills a gap, unless both its time and its reading lie beyond the end
             return life.end is not None and mark.at > life.end.at and _below(life.end.wh, mark.wh)
-        if _repeats(charge, event, mark):
+        if _repeats(charge, event, mark) or _ends_again(charge, event, mark):
             return False
         if life.end is None:
             return _takes_over(life, event, mark)
@@ -207,13 +213,16 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
     `index` is the event's likeliest charge. The nearest in time come first.
     """
     at, (_, life, rivals, _) = moment_of(event.timestamp), charges[index]
-    in_turn = life.in_order and all(each.life.latest <= at for each in charges)
+    follows = event.event_type == _STARTED and charges[index].progress.complete
+    in_turn = (life.in_order or follows) and all(each.life.latest <= at for each in charges)
     if (
         not clock_is_set(at, life.first.at)
         or any(rival.timestamp == event.timestamp for rival in rivals)
-        or (in_turn and not (rivals and authorizes(event)))
+        or (in_turn and not (rivals and event.event_type == _UPDATED and authorizes(event)))
     ):
         return []
+
+    began = life.start
 
     def distance(life: Lifetime) -> int:
         return max(life.first.at - at, at - life.latest, 0)
@@ -225,7 +234,8 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
             for other in charges
             if other is not charge
         )
-        return charge.progress.complete and life.in_order and alone
+        over = began is not None and life.latest < min(began.at, at)
+        return charge.progress.complete and (over or (life.in_order and alone))
 
     others = [
         place
@@ -302,6 +312,15 @@ def _repeats(charge: Charge, event: Event, mark: Mark) -> bool:
         if rival.event_type == event.event_type
         for shown in [Mark.of(rival)]
     )
+
+
+def _ends_again(charge: Charge, event: Event, mark: Mark) -> bool:
+    """An Ended that is made afresh for a retry has the same number, and is a little later."""
+    end = charge.life.end
+    if event.event_type != _ENDED or event.seq_no != charge.progress.ended_seq_no or end is None:
+        return False
+    near = end.wh is not None and mark.wh is not None and 0 <= mark.wh - end.wh <= _RUN_ON
+    return near and 0 < mark.at - end.at <= _AFTERMATH and not _differ(end.token, mark.token)
 
 
 def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:

@@ -120,6 +120,11 @@ def test_a_clock_that_is_set_back_splits_no_charge(name, direction):
     assert {frozenset(record.all_events) for record in ledger_of(payloads)} == expected
 
 
+def test_a_second_ended_does_not_end_the_charge_before():
+    charges = [sent("S0", None, 0, "ANN")], [*BEN, sent("E2", 12_500, 361.01)]
+    assert billed(deliver(chain(*charges))) == {frozenset(typed(each)) for each in charges}
+
+
 def test_a_card_gets_in_although_every_number_is_0():
     samples = [sent("U0", 100 * n, n) for n in range(2, 18)]
     bench = deliver([sent("S0", 0, 0), *samples, swiped("U0", 1, "ANN"), sent("E0", 2000, 20)])
