@@ -38,9 +38,9 @@ def rising_runs(
         if run and reading.wh < run[-1].wh:
             alone = place == len(readings) - 1
             dip = _dip(run, readings, place, bounds)
-            spike = _spike(run, reading, bounds, alone=alone)
+            spike = _spike(run, readings[place : place + _NEARBY], bounds)
             after = readings[place + dip - 1 : place + dip + _NEARBY]
-            if dip and _keeps_its_pace(run, spike, after, counts_on=after[0].wh > reading.wh):
+            if dip and _keeps_its_pace(run, spike, after, lasts=dip > 1):
                 dip = spike = 0
             if dip and (dip <= spike or not spike):
                 doubts.add(Anomaly.READING_IGNORED)
@@ -76,51 +76,51 @@ def _dip(run: list[Reading], readings: list[Reading], start: int, bounds: Bounds
     return len(readings) - 1 - start if ends_agree and _rise(readings[-2], last) >= fall else 0
 
 
-def _spike(run: list[Reading], reading: Reading, bounds: Bounds, *, alone: bool) -> int:
+def _spike(run: list[Reading], after: list[Reading], bounds: Bounds) -> int:
     """How many readings at the end of the run are too high, or 0 if it never jumped up to them."""
+    reading, alone = after[0], len(after) == 1
     sound = bisect_right(run, reading.wh, key=attrgetter("wh"))
     if not sound:
         return 0
     count, base, top = len(run) - sound, run[sound - 1], run[-1]
-    jump = _rise(base, run[sound])
+    jump, speed = _rise(base, run[sound]), _rate(base, run[sound])
     if jump < _rise(reading, top):
         return 0
     if not _is_possible(base, run[sound], bounds):
         return count
+    before = run[max(sound - _NEARBY, 0) : sound]
     if count == 1:  # one word against another: the lower holds, unless the meter has just started
         restarted = follows_an_outage(reading.event) or (len(run) == 2 and not reading.wh)
-        return 0 if restarted and (len(run) == 2 or alone) else 1
+        in_step = _alike(speed, _rates(before, after)) >= 2
+        return 0 if in_step or (restarted and (len(run) == 2 or alone)) else 1
     pace = max(_rise(earlier, later) for earlier, later in pairwise(run[sound:]))
     if 0 < float(pace) * bounds.max_step_ratio < float(jump):
         return count
-    others = (
-        _rate(*pair)
-        for each in (run[max(sound - _NEARBY, 0) : sound], run[sound:])
-        for pair in pairwise(each)
-    )
-    if _rate(base, run[sound]) <= max(others) * (1 + _ALIKE):
-        return 0  # it was a step like any other
-    return 0 if alone or EXACT.multiply(reading.wh, _NEAR_ZERO) < top.wh else count
+    ordinary = speed <= max(_rates(before, run[sound:])) * (1 + _ALIKE)
+    return 0 if ordinary or alone or EXACT.multiply(reading.wh, _NEAR_ZERO) < top.wh else count
 
 
-def _keeps_its_pace(
-    run: list[Reading], spike: int, after: list[Reading], *, counts_on: bool
-) -> bool:
+def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading], *, lasts: bool) -> bool:
     """Whether the would-be jumps, into the spike and out of the dip, are steps like their
     neighbours. Then the register merely slipped back by less than two steps.
 
-    If it `counts_on` within the would-be dip, it is enough that the jump is not the fastest step.
+    If the would-be dip `lasts` for several readings, it is enough that the jump is not the fastest step.
     """
     sound = len(run) - spike
     jumps = [_rate(*after[:2]), *([_rate(run[sound - 1], run[sound])] if spike else [])]
-    around = (run[max(sound - _NEARBY, 0) : sound], after[1:])
-    rates = [_rate(*pair) for readings in around for pair in pairwise(readings)]
-    needed = 2 if after[1].wh > run[-1].wh else 3  # coming back to the very level suggests a pause
-    if counts_on and spike != 1 and jumps[0] <= max(rates + jumps[1:], default=0) * (1 + _ALIKE):
+    rates = _rates(run[max(sound - _NEARBY, 0) : sound], after[1:])
+    if lasts and spike != 1 and jumps[0] <= max(rates + jumps[1:], default=0) * (1 + _ALIKE):
         return True
-    return all(
-        sum(isclose(jump, rate, rel_tol=_ALIKE) for rate in rates) >= needed for jump in jumps
-    )
+    needed = 2 if after[1].wh > run[-1].wh else 3  # coming back to the very level suggests a pause
+    return all(_alike(jump, rates) >= needed for jump in jumps)
+
+
+def _alike(rate: float, others: list[float]) -> int:
+    return sum(isclose(rate, other, rel_tol=_ALIKE) for other in others)
+
+
+def _rates(*runs: list[Reading]) -> list[float]:
+    return [_rate(*pair) for run in runs for pair in pairwise(run)]
 
 
 def _rate(earlier: Reading, later: Reading) -> float:

@@ -26,6 +26,7 @@ _FASTEST_AC_W = 44_000  # any station may be throttled from this to the slowest
 _LARGE_CAR_WH = 250_000  # up to this, the clock or the bounds may be at fault
 _FAST_CAR_W = 400_000
 _SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
+_TWO_TICKS = 2  # seconds; many clocks show no fractions
 _BURST_WH = 10_000  # what a fast charger may give before it is throttled
 _ROUNDING_WH = 100
 _RUN_ON = 10  # seconds for which a meter may count at either end of a pause
@@ -93,7 +94,7 @@ def _steps(runs: list[list[Reading]]) -> list[_Step]:
     shortest = min(usual, _SHORTEST_TIMED_STEP)
     steps = []
     for a, b, seconds in pairs:
-        timed = seconds > 0 and b.timestamp > a.timestamp
+        timed = seconds > 0 and abs((b.timestamp - a.timestamp).total_seconds() - seconds) <= FRESH
         assumed = max(seconds, shortest if timed else usual)
         steps.append(_Step(a, b, float(b.wh) - float(a.wh), seconds, assumed, timed))
     return steps
@@ -148,7 +149,7 @@ def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]
 def _is_beyond(step: _Step, bounds: Bounds, *, runs_on: bool) -> bool:
     """A clock that ticks gets less slack than one that stands: it may be out by half."""
     ticking = bounds.tolerance_wh + 2 * bounds.max_power_w * step.seconds / 3600
-    ticks = step.seconds >= FRESH or (runs_on and step.seconds > 0 and step.wh > _BURST_WH)
+    ticks = step.seconds >= _TWO_TICKS or (runs_on and step.seconds > 0 and step.wh > _BURST_WH)
     return step.wh > bounds.most_wh(step.seconds) or (ticks and step.wh > ticking)
 
 

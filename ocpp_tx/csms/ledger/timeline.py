@@ -122,7 +122,7 @@ def with_meter_values(timeline: Timeline, values: Set[MeterValue]) -> Timeline:
     """With an Updated event for each value that is dated between two events, or after the last
     if none is Ended. Where the clock was set between two, nothing can be placed."""
     waiting = sorted(values, key=_by_time_and_register)
-    take = partial(_take, waiting, steady=not timeline.anomalies)
+    take = partial(_take, waiting)
     events: list[TransactionEventRequest] = []
     for event, following in zip_longest(timeline.events, timeline.events[1:]):
         events.append(event)
@@ -133,6 +133,11 @@ def with_meter_values(timeline: Timeline, values: Set[MeterValue]) -> Timeline:
         else:
             set_meanwhile = _timed([event, following]).anomalies
             events += take(event, (event if set_meanwhile else following).timestamp)
+    if timeline.anomalies:  # their times may mislead, but a register never falls (J02.FR.16)
+        sent = set(map(id, timeline.events))
+        added = (each for each in events if id(each) not in sent)
+        rising = iter(sorted(added, key=lambda each: highest_register(each) or 0))
+        events = [each if id(each) in sent else next(rising) for each in events]
     return _timed(events, numbered=timeline.numbered)
 
 
@@ -144,14 +149,10 @@ def _register(value: MeterValue) -> Decimal:
     return import_register_wh(value.sampled_value) or Decimal(0)
 
 
-def _take(
-    waiting: list[MeterValue], after: TransactionEventRequest, until: datetime, *, steady: bool
-) -> Events:
+def _take(waiting: list[MeterValue], after: TransactionEventRequest, until: datetime) -> Events:
     first = bisect_left(waiting, after.timestamp, key=attrgetter("timestamp"))
     stop = bisect_right(waiting, until, key=attrgetter("timestamp"))
     taken, waiting[first:stop] = waiting[first:stop], []
-    if not steady:  # J02.FR.16
-        taken.sort(key=_register)
     return [
         TransactionEventRequest(
             event_type=_UPDATED,

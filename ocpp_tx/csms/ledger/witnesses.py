@@ -6,9 +6,9 @@ none changes a figure; each can only withdraw `exact`.
 
 from bisect import bisect_left
 from decimal import Decimal
-from itertools import groupby, pairwise
+from itertools import pairwise
 from math import inf
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import TypeVar
 
 from attrs import evolve
@@ -29,6 +29,7 @@ _Timed = TypeVar("_Timed", Power, Stretch)
 _FINEST_WH = 100  # less than this missing is never held against a register
 _LONG_STANDSTILL = _FINEST_WH * 3600 / FLOWING_W  # seconds
 _HOUR = 3600
+_CREEPING_W = 10
 _THROTTLED_W = 1100  # under 6 A on one phase
 _PLAIN_EXPORT_WH = 1000
 _GIVING: dict[object, int] = {Measurand.POWER_ACTIVE_EXPORT: 1, Measurand.POWER_ACTIVE_IMPORT: -1}
@@ -55,7 +56,8 @@ def contradictions(
     shortfall, surplus = shortfall_and_surplus(run, levels, power, timeline)
     fastest = _THROTTLED_W if finest <= bounds.tolerance_wh else inf
     stands = (not total and _shows_a_flow(timeline, power)) or (
-        not all(rises) and _stands_while_charging(run, timeline, power, rounding, fastest)
+        min(rises) * _HOUR <= _CREEPING_W * (run[-1].seconds - run[0].seconds)
+        and _stands_while_charging(run, timeline, power, rounding, fastest)
     )
     found = {
         Anomaly.REGISTER_STALLED: shortfall > rounding or (stands and not _gives_back(timeline)),
@@ -142,8 +144,7 @@ def _stands_while_charging(
     ]
     last_digit = min(map(_last_digit, pairwise(run)))
     earlier, pace = None, float(FLOWING_W)
-    for _, group in groupby(run, key=attrgetter("wh")):
-        first, *same = group
+    for first, *same in _plateaus(run):
         if earlier and first.seconds > earlier.seconds:
             rise = float(first.wh) - float(earlier.wh)
             pace = min(rise * 3600 / (first.seconds - earlier.seconds) / 4, fastest)
@@ -156,6 +157,17 @@ def _stands_while_charging(
             if all(watts >= FLOWING_W for watts in beside):
                 return True
     return False
+
+
+def _plateaus(run: list[Reading]) -> list[list[Reading]]:
+    """The readings, in groups within which the register stands or only creeps."""
+    groups = [[run[0]]]
+    for earlier, later in pairwise(run):
+        rise = float(later.wh) - float(earlier.wh)
+        if rise * _HOUR > _CREEPING_W * (later.seconds - earlier.seconds):
+            groups.append([])
+        groups[-1].append(later)
+    return groups
 
 
 def _last_digit(pair: tuple[Reading, Reading]) -> float:

@@ -89,7 +89,7 @@ def _falls_within(summary: TransactionSummary, meter_value: MeterValue) -> bool:
     life, at = summary.lifetime, moment_of(meter_value.timestamp)
     if life is None or not (summary.progress.ended or summary.standing.finished):
         return True  # the record places them, also if the clock has stepped
-    return (life.start is None or at >= life.start.at - _SLACK) and (
+    return (life.start is None or at >= life.first.at - _SLACK) and (
         life.end is None or at <= life.end.at + _SLACK
     )
 

@@ -187,6 +187,22 @@ FAULTY = {
         0,
         "register_stalled",
     ),
+    "a slip of one step": (charge([0, 1570, 3140, 4710, 3140, 4700, 6260]), 7830, "meter_reset"),
+    "a slip in a pause": (
+        charge([0, 550, 1100, 990, 990, 990, 1250, 1800]),
+        1910,
+        "meter_reset",
+    ),
+    "megawatts, sampled every four seconds": (
+        charge([5000, 13_000, 20_000, 27_000], every=4 / 60),
+        22_000,
+        "impossible_energy",
+    ),
+    "a register that only creeps": (
+        charge([55_000, 55_010], every=120, states=[C]),
+        10,
+        "register_stalled",
+    ),
     "a rollback": (charge([9000, 11_000, 13_000, 15_000, 10_000, 12_000]), 8000, "meter_reset"),
     "two readings too high": (charge([9000, 9100, 50_000, 50_100, 9400]), 400, "reading_ignored"),
     "two readings too low": (charge([9000, 9100, 0, 100, 9400]), 400, "reading_ignored"),
@@ -303,6 +319,12 @@ def test_meter_values_count_only_within_the_charge_and_only_if_needed():
     assert record(started(0, 1000), ended(1, minute=60)).given(outside).energy.wh == 7000
     whole = record(started(0, 1000), ended(1, 1500, minute=60)).given(outside)
     assert verdict(whole) == (500, "exact")
+
+
+def test_meter_values_go_by_the_register_when_the_clock_was_set_back():
+    events = started(0), update(1, minute=40), update(2, minute=20), ended(3, minute=60)
+    values = meter_values((40, 2000), (20, 4000), (60, 6000))
+    assert record(*events).given(values).energy.wh == 4000
 
 
 def test_updates_that_share_a_number_all_give_their_readings():
