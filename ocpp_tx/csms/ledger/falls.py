@@ -10,7 +10,7 @@ fall without such a jump is a restart. So one reading never outvotes a run of th
 
 from bisect import bisect_right
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from math import isclose
 from operator import attrgetter
 
@@ -23,6 +23,7 @@ from ocpp_tx.registers import EXACT
 _MOST_FALLS_IN_A_DIP = 16  # it also keeps the search linear
 _NEARBY = 12  # readings
 _ALIKE = 0.15  # how far two rates of a steady charge may differ
+_WAVERING = 200  # a fall this many times smaller than the next rise is noise
 _NEAR_ZERO = 10  # a register that falls to a tenth has started again
 
 
@@ -104,8 +105,10 @@ def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading], *, las
     """Whether the would-be jumps, into the spike and out of the dip, are steps like their
     neighbours. Then the register merely slipped back by less than two steps.
 
-    If the would-be dip `lasts` for several readings, it is enough that the jump is not the fastest step.
+    If the would-be dip `lasts` for several readings, the jump need only not be the fastest step.
     """
+    if EXACT.multiply(_rise(after[0], run[-1]), _WAVERING) < _rise(*after[:2]):
+        return False
     sound = len(run) - spike
     jumps = [_rate(*after[:2]), *([_rate(run[sound - 1], run[sound])] if spike else [])]
     rates = _rates(run[max(sound - _NEARBY, 0) : sound], after[1:])
@@ -120,7 +123,9 @@ def _alike(rate: float, others: list[float]) -> int:
 
 
 def _rates(*runs: list[Reading]) -> list[float]:
-    return [_rate(*pair) for run in runs for pair in pairwise(run)]
+    """In each run, up to its first fall: what follows that may be a jump itself."""
+    rates = ((_rate(*pair) for pair in pairwise(run)) for run in runs)
+    return [rate for own in rates for rate in takewhile(lambda rate: rate >= 0, own)]
 
 
 def _rate(earlier: Reading, later: Reading) -> float:

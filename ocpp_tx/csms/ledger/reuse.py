@@ -74,9 +74,18 @@ def split(events: Sequence[Event]) -> list[list[Event]]:
     """
     if _are_regular(events):
         return [list(events)]
+    groupings = (_grouped(sorted(events, key=key)) for key in _as_they_happened(events))
+    return min(groupings, key=faults_in)
+
+
+def faults_in(grouping: Sequence[Sequence[Event]]) -> tuple[int, int]:
+    """How many broken numberings, and how many charges, a grouping has to suppose."""
+    return sum(not _are_regular(each) for each in grouping), len(grouping)
+
+
+def _grouped(ordered: Sequence[Event]) -> list[list[Event]]:
     charges: list[Charge] = []
     parts: list[dict[int, list[Event]]] = []
-    ordered = sorted(events, key=_as_they_happened(events))
     for event, judged in zip(ordered, _with_their_cards(ordered), strict=True):
         known = [
             charge._replace(rivals=part.get(event.seq_no, ()))
@@ -119,12 +128,6 @@ def _with_their_cards(ordered: Sequence[Event]) -> list[Event]:
 def authorizes(event: Event) -> bool:
     starts = event.trigger_reason in (TriggerReason.AUTHORIZED, TriggerReason.REMOTE_START)
     return starts and event.id_token is not None
-
-
-def is_worse(parts: Sequence[Sequence[Event]], than: Sequence[Sequence[Event]]) -> bool:
-    """Whether a grouping needs more charges, or more broken numberings, than another."""
-    broken = [sum(not _are_regular(each) for each in grouping) for grouping in (parts, than)]
-    return (broken[0], len(parts)) > (broken[1], len(than))
 
 
 def likeliest(charges: Sequence[Charge], event: Event) -> int:
@@ -362,18 +365,18 @@ def _are_regular(events: Sequence[Event]) -> bool:
     )
 
 
-def _as_they_happened(events: Sequence[Event]) -> Callable[[Event], tuple[float, ...]]:
-    """By the clock if it runs on from one charge to the next, and else by the meter."""
+def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[float, ...]]]:
+    """By the clock if it runs on from one charge to the next, and else by the meter.
+
+    Where only a fall of the register speaks against the clock, either may be at fault.
+    """
     marks = sorted(((Mark.of(each), each.event_type) for each in events), key=lambda m: m[0].at)
     starts = [mark for mark, kind in marks if kind == _STARTED]
     # Several charges on one register that counts on: if it seems to fall, the clock went back.
     counts_on = len(starts) > 1 and all(each.wh for each in starts[1:])
     readings = [mark.wh for mark, _ in marks if mark.wh and counts_on]
-    clock_runs_on = (
-        clock_is_set(marks[0][0].at)
-        and all(one.at < later.at for one, later in pairwise(starts))
-        and not any(_below(later, one) for one, later in pairwise(readings))
-    )
+    falls = any(_below(later, one) for one, later in pairwise(readings))
+    clock_runs_on = clock_is_set(marks[0][0].at) and all(a.at < b.at for a, b in pairwise(starts))
 
     def by_clock(event: Event) -> tuple[float, ...]:
         # Of two charges back to back, the Ended of one comes before the Started of the next.
@@ -385,7 +388,9 @@ def _as_they_happened(events: Sequence[Event]) -> Callable[[Event], tuple[float,
             return -1 if event.event_type == _STARTED else inf, 0, at
         return wh, (_ENDED, _STARTED, _UPDATED).index(event.event_type), at
 
-    return by_clock if clock_runs_on else by_meter
+    if not clock_runs_on:
+        return [by_meter]
+    return [by_meter, by_clock] if falls else [by_clock]
 
 
 def _differ(one: object, other: object) -> bool:

@@ -91,7 +91,8 @@ def _gives_back(timeline: Timeline) -> bool:
                 if wh - exported.setdefault((each.location, each.phase), wh) > _PLAIN_EXPORT_WH:
                     return True
             elif each.measurand in _GIVING:
-                given = watts(evolve(each, value=each.value * _GIVING[each.measurand]))
+                signed = EXACT.multiply(Decimal(each.value), _GIVING[each.measurand])
+                given = watts(evolve(each, value=signed))
                 if given and given >= FLOWING_W:
                     return True
     return False

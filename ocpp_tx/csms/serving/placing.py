@@ -182,7 +182,7 @@ class Search:
         groups = reuse.split([*events.values()])
         held = [[events[frame] for frame in own] for own in before.values()]
         held[0].append(events[self._frame])
-        if len(groups) < len(held) or (fits and reuse.is_worse(groups, than=held)):
+        if len(groups) < len(held) or (fits and reuse.faults_in(groups) > reuse.faults_in(held)):
             return None
         parts = [[frame_of[id(event)] for event in group] for group in groups]
         kept: dict[str, Frames] = {}

@@ -203,6 +203,12 @@ FAULTY = {
         10,
         "register_stalled",
     ),
+    "a last digit that wavers": (charge([1000, 2000, 3000, 2999, 4000]), 3000, "reading_ignored"),
+    "every other reading is 0": (
+        charge([wh for n in range(9000, 21_000, 200) for wh in (n, 0)][:-1], every=1),
+        11_800,
+        "reading_ignored",
+    ),
     "a rollback": (charge([9000, 11_000, 13_000, 15_000, 10_000, 12_000]), 8000, "meter_reset"),
     "two readings too high": (charge([9000, 9100, 50_000, 50_100, 9400]), 400, "reading_ignored"),
     "two readings too low": (charge([9000, 9100, 0, 100, 9400]), 400, "reading_ignored"),
