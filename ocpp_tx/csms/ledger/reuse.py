@@ -7,22 +7,18 @@ OCPP forbids that (E01.FR.08), but a station that counts from 1 after each boot 
 - Any other event begins one only on two witnesses: its time, and its reading, card or EVSE.
 - Among several charges, an event joins the one that it contradicts least.
 
-`split` applies these rules to a set of events. The reducer applies them to one event at a time.
+`grouping` applies these rules to a set of events, and the reducer to one event at a time.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
-
-from attrs import evolve
 
 from ocpp_tx.csms.ledger.lifetime import (
     Lifetime,
     Mark,
     begin_reading,
     clock_is_set,
-    extended,
     moment_of,
 )
 from ocpp_tx.csms.ledger.progress import Progress
@@ -42,7 +38,6 @@ _AFTERMATH = 5 * 60_000  # how long after its Ended a charge may still be report
 _REBOOT = 15 * 60_000  # how long a charge may be silent, and then resume with a new Started
 _SAME_READING = 100
 _RUN_ON = 1000  # Wh that a meter may add between two versions of an Ended
-_NEARBY = 4  # charges, past which a clock may have stepped back
 
 
 def name_of(reported_id: str, number: int) -> str:
@@ -65,64 +60,6 @@ class Charge(NamedTuple):
     """What it has under that event's sequence number."""
     running: bool = False
     """The station is known to have begun no charge with this id since."""
-
-
-def split(events: Sequence[Event]) -> list[list[Event]]:
-    """The events of each charge, the earliest charge first.
-
-    The events hold no duplicate. Their order matters only among versions with one timestamp.
-    """
-    if _are_regular(events):
-        return [list(events)]
-    groupings = (_grouped(sorted(events, key=key)) for key in _as_they_happened(events))
-    return min(groupings, key=faults_in)
-
-
-def faults_in(grouping: Sequence[Sequence[Event]]) -> tuple[int, int]:
-    """How many broken numberings, and how many charges, a grouping has to suppose."""
-    return sum(not _are_regular(each) for each in grouping), len(grouping)
-
-
-def _grouped(ordered: Sequence[Event]) -> list[list[Event]]:
-    charges: list[Charge] = []
-    parts: list[dict[int, list[Event]]] = []
-    for event, judged in zip(ordered, _with_their_cards(ordered), strict=True):
-        known = [
-            charge._replace(rivals=part.get(event.seq_no, ()))
-            for charge, part in zip(charges, parts, strict=True)
-        ]
-        index = likeliest(known, event) if known else None
-        if index is None or is_another(known[index], judged, wary=True):
-            index = len(parts)
-            charges.append(Charge(Progress(), extended(None, event)))
-            parts.append({})
-        progress, life, *_ = charges[index]
-        charges[index] = Charge(progress.add(event.seq_no, event.event_type), extended(life, event))
-        parts[index].setdefault(event.seq_no, []).append(event)
-    found: list[tuple[Lifetime, list[Event]]] = []
-    for charge, part in zip(charges, parts, strict=True):
-        own = [event for versions in part.values() for event in versions]
-        for back, (life, earlier) in enumerate(reversed(found[-_NEARBY:]), 1):
-            passed = back > 1 and _has_passed(life, charge.life.first)
-            if not passed and _is_its_rest(life, earlier, charge, own):
-                own += found.pop(-back)[1]
-                break
-        found.append((charge.life, own))
-    return [own for _, own in found]
-
-
-def _with_their_cards(ordered: Sequence[Event]) -> list[Event]:
-    """A Started without a card gets the next one, if that is shown under a number already used."""
-    judged, seen, waiting = list(ordered), set(), None
-    for place, event in enumerate(ordered):
-        if event.event_type == _STARTED:
-            waiting = None if event.id_token else place
-        elif waiting is not None and authorizes(event):
-            if event.seq_no in seen and event.seq_no > ordered[waiting].seq_no:
-                judged[waiting] = evolve(ordered[waiting], id_token=event.id_token)
-            waiting = None
-        seen.add(event.seq_no)
-    return judged
 
 
 def authorizes(event: Event) -> bool:
@@ -149,7 +86,7 @@ def likeliest(charges: Sequence[Charge], event: Event) -> int:
     def rank(index: int) -> tuple[int, int, int]:
         _, life, _, running = charges[index]
         # Of the charges that have begun by this time and this reading, it must be the last.
-        last = passed_at <= life.first.at and not _below(life.begin_wh, passed_wh)
+        last = passed_at <= life.first.at and not below(life.begin_wh, passed_wh)
         if last and not any_running and _ends_again(charges[index], event, mark):
             return 0, 0, -index
         timed = clock_is_set(mark.at, life.first.at)
@@ -160,9 +97,9 @@ def likeliest(charges: Sequence[Charge], event: Event) -> int:
             or (life.end is None and timed and not running and life.latest < passed_at)
         )
         off_meter = mark.wh is not None and (
-            _below(mark.wh, life.start and life.start.wh)
-            or _below(life.end and life.end.wh, mark.wh)
-            or (life.end is None and _below(life.begin_wh, passed_wh))
+            below(mark.wh, life.start and life.start.wh)
+            or below(life.end and life.end.wh, mark.wh)
+            or (life.end is None and below(life.begin_wh, passed_wh))
         )
         objections = (
             3 * off_meter
@@ -186,7 +123,7 @@ def is_another(charge: Charge, event: Event, *, wary: bool) -> bool:
     mark = Mark.of(event)
     if event.event_type != _STARTED:
         if fits:  # it fills a gap, unless both its time and its reading lie beyond the end
-            return life.end is not None and mark.at > life.end.at and _below(life.end.wh, mark.wh)
+            return life.end is not None and mark.at > life.end.at and below(life.end.wh, mark.wh)
         if _repeats(charge, event, mark) or _ends_again(charge, event, mark):
             return False
         if life.end is None:
@@ -205,8 +142,8 @@ def is_another(charge: Charge, event: Event, *, wary: bool) -> bool:
     # A charge can be split later, but two are never made one. So the meter must agree.
     renumbered = bool(charge.rivals) and event.seq_no == charge.progress.seen[0][0]
     if renumbered or (fits and (charge.running or not wary)):
-        return _has_passed(life, mark)
-    return not (mark.wh and _below(mark.wh, life.first.wh))
+        return has_passed(life, mark)
+    return not (mark.wh and below(mark.wh, life.first.wh))
 
 
 def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[int]:
@@ -258,22 +195,8 @@ def _numbering_objections(charge: Charge, event: Event, mark: Mark) -> int:
     return 3 if charge.progress.complete and not version else 1
 
 
-def _is_its_rest(rest: Lifetime, events: list[Event], charge: Charge, own: list[Event]) -> bool:
-    """Whether events dated before a charge are its later ones, after the clock stepped back."""
-    if all(charge.progress.fits(each.seq_no, each.event_type) for each in events):
-        return True
-    if rest.start or (rest.end and charge.life.end):
-        return False
-    if charge.life.start and not (charge.life.end or (_are_regular(events) and _are_regular(own))):
-        return True  # with broken numbering, one charge needs fewer faults than two
-    if 0 in (rest.recalled_wh, charge.life.begin_wh):
-        return False
-    reached = (rest.end or rest.first).wh
-    return any(_below(Mark.of(each).wh or None, reached) for each in own)
-
-
 def _starts_anew(life: Lifetime, start: Mark, event: Event, mark: Mark) -> bool:
-    if _has_passed(life, mark):
+    if has_passed(life, mark):
         return True
     # A register that starts at 0 for each charge is no sign of a repeat.
     same_reading = bool(mark.wh) and _close(start.wh, mark.wh)
@@ -282,25 +205,25 @@ def _starts_anew(life: Lifetime, start: Mark, event: Event, mark: Mark) -> bool:
         return life.end is not None or mark.at != start.at or not (same_reading or mark.wh is None)
     timed = clock_is_set(start.at, mark.at)
     if timed and life.end is not None and start.at <= life.end.at < mark.at:
-        return not (same_reading and _below(mark.wh, life.end.wh))
+        return not (same_reading and below(mark.wh, life.end.wh))
     if abs(mark.at - start.at) <= (_SAME_MOMENT if timed else 0):
-        return not timed and _below(start.wh, mark.wh)
+        return not timed and below(start.wh, mark.wh)
     if _differ(life.token, mark.token) or _differ(life.evse_id, event.evse and event.evse.id):
         return True
     resumes = (
         timed
         and start.at - _REBOOT <= mark.at <= life.latest + _REBOOT
-        and not (mark.wh and _below(mark.wh, start.wh))
+        and not (mark.wh and below(mark.wh, start.wh))
     )
     return not (same_reading or resumes)
 
 
-def _has_passed(life: Lifetime, mark: Mark) -> bool:
+def has_passed(life: Lifetime, mark: Mark) -> bool:
     """The charge took energy and ended, and the mark's reading lies behind all of it."""
     end_wh = life.end and life.end.wh
     if mark.wh is None or end_wh is None:
         return False
-    return _below(life.begin_wh, end_wh) and mark.wh >= end_wh
+    return below(life.begin_wh, end_wh) and mark.wh >= end_wh
 
 
 def _repeats(charge: Charge, event: Event, mark: Mark) -> bool:
@@ -331,12 +254,12 @@ def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
     return mark.at > life.latest + _REBOOT and (
         (authorizes(event) and _differ(life.token, mark.token))
         or _differ(life.evse_id, event.evse and event.evse.id)
-        or _below(life.start and life.start.wh, begin_reading(event))
+        or below(life.start and life.start.wh, begin_reading(event))
     )
 
 
 def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> bool:
-    life, above = charge.life, _below(end.wh, mark.wh)
+    life, above = charge.life, below(end.wh, mark.wh)
     renumbered = event.seq_no <= (charge.progress.ended_seq_no or 0)
     if not clock_is_set(mark.at, end.at):
         dated_anew = all(rival.timestamp != event.timestamp for rival in charge.rivals)
@@ -355,49 +278,11 @@ def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> boo
     )
 
 
-def _are_regular(events: Sequence[Event]) -> bool:
-    """No number comes twice, and only the lowest is a Started and only the highest an Ended."""
-    kinds = {event.seq_no: event.event_type for event in events}
-    lowest, highest = min(kinds, default=0), max(kinds, default=0)
-    return len(kinds) == len(events) and all(
-        kind == _UPDATED or number == (lowest if kind == _STARTED else highest)
-        for number, kind in kinds.items()
-    )
-
-
-def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[float, ...]]]:
-    """By the clock if it runs on from one charge to the next, and else by the meter.
-
-    Where only a fall of the register speaks against the clock, either may be at fault.
-    """
-    marks = sorted(((Mark.of(each), each.event_type) for each in events), key=lambda m: m[0].at)
-    starts = [mark for mark, kind in marks if kind == _STARTED]
-    # Several charges on one register that counts on: if it seems to fall, the clock went back.
-    counts_on = len(starts) > 1 and all(each.wh for each in starts[1:])
-    readings = [mark.wh for mark, _ in marks if mark.wh and counts_on]
-    falls = any(_below(later, one) for one, later in pairwise(readings))
-    clock_runs_on = clock_is_set(marks[0][0].at) and all(a.at < b.at for a, b in pairwise(starts))
-
-    def by_clock(event: Event) -> tuple[float, ...]:
-        # Of two charges back to back, the Ended of one comes before the Started of the next.
-        return moment_of(event.timestamp), event.event_type != _ENDED, event.seq_no
-
-    def by_meter(event: Event) -> tuple[float, ...]:
-        at, wh, _ = Mark.of(event)
-        if not wh:
-            return -1 if event.event_type == _STARTED else inf, 0, at
-        return wh, (_ENDED, _STARTED, _UPDATED).index(event.event_type), at
-
-    if not clock_runs_on:
-        return [by_meter]
-    return [by_meter, by_clock] if falls else [by_clock]
-
-
 def _differ(one: object, other: object) -> bool:
     return one is not None and other is not None and one != other
 
 
-def _below(low: float | None, high: float | None) -> bool:
+def below(low: float | None, high: float | None) -> bool:
     return low is not None and high is not None and low + _SAME_READING < high
 
 

@@ -27,6 +27,7 @@ _LARGE_CAR_WH = 250_000  # up to this, the clock or the bounds may be at fault
 _FAST_CAR_W = 400_000
 _SHORTEST_TIMED_STEP = 60  # seconds; in less, rounding spoils a rate
 _TWO_TICKS = 2  # seconds; many clocks show no fractions
+_SEVERAL_STEPS = 5
 _BURST_WH = 10_000  # what a fast charger may give before it is throttled
 _ROUNDING_WH = 100
 _RUN_ON = 10  # seconds for which a meter may count at either end of a pause
@@ -129,7 +130,8 @@ def _is_sent_later(begin: Reading, other: Reading) -> bool:
 def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]:
     """Where most steps are too fast, the clock or the bounds are wrong rather than the meter."""
     runs_on = sum(step.seconds for step in steps) > bounds.clock_slack
-    is_beyond = partial(_is_beyond, bounds=bounds, runs_on=runs_on)
+    regular = sum(step.seconds >= _TWO_TICKS for step in steps) >= _SEVERAL_STEPS
+    is_beyond = partial(_is_beyond, bounds=bounds, runs_on=runs_on, regular=regular)
     beyond = [*filter(is_beyond, steps)]
     possible = [step.wh for step in filterfalse(is_beyond, steps) if step.wh]
     largest_possible = max(possible, default=0)
@@ -146,10 +148,14 @@ def _beyond_the_bounds(steps: list[_Step], bounds: Bounds) -> Iterator[_Finding]
         yield _Finding(step, Anomaly.IMPOSSIBLE_ENERGY, step.wh > max(most, credible))
 
 
-def _is_beyond(step: _Step, bounds: Bounds, *, runs_on: bool) -> bool:
-    """A clock that ticks gets less slack than one that stands: it may be out by half."""
+def _is_beyond(step: _Step, bounds: Bounds, *, runs_on: bool, regular: bool) -> bool:
+    """A clock that ticks gets less slack than one that stands: it may be out by half.
+
+    A step of a few seconds is believed only of a clock that is `regular`, or that `runs_on`.
+    """
     ticking = bounds.tolerance_wh + 2 * bounds.max_power_w * step.seconds / 3600
-    ticks = step.seconds >= _TWO_TICKS or (runs_on and step.seconds > 0 and step.wh > _BURST_WH)
+    ticks = step.seconds >= (_TWO_TICKS if regular else FRESH)
+    ticks |= runs_on and step.seconds > 0 and step.wh > _BURST_WH
     return step.wh > bounds.most_wh(step.seconds) or (ticks and step.wh > ticking)
 
 

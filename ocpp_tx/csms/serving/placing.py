@@ -13,6 +13,7 @@ from rpds import HashTrieMap
 
 from ocpp_tx.csms.following import standings
 from ocpp_tx.csms.ledger import reuse
+from ocpp_tx.csms.ledger.grouping import faults_in, split
 from ocpp_tx.csms.ledger.lifetime import Lifetime, extended, moment_of
 from ocpp_tx.csms.ledger.stored_event import is_duplicate, stored_event
 from ocpp_tx.csms.model.state import Slot
@@ -179,10 +180,10 @@ class Search:
         frames = dict.fromkeys([*(each for own in before.values() for each in own), self._frame])
         events = {frame: stored_event(frame) for frame in frames}
         frame_of = {id(event): frame for frame, event in events.items()}
-        groups = reuse.split([*events.values()])
+        groups = split([*events.values()])
         held = [[events[frame] for frame in own] for own in before.values()]
         held[0].append(events[self._frame])
-        if len(groups) < len(held) or (fits and reuse.faults_in(groups) > reuse.faults_in(held)):
+        if len(groups) < len(held) or (fits and faults_in(groups) > faults_in(held)):
             return None
         parts = [[frame_of[id(event)] for event in group] for group in groups]
         kept: dict[str, Frames] = {}

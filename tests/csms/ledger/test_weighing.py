@@ -64,6 +64,7 @@ SOUND = {
     "a fast step that its power confirms": charge(
         [0, 37_500, 38_000, 38_500, 39_000], kw=[150, 2, 2, 2, 2]
     ),
+    "a simulator that takes three seconds": charge([1000, 8500], every=3 / 60),
     "nothing delivered": charge([500, 500], every=600, states=[EV], kw=[0, 0]),
 }
 
@@ -194,8 +195,8 @@ FAULTY = {
         "meter_reset",
     ),
     "megawatts, sampled every four seconds": (
-        charge([5000, 13_000, 20_000, 27_000], every=4 / 60),
-        22_000,
+        charge(range(5000, 50_000, 8000), every=4 / 60),
+        40_000,
         "impossible_energy",
     ),
     "a register that only creeps": (

@@ -1,0 +1,140 @@
+"""All the events under one transaction id, grouped into charges by the rules in `reuse`."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from math import inf
+
+from attrs import evolve
+
+from ocpp_tx.csms.ledger.lifetime import (
+    Lifetime,
+    Mark,
+    clock_is_set,
+    extended,
+    moment_of,
+)
+from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse import (
+    Charge,
+    Event,
+    authorizes,
+    below,
+    has_passed,
+    is_another,
+    likeliest,
+)
+from ocpp_tx.messages import TransactionEventKind
+
+_STARTED, _UPDATED = TransactionEventKind.STARTED, TransactionEventKind.UPDATED
+_ENDED = TransactionEventKind.ENDED
+_NEARBY = 4  # charges, past which a clock may have stepped back
+
+
+def split(events: Sequence[Event]) -> list[list[Event]]:
+    """The events of each charge, the earliest charge first.
+
+    The events hold no duplicate. Their order matters only among versions with one timestamp.
+    """
+    if _are_regular(events):
+        return [list(events)]
+    groupings = (_grouped(sorted(events, key=key)) for key in _as_they_happened(events))
+    return min(groupings, key=faults_in)
+
+
+def faults_in(grouping: Sequence[Sequence[Event]]) -> tuple[int, int]:
+    """How many broken numberings, and how many charges, a grouping has to suppose."""
+    return sum(not _are_regular(each) for each in grouping), len(grouping)
+
+
+def _grouped(ordered: Sequence[Event]) -> list[list[Event]]:
+    charges: list[Charge] = []
+    parts: list[dict[int, list[Event]]] = []
+    for event, judged in zip(ordered, _with_their_cards(ordered), strict=True):
+        known = [
+            charge._replace(rivals=part.get(event.seq_no, ()))
+            for charge, part in zip(charges, parts, strict=True)
+        ]
+        index = likeliest(known, event) if known else None
+        if index is None or is_another(known[index], judged, wary=True):
+            index = len(parts)
+            charges.append(Charge(Progress(), extended(None, event)))
+            parts.append({})
+        progress, life, *_ = charges[index]
+        charges[index] = Charge(progress.add(event.seq_no, event.event_type), extended(life, event))
+        parts[index].setdefault(event.seq_no, []).append(event)
+    found: list[tuple[Lifetime, list[Event]]] = []
+    for charge, part in zip(charges, parts, strict=True):
+        own = [event for versions in part.values() for event in versions]
+        for back, (life, earlier) in enumerate(reversed(found[-_NEARBY:]), 1):
+            passed = back > 1 and has_passed(life, charge.life.first)
+            if not passed and _is_its_rest(life, earlier, charge, own):
+                own += found.pop(-back)[1]
+                break
+        found.append((charge.life, own))
+    return [own for _, own in found]
+
+
+def _with_their_cards(ordered: Sequence[Event]) -> list[Event]:
+    """A Started without a card gets the next one, if that is shown under a number already used."""
+    judged, seen, waiting = list(ordered), set(), None
+    for place, event in enumerate(ordered):
+        if event.event_type == _STARTED:
+            waiting = None if event.id_token else place
+        elif waiting is not None and authorizes(event):
+            if event.seq_no in seen and event.seq_no > ordered[waiting].seq_no:
+                judged[waiting] = evolve(ordered[waiting], id_token=event.id_token)
+            waiting = None
+        seen.add(event.seq_no)
+    return judged
+
+
+def _is_its_rest(rest: Lifetime, events: list[Event], charge: Charge, own: list[Event]) -> bool:
+    """Whether events dated before a charge are its later ones, after the clock stepped back."""
+    if all(charge.progress.fits(each.seq_no, each.event_type) for each in events):
+        return True
+    if rest.start or (rest.end and charge.life.end):
+        return False
+    if charge.life.start and not (charge.life.end or (_are_regular(events) and _are_regular(own))):
+        return True  # with broken numbering, one charge needs fewer faults than two
+    if 0 in (rest.recalled_wh, charge.life.begin_wh):
+        return False
+    reached = (rest.end or rest.first).wh
+    return any(below(Mark.of(each).wh or None, reached) for each in own)
+
+
+def _are_regular(events: Sequence[Event]) -> bool:
+    """No number comes twice, and only the lowest is a Started and only the highest an Ended."""
+    kinds = {event.seq_no: event.event_type for event in events}
+    lowest, highest = min(kinds, default=0), max(kinds, default=0)
+    return len(kinds) == len(events) and all(
+        kind == _UPDATED or number == (lowest if kind == _STARTED else highest)
+        for number, kind in kinds.items()
+    )
+
+
+def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[float, ...]]]:
+    """By the clock if it runs on from one charge to the next, and else by the meter.
+
+    Where only a fall of the register speaks against the clock, either may be at fault.
+    """
+    marks = sorted(((Mark.of(each), each.event_type) for each in events), key=lambda m: m[0].at)
+    starts = [mark for mark, kind in marks if kind == _STARTED]
+    # Several charges on one register that counts on: if it seems to fall, the clock went back.
+    counts_on = len(starts) > 1 and all(each.wh for each in starts[1:])
+    readings = [mark.wh for mark, _ in marks if mark.wh and counts_on]
+    falls = any(below(later, one) for one, later in pairwise(readings))
+    clock_runs_on = clock_is_set(marks[0][0].at) and all(a.at < b.at for a, b in pairwise(starts))
+
+    def by_clock(event: Event) -> tuple[float, ...]:
+        # Of two charges back to back, the Ended of one comes before the Started of the next.
+        return moment_of(event.timestamp), event.event_type != _ENDED, event.seq_no
+
+    def by_meter(event: Event) -> tuple[float, ...]:
+        at, wh, _ = Mark.of(event)
+        if not wh:
+            return -1 if event.event_type == _STARTED else inf, 0, at
+        return wh, (_ENDED, _STARTED, _UPDATED).index(event.event_type), at
+
+    if not clock_runs_on:
+        return [by_meter]
+    return [by_meter, by_clock] if falls else [by_clock]
