@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, HTTPException, Request
+from fastapi.responses import JSONResponse
 from starlette.types import Receive, Scope, Send
 
 from ocpp_tx.csms import TokenTable
@@ -34,6 +35,13 @@ async def stations(scope: Scope, receive: Receive, send: Send) -> None:
 
 app = FastAPI(lifespan=lifespan)
 app.mount("/ocpp", stations)
+
+
+@app.get("/health")
+async def health(request: Request) -> JSONResponse:
+    csms: Csms = request.state.csms
+    found = await csms.health()
+    return JSONResponse(found.to_json(), 200 if found.ready else 503)
 
 
 @app.post("/stations/{station_id}/start")

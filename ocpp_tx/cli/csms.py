@@ -2,40 +2,38 @@
 
 import argparse
 import gc
-import ipaddress
-import os
 import socket
-import ssl
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager, suppress
 from functools import partial
-from pathlib import Path
 
 import anyio
 
-from ocpp_tx.cli import arguments
+from ocpp_tx.cli import arguments, csms_access
 from ocpp_tx.cli.csms_console import HELP, run_console
+from ocpp_tx.cli.csms_monitoring import monitoring
 from ocpp_tx.cli.csms_progress import describe
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.long_running import Say, run_with_output, until_stopped
-from ocpp_tx.cli.site_files import read_stations, read_tokens
+from ocpp_tx.cli.site_files import read_tokens
 from ocpp_tx.csms import Config, TokenTable
 from ocpp_tx.storage import StoreError, open_store
-from ocpp_tx.transport import BasicAuth, ClientCertificates, Csms, serve_csms, server_tls
+from ocpp_tx.transport import Csms, serve_csms
+from ocpp_tx.transport.csms.listening_socket import ListeningSocket
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"On standard input it takes {HELP}"
     add = parser.add_argument
-    add(
-        "--port",
-        type=arguments.port,
-        required=True,
-        help="the port to listen on; 0 takes a free one",
-    )
+    add("--port", type=arguments.port, help="the port to listen on; 0 takes a free one")
     add("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     add("--db", metavar="PATH_OR_URL", help="a SQLite file or a PostgreSQL URL (default: memory)")
     add("--tokens", metavar="CSV", help="id_token,type,status[,group,expires]; others are Invalid")
-    add("--stations", metavar="CSV", help="station_id,password; without it, any may connect")
+    add(
+        "--stations",
+        metavar="CSV",
+        help="station_id,password[,security_profile]; without it, any may connect",
+    )
     add("--strict", action="store_true", help="refuse deviations instead of repairing them")
     add("--quiet", action="store_true", help="report only the address and errors")
     add("--concurrent-tx", action="store_true", help="refuse a token that is charging elsewhere")
@@ -49,11 +47,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-compression", action="store_true", help="decline WebSocket compression")
     add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
-    add("--tls-cert", metavar="PEM", action="append", help="serve wss://; twice for ECDSA and RSA")
-    add("--tls-key", metavar="PEM", action="append", help="each certificate's key, if kept apart")
-    add("--client-ca", metavar="PEM", help="require client certificates whose CN is the station id")
-    add("--organization", metavar="NAME", help="the O that client certificates must have")
-    add("--allow-anonymous", action="store_true", help="serve a network without credentials")
+    csms_access.add_flags(parser)
+    add(
+        "--metrics-port",
+        type=arguments.port,
+        metavar="PORT",
+        help="serve /live, /health, /metrics and /metrics.json over HTTP",
+    )
+    add(
+        "--metrics-host",
+        metavar="HOST",
+        help="the address for those, which ask for no password (default: 127.0.0.1)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,6 +72,9 @@ def run(args: argparse.Namespace) -> int:
 async def _serve(args: argparse.Namespace, report: Say, say: Say) -> None:
     async with AsyncExitStack() as stack:
         csms = await _start(args, stack)
+        lines = [f"listening on {each}" for each in csms_access.addresses(args, csms.ports)]
+        if args.metrics_port is not None:
+            lines.append(f"health and metrics on {await _monitor(args, csms, stack)}")
         tasks = await stack.enter_async_context(anyio.create_task_group())
         stack.callback(tasks.cancel_scope.cancel)
         if not args.quiet:
@@ -78,13 +86,17 @@ async def _serve(args: argparse.Namespace, report: Say, say: Say) -> None:
 
             tasks.start_soon(narrate)
         tasks.start_soon(run_console, csms, report, say)
-        host = f"[{args.host}]" if ":" in args.host else args.host
-        address = f"{'wss' if args.tls_cert else 'ws'}://{host}:{csms.port}/"
-        await until_stopped(lambda: say(f"listening on {address}"))
+
+        def announce() -> None:
+            for line in lines:
+                say(line)
+
+        await until_stopped(announce)
 
 
 async def _start(args: argparse.Namespace, stack: AsyncExitStack) -> Csms:
-    security, tls = _security(args), _tls(args)
+    if args.metrics_host is not None and args.metrics_port is None:
+        raise UsageError("--metrics-host needs --metrics-port")
     tokens = TokenTable(() if args.tokens is None else read_tokens(args.tokens))
     config = Config(
         strict=args.strict,
@@ -92,70 +104,41 @@ async def _start(args: argparse.Namespace, stack: AsyncExitStack) -> Csms:
         reconcile=not args.no_reconcile,
         abandon_after=args.abandon_after,
     )
-    try:
-        if security is None and not args.allow_anonymous and not _is_loopback(args.host):
-            raise UsageError(
-                f"on --host {args.host} anyone could pose as a station: "
-                "give --stations, --client-ca or --allow-anonymous"
-            )
+    with _explained("--host", args.host):
+        access = csms_access.access_options(args)
         backend = serve_csms(
-            port=args.port,
             host=args.host,
             store=None if args.db is None else open_store(args.db),
             authorize=tokens,
             config=config,
-            security=security,
-            tls=tls,
             compression=not args.no_compression,
             record=args.record,
+            **access,
         )
         return await stack.enter_async_context(backend)
+
+
+async def _monitor(args: argparse.Namespace, csms: Csms, stack: AsyncExitStack) -> str:
+    host = "127.0.0.1" if args.metrics_host is None else args.metrics_host
+    with _explained("--metrics-host", host):
+        # It may draw on the reserve, to tell that stations find no descriptors.
+        listening = ListeningSocket(host, args.metrics_port, keeps_reserve=False)
+    await stack.enter_async_context(monitoring(csms, stack.enter_context(listening)))
+    return csms_access.url("http", host, listening.getsockname()[1])
+
+
+@contextmanager
+def _explained(flag: str, host: str) -> Iterator[None]:
+    try:
+        yield
     except StoreError as error:
         raise UsageError(str(error)) from None
     except (socket.gaierror, UnicodeError):
-        raise UsageError(f"--host {args.host}: no such address") from None
+        raise UsageError(f"{flag} {host}: no such address") from None
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
         if error.filename is not None:
-            raise UsageError(f"{error.filename}: {cause}") from None
-        raise UsageError(f"cannot listen on {args.host} port {args.port}: {cause}") from None
-
-
-def _security(args: argparse.Namespace) -> BasicAuth | ClientCertificates | None:
-    if (args.client_ca is None) != (args.organization is None):
-        raise UsageError("--client-ca and --organization go together")
-    if args.client_ca is None:
-        return None if args.stations is None else BasicAuth(read_stations(args.stations))
-    if args.stations is not None:  # A00.FR.001
-        raise UsageError("give either --stations or --client-ca: a port has one security profile")
-    return ClientCertificates(organization=args.organization)
-
-
-def _tls(args: argparse.Namespace) -> ssl.SSLContext | None:
-    certificates, keys = args.tls_cert or [], args.tls_key or []
-    if not certificates:
-        if keys or args.client_ca is not None:
-            raise UsageError("--tls-key and --client-ca need --tls-cert")
-        return None
-    if keys and len(keys) != len(certificates):
-        raise UsageError("give one --tls-key for each --tls-cert, or none")
-    files = [*certificates, *keys, *([] if args.client_ca is None else [args.client_ca])]
-    for name in files:
-        try:
-            Path(name).open("rb").close()
-        except OSError as error:
-            raise UsageError(f"{name}: {error.strerror}") from None
-    chains = zip(certificates, keys or [None] * len(certificates), strict=True)
-    try:
-        return server_tls(*chains, client_ca=args.client_ca)
-    except ssl.SSLError as error:
-        cause = (error.reason or "not a PEM certificate and unencrypted key").replace("_", " ")
-        raise UsageError(f"cannot set up TLS from {', '.join(files)}: {cause}") from None
-
-
-def _is_loopback(host: str) -> bool:
-    found = socket.getaddrinfo(host or None, 0, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
-    return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
+            raise UsageError(f"{error.filename}: {error.strerror}") from None
+        raise UsageError(f"cannot listen on {host}: {error.strerror or error}") from None
 
 
 def _raise_the_open_file_limit() -> None:

@@ -25,9 +25,12 @@ from ocpp_tx.wire import (
 )
 from ocpp_tx.wire.codec import unchecked_payload
 
-HELP = "commands: call STATION ACTION JSON | trigger STATION MESSAGE [EVSE [CONNECTOR]]"
+HELP = (
+    "commands: call STATION ACTION JSON | trigger STATION MESSAGE [EVSE [CONNECTOR]]"
+    " | profile STATION 1|2|3"
+)
 
-_COMMAND = re.compile(r'(call|trigger)\s+(?:"([^"]+)"|(\S+))\s+(\S+)\s*(.*)', re.DOTALL)
+_COMMAND = re.compile(r'(call|trigger|profile)\s+(?:"([^"]+)"|(\S+))\s+(\S+)\s*(.*)', re.DOTALL)
 
 
 async def run_console(
@@ -37,13 +40,16 @@ async def run_console(
     turns: defaultdict[str, anyio.Lock] = defaultdict(anyio.Lock)
 
     async def perform(verb: str, station_id: str, subject: str, rest: str) -> None:
-        action = subject if verb == "call" else "TriggerMessage"
+        action = {"call": subject, "trigger": "TriggerMessage"}.get(verb, verb)
         outcome: dict[str, Any] = {"station": station_id, "action": action}
         command = _call if verb == "call" else _trigger
         try:
             async with turns[station_id]:
-                response = await command(csms.station(station_id), subject, rest)
-            outcome["result"] = unchecked_payload(response)
+                if verb == "profile":
+                    outcome["result"] = await _set_profile(csms, station_id, subject + rest)
+                else:
+                    response = await command(csms.station(station_id), subject, rest)
+                    outcome["result"] = unchecked_payload(response)
         except (CallError, InvalidMessage, UsageError, Violation) as error:
             outcome["error"] = str(error)
         except (CallFailed, StoreError) as error:
@@ -79,6 +85,16 @@ async def _trigger(station: StationHandle, message: str, place: str) -> Response
     evse_id, connector_id = [*map(int, numbers), None, None][:2]
     trigger = MessageTrigger(message)
     return await station.trigger(trigger, evse_id=evse_id, connector_id=connector_id)
+
+
+async def _set_profile(csms: Csms, station_id: str, profile: str) -> dict[str, int]:
+    if profile not in ("1", "2", "3"):
+        raise UsageError("a security profile is 1, 2 or 3")
+    try:
+        await csms.set_security_profile(station_id, int(profile))
+    except ValueError:
+        raise UsageError("profiles need --profileN-port, or a security_profile column") from None
+    return {"security_profile": int(profile)}
 
 
 def _unknown(what: str, name: str, known: list[str]) -> UsageError:

@@ -40,15 +40,32 @@ def read_tokens(path: str | os.PathLike[str]) -> list[tuple[IdToken, IdTokenInfo
     return [(token, info) for _, token, info in found.values()]
 
 
-def read_stations(path: str | os.PathLike[str]) -> dict[str, str]:
-    """Each station's password by its id."""
-    found: dict[str, tuple[int, str]] = {}
-    for row in read_rows(path, required=("station_id", "password")):
-        station_id, password = row.required("station_id"), row.required("password")
-        line, earlier = found.setdefault(station_id, (row.line, password))
-        if earlier != password:
-            raise row.error(f"line {line} has the same station with another password")
-    return {station_id: password for station_id, (_, password) in found.items()}
+class Stations(dict[str, str]):
+    """Each station's password by its id. One of profile 3 may have none."""
+
+    profiles: dict[str, int]
+    """The weakest that each station may use, where the file says."""
+
+
+def read_stations(path: str | os.PathLike[str]) -> Stations:
+    found: dict[str, tuple[int, str, int | None]] = {}
+    for row in read_rows(path, required=("station_id", "password"), optional=("security_profile",)):
+        station_id, profile = row.required("station_id"), _profile(row)
+        password = row.optional("password") if profile == 3 else row.required("password")
+        line, *earlier = found.setdefault(station_id, (row.line, password, profile))
+        if earlier != [password, profile]:
+            what = "security_profile" if earlier[0] == password else "password"
+            raise row.error(f"line {line} has the same station with another {what}")
+    stations = Stations({name: password for name, (_, password, _) in found.items() if password})
+    stations.profiles = {name: profile for name, (_, _, profile) in found.items() if profile}
+    return stations
+
+
+def _profile(row: Row) -> int | None:
+    text = row.optional("security_profile")
+    if text and not re.fullmatch(r"[123]([.,]00?)?", text):
+        raise row.error("security_profile must be 1, 2, 3 or empty")
+    return int(text[0]) if text else None
 
 
 def _token(row: Row, column: str, kind: IdTokenKind) -> IdToken:

@@ -213,6 +213,13 @@ async def test_under_a_memory_cap_oversized_input_harms_no_other_station():
         ("--port 0 --tls-cert text", "cannot set up TLS from text"),
         ("--port 0 --tls-key text", "need --tls-cert"),
         ("--port 0 --client-ca text", "--organization"),
+        ("--port 0 --profile1-port 0", "either --port or a port for each security profile"),
+        ("--profile1-port 0", "--profile1-port needs --stations"),
+        ("--profile3-port 0", "--profile3-port needs --client-ca"),
+        ("--port 0 --trusted-proxy balancer", "'balancer' does not appear to be"),
+        ("--port 0 --metrics-port BUSY", "Address already in use"),
+        ("--port 0 --metrics-port 0 --metrics-host a..b", "--metrics-host a..b: no such address"),
+        ("--port 0 --metrics-host ::1", "needs --metrics-port"),
     ],
 )
 def test_wrong_use_gets_one_line(flags, problem, tmp_path, monkeypatch, capfd):

@@ -99,11 +99,19 @@ def test_stations(saved):
     assert read_stations(saved(content)) == {"007": 'a;b:c"d', "SITE 7": "#secret"}
 
 
+def test_security_profiles(saved):
+    stations = read_stations(saved("station_id,password,Security Profile\nA,a,\nB,b,2.0\nC,,3\n"))
+    assert (stations, stations.profiles) == ({"A": "a", "B": "b"}, {"B": 2, "C": 3})
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("CS1,hunter2", "line 1: no column named station_id, password"),
         ("station_id,password\nCS1,hunter2,more", "line 2: more cells than the header has"),
+        ("station_id,password,security_profile\nCS1,a,hunter2", "line 2: security_profile must"),
+        ("station_id,password,security_profile\nCS1,,2", "line 2: password is empty"),
+        ("station_id,password,security_profile\nA,a,1\nA,a,2", "another security_profile"),
         ("station_id,password\nCS1;hunter2", "line 2: password is empty"),
         ("station_id,password\nCS1,hunter2\nCS1,hunter3", "line 3: line 2 has the same station"),
     ],

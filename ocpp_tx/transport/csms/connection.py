@@ -185,7 +185,7 @@ class Connection:
                     asked_at = perf_counter()
                     await services.store.write(station_id, self.epoch, effect.changes)
                     services.counters.committed(perf_counter() - asked_at)
-                    services.store_watch.failed_at = None
+                    services.store_watch.wrote()
                 elif isinstance(effect, csms.Notice):
                     if isinstance(effect, csms.FrameRefused):
                         await self._keep_if_an_event(effect)

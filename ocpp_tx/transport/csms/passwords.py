@@ -27,12 +27,14 @@ class Passwords:
         if stored.current is None:
             return None if listed is None else password.equals(listed)
         is_listed = listed is not None and password.equals(listed)
+        if is_listed and not await password.matches(stored.listed):
+            return True  # the list has changed, and counts again
         if await password.matches(stored.current):
             known, after = stored.current, stored
         elif stored.offered is not None and await password.matches(stored.offered):
             known, after = stored.offered, evolve(stored, current=stored.offered, offered=None)
         else:
-            return is_listed and not await password.matches(stored.listed)
+            return False
         if listed is not None and not is_listed:
             sealed = await password.hashed(like=known, replacing=listed)
             if sealed != known:  # the list has changed, or 0.1.0 stored the hash

@@ -73,7 +73,7 @@ class Reception:
                 self.claims += 1
                 claim.stored = await self._services.store.claim(station_id, self._node_id)
                 claim.epoch = claim.stored.epoch + 1
-                self._services.store_watch.failed_at = None
+                self._services.store_watch.wrote()
         except BaseException:
             if claim is not None:
                 await self.give_back(claim)

@@ -11,7 +11,7 @@ from ocpp_tx.storage.errors import StoreError, StoreFailed
 
 _PROBE_TIMEOUT = 3
 _SUSPICIOUS_WAIT = 1
-_FAILURE_LASTS = 5  # a node that is not ready gets no stations, so no write can clear it
+_GRUDGE = 5  # seconds; a node that is not ready gets no stations, so no write can clear it
 
 
 class _Probe:
@@ -28,20 +28,23 @@ class StoreWatch:
         self._waits: dict[anyio.CancelScope, str | None] = {}
         self._watching = False
         self._failure = ""
-        self.failed_at: float | None = None
-        """When it failed a station, unless a write has succeeded since."""
+        self._failed_at: float | None = None
+        self._writes = 0
         self.figures: tuple[int, Mapping[str, int]] | None = None
         """Open transactions and feed lag, if the latest probe brought them."""
 
+    def wrote(self) -> None:
+        self._failed_at = None
+        self._writes += 1
+
     def failed(self, failure: str) -> None:
-        self._failure, self.failed_at = failure, anyio.current_time()
+        self._failure, self._failed_at = failure, anyio.current_time()
 
     async def problem(self) -> str | None:
         """A full disk may pass the probe, so a write that has just failed counts too."""
         problem = await self.probe()
-        if problem is None and self.failed_at is not None:
-            return self._failure if anyio.current_time() < self.failed_at + _FAILURE_LASTS else None
-        return problem
+        lately = self._failed_at is not None and anyio.current_time() < self._failed_at + _GRUDGE
+        return problem or (self._failure if lately else None)
 
     async def probe(self) -> str | None:
         """What is wrong, if anything. Those who ask at the same time share the answer."""
@@ -72,9 +75,11 @@ class StoreWatch:
 
     async def _watch(self) -> None:
         while self._waits:
-            earlier = set(self._waits)
+            earlier, writes = set(self._waits), self._writes
             await anyio.sleep(_SUSPICIOUS_WAIT)
-            if earlier & self._waits.keys() and (problem := await self.probe()):
+            stuck = writes == self._writes and earlier & self._waits.keys()
+            # In a storm of logins the probe stands in a queue, but writes go on.
+            if stuck and (problem := await self.probe()) and writes == self._writes:
                 for wait in earlier & self._waits.keys():
                     self._waits[wait] = problem
                     wait.cancel()

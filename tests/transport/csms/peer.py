@@ -112,7 +112,9 @@ def basic(credentials):
 
 
 @asynccontextmanager
-async def dial(port, path="/CS1", *, login=None, tls=None, offer=("ocpp2.0.1",), **options):
+async def dial(
+    port, path="/CS1", *, login=None, tls=None, offer=("ocpp2.0.1",), headers=(), **options
+):
     """A station on a real loopback socket."""
     connect = trio_connect if sniffio.current_async_library() == "trio" else asyncio_connect
     if tls is not None:
@@ -120,7 +122,7 @@ async def dial(port, path="/CS1", *, login=None, tls=None, offer=("ocpp2.0.1",),
     async with connect(
         f"{'wss' if tls else 'ws'}://127.0.0.1:{port}{path}",
         subprotocols=offer or None,
-        additional_headers={"Authorization": basic(login)} if login else None,
+        additional_headers=[*headers, *([("Authorization", basic(login))] if login else [])],
         proxy=None,
         **options,
     ) as connection:

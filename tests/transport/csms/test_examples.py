@@ -52,6 +52,8 @@ async def test_fastapi_starts_a_charge_from_a_route(example, tmp_path):
         address = f"http://127.0.0.1:{process.port}"
         async with httpx.AsyncClient(base_url=address, trust_env=False) as http:
             assert (await http.post("/stations/A|B/start")).status_code == 409
+            if "v0_1_0" not in example.parts:
+                assert (await http.get("/health")).json()["ready"] is True
             assert (await http.get("/ocpp/CS1")).status_code == 426
             with pytest.raises(InvalidStatus, match="400"):
                 async with dial(process.port, "/ocpp/CS1", offer=["ocpp1.6"]):

@@ -6,7 +6,7 @@ import ssl
 import anyio
 import pytest
 import trustme
-from websockets.exceptions import InvalidMessage, InvalidStatus
+from websockets.exceptions import InvalidMessage
 
 from ocpp_tx.csms import Config, Limits
 from ocpp_tx.storage import MemoryStore
@@ -21,19 +21,10 @@ from ocpp_tx.wire import Offline
 from tests.csms.bench import at
 from tests.csms.frames import BOOT, call
 from tests.transport.csms.peer import basic, dial, together
+from tests.transport.csms.servers import certificate_authority, client_tls, status_of  # noqa: F401
 
 pytestmark = pytest.mark.anyio
 OLD, NEW = "old-password-0123", "new-password-4567"
-
-
-async def status_of(csms, *arguments, **options):
-    """The HTTP status of an upgrade request; 101 only if the station is then served."""
-    try:
-        async with dial(csms.port, *arguments, **options) as peer:
-            assert "currentTime" in await peer.call("Heartbeat", {})
-    except InvalidStatus as refusal:
-        return refusal.response.status_code
-    return 101
 
 
 @pytest.mark.covers("A00.FR.207")
@@ -73,7 +64,7 @@ async def test_refusals_have_their_status_and_leave_the_real_station_connected(c
             ("/CS1", {"login": f"CS1:{OLD}", "offer": ["ocpp1.6"]}, 400),
             ("/CS1", {"login": f"CS1:{OLD}", "offer": []}, 400),
         ]:
-            assert await status_of(csms, path, **options) == expected, (path, options)
+            assert await status_of(csms.port, path, **options) == expected, (path, options)
         assert await real.event("S0") == {}
     assert basic(f"CS1:{OLD}") not in caplog.text
 
@@ -151,24 +142,6 @@ async def test_a_lost_answer_to_a_password_change_locks_nobody_out():
         assert await admitted(csms, NEW) == 404
 
 
-@pytest.fixture(scope="module")
-def authority(tmp_path_factory):
-    folder, root = tmp_path_factory.mktemp("tls"), trustme.CA()
-    root.cert_pem.write_to_path(folder / "ca")
-    for kind in trustme.KeyType:
-        issued = root.issue_cert("localhost", key_type=kind)
-        issued.private_key_and_cert_chain_pem.write_to_path(folder / kind.name)
-    root.chains, root.path = [(folder / "ECDSA", None), (folder / "RSA", None)], folder / "ca"
-    return root
-
-
-def client_tls(authority, certificate=None):
-    context = ssl.create_default_context(cafile=authority.path)
-    if certificate is not None:
-        certificate.configure_cert(context)
-    return context
-
-
 @pytest.mark.covers("A00.FR.306", "A00.FR.307", "A00.FR.318", "A00.FR.324")
 async def test_profile_2_has_the_four_cipher_suites(authority):
     tls = server_tls(*authority.chains)
@@ -178,8 +151,8 @@ async def test_profile_2_has_the_four_cipher_suites(authority):
                 context = client_tls(authority)
                 context.maximum_version = ssl.TLSVersion.TLSv1_2
                 context.set_ciphers(exchange + suite)
-                assert await status_of(csms, tls=context, login=f"CS1:{OLD}") == 101
-        assert await status_of(csms, tls=context, login=f"CS1:{NEW}") == 401
+                assert await status_of(csms.port, tls=context, login=f"CS1:{OLD}") == 101
+        assert await status_of(csms.port, tls=context, login=f"CS1:{NEW}") == 401
 
 
 @pytest.mark.covers("A00.FR.403", "A00.FR.404", "A00.FR.405", "A00.FR.407", "B01.FR.12")
@@ -193,13 +166,13 @@ async def test_profile_3_binds_a_certificate_to_its_station(authority):
     tls = server_tls(*authority.chains, client_ca=authority.path)
     security = ClientCertificates(organization="CSO", serial_numbers={"CS1": "SN1", "CS2": "SN2"})
     async with serve_csms(port=0, tls=tls, security=security) as csms:
-        assert await status_of(csms, tls=showing("SN1")) == 101
-        assert await status_of(csms, tls=showing("SN2")) == 403
-        assert await status_of(csms, tls=showing("SN1", "Another")) == 403
-        assert await status_of(csms, "/CS3", tls=showing("SN1")) == 404
+        assert await status_of(csms.port, tls=showing("SN1")) == 101
+        assert await status_of(csms.port, tls=showing("SN2")) == 403
+        assert await status_of(csms.port, tls=showing("SN1", "Another")) == 403
+        assert await status_of(csms.port, "/CS3", tls=showing("SN1")) == 404
         for context in (client_tls(authority), showing("SN1", issuer=trustme.CA())):
             with pytest.raises((InvalidMessage, OSError)):
-                await status_of(csms, tls=context)
+                await status_of(csms.port, tls=context)
         async with dial(csms.port, tls=showing("SN1")) as peer:
             station = {**BOOT["chargingStation"], "serialNumber": "SN2"}
             await peer.send("BootNotification", {**BOOT, "chargingStation": station})
@@ -230,7 +203,7 @@ async def test_a_compressed_flood_under_tls_is_cut_off(anyio_backend, authority)
                 peer.connection.protocol.send_text(frame)
             peer.connection.transport.write(b"".join(peer.connection.protocol.data_to_send()))
             await peer.closed()
-        assert await status_of(csms, tls=client_tls(authority)) == 101
+        assert await status_of(csms.port, tls=client_tls(authority)) == 101
 
 
 async def test_a_handshake_that_stalls_is_cut_off():
@@ -245,9 +218,19 @@ async def test_a_handshake_that_stalls_is_cut_off():
 
 async def test_the_port_is_free_again_afterwards_and_busy_meanwhile():
     async with serve_csms(port=0) as csms:
-        assert await status_of(csms) == 101
+        assert await status_of(csms.port) == 101
         with pytest.raises(OSError, match="in use"):
             async with serve_csms(port=csms.port):
                 pass
     async with serve_csms(port=csms.port) as again:
-        assert await status_of(again) == 101
+        assert await status_of(again.port) == 101
+
+
+async def test_tls_that_never_begins_is_cut_off(authority):
+    config = Config(limits=Limits(handshake_timeout=0.05))
+    async with (
+        serve_csms(port=0, config=config, tls=server_tls(*authority.chains)) as csms,
+        await anyio.connect_tcp("127.0.0.1", csms.port) as stream,
+    ):
+        with anyio.fail_after(5), pytest.raises((anyio.EndOfStream, anyio.BrokenResourceError)):
+            await stream.receive()
