@@ -6,7 +6,7 @@ The rules themselves are in `ledger.reuse`.
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from itertools import accumulate, count, islice
+from itertools import accumulate, count, islice, takewhile
 
 from attrs import evolve, field, frozen
 from rpds import HashTrieMap
@@ -20,6 +20,7 @@ from ocpp_tx.csms.model.state import Slot
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.stored.id_use import SOLE_USE
 from ocpp_tx.csms.stored.summary import TransactionSummary
+from ocpp_tx.csms.stored.traces import trace_of
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 from ocpp_tx.wire import Repair
 
@@ -114,6 +115,8 @@ class Search:
         for summary, frames in zip(uses, copies, strict=True):
             if frames and is_duplicate(event, repairs, frames):
                 return Duplicate(summary)
+            if summary.id_use.pruned and trace_of(event) in summary.id_use.pruned:
+                return Duplicate(summary)
         charges = [
             reuse.Charge(
                 summary.progress,
@@ -169,6 +172,7 @@ class Search:
 
         If it `fits` the first of them, they also stay unless the new grouping is as good.
         """
+        suspects = list(takewhile(lambda each: each.id_use.pruned is None, suspects))
         sizes = accumulate(each.events for each in suspects)
         before = {
             summary.transaction_id: self._frames(summary, _numbers(summary))

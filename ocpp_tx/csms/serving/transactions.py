@@ -34,6 +34,8 @@ def add(
     was: Standing | None,
 ) -> str | None:
     """Store a new event beside its `rivals` under that number, or say which limit forbids it."""
+    if before.id_use.pruned is not None:
+        return "its transaction was pruned, so the bill cannot be revised"
     limits = turn.config.limits
     if before.events >= limits.max_events_per_transaction:
         return f"a transaction may have {limits.max_events_per_transaction} events"

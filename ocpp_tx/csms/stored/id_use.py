@@ -16,6 +16,8 @@ class IdUse(NamedTuple):
     """Its events' times alone do not tell them from those of the others."""
     moved_out: tuple[str, ...] = ()
     """The digests of stored frames that proved to be another's. A store deletes nothing."""
+    pruned: str | None = None
+    """Once its events are pruned, the `trace_of` each, joined."""
 
     def own(self, frames: Iterable[str]) -> tuple[str, ...]:
         if not self.moved_out:
@@ -24,8 +26,8 @@ class IdUse(NamedTuple):
 
     @classmethod
     def from_json(cls, data: list[Any]) -> "IdUse":
-        reported_id, uses, superseded, overlaps, moved_out = data
-        return cls(reported_id, uses, superseded, overlaps, tuple(moved_out))
+        reported_id, uses, superseded, overlaps, moved_out, pruned = data
+        return cls(reported_id, uses, superseded, overlaps, tuple(moved_out), pruned)
 
 
 SOLE_USE = IdUse()
