@@ -1,22 +1,20 @@
 """`ocpp-tx transactions`: a backend's ledger, its balance, what it refused, and closing by hand."""
 
 import argparse
-import io
 import json
-import sys
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
-from typing import cast
 
-import anyio
 from attrs import fields_dict
 
 from ocpp_tx.cli.errors import UsageError
-from ocpp_tx.cli.tables import Entry, print_columns, print_csv, print_json
+from ocpp_tx.cli.store_commands import add_db, add_formats, moment, opened, output, perform
+from ocpp_tx.cli.tables import Entry, print_columns
 from ocpp_tx.cli.terminal import say
-from ocpp_tx.csms import Imbalance, TransactionRecord, TransactionSummary, balance
-from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction, StoreError, open_store
-from ocpp_tx.storage.extras import KeepsRefusals
+from ocpp_tx.csms import Imbalance, Standing, TransactionRecord, TransactionSummary, balance
+from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction
+from ocpp_tx.storage.search import Search
+from ocpp_tx.storage.sql_operations import OperatedSqlStore
 from ocpp_tx.transport.csms.amending import close_transaction
 from ocpp_tx.wire import Violation
 
@@ -61,13 +59,14 @@ _REFUSED_COLUMNS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--db", required=True, metavar="PATH_OR_URL", help="a SQLite file or a postgresql:// URL"
-    )
-    parser.add_argument("--station", metavar="ID", help="only this station's transactions")
-    add = parser.add_mutually_exclusive_group().add_argument
-    add("--json", action="store_true", help="print an array of objects")
-    add("--csv", action="store_true", help="print CSV that is safe in a spreadsheet")
+    add_db(parser)
+    add = parser.add_argument
+    add("--station", metavar="ID", help="only this station's transactions")
+    add("--token", metavar="TOKEN", help="only those that this token pays for")
+    add("--standing", choices=[each.value for each in Standing], help="only those that stand so")
+    add("--since", type=moment, metavar="TIME", help="only those that started then or later")
+    add("--until", type=moment, metavar="TIME", help="only those that started before then")
+    add_formats(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--balance", action="store_true", help="show energy that is counted twice, or not at all")
     add("--refused", action="store_true", help="show refused events; --json has their frames")
@@ -77,15 +76,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.close is not None and args.station is None:
         raise UsageError("--close needs --station")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        if args.csv:
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        anyio.run(_show, args)
-    except StoreError as error:
-        raise UsageError(str(error)) from None
-    return 0
+    if _is_a_search(args) and (args.balance or args.refused or args.close is not None):
+        raise UsageError("--balance, --refused and --close take no filter but --station")
+    return perform(_show, args)
+
+
+def _is_a_search(args: argparse.Namespace) -> bool:
+    return any(each is not None for each in (args.token, args.standing, args.since, args.until))
 
 
 async def print_table(entries: AsyncIterator[Entry]) -> None:
@@ -93,30 +90,32 @@ async def print_table(entries: AsyncIterator[Entry]) -> None:
 
 
 async def _show(args: argparse.Namespace) -> None:
-    async def output(
-        entries: AsyncIterator[Entry], table: Mapping[str, str], keys: Sequence[str], if_none: str
-    ) -> None:
-        if args.json:
-            await print_json(entries)
-        elif args.csv:
-            await print_csv(entries, keys)
-        else:
-            await print_columns(entries, table, if_none=if_none)
-
-    closing = args.close is not None
-    async with open_store(args.db, read_only=not closing, guest=closing) as store:
+    async with opened(args, to_write=args.close is not None) as store:
         if args.balance:
-            found = _imbalances(store, args.station)
-            await output(found, _BALANCE_COLUMNS, list(fields_dict(Imbalance)), "It balances.")
+            found, keys = _imbalances(store, args.station), list(fields_dict(Imbalance))
+            await output(args, found, _BALANCE_COLUMNS, keys, "It balances.")
         elif args.refused:
-            events = cast(KeepsRefusals, store).refused_events(args.station)
-            keys = (*_REFUSED_COLUMNS.values(), "truncated", "frame")
-            refused = (each.to_json() async for each in events)
-            await output(refused, _REFUSED_COLUMNS, keys, "No refused events.")
+            keys = [*_REFUSED_COLUMNS.values(), "truncated", "frame"]
+            refused = (each.to_json() async for each in store.refused_events(args.station))
+            await output(args, refused, _REFUSED_COLUMNS, keys, "No refused events.")
         else:
-            chosen = _closed(store, args) if closing else store.transactions(args.station)
-            entries = (_entry(each, flat=args.csv) async for each in chosen)
-            await output(entries, _TABLE_COLUMNS, _CSV_COLUMNS, "No transactions.")
+            entries = (_entry(each, flat=args.csv) async for each in _chosen(store, args))
+            await output(args, entries, _TABLE_COLUMNS, _CSV_COLUMNS, "No transactions.")
+
+
+def _chosen(store: OperatedSqlStore, args: argparse.Namespace) -> AsyncIterator[StoredTransaction]:
+    if args.close is not None:
+        return _closed(store, args)
+    if not _is_a_search(args):
+        return store.transactions(args.station)
+    search = Search(
+        token=args.token,
+        station_id=args.station,
+        standing=args.standing and Standing(args.standing),
+        since=args.since,
+        until=args.until,
+    )
+    return (stored async for _, stored in store.find(search))
 
 
 async def _closed(store: CsmsStore, args: argparse.Namespace) -> AsyncIterator[StoredTransaction]:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ocpp_tx.storage.backups import back_up, restore
 from ocpp_tx.storage.csms_memory import MemoryStore
 from ocpp_tx.storage.csms_sqlite import SqliteStore
 from ocpp_tx.storage.csms_store import CsmsStore, StoredStation, StoredTransaction
@@ -16,7 +17,7 @@ from ocpp_tx.storage.errors import (
     StoreRefused,
     StoreTooNew,
 )
-from ocpp_tx.storage.extras import RefusedEvent
+from ocpp_tx.storage.extras import Consumer, KnownStation, RefusedEvent, StoreHealth
 from ocpp_tx.storage.opening import open_store, postgres_store_class
 from ocpp_tx.storage.station_store import MemoryStationStore, SqliteStationStore, StationStore
 
@@ -31,8 +32,10 @@ else:
 
 
 __all__ = [
+    "Consumer",
     "CsmsStore",
     "Fenced",
+    "KnownStation",
     "MemoryStationStore",
     "MemoryStore",
     "PostgresStore",
@@ -44,11 +47,14 @@ __all__ = [
     "StoreError",
     "StoreFailed",
     "StoreForeign",
+    "StoreHealth",
     "StoreInUse",
     "StoreMissing",
     "StoreRefused",
     "StoreTooNew",
     "StoredStation",
     "StoredTransaction",
+    "back_up",
     "open_store",
+    "restore",
 ]

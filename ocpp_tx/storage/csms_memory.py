@@ -1,11 +1,12 @@
 """A backend store that lasts as long as the process."""
 
-from collections.abc import AsyncIterator, Sequence
-from datetime import datetime
-from itertools import chain
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from itertools import chain, islice
 from typing import Any, Self
 
 import anyio
+import anyio.lowlevel
 from attrs import define, evolve, field
 
 from ocpp_tx.csms.stored.changes import Change, StationChange
@@ -13,7 +14,14 @@ from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced
-from ocpp_tx.storage.extras import RefusedEvent
+from ocpp_tx.storage.extras import (
+    MOST_LAG_COUNTED,
+    Consumer,
+    KnownStation,
+    RefusedEvent,
+    StoreHealth,
+)
+from ocpp_tx.storage.retention import remains_of
 
 
 @define(eq=False)
@@ -23,6 +31,14 @@ class _Transaction:
     frames: dict[int, tuple[str, ...]] = field(factory=dict)
     revision: int = 0
     position: int | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.station_id, self.summary.transaction_id
+
+    @property
+    def pruned(self) -> bool:
+        return self.summary.id_use.pruned is not None
 
     def snapshot(self) -> StoredTransaction:
         return StoredTransaction(
@@ -49,6 +65,17 @@ class _Station:
             holder=self.holder,
             epoch=self.epoch,
         )
+
+
+def _after_pruning(station: _Station, change: Change) -> Change:
+    if isinstance(change, StationChange):
+        return change
+    if change.summary.id_use.pruned is not None:
+        return evolve(change, publish=False)
+    kept = station.transactions.get(change.summary.transaction_id)
+    if kept is not None and kept.pruned:
+        raise Fenced(f"transaction {change.summary.transaction_id!r} was pruned meanwhile")
+    return change
 
 
 class _Signal:
@@ -84,6 +111,10 @@ class MemoryStore:
         self._mail: dict[str, list[str]] = {}
         self._posted = _Signal()
         self._refused: dict[str, dict[str, RefusedEvent]] = {}
+        self._seen: dict[str, datetime] = {}
+        self._consumer_holders: dict[str, tuple[str, float]] = {}
+        self._set_aside: dict[str, set[_Transaction]] = {}
+        self._any_pruned = False
 
     async def __aenter__(self) -> Self:
         return self
@@ -109,6 +140,8 @@ class MemoryStore:
         station = self._stations.get(station_id)
         if station is None or station.epoch != epoch:
             raise Fenced(f"station {station_id!r} is not held under epoch {epoch}")
+        if self._any_pruned:
+            changes = [_after_pruning(station, change) for change in changes]
         for change in changes:
             if isinstance(change, StationChange):
                 station.record = change.record
@@ -141,7 +174,7 @@ class MemoryStore:
 
     async def token_users(self, token: str) -> Sequence[tuple[str, str]]:
         users = self._token_users.get(token, ())
-        return sorted((kept.station_id, kept.summary.transaction_id) for kept in users)
+        return sorted(kept.key for kept in users)
 
     async def give_up_overdue(self, before: datetime) -> None:
         for kept in [kept for kept, due in self._waiting.items() if due <= before]:
@@ -154,25 +187,20 @@ class MemoryStore:
 
     async def transaction(self, station_id: str, transaction_id: str) -> StoredTransaction | None:
         kept = self._find(station_id, transaction_id)
-        return None if kept is None else kept.snapshot()
+        return None if kept is None or kept.pruned else kept.snapshot()
 
     async def transactions(self, station_id: str | None = None) -> AsyncIterator[StoredTransaction]:
         for name in sorted(self._stations) if station_id is None else [station_id]:
             if (station := self._stations.get(name)) is not None:
                 for transaction_id in sorted(station.transactions):
-                    yield station.transactions[transaction_id].snapshot()
+                    if not (kept := station.transactions[transaction_id]).pruned:
+                        yield kept.snapshot()
 
     async def feed(self, after: int, limit: int) -> Sequence[StoredTransaction]:
-        found: list[StoredTransaction] = []
-        for index in range(after, len(self._feed)):
-            if len(found) == limit:
-                break
-            if self._feed[index].position == index + 1:
-                found.append(self._feed[index].snapshot())
-        return found
+        return [kept.snapshot() for kept in islice(self._published_after(after), limit)]
 
     async def wait_for_feed(self, after: int) -> None:
-        while len(self._feed) <= after:
+        while not any(self._published_after(after)):
             await self._published.wait()
 
     async def cursor(self, consumer: str) -> int:
@@ -213,6 +241,88 @@ class MemoryStore:
             for event in list(self._refused.get(name, {}).values()):
                 yield event
 
+    async def health(self) -> StoreHealth:
+        count = sum(len(station.unfinished) for station in self._stations.values())
+        lag = {each.name: each.lag for each in await self.consumers()}
+        return StoreHealth(problem=None, open_transactions=count, feed_lag=lag)
+
+    async def note_seen(self, sightings: Mapping[str, datetime]) -> Sequence[str]:
+        self._seen |= {name: max(at, self._seen.get(name, at)) for name, at in sightings.items()}
+        return ()
+
+    async def stations(self, after: str | None = None) -> AsyncIterator[KnownStation]:
+        for name in sorted(name for name in self._stations if after is None or name > after):
+            station = self._stations[name]
+            yield KnownStation(
+                station_id=name,
+                record=station.record,
+                connected=station.holder is not None,
+                last_seen=self._seen.get(name),
+                open_transactions=len(station.unfinished),
+            )
+
+    async def hold_consumer(self, consumer: str, holder: str, seconds: float) -> bool:
+        if self._holder_of(consumer) not in (None, holder):
+            return False
+        self._cursors.setdefault(consumer, 0)
+        self._consumer_holders[consumer] = (holder, anyio.current_time() + seconds)
+        return True
+
+    async def release_consumer(self, consumer: str, holder: str) -> None:
+        if self._holder_of(consumer) == holder:
+            del self._consumer_holders[consumer]
+
+    async def consumers(self) -> Sequence[Consumer]:
+        return [
+            Consumer(
+                name=name,
+                position=position,
+                lag=sum(1 for _ in islice(self._published_after(position), MOST_LAG_COUNTED)),
+                running=self._holder_of(name) is not None,
+                set_aside=tuple(sorted(each.key for each in self._set_aside.get(name, ()))),
+            )
+            for name, position in sorted(self._cursors.items())
+        ]
+
+    async def set_aside(self, consumer: str, station_id: str, transaction_id: str) -> None:
+        self._cursors.setdefault(consumer, 0)
+        if (kept := self._find(station_id, transaction_id)) is not None and kept.position:
+            self._set_aside.setdefault(consumer, set()).add(kept)
+
+    async def retry_set_aside(self, consumer: str) -> int:
+        listed = self._set_aside.pop(consumer, set())
+        for kept in sorted(listed, key=lambda each: each.position or 0):
+            self._publish(kept, revise=False)
+        return len(listed)
+
+    async def forget_consumer(self, consumer: str) -> None:
+        for table in (self._cursors, self._consumer_holders, self._set_aside):
+            table.pop(consumer, None)
+
+    async def prune(self, before: datetime) -> int:
+        for events in self._refused.values():
+            for key in [key for key, each in events.items() if each.refused_at < before]:
+                del events[key]
+        count, now = 0, datetime.now(UTC)
+        for kept in list(self._published_after(0)):
+            await anyio.lowlevel.checkpoint()
+            passed = kept.position and all(at >= kept.position for at in self._cursors.values())
+            if not passed or any(kept in listed for listed in self._set_aside.values()):
+                continue
+            if (remains := remains_of(kept.snapshot(), before, now)) is not None:
+                kept.summary, kept.frames, kept.position = remains, {}, None
+                self._any_pruned = True
+                count += 1
+        return count
+
+    def _published_after(self, position: int) -> Iterator[_Transaction]:
+        places = range(max(position, 0), len(self._feed))
+        return (self._feed[index] for index in places if self._feed[index].position == index + 1)
+
+    def _holder_of(self, consumer: str) -> str | None:
+        holder, until = self._consumer_holders.get(consumer, (None, 0))
+        return holder if anyio.current_time() < until else None
+
     def _find(self, station_id: str, transaction_id: str) -> _Transaction | None:
         station = self._stations.get(station_id)
         return None if station is None else station.transactions.get(transaction_id)
@@ -236,8 +346,8 @@ class MemoryStore:
         if not summary.standing.finished:
             self._stations[kept.station_id].unfinished.add(summary.transaction_id)
 
-    def _publish(self, kept: _Transaction) -> None:
-        kept.revision += 1
+    def _publish(self, kept: _Transaction, *, revise: bool = True) -> None:
+        kept.revision += revise
         kept.position = len(self._feed) + 1
         self._feed.append(kept)
         self._published.wake()

@@ -3,20 +3,21 @@
 import asyncio
 import math
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import psycopg
-from psycopg import AsyncConnection
+from psycopg import AsyncClientCursor, AsyncConnection
 from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import AsyncConnectionPool
 
 from ocpp_tx.storage.errors import StoreFailed, StoreRefused
 from ocpp_tx.storage.group_commit import running_on_asyncio
 from ocpp_tx.storage.postgres_schema import CHANNEL, DECLARE_FORMAT, SCHEMA, prepare
-from ocpp_tx.storage.sql_scripts import Row, Script, Statement
-from ocpp_tx.storage.sql_store import SqlStore
+from ocpp_tx.storage.sql_operations import OperatedSqlStore
+from ocpp_tx.storage.sql_scripts import IN_POSTGRES, Row, Script
 
 T = TypeVar("T")
 Connection = AsyncConnection[Any]
@@ -24,9 +25,15 @@ Connection = AsyncConnection[Any]
 _RELISTEN_SECONDS = 0.5
 _RECONNECT_SECONDS = 2.0  # then the pool starts afresh, so its back-off never outlasts an outage
 _POSTGRES_COMMENT = re.compile(r"/\*postgres (.*?)\*/")
+# For each transaction, because a reload of the configuration also reaches sessions that are open.
+# The setting that a transaction has when it commits is the one that counts.
+BEGIN_DURABLY = (
+    "BEGIN; SELECT set_config('synchronous_commit',"
+    " replace(current_setting('synchronous_commit'), 'off', 'on'), true)"
+)
 
 
-class PostgresStore(SqlStore):
+class PostgresStore(OperatedSqlStore):
     """A backend's store in PostgreSQL, which several nodes may share. It needs asyncio.
 
     `url` is anything that libpq takes; its password is never shown.
@@ -47,7 +54,11 @@ class PostgresStore(SqlStore):
         if pool_size < 2 or timeout <= 0:
             raise ValueError("pool_size must be at least 2, and timeout above 0")
         given = _parse_url(url)
-        super().__init__(_public_name(given), read_only=read_only, guest=guest)
+        super().__init__(
+            _public_name(given), read_only=read_only, guest=guest, lock_timeout=timeout
+        )
+        if not read_only:  # a standby would refuse writes for good, and answer from the past
+            given["target_session_attrs"] = "read-write"
         self._pool_size = pool_size
         self._timeout = timeout
         self._options: dict[str, Any] = {
@@ -64,14 +75,8 @@ class PostgresStore(SqlStore):
         self._tasks: set[asyncio.Task[Any]] = set()
 
     async def _open(self) -> int:
-        if not running_on_asyncio():
-            raise StoreRefused("PostgresStore needs asyncio: psycopg does not run on trio")
-        try:
-            async with await AsyncConnection.connect(**self._options) as db:
-                await self._configure(db)
-                version = await prepare(db, self._name, as_it_is=self._read_only or self._guest)
-        except psycopg.Error as error:
-            raise self._failure(error) from None
+        async with self._session() as db:
+            version = await prepare(db, self._name, as_it_is=self._read_only or self._guest)
         self._pool = AsyncConnectionPool[Connection](
             kwargs=self._options,
             configure=self._configure,
@@ -79,12 +84,25 @@ class PostgresStore(SqlStore):
             max_size=self._pool_size,
             timeout=self._timeout,
             reconnect_timeout=_RECONNECT_SECONDS,
+            reconnect_failed=AsyncConnectionPool.check,  # which goes on trying, for those who wait
             open=False,
         )
         await self._pool.open()
         self._readers = asyncio.Semaphore(self._pool_size - 1)  # a commit never queues behind them
         self._keep(asyncio.create_task(self._listen()))
         return version
+
+    @asynccontextmanager
+    async def _session(self) -> AsyncIterator[Connection]:
+        """A connection apart from the pool."""
+        if not running_on_asyncio():
+            raise StoreRefused("PostgresStore needs asyncio: psycopg does not run on trio")
+        try:
+            async with await AsyncConnection.connect(**self._options) as db:
+                await self._configure(db)
+                yield db
+        except psycopg.Error as error:
+            raise self._failure(error) from None
 
     async def _close(self) -> None:
         for task in self._tasks:
@@ -103,9 +121,7 @@ class PostgresStore(SqlStore):
             # Every join is a look-up by key. Without fresh statistics, the planner would scan.
             "SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off;"
             # After waiting for a lock, the next statement must see what its holder committed.
-            "SET default_transaction_isolation = 'read committed';"
-            "SELECT set_config('synchronous_commit', 'on', false)"
-            " WHERE current_setting('synchronous_commit') = 'off'"
+            "SET default_transaction_isolation = 'read committed'"
         )
 
     async def _listen(self) -> None:
@@ -149,22 +165,30 @@ class PostgresStore(SqlStore):
             return await self._transact(script, writes=False)
 
     async def _transact(self, script: Callable[[], Script[T]], *, writes: bool = True) -> T:
-        """After a restart the pool holds dead connections; nothing is lost by trying the next."""
+        """The pool may hold connections to a server that has gone, or no longer takes writes.
+
+        Nothing is lost by trying the next.
+        """
         attempts_left = self._pool_size
         while True:
             async with self._pool.connection() as db:
+                committing = False
                 try:
                     if writes:
-                        await db.execute("BEGIN")
-                    result = await _run_script(db, script())
-                except psycopg.OperationalError:
-                    if not (db.broken and attempts_left):
+                        await db.execute(BEGIN_DURABLY)
+                    result, last = await _run_script(db, script())
+                    if writes:
+                        committing = True  # then a broken link leaves it open what has happened
+                        await db.execute(";".join([*last, "COMMIT"]))
+                    return result
+                except psycopg.errors.ReadOnlySqlTransaction:
+                    await db.close()
+                    if not attempts_left:
                         raise
-                    attempts_left -= 1
-                    continue
-                if writes:
-                    await db.execute("COMMIT")  # never repeated: it may have happened
-                return result
+                except psycopg.OperationalError:
+                    if committing or not (db.broken and attempts_left):
+                        raise
+                attempts_left -= 1
 
     def _failure(self, error: psycopg.Error) -> StoreFailed:
         # The first line only: the details quote rows, which may hold key codes.
@@ -172,28 +196,43 @@ class PostgresStore(SqlStore):
         return StoreFailed(f"{self._name}: {cause}")
 
 
-async def _run_script(db: Connection, steps: Script[T]) -> T:
+async def _run_script(db: Connection, steps: Script[T]) -> tuple[T, list[str]]:
+    """Its result, and the statements that go with the commit.
+
+    Several statements fit in one message only with their values written out, which psycopg does.
+    """
+    last = []
     try:
         statement = next(steps)
         while True:
-            statement = steps.send(await _execute(db, statement))
+            rows: Sequence[Row] = ()
+            if statement.given or not statement.columns:
+                sql = _translated(statement.sql, statement.columns)
+                parameters = [
+                    *map(_array, zip(*statement.given, strict=True)),
+                    *statement.parameters,
+                ]
+                if statement.with_commit:
+                    last.append(AsyncClientCursor(db).mogrify(sql.replace("?", "%s"), parameters))
+                else:
+                    cursor = await db.execute(sql.replace("?", "%b"), parameters, binary=True)
+                    rows = await cursor.fetchall() if cursor.rownumber is not None else ()
+            statement = steps.send(rows)
     except StopIteration as finished:
-        result: T = finished.value
-        return result
+        return finished.value, last
 
 
-async def _execute(db: Connection, statement: Statement) -> Sequence[Row]:
-    if statement.columns and not statement.given:
-        return ()
-    sql, parameters = _POSTGRES_COMMENT.sub(r"\1", statement.sql), statement.parameters
-    if statement.columns:
-        columns = [column.split() for column in statement.columns.split(",")]
-        names = ",".join(name for name, _ in columns)
-        arrays = ",".join(f"?::{kind}[]" for _, kind in columns)
-        sql = f"WITH given ({names}) AS (SELECT * FROM unnest({arrays})) {sql}"
-        parameters = [*map(_array, zip(*statement.given, strict=True)), *parameters]
-    cursor = await db.execute(sql.replace("?", "%b"), parameters, binary=True)
-    return await cursor.fetchall() if cursor.rownumber is not None else ()
+@lru_cache(maxsize=256)
+def _translated(sql: str, given: str) -> str:
+    sql = _POSTGRES_COMMENT.sub(r"\1", sql)
+    for in_sqlite, in_postgres in IN_POSTGRES.items():
+        sql = sql.replace(in_sqlite, in_postgres)
+    if not given:
+        return sql
+    columns = [column.split() for column in given.split(",")]
+    names = ",".join(name for name, _ in columns)
+    arrays = ",".join(f"?::{kind}[]" for _, kind in columns)
+    return f"WITH given ({names}) AS (SELECT * FROM unnest({arrays})) {sql}"
 
 
 def _array(column: Sequence[Any]) -> list[Any] | None:

@@ -12,8 +12,8 @@ from typing import TypeVar
 import anyio.to_thread
 
 from ocpp_tx.storage.errors import StoreRefused
+from ocpp_tx.storage.sql_operations import OperatedSqlStore
 from ocpp_tx.storage.sql_scripts import Row, Script, Statement
-from ocpp_tx.storage.sql_store import SqlStore
 from ocpp_tx.storage.sqlite_file import SqliteFile
 from ocpp_tx.storage.sqlite_schema import FORMAT
 
@@ -25,7 +25,7 @@ _ROWS_PER_STATEMENT = (256, 64, 16, 4, 1)  # few sizes, so that few statements a
 _LIKE_A_URL = re.compile(r"://|^postgres(ql)?:|\bpassword\s*=", re.IGNORECASE)
 
 
-class SqliteStore(SqlStore):
+class SqliteStore(OperatedSqlStore):
     """A backend's store in one SQLite file.
 
     One backend owns the file; any number of `read_only` stores may follow it meanwhile.
@@ -70,7 +70,9 @@ class SqliteStore(SqlStore):
 
     async def _run(self, script: Callable[[], Script[T]], *, writes: bool) -> T:
         work = partial(_run_script, script)
-        return await (self._writer.write(work) if writes else self._reader.read(work))
+        if writes:
+            return await self._writer.write(work, in_place=True)
+        return await self._reader.read(work)
 
 
 def is_file_name(text: str) -> bool:
@@ -78,8 +80,9 @@ def is_file_name(text: str) -> bool:
 
 
 def _forget_holders(db: sqlite3.Connection) -> None:
-    """We own the file, so whoever held a station in it has died."""
+    """We own the file, so whoever held a station or a consumer's name in it has died."""
     db.execute("UPDATE stations SET holder = NULL WHERE holder IS NOT NULL")
+    db.execute("UPDATE cursors SET holder = NULL, held_until = 0 WHERE holder IS NOT NULL")
 
 
 def _run_script(script: Callable[[], Script[T]], db: sqlite3.Connection) -> T:

@@ -39,7 +39,7 @@ class StoredTransaction:
     revision: int = 0
     """How often it has been published: 0 until it is finished, then higher at each correction."""
     position: int | None = None
-    """Its place in the feed, which moves with each revision."""
+    """Its place in the feed, which moves with each revision. It needs 64 bits."""
     stored_bill: Bill | None = field(default=None, eq=False, repr=False)
     """For a store to give: what it kept for this revision. `record` shows it under any rules."""
 
@@ -148,7 +148,7 @@ class CsmsStore(Protocol):
         """Published transactions whose position is above `after`, by position.
 
         Positions are positive and follow commit order: once a reader has seen one, no lower one
-        appears.
+        appears. It may give fewer than `limit`, but not none while there are any.
         """
 
     async def wait_for_feed(self, after: int) -> None:

@@ -1,5 +1,10 @@
 """What a store raises. Every message is one line that names the store and the cause."""
 
+from ocpp_tx.wire import Violation
+
+DAMAGE = (Violation, ValueError, LookupError, TypeError)
+"""What reading a damaged frame or summary raises."""
+
 
 class StoreError(Exception):
     """A store could not be opened, read or written."""
@@ -34,4 +39,4 @@ class StoreFailed(StoreError):
 
 
 class Fenced(StoreError):
-    """A newer connection has claimed the station, so this one may write nothing more."""
+    """A newer claim or a restore has overtaken this connection, which may write nothing more."""

@@ -8,7 +8,7 @@ from typing import Any
 from psycopg import AsyncConnection
 
 from ocpp_tx.storage.errors import StoreCorrupt, StoreForeign, StoreMissing, StoreTooNew
-from ocpp_tx.storage.sql_scripts import FORMAT_VERSION
+from ocpp_tx.storage.sql_scripts import FORMAT_VERSION, IN_POSTGRES, NOW
 
 SCHEMA = "ocpp_tx"
 CHANNEL = "ocpp_tx"
@@ -74,7 +74,7 @@ CREATE TRIGGER announce AFTER INSERT ON mail FOR EACH ROW EXECUTE FUNCTION annou
 
 # A node vets the format only when it starts, so one of 0.1.0 may still be running. It is known by
 # the settings of its sessions, which an operator's psql does not have.
-_WRITTEN_BY_NODES = ("stations", "transactions", "events", "feed", "cursors")
+_WRITTEN_BY_NODES = ("stations", "transactions", "events", "feed", "cursors", "credentials")
 _SHUT_OUT_OLDER_NODES = "".join(
     f"""
 CREATE TRIGGER same_format BEFORE INSERT OR UPDATE OR DELETE ON {table} FOR EACH STATEMENT WHEN (
@@ -86,7 +86,7 @@ CREATE TRIGGER same_format BEFORE INSERT OR UPDATE OR DELETE ON {table} FOR EACH
 
 _TO_FORMAT_2 = f"""
 -- In the order in which writers lock, so that each of their commits is wholly before or after.
-LOCK TABLE {", ".join(_WRITTEN_BY_NODES)} IN EXCLUSIVE MODE;
+LOCK TABLE {", ".join(_WRITTEN_BY_NODES)} IN ACCESS EXCLUSIVE MODE;
 UPDATE stations SET holder = NULL WHERE holder IS NOT NULL;
 CREATE TABLE bills (
     transaction_ref bigint NOT NULL,
@@ -108,6 +108,41 @@ CREATE TABLE refused (
     frame bytea NOT NULL,
     UNIQUE (station_id, digest)
 );
+ALTER TABLE transactions
+    ADD listed bigint, ADD paged bigint, ADD pruned boolean NOT NULL DEFAULT false;
+CREATE INDEX unlisted ON transactions (id) WHERE listed IS NULL;
+ALTER TABLE feed ADD migrated_at bigint;
+UPDATE feed SET migrated_at = {IN_POSTGRES[NOW]};
+ALTER TABLE cursors ADD holder text, ADD held_until bigint NOT NULL DEFAULT 0;
+CREATE TABLE lookup (
+    transaction_ref bigint NOT NULL,
+    term bytea NOT NULL,
+    began bigint NOT NULL,
+    PRIMARY KEY (transaction_ref, term)
+);
+CREATE INDEX lookup_by_term ON lookup (term, began);
+CREATE TABLE runs (
+    transaction_ref bigint NOT NULL,
+    page bigint NOT NULL,
+    ends text NOT NULL,
+    PRIMARY KEY (transaction_ref, page)
+);
+CREATE TABLE set_aside (
+    transaction_ref bigint NOT NULL,
+    consumer bytea NOT NULL,
+    PRIMARY KEY (transaction_ref, consumer)
+);
+CREATE TABLE sightings (
+    station_id bytea PRIMARY KEY,
+    seen_at bigint NOT NULL
+) WITH (fillfactor = 70);
+CREATE TABLE writers (
+    writer text NOT NULL,
+    lane bigint NOT NULL,
+    commits bigint NOT NULL,
+    written_at bigint NOT NULL,
+    PRIMARY KEY (writer, lane)
+) WITH (fillfactor = 50);
 CREATE FUNCTION refuse_other_format() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     RAISE EXCEPTION 'the database was migrated to format 2; upgrade ocpp-tx on this node';
@@ -118,18 +153,29 @@ UPDATE ocpp_tx_format SET version = 2;
 
 _UPGRADES = {0: _FORMAT_1, 1: _TO_FORMAT_2}
 _TABLES_SINCE = {
-    1: {*_WRITTEN_BY_NODES, "credentials", "mail"},
-    2: {"bills", "billed", "refused"},
+    1: {*_WRITTEN_BY_NODES, "mail"},
+    2: {"bills", "billed", "refused", "lookup", "runs", "set_aside", "sightings", "writers"},
 }
+_FUNCTIONS = ("announce_feed", "announce_mail", "refuse_other_format")
 
 
-async def prepare(db: AsyncConnection[Any], name: str, *, as_it_is: bool) -> int:
+def tables_of(version: int) -> list[str]:
+    """In the order in which writers lock them."""
+    tables = {table for since in range(1, version + 1) for table in _TABLES_SINCE[since]}
+    first = [table for table in ("writers", *_WRITTEN_BY_NODES) if table in tables]
+    return first + sorted(tables.difference(first))
+
+
+async def prepare(
+    db: AsyncConnection[Any], name: str, *, as_it_is: bool, up_to: int = FORMAT_VERSION
+) -> int:
     """Fill an absent or empty schema, or migrate an older one, in one transaction.
 
     One that is not ours is refused without changing it. Returns the format.
     """
     async with db.transaction():
-        if not as_it_is:  # nodes may start together
+        if not as_it_is:  # nodes may start together, and indexing a large ledger takes a while
+            await db.execute("SET LOCAL statement_timeout = 0")
             await db.execute("SELECT pg_advisory_xact_lock(%s)", (_CREATION_LOCK,))
         found = await db.execute(
             "SELECT relname FROM pg_namespace n LEFT JOIN pg_class ON relnamespace = n.oid"
@@ -144,9 +190,16 @@ async def prepare(db: AsyncConnection[Any], name: str, *, as_it_is: bool) -> int
             return version
         if not relations:  # a role that may not create schemas can be given an empty one
             await db.execute(f"CREATE SCHEMA {SCHEMA}")
-        for step in range(version, FORMAT_VERSION):
+        for step in range(version, up_to):
             await db.execute(_UPGRADES[step])
-    return FORMAT_VERSION
+    return up_to
+
+
+async def drop_everything(db: AsyncConnection[Any]) -> None:
+    """Our tables and functions. It fails if something of the operator's rests on them."""
+    tables = ", ".join([*tables_of(FORMAT_VERSION), "ocpp_tx_format"])
+    await db.execute(f"DROP TABLE IF EXISTS {tables}")
+    await db.execute(f"DROP FUNCTION IF EXISTS {', '.join(_FUNCTIONS)}")
 
 
 async def _vet(db: AsyncConnection[Any], name: str, relations: set[str]) -> int:
@@ -161,7 +214,6 @@ async def _vet(db: AsyncConnection[Any], name: str, relations: set[str]) -> int:
         )
     if version not in _TABLES_SINCE:
         raise StoreCorrupt(f"{name}: unknown format {version}")
-    tables = {table for since in range(1, version + 1) for table in _TABLES_SINCE[since]}
-    if lost := tables - relations:
+    if lost := set(tables_of(version)) - relations:
         raise StoreCorrupt(f"{name}: the table {SCHEMA}.{min(lost)} is gone")
     return int(version)

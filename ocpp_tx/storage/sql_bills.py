@@ -7,27 +7,35 @@ stored for a revision stays.
 
 from collections.abc import Sequence
 
-from ocpp_tx.storage.sql_scripts import Row, Script, Statement
+from ocpp_tx.csms.ledger.bill import Bill
+from ocpp_tx.storage import sql_lookups
+from ocpp_tx.storage.sql_scripts import Script, Statement, Transaction
 
 WITHOUT_BILL = (
-    "feed_position > ? AND feed_position <= ? AND NOT EXISTS (SELECT 1 FROM bills b"
-    " WHERE b.transaction_ref = transactions.id AND b.revision = transactions.revision)"
-    " ORDER BY feed_position LIMIT ?"
+    "transactions t WHERE feed_position > ? AND feed_position <= ? AND NOT EXISTS"
+    " (SELECT 1 FROM bills b WHERE b.transaction_ref = t.id AND b.revision = t.revision)"
 )
 UNCHECKED_POSITIONS = "SELECT billed_position, last_position FROM billed CROSS JOIN feed"
 CHECKED_UP_TO = "UPDATE billed SET billed_position = ? WHERE billed_position < ?"
 
-_COLUMNS = "transaction_ref bigint, revision bigint, bill text"
+_COLUMNS = "transaction_ref bigint, revision bigint, feed_position bigint, bill text"
 
 
-def store(bills: Sequence[Row]) -> Script[dict[int, str]]:
-    """By transaction, the bills that another reader stored first, if they differ."""
+def store(made: Sequence[tuple[Transaction, Bill]]) -> Script[dict[int, str]]:
+    """By transaction, the bills that another reader stored first, if they differ.
+
+    The position shows that a row is still the one that was read: not pruned, and not restored.
+    """
+    bills = [(row.reference, row.revision, row.feed_position, bill.to_text()) for row, bill in made]
     yield Statement(
-        "INSERT INTO bills (transaction_ref, revision, bill) SELECT * FROM given WHERE TRUE"
+        "INSERT INTO bills (transaction_ref, revision, bill)"
+        " SELECT transaction_ref, given.revision, bill FROM given CROSS JOIN transactions t"
+        " WHERE t.id = transaction_ref AND t.feed_position = given.feed_position"
         " ORDER BY transaction_ref ON CONFLICT DO NOTHING",
         columns=_COLUMNS,
         given=bills,
     )
+    yield from sql_lookups.enter_payers([(row.reference, b.payer) for row, b in made if b.payer])
     rows = yield Statement(
         "SELECT b.transaction_ref, b.bill FROM given CROSS JOIN bills b"
         " WHERE b.transaction_ref = given.transaction_ref AND b.revision = given.revision"

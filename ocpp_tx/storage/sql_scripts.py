@@ -1,18 +1,12 @@
 """The backend's work on a database, in SQL that SQLite and PostgreSQL both run.
 
 A script is a generator that yields statements and is sent their rows; a store runs it in one
-transaction. However many stations share a commit, it takes a handful of statements.
-
-Writers lock stations first, in the order of their ids, then transactions, and the feed last.
+transaction. Here are their common parts, and the scripts that read.
 """
 
 from collections.abc import Generator, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple, TypeVar
-
-from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage.extras import Adopt
-from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
@@ -27,28 +21,14 @@ class Statement(NamedTuple):
     given: Sequence[Row] = ()
     """Its rows. With none, the statement is not run."""
     postgres_only: bool = False
+    with_commit: bool = False
+    """PostgreSQL gets it last, in one message with the COMMIT, and gives no rows.
+
+    So the server takes and frees its locks without waiting for the node in between.
+    """
 
 
 Script = Generator[Statement, Sequence[Row], T]
-
-
-class Write(NamedTuple):
-    station_id: bytes
-    epoch: int
-    record: str | None
-    summaries: list[Row]
-    events: list[Row]
-    published: list[Row]
-
-
-class Release(NamedTuple):
-    station_id: bytes
-    epoch: int
-
-
-class Claim(NamedTuple):
-    station_id: bytes
-    node_id: bytes
 
 
 class Station(NamedTuple):
@@ -58,20 +38,25 @@ class Station(NamedTuple):
     summaries: list[str]
 
 
-class Committed(NamedTuple):
-    fenced: set[Row]
-    """Station and epoch of the writes that were refused."""
-    before_claim: dict[int, Station]
-    """By the identity of each claim."""
-    published: bool
-
-
 FORMAT_VERSION = 2
 
+KEY = "station_id bytea, transaction_id bytea"
+SAME_KEY = "t.station_id = given.station_id AND t.transaction_id = given.transaction_id"
+
+# What the two spell differently.
+NOW = "CAST((julianday('now') - 2440587.5) * 86400e6 AS INTEGER)"
+GREATEST = "max /*of the arguments*/"
+FRAME_HOLDS = "instr(frame, ?) > 0"
+IN_POSTGRES = {
+    NOW: "(extract(epoch FROM clock_timestamp()) * 1e6)::bigint",
+    GREATEST: "greatest",
+    FRAME_HOLDS: "position(?::bytea IN frame) > 0",
+    "group_concat(": "string_agg(",
+}
+
+BYTES_READ_AT_ONCE = 4 * 2**20
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_KEY = "station_id bytea, transaction_id bytea"
-_SAME_KEY = "t.station_id = given.station_id AND t.transaction_id = given.transaction_id"
-SWEPT_AT_ONCE = 500
 _MAIL_LIFETIME = timedelta(hours=1)
 
 
@@ -83,135 +68,34 @@ def moment_at(count: int) -> datetime:
     return _EPOCH + timedelta(microseconds=count)
 
 
-def summary_row(station_id: bytes, summary: TransactionSummary) -> Row:
-    token, due = summary.token_in_use, summary.give_up_at
-    return (
-        station_id,
-        text_to_blob(summary.transaction_id),
-        summary.to_text(),
-        summary.standing.finished,
-        None if token is None else text_to_blob(token),
-        None if due is None else microseconds(due),
-    )
-
-
 def query(sql: str, *parameters: Any) -> Script[Sequence[Row]]:
     return (yield Statement(sql, parameters))
 
 
-def commit_group(jobs: Sequence[Write | Release | Claim]) -> Script[Committed]:
-    """Writes go first, so that a claim sees every write that it did not fence off."""
-    writes = [job for job in jobs if isinstance(job, Write)]
-    claims = [job for job in jobs if isinstance(job, Claim)]
-    yield Statement(
-        "INSERT INTO stations (station_id, epoch) SELECT station_id, 0 FROM given WHERE TRUE"
-        " ORDER BY station_id ON CONFLICT DO NOTHING",
-        columns="station_id bytea",
-        given=[claim[:1] for claim in claims],
-    )
-    yield Statement(
-        "SELECT count(*) FROM (SELECT FROM stations WHERE station_id IN (SELECT * FROM given)"
-        " ORDER BY station_id FOR UPDATE) AS locked",
-        columns="station_id bytea",
-        given=[job[:1] for job in jobs],
-        postgres_only=True,
-    )
-    stale = yield Statement(
-        "SELECT station_id, epoch FROM given WHERE NOT EXISTS (SELECT 1 FROM stations s"
-        " WHERE s.station_id = given.station_id AND s.epoch = given.epoch)",
-        columns="station_id bytea, epoch bigint",
-        given=[write[:2] for write in writes],
-    )
-    fenced = set(stale)
-    if fenced:
-        writes = [write for write in writes if write[:2] not in fenced]
-    yield from _apply(writes)
-    yield Statement(
-        "UPDATE stations AS s SET holder = NULL FROM given"
-        " WHERE s.station_id = given.station_id AND s.epoch = given.epoch",
-        columns="station_id bytea, epoch bigint",
-        given=[job for job in jobs if isinstance(job, Release)],
-    )
-    before_claim = yield from _claim(claims)
-    published = [key for write in writes for key in write.published]
-    yield from _publish(published)
-    return Committed(fenced, before_claim, bool(published))
+def change(sql: str, *parameters: Any) -> Script[None]:
+    yield Statement(sql, parameters, with_commit=True)
 
 
-def _apply(writes: Sequence[Write]) -> Script[None]:
-    records = {write.station_id: write.record for write in writes if write.record is not None}
-    yield Statement(
-        "UPDATE stations AS s SET record = given.record FROM given"
-        " WHERE s.station_id = given.station_id",
-        columns="station_id bytea, record text",
-        given=list(records.items()),
-    )
-    yield from _save_summaries([row for write in writes for row in write.summaries])
-    yield Statement(
-        "INSERT INTO events (transaction_ref, seq_no, frame)"
-        f" SELECT t.id, seq_no, frame FROM given CROSS JOIN transactions t WHERE {_SAME_KEY}",
-        columns=f"{_KEY}, seq_no bigint, frame bytea",
-        given=[row for write in writes for row in write.events],
+def summary_column(version: int) -> str:
+    """The summary of the transaction `t`, for `sql_summaries.read_summary`."""
+    pages = "SELECT group_concat(ends, '') FROM (SELECT ends FROM runs"
+    pages += " WHERE transaction_ref = t.id ORDER BY page) AS pages"
+    whole = f"CASE WHEN t.paged IS NULL THEN t.summary ELSE t.summary || ({pages}) END"
+    return whole if version > 1 else "t.summary"
+
+
+def with_stations_locked(columns: str, condition: str) -> str:
+    """A query of the transactions `t`, which skips those whose station is locked already."""
+    return (
+        f"SELECT {columns} FROM transactions t /*postgres JOIN stations s USING (station_id)*/"
+        f" WHERE {condition} /*postgres FOR UPDATE OF s, t SKIP LOCKED*/"
     )
 
 
-def _save_summaries(rows: Sequence[Row]) -> Script[None]:
-    """The column `give_up_at` says when to look, and may be earlier than the summary's deadline.
-
-    Each event puts that off, and an index that followed it would make every write dearer.
-    """
-    yield Statement(
-        "INSERT INTO transactions"
-        " (station_id, transaction_id, summary, finished, token_in_use, give_up_at)"
-        " SELECT * FROM given WHERE TRUE ON CONFLICT (station_id, transaction_id) DO UPDATE SET"
-        " summary = excluded.summary, finished = excluded.finished,"
-        " token_in_use = excluded.token_in_use, give_up_at = CASE"
-        " WHEN transactions.give_up_at < excluded.give_up_at THEN transactions.give_up_at"
-        " ELSE excluded.give_up_at END",
-        columns=f"{_KEY}, summary text, finished boolean, token_in_use bytea, give_up_at bigint",
-        given=list({row[:2]: row for row in rows}.values()),
-    )
-
-
-def _publish(keys: Sequence[Row]) -> Script[None]:
-    """The feed's one row stays locked until the commit, so positions are in commit order.
-
-    A sequence would not do: a reader could pass a position whose commit is still to come.
-    """
-    if not keys:
-        return
-    moves: dict[Row, tuple[int, int]] = {}
-    for place, key in enumerate(keys, start=1):
-        revisions, _ = moves.get(key, (0, 0))
-        moves[key] = (revisions + 1, len(keys) - place)
-    yield Statement("UPDATE feed SET last_position = last_position + ?", (len(keys),))
-    yield Statement(
-        "UPDATE transactions AS t SET revision = revision + given.revisions,"
-        " feed_position = (SELECT last_position FROM feed) - given.from_end"
-        f" FROM given WHERE {_SAME_KEY}",
-        columns=f"{_KEY}, revisions bigint, from_end bigint",
-        given=[(*key, *move) for key, move in moves.items()],
-    )
-
-
-def _claim(claims: Sequence[Claim]) -> Script[dict[int, Station]]:
-    stations = yield from read_stations({claim.station_id for claim in claims})
-    before = {}
-    for claim in claims:
-        station = before[id(claim)] = stations[claim.station_id]
-        stations[claim.station_id] = station._replace(epoch=station.epoch + 1, holder=claim.node_id)
-    yield Statement(
-        "UPDATE stations AS s SET epoch = given.epoch, holder = given.holder FROM given"
-        " WHERE s.station_id = given.station_id",
-        columns="station_id bytea, epoch bigint, holder bytea",
-        given=[(name, station.epoch, station.holder) for name, station in stations.items()],
-    )
-    return before
-
-
-def read_stations(station_ids: set[bytes]) -> Script[dict[bytes, Station]]:
+def read_stations(version: int, station_ids: set[bytes]) -> Script[dict[bytes, Station]]:
     rows = yield Statement(
-        "SELECT s.station_id, epoch, holder, record, summary FROM given CROSS JOIN stations s"
+        f"SELECT s.station_id, epoch, holder, record, {summary_column(version)}"
+        " FROM given CROSS JOIN stations s"
         " LEFT JOIN transactions t ON t.station_id = s.station_id AND NOT finished"
         " WHERE s.station_id = given.station_id",
         columns="station_id bytea",
@@ -235,14 +119,15 @@ def read_credentials(station_ids: Sequence[bytes]) -> Script[dict[bytes, str]]:
     return dict(rows)
 
 
-def recall(keys: Sequence[Row]) -> Script[dict[Row, list[Row]]]:
+def recall(version: int, keys: Sequence[Row]) -> Script[dict[Row, list[Row]]]:
     """For each station, transaction and seqNo: the summary, with each frame or with None."""
     rows = yield Statement(
-        "SELECT given.station_id, given.transaction_id, given.seq_no, summary, frame"
+        "SELECT given.station_id, given.transaction_id, given.seq_no,"
+        f" {summary_column(version)}, frame"
         " FROM given CROSS JOIN transactions t"
         " LEFT JOIN events e ON e.transaction_ref = t.id AND e.seq_no = given.seq_no"
-        f" WHERE {_SAME_KEY}",
-        columns=f"{_KEY}, seq_no bigint",
+        f" WHERE {SAME_KEY}",
+        columns=f"{KEY}, seq_no bigint",
         given=list(set(keys)),
     )
     found: dict[Row, list[Row]] = {}
@@ -251,7 +136,16 @@ def recall(keys: Sequence[Row]) -> Script[dict[Row, list[Row]]]:
     return found
 
 
+class Selection(NamedTuple):
+    source: str
+    """What follows FROM: the transactions as `t`, and a condition."""
+    parameters: Sequence[Any]
+    rank: str | None = None
+    """The number that orders them. Station and id break ties."""
+
+
 class Transaction(NamedTuple):
+    rank: int
     station_id: bytes
     transaction_id: bytes
     summary: str
@@ -262,61 +156,32 @@ class Transaction(NamedTuple):
     frames: list[bytes]
 
 
-def read_transactions(version: int, selection: str, *parameters: Any) -> Script[list[Transaction]]:
-    """Unordered. One statement, so that each summary comes with exactly its own events."""
-    bill = "SELECT bill FROM bills b WHERE transaction_ref = id AND b.revision = chosen.revision"
+def read_transactions(version: int, selection: Selection, limit: int) -> Script[list[Transaction]]:
+    """The first few in order: it stops with the one whose frames reach `BYTES_READ_AT_ONCE`.
+
+    One statement, so that each summary comes with exactly its own events.
+    """
+    bill = "SELECT bill FROM bills b WHERE transaction_ref = t.id AND b.revision = t.revision"
+    order = ", ".join(filter(None, [selection.rank, "t.station_id, t.transaction_id"]))
     rows = yield Statement(
-        f"WITH chosen AS (SELECT * FROM transactions WHERE {selection})"
-        " SELECT id, NULL, station_id, transaction_id, summary, revision, feed_position, id,"
-        f" ({bill if version > 1 else 'NULL'}) FROM chosen"
-        " UNION ALL SELECT transaction_ref, frame, NULL, NULL, NULL, NULL, NULL, NULL, NULL"
+        f"WITH page AS (SELECT t.id, {selection.rank or 0} AS place, t.station_id, t.transaction_id"
+        f" FROM {selection.source} ORDER BY {order} LIMIT ?),"
+        " sized AS (SELECT id, place, sum((SELECT sum(length(frame)) FROM events"
+        " WHERE transaction_ref = page.id)) OVER (ORDER BY place, station_id, transaction_id"
+        " ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS earlier FROM page),"
+        " chosen AS (SELECT id, place FROM sized WHERE coalesce(earlier, 0) < ?)"
+        f" SELECT t.id, NULL, place, station_id, transaction_id, {summary_column(version)},"
+        f" revision, feed_position, t.id, ({bill if version > 1 else 'NULL'})"
+        " FROM chosen CROSS JOIN transactions t WHERE t.id = chosen.id"
+        " UNION ALL SELECT transaction_ref, frame, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL"
         " FROM chosen CROSS JOIN events WHERE transaction_ref = chosen.id",
-        parameters,
+        [*selection.parameters, limit, BYTES_READ_AT_ONCE],
     )
     found = {row[0]: Transaction._make((*row[2:], [])) for row in rows if row[1] is None}
-    for reference, frame, *_ in rows:
-        if frame is not None:
-            found[reference].frames.append(frame)
-    return list(found.values())
-
-
-def give_up(before: datetime) -> Script[int]:
-    """How many were looked at. Those that a station is writing to are left for the next round."""
-    found = yield Statement(
-        "SELECT id, station_id, summary FROM transactions WHERE give_up_at <= ?"
-        " ORDER BY give_up_at LIMIT ? /*postgres FOR UPDATE SKIP LOCKED*/",
-        (microseconds(before), SWEPT_AT_ONCE),
-    )
-    overdue, put_off = [], []
-    for reference, station_id, text in found:
-        summary = TransactionSummary.from_text(text)
-        if summary.give_up_at is None or summary.give_up_at <= before:
-            overdue.append(summary_row(station_id, summary.given_up()))
-        else:
-            put_off.append((reference, microseconds(summary.give_up_at)))
-    yield Statement(
-        "UPDATE transactions AS t SET give_up_at = given.due FROM given WHERE t.id = given.id",
-        columns="id bigint, due bigint",
-        given=put_off,
-    )
-    yield from _save_summaries(overdue)
-    yield from _publish([row[:2] for row in overdue])
-    return len(found)
-
-
-def adopt_undated(adopt: Adopt) -> Script[int]:
-    """How many have got a deadline. A station that is writing to one gives it one itself."""
-    found = yield Statement(
-        "SELECT station_id, summary FROM transactions WHERE NOT finished AND give_up_at IS NULL"
-        " LIMIT ? /*postgres FOR UPDATE SKIP LOCKED*/",
-        (SWEPT_AT_ONCE,),
-    )
-    adopted = [
-        (station_id, adopt(blob_to_text(station_id), TransactionSummary.from_text(text)))
-        for station_id, text in found
-    ]
-    yield from _save_summaries([summary_row(*each) for each in adopted])
-    return sum(summary.give_up_at is not None for _, summary in adopted)
+    for row in rows:
+        if row[1] is not None:
+            found[row[0]].frames.append(row[1])
+    return sorted(found.values())
 
 
 def post(node_id: bytes, message: bytes, now: datetime) -> Script[None]:

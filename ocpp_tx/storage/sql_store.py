@@ -15,19 +15,28 @@ from ocpp_tx.csms.ledger.bill import Bill
 from ocpp_tx.csms.stored.changes import Change, StationChange
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage import sql_bills, sql_refusals, sql_scripts
+from ocpp_tx.storage import (
+    sql_bills,
+    sql_chores,
+    sql_commits,
+    sql_consumers,
+    sql_refusals,
+    sql_scripts,
+)
+from ocpp_tx.storage.commit_lanes import CommitLanes
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
-from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
+from ocpp_tx.storage.errors import DAMAGE, Fenced, StoreCorrupt, StoreFailed, StoreRefused
 from ocpp_tx.storage.extras import Adopt, RefusedEvent
 from ocpp_tx.storage.group_commit import GroupCommit
-from ocpp_tx.storage.sql_scripts import Claim, Committed, Release, Row, Script, Write
+from ocpp_tx.storage.sql_commits import Claim, Committed, Job, Release, Stamp, Write
+from ocpp_tx.storage.sql_scripts import Row, Script, Selection, Transaction
+from ocpp_tx.storage.sql_summaries import read_summary, saving
 from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
-from ocpp_tx.wire import Violation
 
 T = TypeVar("T")
 
-_FEED_TOPIC = "feed"
-_PAGE = 100
+FEED_TOPIC = "feed"
+PAGE = 100
 _PAGES_BILLED_AT_ONCE = 20  # so that a migrated ledger does not keep a node busy
 _LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
 _POLL_SECONDS = 2.0  # a wake-up only saves waiting this long, so a lost one loses nothing
@@ -37,30 +46,32 @@ def _mail_topic(node_id: bytes) -> str:
     return f"mail:{node_id[:64].hex()}"
 
 
-def _bills_of(transactions: dict[int, StoredTransaction]) -> list[Row]:
+def _bills_of(page: list[tuple[Transaction, StoredTransaction]]) -> list[tuple[Transaction, Bill]]:
     bills = []
-    for reference, each in transactions.items():
+    for row, stored in page:
         # A damaged frame holds up no other bill. Whoever reads its record gets the error.
-        with suppress(Violation, ValueError, LookupError, TypeError):
-            bills.append((reference, each.revision, each.record.bill.to_text()))
+        with suppress(*DAMAGE):
+            bills.append((row, stored.record.bill))
     return bills
 
 
 class SqlStore(ABC):
-    """Holds no event, summary or station in memory."""
+    """Holds no event or summary in memory. `lock_timeout` is for a database that locks rows."""
 
-    def __init__(self, name: str, *, read_only: bool, guest: bool) -> None:
+    def __init__(
+        self, name: str, *, read_only: bool, guest: bool, lock_timeout: float | None = None
+    ) -> None:
         self._name = name
         self._read_only = read_only
         self._guest = guest
         self._version = sql_scripts.FORMAT_VERSION
         self._users = 0
         self._opening: anyio.Lock | None = None
-        self._commits = GroupCommit(self._commit_group)
+        self._commits = CommitLanes(name, self._commit_group, lock_timeout)
         # A fleet that reconnects asks these all at once. One by one, they would outlast its
         # handshakes, so they are grouped like commits.
         self._logins = GroupCommit(partial(self._read, sql_scripts.read_credentials))
-        self._recalls = GroupCommit(partial(self._read, sql_scripts.recall))
+        self._recalls = GroupCommit(self._recall_group)
         self._wake_ups: dict[str, anyio.Event] = {}
 
     @abstractmethod
@@ -102,6 +113,7 @@ class SqlStore(ABC):
                         await groups.finish()
                 self._users -= 1
                 if not self._users:
+                    self._commits.forget()
                     self._wake_all()
                     await self._close()
 
@@ -122,15 +134,16 @@ class SqlStore(ABC):
             if isinstance(change, StationChange):
                 record = change.record.to_text()
                 continue
-            row = sql_scripts.summary_row(station, change.summary)
-            summaries.append(row)
+            saved = saving(station, change.summary, change.seq_no)
+            summaries.append(saved)
             if change.frame is not None and change.seq_no is not None:
-                events.append((station, row[1], change.seq_no, text_to_blob(change.frame)))
-            if change.publish:
-                published.append(row[:2])
+                events.append((*saved.key, change.seq_no, text_to_blob(change.frame)))
+            if change.publish and change.summary.id_use.pruned is None:
+                published.append(saved.key)
         write = Write(station, epoch, record, summaries, events, published)
         if (station, epoch) in (await self._commits.submit(write)).fenced:
-            raise Fenced(f"station {station_id!r} is not held under epoch {epoch}")
+            why = ": the database was restored" if station in self._commits.undone else ""
+            raise Fenced(f"station {station_id!r} is not held under epoch {epoch}{why}")
 
     async def recall(
         self, station_id: str, transaction_id: str, seq_no: int
@@ -138,7 +151,7 @@ class SqlStore(ABC):
         key = (text_to_blob(station_id), text_to_blob(transaction_id), seq_no)
         rows = (await self._recalls.submit(key)).get(key, ())
         with self._parsing():
-            summary = TransactionSummary.from_text(rows[0][0]) if rows else None
+            summary = read_summary(rows[0][0]) if rows else None
             return summary, tuple(blob_to_text(frame) for _, frame in rows if frame is not None)
 
     async def token_users(self, token: str) -> Sequence[tuple[str, str]]:
@@ -149,26 +162,28 @@ class SqlStore(ABC):
         return sorted((blob_to_text(station), blob_to_text(name)) for station, name in rows)
 
     async def give_up_overdue(self, before: datetime) -> None:
-        count = sql_scripts.SWEPT_AT_ONCE
-        while count == sql_scripts.SWEPT_AT_ONCE:
+        count = sql_chores.SWEPT_AT_ONCE
+        while count == sql_chores.SWEPT_AT_ONCE:
             with self._parsing():
-                count = await self._write(sql_scripts.give_up, before)
+                count = await self._write(sql_chores.give_up, before)
             if count:
-                self._wake(_FEED_TOPIC)
+                self._wake(FEED_TOPIC)
 
     async def adopt_undated(self, adopt: Adopt) -> None:
         with self._parsing():
-            while await self._write(sql_scripts.adopt_undated, adopt):
+            while await self._write(sql_chores.adopt_undated, adopt):
                 pass
 
     async def station(self, station_id: str) -> StoredStation | None:
-        found = await self._read(sql_scripts.read_stations, {text_to_blob(station_id)})
+        found = await self._read(
+            sql_scripts.read_stations, self._version, {text_to_blob(station_id)}
+        )
         return next(map(self._station, found.values()), None)
 
     async def transaction(self, station_id: str, transaction_id: str) -> StoredTransaction | None:
         key = (text_to_blob(station_id), text_to_blob(transaction_id))
-        found = await self._transactions("station_id = ? AND transaction_id = ?", *key)
-        return found[0] if found else None
+        found = await self._transactions(self._where("station_id = ? AND transaction_id = ?", key))
+        return found[0][1] if found else None
 
     async def transactions(self, station_id: str | None = None) -> AsyncIterator[StoredTransaction]:
         # A page at a time: memory stays flat, and no snapshot is held while the caller works.
@@ -176,32 +191,39 @@ class SqlStore(ABC):
             station, onwards = b"", "(station_id, transaction_id) >= (?, ?)"
         else:
             station, onwards = text_to_blob(station_id), "station_id = ? AND transaction_id >= ?"
-        selection = f"{onwards} ORDER BY station_id, transaction_id LIMIT {_PAGE}"
         start = (station, b"")
-        while page := await self._transactions(selection, *start):
-            for found in page:
+        while page := await self._transactions(self._where(onwards, start)):
+            for _, found in page:
                 yield found
             start = (text_to_blob(found.station_id), text_to_blob(found.transaction_id) + b"\0")
 
     async def feed(self, after: int, limit: int) -> Sequence[StoredTransaction]:
-        selection = "feed_position > ? ORDER BY feed_position LIMIT ?"
-        found = await self._transactions(selection, after, limit, insist_on_bills=True)
-        return sorted(found, key=lambda each: each.position or 0)
+        selection = Selection("transactions t WHERE feed_position > ?", [after], "feed_position")
+        try:
+            page = await self._transactions(selection, limit, insist_on_bills=True)
+        except StoreCorrupt:  # those before the damaged one are due first
+            page = await self._transactions(selection, 1, insist_on_bills=True)
+        return [found for _, found in page]
 
     async def store_bills(self) -> None:
         [(after, last)] = await self._select(sql_bills.UNCHECKED_POSITIONS)
         for _ in range(_PAGES_BILLED_AT_ONCE):
             if after >= last:
                 return
-            found = await self._transactions(
-                sql_bills.WITHOUT_BILL, after, last, _PAGE, insist_on_bills=True
-            )
-            after = last if len(found) < _PAGE else max(each.position or 0 for each in found)
-            await self._write(sql_scripts.query, sql_bills.CHECKED_UP_TO, after, after)
+            selection = Selection(sql_bills.WITHOUT_BILL, [after, last], "feed_position")
+            page = await self._transactions(selection, insist_on_bills=True)
+            after = page[-1][0] if page else last
+            await self._write(sql_scripts.change, sql_bills.CHECKED_UP_TO, after, after)
 
     async def wait_for_feed(self, after: int) -> None:
-        sql = "SELECT 1 FROM feed WHERE last_position > ?"
-        await self._wait_for(_FEED_TOPIC, partial(self._select, sql, after))
+        end = f"SELECT {sql_scripts.GREATEST}(last_position, {sql_scripts.NOW}) FROM feed"
+        if any(position < after for (position,) in await self._select(end)):
+            raise StoreRefused(
+                f"{self._name}: position {after} lies beyond the feed; either it is of another "
+                "database, or this one was restored and its clock has gone back"
+            )
+        sql = "SELECT 1 FROM transactions WHERE feed_position > ? ORDER BY feed_position LIMIT 1"
+        await self._wait_for(FEED_TOPIC, partial(self._select, sql, after))
 
     async def cursor(self, consumer: str) -> int:
         sql = "SELECT feed_position FROM cursors WHERE consumer = ?"
@@ -209,14 +231,7 @@ class SqlStore(ABC):
         return int(rows[0][0]) if rows else 0
 
     async def advance_cursor(self, consumer: str, position: int) -> None:
-        await self._write(
-            sql_scripts.query,
-            "INSERT INTO cursors VALUES (?, ?) ON CONFLICT (consumer)"
-            " DO UPDATE SET feed_position = excluded.feed_position"
-            " WHERE cursors.feed_position < excluded.feed_position",
-            text_to_blob(consumer),
-            position,
-        )
+        await self._write(sql_consumers.advance, text_to_blob(consumer), position)
 
     async def credentials(self, station_id: str) -> str | None:
         station = text_to_blob(station_id)
@@ -226,13 +241,13 @@ class SqlStore(ABC):
         station = text_to_blob(station_id)
         if credentials is None:
             sql = "DELETE FROM credentials WHERE station_id = ?"
-            await self._write(sql_scripts.query, sql, station)
+            await self._write(sql_scripts.change, sql, station)
         else:
             sql = (
                 "INSERT INTO credentials VALUES (?, ?)"
                 " ON CONFLICT (station_id) DO UPDATE SET hashes = excluded.hashes"
             )
-            await self._write(sql_scripts.query, sql, station, credentials)
+            await self._write(sql_scripts.change, sql, station, credentials)
 
     async def post(self, node_id: str, message: str) -> None:
         node = text_to_blob(node_id)
@@ -261,30 +276,41 @@ class SqlStore(ABC):
             for event in await self._read(sql_refusals.read, station):
                 yield event
 
-    async def _transactions(
-        self, selection: str, *parameters: Any, insist_on_bills: bool = False
-    ) -> list[StoredTransaction]:
-        """By station and id. A bill is stored before it is shown, or at least before it is fed."""
-        rows = await self._read(
-            sql_scripts.read_transactions, self._version, selection, *parameters
-        )
-        found = {row.reference: self._transaction(row) for row in sorted(rows)}
-        unbilled = {
-            reference: each
-            for reference, each in found.items()
-            if each.revision and each.stored_bill is None and not self._read_only
-        }
-        if unbilled and (bills := await anyio.to_thread.run_sync(_bills_of, unbilled)):
-            with suppress(*(() if insist_on_bills else (StoreFailed,))), self._parsing():
-                for reference, text in (await self._write(sql_bills.store, bills)).items():
-                    found[reference] = evolve(found[reference], stored_bill=Bill.from_text(text))
-        return list(found.values())
+    def _where(self, condition: str, parameters: Row) -> Selection:
+        present = " AND NOT pruned" if self._version > 1 else ""
+        return Selection(f"transactions t WHERE {condition}{present}", parameters)
 
-    async def _commit_group(self, jobs: list[Write | Release | Claim]) -> Committed:
-        committed = await self._write(sql_scripts.commit_group, jobs)
-        if committed.published:
-            self._wake(_FEED_TOPIC)
+    async def _rows(self, selection: Selection, limit: int = PAGE) -> list[Transaction]:
+        return await self._read(sql_scripts.read_transactions, self._version, selection, limit)
+
+    async def _transactions(
+        self, selection: Selection, limit: int = PAGE, *, insist_on_bills: bool = False
+    ) -> list[tuple[int, StoredTransaction]]:
+        """Each with its rank. A bill is stored before it is shown, or at least before it is fed."""
+        page = [(row, self._transaction(row)) for row in await self._rows(selection, limit)]
+        unbilled = [(row, each) for row, each in page if row.revision and row.bill is None]
+        first: dict[int, Bill] = {}
+        if unbilled and not self._read_only:
+            bills = await anyio.to_thread.run_sync(_bills_of, unbilled)
+            with suppress(*(() if insist_on_bills else (StoreFailed,))), self._parsing():
+                texts = await self._write(sql_bills.store, bills)
+                first = {reference: Bill.from_text(text) for reference, text in texts.items()}
+        return [
+            (
+                row.rank,
+                evolve(each, stored_bill=bill) if (bill := first.get(row.reference)) else each,
+            )
+            for row, each in page
+        ]
+
+    async def _commit_group(self, jobs: Sequence[Job], stamp: Stamp) -> Committed | None:
+        committed = await self._write(sql_commits.commit_group, jobs, stamp)
+        if committed is not None and committed.published:
+            self._wake(FEED_TOPIC)
         return committed
+
+    async def _recall_group(self, keys: list[Row]) -> dict[Row, list[Row]]:
+        return await self._read(sql_scripts.recall, self._version, keys)
 
     async def _select(self, sql: str, *parameters: Any) -> Sequence[Row]:
         return await self._read(sql_scripts.query, sql, *parameters)
@@ -322,7 +348,7 @@ class SqlStore(ABC):
 
     def _station(self, found: sql_scripts.Station) -> StoredStation:
         with self._parsing():
-            summaries = map(TransactionSummary.from_text, found.summaries)
+            summaries = map(read_summary, found.summaries)
             return StoredStation(
                 record=StationRecord.from_text(found.record) if found.record else StationRecord(),
                 transactions=tuple(sorted(summaries, key=lambda each: each.transaction_id)),
@@ -330,11 +356,11 @@ class SqlStore(ABC):
                 epoch=found.epoch,
             )
 
-    def _transaction(self, found: sql_scripts.Transaction) -> StoredTransaction:
+    def _transaction(self, found: Transaction) -> StoredTransaction:
         with self._parsing():
             return StoredTransaction(
                 station_id=blob_to_text(found.station_id),
-                summary=TransactionSummary.from_text(found.summary),
+                summary=read_summary(found.summary),
                 frames=tuple(map(blob_to_text, found.frames)),
                 revision=found.revision,
                 position=found.feed_position,
@@ -345,5 +371,5 @@ class SqlStore(ABC):
     def _parsing(self) -> Iterator[None]:
         try:
             yield
-        except (Violation, ValueError, TypeError) as error:
+        except DAMAGE as error:
             raise StoreCorrupt(f"{self._name}: a stored row cannot be read") from error

@@ -4,7 +4,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from enum import IntEnum
 from itertools import chain
 from pathlib import Path
@@ -79,14 +79,14 @@ class SqliteFile:
         self._turn = threading.Lock()
         # Not anyio's shared limiter: the host's own threads must not starve the store.
         self._limiter = anyio.CapacityLimiter(1)
-        with self._explaining_errors(), ExitStack() as resources:
+        with explaining_errors(self._name), ExitStack() as resources:
             # Resolved, so that every link to the file leads to the same lock.
             self._path = Path(os.path.realpath(path))
             if not (read_only or guest):
                 _create_private(self._path)
             self._vet(must_exist=read_only or guest, check_pages=check_pages)
             if exclusive and not read_only:
-                resources.enter_context(self._ownership())
+                resources.enter_context(ownership(self._path, self._name, file_format.role))
             self._db = self._connect(self._reading_mode() if read_only else "mode=rw")
             resources.callback(self._db.close)
             if read_only:
@@ -95,22 +95,32 @@ class SqliteFile:
                 self._make_durable()
                 if not guest:
                     self.write_blocking(self._bring_up_to_date)
+            self._identity = self._path.stat()
             self.version = self.read_blocking(self._version_of)
             self._resources = resources.pop_all()
 
-    async def write(self, work: Callable[[sqlite3.Connection], T]) -> T:
-        """Run `work` in a thread and commit. Once it has begun, cancellation waits for it."""
-        return await anyio.to_thread.run_sync(self.write_blocking, work, limiter=self._limiter)
+    async def write(self, work: Callable[[sqlite3.Connection], T], *, in_place: bool = False) -> T:
+        """Run `work` in a thread and commit. Once it has begun, cancellation waits for it.
+
+        With `in_place` it fails if the file has been removed or replaced since it was opened.
+        """
+        write = self._write_in_place if in_place else self.write_blocking
+        return await anyio.to_thread.run_sync(write, work, limiter=self._limiter)
 
     async def read(self, work: Callable[[sqlite3.Connection], T]) -> T:
         """Run `work` in a thread, on one snapshot of the file."""
         return await anyio.to_thread.run_sync(self.read_blocking, work, limiter=self._limiter)
 
     def write_blocking(self, work: Callable[[sqlite3.Connection], T]) -> T:
-        return self._transact("BEGIN IMMEDIATE", work)
+        with self._transaction("BEGIN IMMEDIATE") as db:
+            return work(db)
 
     def read_blocking(self, work: Callable[[sqlite3.Connection], T]) -> T:
-        return self._transact("BEGIN", work)
+        with self.snapshot() as db:
+            return work(db)
+
+    def snapshot(self) -> AbstractContextManager[sqlite3.Connection]:
+        return self._transaction("BEGIN")
 
     async def aclose(self) -> None:
         with anyio.CancelScope(shield=True):
@@ -120,20 +130,28 @@ class SqliteFile:
         with self._turn:
             self._resources.close()
 
-    def _transact(self, begin: str, work: Callable[[sqlite3.Connection], T]) -> T:
-        with self._turn, self._explaining_errors():
+    def _write_in_place(self, work: Callable[[sqlite3.Connection], T]) -> T:
+        if self._path.exists() and os.path.samestat(self._identity, self._path.stat()):
+            return self.write_blocking(work)
+        with self._turn, explaining_errors(self._name):
+            # The log is found by name, so the next opening would apply it to the other file.
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        raise StoreFailed(f"{self._name}: the file was removed or replaced; restart the backend")
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[sqlite3.Connection]:
+        with self._turn, explaining_errors(self._name):
             self._db.execute(begin)
             try:
-                result = work(self._db)
+                yield self._db
                 self._db.execute("COMMIT")
             finally:
                 if self._db.in_transaction:
                     self._db.execute("ROLLBACK")
-            return result
 
-    def _connect(self, mode: str, path: Path | None = None) -> sqlite3.Connection:
+    def _connect(self, mode: str) -> sqlite3.Connection:
         return sqlite3.connect(
-            f"{(path or self._path).as_uri()}?{mode}",
+            f"{self._path.as_uri()}?{mode}",
             uri=True,
             timeout=self._busy_timeout,
             isolation_level=None,
@@ -197,24 +215,6 @@ class SqliteFile:
             raise StoreCorrupt(f"{self._name}: unknown format {version}")
         return int(version)
 
-    @contextmanager
-    def _ownership(self) -> Iterator[None]:
-        # SQLite's own lock, on an empty file: it is portable, holds within one process as well
-        # as between two, and dies with its process. Removing the file would let two owners in.
-        lock_file = self._beside("-lock")
-        _create_private(lock_file)
-        with closing(self._connect("mode=rw", lock_file)) as lock:
-            try:
-                lock.execute("PRAGMA busy_timeout = 100")
-                lock.execute("PRAGMA journal_mode = MEMORY")
-                lock.execute("BEGIN EXCLUSIVE")
-            except sqlite3.OperationalError as error:
-                if _primary_code(error) != sqlite3.SQLITE_BUSY:
-                    raise
-                role = self._format.role.name.lower()
-                raise StoreInUse(f"{self._name}: in use by another {role}") from None
-            yield
-
     def _make_durable(self) -> None:
         self._db.execute("PRAGMA synchronous = FULL")
         self._db.execute("PRAGMA fullfsync = ON")  # on macOS, fsync alone stops at the disk's cache
@@ -232,14 +232,36 @@ class SqliteFile:
         db.execute(f"PRAGMA application_id = {ours.role:d}")
         db.execute(f"PRAGMA user_version = {ours.version:d}")
 
-    @contextmanager
-    def _explaining_errors(self) -> Iterator[None]:
+
+@contextmanager
+def explaining_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise _explain(name, error) from error
+    except OSError as error:
+        raise StoreRefused(f"{name}: {error.strerror or error}") from error
+
+
+@contextmanager
+def ownership(path: Path, name: str, role: Role) -> Iterator[None]:
+    # SQLite's own lock, on an empty file: it is portable, holds within one process as well
+    # as between two, and dies with its process. Removing the file would let two owners in.
+    lock_file = path.with_name(f"{path.name}-lock")
+    _create_private(lock_file)
+    uri = f"{lock_file.as_uri()}?mode=rw"
+    connection = sqlite3.connect(
+        uri, timeout=0.1, uri=True, isolation_level=None, check_same_thread=False
+    )
+    with closing(connection) as lock:
         try:
-            yield
-        except sqlite3.Error as error:
-            raise _explain(self._name, error) from error
-        except OSError as error:
-            raise StoreRefused(f"{self._name}: {error.strerror or error}") from error
+            lock.execute("PRAGMA journal_mode = MEMORY")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if _primary_code(error) != sqlite3.SQLITE_BUSY:
+                raise
+            raise StoreInUse(f"{name}: in use by another {role.name.lower()}") from None
+        yield
 
 
 def _create_private(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The backend's tables in SQLite. A new file gets format 1, and then each upgrade."""
 
-from ocpp_tx.storage.sql_scripts import FORMAT_VERSION
+from ocpp_tx.storage.sql_chores import PARTS_OF_A_TRANSACTION
+from ocpp_tx.storage.sql_scripts import FORMAT_VERSION, NOW
 from ocpp_tx.storage.sqlite_file import FileFormat, Role
 
 _FORMAT_1 = (
@@ -44,6 +45,10 @@ _FORMAT_1 = (
     )""",
 )
 
+_DELETE_PARTS = " ".join(
+    f"DELETE FROM {table} WHERE transaction_ref = old.id;" for table in PARTS_OF_A_TRANSACTION
+)
+
 _TO_FORMAT_2 = (
     """CREATE TABLE bills (
         transaction_ref INTEGER NOT NULL,
@@ -65,6 +70,42 @@ _TO_FORMAT_2 = (
         frame BLOB NOT NULL,
         UNIQUE (station_id, digest)
     )""",
+    "ALTER TABLE transactions ADD COLUMN listed INTEGER",
+    "ALTER TABLE transactions ADD COLUMN paged INTEGER",
+    "ALTER TABLE transactions ADD COLUMN pruned INTEGER NOT NULL DEFAULT 0",
+    "CREATE INDEX unlisted ON transactions (id) WHERE listed IS NULL",
+    "ALTER TABLE feed ADD COLUMN migrated_at INTEGER",
+    f"UPDATE feed SET migrated_at = {NOW}",
+    "ALTER TABLE cursors ADD COLUMN holder TEXT",
+    "ALTER TABLE cursors ADD COLUMN held_until INTEGER NOT NULL DEFAULT 0",
+    """CREATE TABLE lookup (
+        transaction_ref INTEGER NOT NULL,
+        term BLOB NOT NULL,
+        began INTEGER NOT NULL,
+        PRIMARY KEY (transaction_ref, term)
+    ) WITHOUT ROWID""",
+    "CREATE INDEX lookup_by_term ON lookup (term, began)",
+    """CREATE TABLE runs (
+        transaction_ref INTEGER NOT NULL,
+        page INTEGER NOT NULL,
+        ends TEXT NOT NULL,
+        PRIMARY KEY (transaction_ref, page)
+    ) WITHOUT ROWID""",
+    """CREATE TABLE set_aside (
+        transaction_ref INTEGER NOT NULL,
+        consumer BLOB NOT NULL,
+        PRIMARY KEY (transaction_ref, consumer)
+    ) WITHOUT ROWID""",
+    "CREATE TABLE sightings (station_id BLOB PRIMARY KEY, seen_at INTEGER NOT NULL) WITHOUT ROWID",
+    """CREATE TABLE writers (
+        writer TEXT NOT NULL,
+        lane INTEGER NOT NULL,
+        commits INTEGER NOT NULL,
+        written_at INTEGER NOT NULL,
+        PRIMARY KEY (writer, lane)
+    ) WITHOUT ROWID""",
+    # SQLite gives the id of a row that was deleted by hand to the next, which must inherit nothing.
+    f"CREATE TRIGGER no_remnants AFTER DELETE ON transactions BEGIN {_DELETE_PARTS} END",
 )
 
 FORMAT = FileFormat(
@@ -73,3 +114,8 @@ FORMAT = FileFormat(
     schema=(*_FORMAT_1, *_TO_FORMAT_2),
     upgrades={1: _TO_FORMAT_2},
 )
+FORMATS = {
+    1: FileFormat(role=Role.BACKEND, version=1, schema=_FORMAT_1),
+    FORMAT_VERSION: FORMAT,
+}
+"""For a backup, which keeps the format of its database."""

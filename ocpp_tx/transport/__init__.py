@@ -21,6 +21,7 @@ from ocpp_tx.transport.csms.notices import (
     StationDisconnected,
     StationThrottled,
 )
+from ocpp_tx.transport.csms.records import Page
 from ocpp_tx.transport.csms.security import BasicAuth, ClientCertificates, Endpoint
 from ocpp_tx.transport.csms.serve import serve_csms
 from ocpp_tx.transport.csms.station_handle import StationHandle
@@ -46,6 +47,7 @@ __all__ = [
     "LocalListUpdate",
     "Metrics",
     "NoticesDropped",
+    "Page",
     "RemoteStart",
     "RemoteStop",
     "Report",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from itertools import chain
 from operator import itemgetter
@@ -13,12 +13,13 @@ Range = tuple[int, int]
 _Page = tuple[Range, ...]
 _PAGE_SIZE = 128
 _first = itemgetter(0)
+_PRIME = 2**61 - 1
 
 
 class NumberSet:
     """Runs ascend, and no two touch. They lie on pages, so that a change copies only a few."""
 
-    __slots__ = ("_pages", "_starts", "runs")
+    __slots__ = ("_digest", "_pages", "_starts", "runs")
 
     def __init__(
         self, pages: tuple[_Page, ...] = (), starts: tuple[int, ...] = (), runs: int = 0
@@ -26,6 +27,7 @@ class NumberSet:
         self._pages = pages
         self._starts = starts  # the lowest number of each page but the first
         self.runs = runs
+        self._digest: int | None = None
 
     @classmethod
     def of(cls, ranges: Iterable[Range]) -> NumberSet:
@@ -57,8 +59,27 @@ class NumberSet:
         run = page[bisect_right(page, number, key=_first) - 1]
         return run if run[0] <= number <= run[1] else None
 
+    def beginning_in(self, low: int, high: int) -> list[Range]:
+        """The runs whose first number is at least `low`, and below `high`."""
+        pages = self._pages[bisect_right(self._starts, low) : bisect_right(self._starts, high) + 1]
+        runs = list(chain.from_iterable(pages))
+        return runs[bisect_left(runs, low, key=_first) : bisect_left(runs, high, key=_first)]
+
+    @property
+    def digest(self) -> int:
+        """Equal for equal sets. Once it has been asked for, `add` carries it on."""
+        if self._digest is None:
+            self._digest = digest_of_numbers(self.ranges())
+        return self._digest
+
     def add(self, number: int) -> NumberSet:
         """This very set if it has the number."""
+        grown = self._with(number)
+        if self._digest is not None and grown is not self:
+            grown._digest = digest_of_numbers([(number, number)], self._digest)
+        return grown
+
+    def _with(self, number: int) -> NumberSet:
         pages, starts = self._pages, self._starts
         if not pages:
             return NumberSet.of([(number, number)])
@@ -87,6 +108,12 @@ class NumberSet:
 
     def __repr__(self) -> str:
         return f"NumberSet.of({self.ranges()})"
+
+
+def digest_of_numbers(runs: Iterable[Range], others: int = 0) -> int:
+    """That of these runs, joined to `others`. It is a sum in which the ends that touch cancel."""
+    terms = (pow(last + 1, 17, _PRIME) - pow(first, 17, _PRIME) for first, last in runs)
+    return sum(terms, others) % _PRIME
 
 
 def _with(runs: _Page, number: int) -> _Page:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -132,6 +133,15 @@ class Progress:
     def from_json(cls, data: list[Any]) -> Progress:
         started, ended, seen = data
         return _progress(NumberSet.of((first, last) for first, last in seen), started, ended)
+
+
+def numbers_of(progress: Progress) -> NumberSet:
+    return progress._numbers
+
+
+def with_runs(progress: Progress, runs: Iterable[Range]) -> Progress:
+    """With these in place of its own, for a store that keeps them apart from the rest."""
+    return _progress(NumberSet.of(runs), progress.started_seq_no, progress.ended_seq_no)
 
 
 def _progress(numbers: NumberSet, started: int | None, ended: int | None) -> Progress:

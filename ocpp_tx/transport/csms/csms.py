@@ -14,6 +14,7 @@ from ocpp_tx.transport.csms.metrics import Health, Metrics
 from ocpp_tx.transport.csms.monitor import Monitor
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.transport.csms.notices import LiveNotice
+from ocpp_tx.transport.csms.records import Records
 from ocpp_tx.transport.csms.station_handle import StationHandle
 from ocpp_tx.transport.link import Link
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from prometheus_client.registry import Collector
 
 
-class Csms:
+class Csms(Records):
     """A running backend, as `serve_csms` gives it."""
 
     def __init__(self, node: Node, feed: Feed, ports: tuple[int, ...]) -> None:
@@ -59,7 +60,8 @@ class Csms:
 
         Delivery is at least once. A named `consumer` resumes behind the last transaction after
         which it asked for the next; any other starts behind the position `after`. The iterator
-        waits out a store that fails, and ends when the backend does.
+        waits out a store that fails, and ends when the backend does. Of several that follow one
+        name, one has the turn and the others wait.
         """
         if not isinstance(consumer, str | None):
             raise TypeError("consumer is a name; give a position as after=")

@@ -25,6 +25,7 @@ from ocpp_tx.transport.csms.live_views import LiveViews
 from ocpp_tx.transport.csms.metrics import Counters
 from ocpp_tx.transport.csms.node import Node
 from ocpp_tx.transport.csms.notices import Audience
+from ocpp_tx.transport.csms.records import keep_records
 from ocpp_tx.transport.csms.security import Endpoint, Security
 from ocpp_tx.transport.csms.services import Authorize, Services
 from ocpp_tx.transport.csms.station_handle import StationHandle
@@ -117,6 +118,7 @@ async def serve_csms(
             services, access, frozenset(each.action for each in handlers), functions.ask
         )
         node.start()
+        tasks.start_soon(keep_records, node, feed)
         for endpoint, listening in zip(access.endpoints, sockets, strict=True):
             await stack.enter_async_context(listen(node, endpoint, listening, compression))
         try:

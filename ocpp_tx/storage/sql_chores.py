@@ -1,0 +1,119 @@
+"""Scripts that change transactions apart from their stations' writes.
+
+What a station is writing to is left for the next round.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from ocpp_tx.csms.stored.summary import TransactionSummary
+from ocpp_tx.storage import sql_lookups
+from ocpp_tx.storage.errors import DAMAGE
+from ocpp_tx.storage.extras import Adopt
+from ocpp_tx.storage.sql_commits import publish
+from ocpp_tx.storage.sql_scripts import (
+    FORMAT_VERSION,
+    Row,
+    Script,
+    Statement,
+    Transaction,
+    microseconds,
+    summary_column,
+    with_stations_locked,
+)
+from ocpp_tx.storage.sql_summaries import read_summary, save, saving
+from ocpp_tx.storage.stored_text import blob_to_text
+
+SWEPT_AT_ONCE = 500
+_LISTED_AT_ONCE = 100
+
+PRUNABLE = (
+    "NOT EXISTS (SELECT 1 FROM cursors c WHERE c.feed_position < t.feed_position)"
+    " AND NOT EXISTS (SELECT 1 FROM set_aside a WHERE a.transaction_ref = t.id)"
+)
+PARTS_OF_A_TRANSACTION = ("events", "bills", "lookup", "runs", "set_aside")
+
+
+def _take(condition: str, *parameters: Any) -> Script[Sequence[Row]]:
+    columns = f"t.id, t.station_id, t.transaction_id, {summary_column(FORMAT_VERSION)}"
+    return (yield Statement(with_stations_locked(columns, condition), parameters))
+
+
+def give_up(before: datetime) -> Script[int]:
+    """How many were looked at."""
+    found = yield from _take(
+        "give_up_at <= ? ORDER BY give_up_at LIMIT ?", microseconds(before), SWEPT_AT_ONCE
+    )
+    overdue, put_off = [], []
+    for reference, station_id, _, text in found:
+        summary = read_summary(text)
+        if summary.give_up_at is None or summary.give_up_at <= before:
+            overdue.append(saving(station_id, summary.given_up()))
+        else:
+            put_off.append((reference, microseconds(summary.give_up_at)))
+    yield Statement(
+        "UPDATE transactions AS t SET give_up_at = given.due FROM given WHERE t.id = given.id",
+        columns="id bigint, due bigint",
+        given=put_off,
+    )
+    yield from save(overdue)
+    yield from publish([each.key for each in overdue])
+    return len(found)
+
+
+def adopt_undated(adopt: Adopt) -> Script[int]:
+    """How many have got a deadline."""
+    found = yield from _take("NOT finished AND give_up_at IS NULL LIMIT ?", SWEPT_AT_ONCE)
+    adopted = [
+        saving(station_id, adopt(blob_to_text(station_id), read_summary(text)))
+        for _, station_id, _, text in found
+    ]
+    yield from save(adopted)
+    return sum(each.summary.give_up_at is not None for each in adopted)
+
+
+def list_migrated() -> Script[int]:
+    """Enter some transactions of format 1 in `lookup`, and count them."""
+    found = yield from _take("listed IS NULL LIMIT ?", _LISTED_AT_ONCE)
+    summaries = {}
+    for row in found:
+        with suppress(*DAMAGE):  # it must not keep the others from being found
+            summaries[row[1:3]] = read_summary(row[3])
+    yield from sql_lookups.enter(summaries)
+    yield Statement(
+        "UPDATE transactions SET listed = 0 WHERE id IN (SELECT id FROM given)",
+        columns="id bigint",
+        given=[row[:1] for row in found],
+    )
+    return len(found)
+
+
+def prune(remains: Sequence[tuple[Transaction, TransactionSummary]]) -> Script[int]:
+    """Put each summary in the place of its transaction, unless that has changed meanwhile."""
+    condition = f"t.id IN (SELECT id FROM given) AND {PRUNABLE}"
+    rows = yield Statement(
+        with_stations_locked(f"t.id, t.feed_position, {summary_column(FORMAT_VERSION)}", condition),
+        columns="id bigint",
+        given=[(row.reference,) for row, _ in remains],
+    )
+    unchanged = set(rows)
+    due = [
+        (row.reference, summary.to_text())
+        for row, summary in remains
+        if (row.reference, row.feed_position, row.summary) in unchanged
+    ]
+    for table in PARTS_OF_A_TRANSACTION:
+        yield Statement(
+            f"DELETE FROM {table} WHERE transaction_ref IN (SELECT id FROM given)",
+            columns="id bigint",
+            given=[row[:1] for row in due],
+        )
+    yield Statement(
+        "UPDATE transactions AS t SET summary = given.summary, pruned = TRUE, listed = 0,"
+        " paged = NULL, feed_position = NULL FROM given WHERE t.id = given.id",
+        columns="id bigint, summary text",
+        given=due,
+    )
+    return len(due)

@@ -1,0 +1,195 @@
+"""What a host can look up in its backend's store, and do to it."""
+
+import json
+from base64 import urlsafe_b64decode, urlsafe_b64encode
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, Generic, TypeVar, cast
+
+import anyio
+from attrs import frozen
+
+from ocpp_tx.csms import Standing
+from ocpp_tx.messages import IdToken
+from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
+from ocpp_tx.storage.errors import StoreError, StoreFailed, StoreRefused
+from ocpp_tx.storage.extras import (
+    Consumer,
+    FindsTransactions,
+    KeepsConsumers,
+    KnownStation,
+    ListsStations,
+    Prunes,
+)
+from ocpp_tx.storage.search import Place, Search, scan
+from ocpp_tx.transport.csms.endings import Ending
+from ocpp_tx.transport.csms.feed import Feed
+from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.services import log
+
+T = TypeVar("T")
+
+_NOTING_INTERVAL = 10
+_LAST_NOTE_TIMEOUT = 2
+
+
+@frozen
+class Page(Generic[T]):
+    """A part of what a look-up has found."""
+
+    items: Sequence[T]
+    next: str | None
+    """To pass as `after` for the next page, on any node. None on the last."""
+
+
+class Records:
+    """The part of `Csms` that works on the store. One that lacks a method raises `StoreRefused`."""
+
+    _node: Node
+
+    async def stations(self, *, after: str | None = None, limit: int = 100) -> Page[KnownStation]:
+        """Every station that has ever connected, by id, with its state and when it was last seen.
+
+        What another node has heard shows up to 10 seconds late.
+        """
+        store: ListsStations = self._store_with("stations")
+        with suppress(StoreFailed):  # a store that cannot write may still answer
+            await _note_sightings(self._node)
+        found = store.stations(None if after is None else _read_mark(after, str)[0])
+        return await _page((((each.station_id,), each) async for each in found), limit)
+
+    async def find_transactions(
+        self,
+        *,
+        token: IdToken | str | None = None,
+        station_id: str | None = None,
+        standing: Standing | str | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        after: str | None = None,
+        limit: int = 100,
+    ) -> Page[StoredTransaction]:
+        """The transactions that pass all the filters given, the earliest first.
+
+        `token` is the one that pays, in any case of letters; a text stands for any type of token.
+        A transaction must have started at `since` or later, and before `until`.
+        """
+        search = Search(
+            token=token,
+            station_id=station_id,
+            standing=None if standing is None else Standing(standing),
+            since=since,
+            until=until,
+            after=None if after is None else Place(*_read_mark(after, int, str, str)),
+        )
+        store = self._node.services.store
+        if hasattr(store, "find"):
+            return await _page(cast(FindsTransactions, store).find(search), limit)
+        return await _page(scan(store, search), limit)
+
+    async def consumers(self) -> Sequence[Consumer]:
+        """The feed's named consumers, with how far behind each is and what it has set aside."""
+        store: KeepsConsumers = self._store_with("consumers")
+        return await store.consumers()
+
+    async def set_aside(self, consumer: str, transaction: StoredTransaction) -> None:
+        """Note a transaction that the consumer cannot deal with, so that it may go on to the next.
+
+        It is not pruned, and comes again after `retry_set_aside`.
+        """
+        store: KeepsConsumers = self._store_with("set_aside")
+        await store.set_aside(consumer, transaction.station_id, transaction.transaction_id)
+
+    async def retry_set_aside(self, consumer: str) -> int:
+        """Send what the consumer has set aside through the feed again, and count it.
+
+        Other consumers get it again too, at the revision that they have seen.
+        """
+        store: KeepsConsumers = self._store_with("retry_set_aside")
+        return await store.retry_set_aside(consumer)
+
+    async def forget_consumer(self, consumer: str) -> None:
+        """Remove a consumer that is retired, so that it keeps nothing from being pruned."""
+        store: KeepsConsumers = self._store_with("forget_consumer")
+        await store.forget_consumer(consumer)
+
+    async def prune(self, *, before: datetime) -> int:
+        """Delete finished transactions whose last event came before this time, and count them.
+
+        It spares what a named consumer has not passed, or has set aside. Enough stays of each to
+        know its events if they come again. Refused events of that age go too.
+        """
+        if not (isinstance(before, datetime) and before.tzinfo):
+            raise ValueError(f"before must be a datetime with a time zone, not {before!r}")
+        store: Prunes = self._store_with("prune")
+        return await store.prune(before)
+
+    def _store_with(self, method: str) -> Any:
+        store = self._node.services.store
+        if not hasattr(store, method):
+            raise StoreRefused(f"{type(store).__name__} lacks the optional store method {method}")
+        return store
+
+
+async def keep_records(node: Node, feed: Feed) -> None:
+    """The chores that `Records` and the feed rest on, for as long as the backend runs."""
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(feed.keep_names)
+        tasks.start_soon(_index_migrated, node.services.store)
+        try:
+            while True:
+                await anyio.sleep(_NOTING_INTERVAL)
+                try:
+                    await _note_sightings(node)
+                except StoreError as error:
+                    log.warning("cannot note when stations were last seen: %s", error)
+        finally:
+            with anyio.move_on_after(_LAST_NOTE_TIMEOUT, shield=True), suppress(StoreError):
+                await _note_sightings(node)
+
+
+async def _index_migrated(store: CsmsStore) -> None:
+    if hasattr(store, "index_migrated"):
+        try:
+            await cast(FindsTransactions, store).index_migrated()
+        except StoreError as error:
+            log.warning("the next look-up will have to index older transactions: %s", error)
+
+
+async def _note_sightings(node: Node) -> None:
+    store, heard = node.services.store, node.services.heard
+    sightings = dict(heard)
+    if sightings and hasattr(store, "note_seen"):
+        for station_id in await cast(ListsStations, store).note_seen(sightings):
+            if (session := node.connected(station_id)) and session.connection:
+                session.connection.abort(Ending.FENCED, "the database was restored")
+    for station_id, at in sightings.items():
+        if heard.get(station_id) == at:
+            del heard[station_id]
+
+
+async def _page(found: AsyncIterator[tuple[tuple[Any, ...], T]], limit: int) -> Page[T]:
+    if type(limit) is not int or limit < 1:
+        raise ValueError(f"limit must be a whole number above 0, not {limit!r}")
+    items: list[T] = []
+    last: tuple[Any, ...] = ()
+    try:
+        async for mark, item in found:
+            if len(items) == limit:
+                return Page(items, urlsafe_b64encode(json.dumps(last).encode()).decode())
+            items.append(item)
+            last = mark
+    finally:
+        if hasattr(found, "aclose"):
+            await found.aclose()
+    return Page(items, None)
+
+
+def _read_mark(text: str, *types: type) -> list[Any]:
+    with suppress(TypeError, ValueError, RecursionError):
+        parts = json.loads(urlsafe_b64decode(text))
+        fit = isinstance(parts, list) and tuple(map(type, parts)) == types
+        if fit and all(abs(part) < 2**62 for part in parts if isinstance(part, int)):
+            return list(parts)
+    raise ValueError("after must be the `next` of an earlier page of this kind")
