@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import signal
 import sys
 from pathlib import Path
@@ -12,16 +11,18 @@ from tests.benchmarks import (
     fleet,
     imports,
     in_process,
+    live,
     simulation,
     sockets,
     steps_backend,
     steps_station,
 )
-from tests.benchmarks.figures import machine, table
+from tests.benchmarks.figures import machine, refreshed, table
 
 BENCHMARKS = {
     "in-process": in_process.run,
     "sockets": sockets.run,
+    "live": live.run,
     "station-steps": steps_station.run,
     "queue": steps_station.reload_and_drain,
     "backend-steps": steps_backend.run,
@@ -39,12 +40,12 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
     parser.add_argument("--quick", action="store_true", help="tiny sizes: only shows that it runs")
-    parser.add_argument("--write", action="store_true", help="put the table of a whole run there")
+    parser.add_argument("--write", action="store_true", help="replace their rows on that page")
     args = parser.parse_args(arguments)
     if unknown := [name for name in args.names if name not in BENCHMARKS]:
         parser.error(f"no benchmark {unknown[0]!r}; there are {', '.join(BENCHMARKS)}")
-    if args.write and (args.quick or args.names):
-        parser.error("--write takes neither --quick nor a NAME")
+    if args.write and args.quick:
+        parser.error("--write does not take --quick")
     if not __debug__:
         parser.error("without assertions, nothing would check that the work was done")
 
@@ -58,12 +59,10 @@ def main(arguments=None):
         signal.alarm(0)
         loads.append(os.getloadavg()[0])
         print(f"{name}: done", file=sys.stderr)
-    text = f"{table(rows)}\n\n{machine(loads)}"
-    print(text)
+    print(f"{table(rows)}\n\n{machine(loads)}")
     if args.write:
-        figures = re.compile(r"(?<=<!-- figures -->\n).*(?=<!-- end of figures -->)", re.DOTALL)
-        page = PAGE.read_text(encoding="utf-8")
-        PAGE.write_text(figures.sub(lambda _: f"{text}\n", page), encoding="utf-8")
+        page = refreshed(PAGE.read_text(encoding="utf-8"), rows, machine(loads), BENCHMARKS)
+        PAGE.write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -76,3 +76,24 @@ def machine(loads):
         f"`ocpp` {version('ocpp')}, websockets {version('websockets')}. Load average during the "
         f"run, its own included: {min(loads):.1f} to {max(loads):.1f}."
     )
+
+
+def refreshed(page, rows_by_benchmark, conditions, order):
+    """The page with these benchmarks' rows, and those that it had of the others."""
+    parts = r"(.*<!-- figures -->\n)(.*)(<!-- end of figures -->.*)"
+    before, figures, after = re.fullmatch(parts, page, re.DOTALL).groups()
+    lines = {}
+    for text in (figures, table(rows_by_benchmark) + "\n"):
+        blocks = re.findall(r"^(\| `([\w-]+)` \|.*\n(?:\|  \|.*\n)*)", text, re.MULTILINE)
+        lines |= {name: block for block, name in blocks}
+    runs = {
+        name: said
+        for names, said in re.findall(r"^- (.*?): (.*)", figures, re.MULTILINE)
+        for name in re.findall(r"`(.*?)`", names)
+    } | dict.fromkeys(rows_by_benchmark, conditions)
+    names = [name for name in order if name in lines]
+    notes = [
+        f"- {', '.join(f'`{name}`' for name in names if runs[name] == said)}: {said}\n"
+        for said in dict.fromkeys(runs[name] for name in names)
+    ]
+    return f"{before}{table({})}\n{''.join(map(lines.get, names))}\n{''.join(notes)}{after}"

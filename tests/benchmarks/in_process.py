@@ -1,4 +1,4 @@
-"""From a frame's text to its reply, without a socket."""
+"""From a frame's text to its reply and its bill, without a socket."""
 
 import asyncio
 from collections import deque
@@ -10,8 +10,7 @@ from ocpp_tx.transport.system_clock import system_clock
 from tests.benchmarks import work
 from tests.benchmarks.figures import Row, against_peer, cpu_seconds, medians, micros
 from tests.benchmarks.peer_ocpp import Peer
-
-EVENTS = 60
+from tests.benchmarks.work import EVENTS
 
 
 class Backend:
@@ -74,8 +73,8 @@ def run(quick):
             return [backends[0].transaction(number).to_json() for number in range(charges)]
 
         seconds, records = cpu_seconds(read)
-        found = [(each["complete"], each["events"], each["energy_wh"]) for each in records]
-        assert found == [(True, EVENTS, str(work.energy_of(EVENTS)))] * charges, found
+        for bill in records:
+            work.check_bill(bill)
         return seconds / len(frames)
 
     def peers():
@@ -90,11 +89,10 @@ def run(quick):
 
     with patch("ocpp.messages.ASYNC_VALIDATION", False), asyncio.Runner() as runner:
         cost = medians({"ours": ours, "reading": reading, "peer": peers}, rounds)
-    measure = "Text to typed message to ledger to reply, against `route_message`"
-    yield against_peer(measure, cost["ours"], cost["peer"], 15)
+    both = cost["ours"] + cost["reading"]
+    yield against_peer("Taken in and billed, against `route_message`", both, cost["peer"], 12)
+    yield against_peer("Taken in alone: text to store to reply", cost["ours"], cost["peer"])
     yield Row(
-        f"Reading a record of {EVENTS} events: energy, gaps, anomalies",
+        f"Billed alone: a record of {EVENTS} events, from its frames to its JSON",
         f"{cost['reading'] * EVENTS * 1000:.1f} ms, or {micros(cost['reading'])} an event",
     )
-    both = cost["ours"] + cost["reading"]
-    yield against_peer("Both: each event taken in, and read once", both, cost["peer"])

@@ -1,6 +1,7 @@
 """The `ocpp` package as a backend: validation on, in its faster setting, and an empty handler."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -11,6 +12,8 @@ from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call_result
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
+
+from tests.benchmarks import work
 
 
 class Peer(ChargePoint):
@@ -39,4 +42,5 @@ async def _serve():
 if __name__ == "__main__":
     ocpp.messages.ASYNC_VALIDATION = False
     logging.getLogger("ocpp").setLevel(logging.CRITICAL)  # one invalid frame is sent on purpose
+    gc.set_threshold(*work.GC_THRESHOLD)
     asyncio.run(_serve())

@@ -29,6 +29,9 @@ class Server:
         """User and system time of all its threads."""
         return sum(self._usage.cpu_times()[:2])
 
+    def settle(self):
+        """Wait for any work that follows the replies."""
+
     def resident_bytes(self):
         return self._usage.memory_info().rss
 
@@ -65,7 +68,29 @@ def ours(*flags, db=None):
     with _started(*command) as server:
         yield server
         output = server.stop()
-    found = asyncio.run(totals_of(open_store(db))) if db else Totals(*map(int, output.split()))
+    _check(server, _totals_in(db) if db else Totals(*map(int, output.split())))
+
+
+@contextmanager
+def ours_with_a_consumer(db, stations):
+    """Its `settle` returns when the consumer has read one more bill for each station."""
+    module = "tests.benchmarks.billing_backend"
+    with _started(sys.executable, "-m", module, db, str(stations)) as server:
+
+        def settle():
+            assert int(server.process.stdout.readline()) == server.sent.complete
+
+        server.settle = settle
+        yield server
+        server.stop()
+    _check(server, _totals_in(db))
+
+
+def _totals_in(db):
+    return asyncio.run(totals_of(open_store(db)))
+
+
+def _check(server, found):
     assert found == server.sent and found.events, (found, server.sent)
 
 

@@ -9,8 +9,8 @@ from statistics import median
 
 from tests.benchmarks import load, servers, work
 from tests.benchmarks.figures import Row, against_peer, alternate, micros
+from tests.benchmarks.work import EVENTS
 
-EVENTS = 60
 PEERS_EVENTS = 10  # it keeps no state, so a shorter charge only keeps its rounds as short as ours
 
 
@@ -19,6 +19,7 @@ def run(quick):
     with ExitStack() as stack:
         enter = stack.enter_context
         backends = {
+            "billing": enter(servers.ours_with_a_consumer(enter(servers.sqlite_file()), stations)),
             "memory": enter(servers.ours()),
             "ocpp": enter(servers.peer_ocpp()),
             "sqlite": enter(servers.ours(db=enter(servers.sqlite_file()))),
@@ -45,8 +46,10 @@ def run(quick):
     rate = {name: f"{median(rate for _, rate in each):,.0f}" for name, each in results.items()}
 
     peer = cpu["ocpp"]
-    yield against_peer(f"{stations} stations on loopback, memory store", cpu["memory"], peer, 7)
-    yield against_peer("The same on durable SQLite", cpu["sqlite"], peer, 5)
+    measure = f"{stations} stations, durable SQLite, a consumer that reads each bill"
+    yield against_peer(measure, cpu["billing"], peer, 5)
+    yield against_peer("The same without the consumer", cpu["sqlite"], peer)
+    yield against_peer(f"{stations} stations, memory store", cpu["memory"], peer, 11)
     compressed = cpu["memory, compressed"], cpu["ocpp, compressed"]
     yield against_peer("Memory store, both sides with compression", *compressed)
     if "node" in cpu:
@@ -56,11 +59,12 @@ def run(quick):
         yield Row("`ocpp-rpc` on Node", "not run")
     yield Row(
         "Events a second, with the load on the same cores",
-        f"memory {rate['memory']}; SQLite {rate['sqlite']}; `ocpp` {rate['ocpp']}",
+        f"memory {rate['memory']}; SQLite {rate['sqlite']}, and {rate['billing']} with the "
+        f"consumer; `ocpp` {rate['ocpp']}",
     )
     if "postgres" in cpu:
         yield Row(
-            "The same on a local PostgreSQL with fsync",
+            "A local PostgreSQL with fsync",
             f"{rate['postgres']} a second; {micros(cpu['postgres'])} each in the backend",
         )
 
@@ -80,5 +84,6 @@ def _round(wait, server, fleet, events, numbers):
     charges = [work.charge(next(numbers), events) for _ in fleet]
     cpu, wall = server.cpu_seconds(), time.perf_counter()
     wait(load.each(each.report(*frames) for each, frames in zip(fleet, charges, strict=True)))
+    server.settle()
     total = len(fleet) * events
     return (server.cpu_seconds() - cpu) / total, total / (time.perf_counter() - wall)

@@ -7,6 +7,8 @@ from uuid import UUID
 
 START = datetime(2030, 1, 2, tzinfo=UTC)
 WH_PER_EVENT = 183
+EVENTS = 60
+GC_THRESHOLD = (10_000, 10, 10)  # that of `ocpp-tx csms`, for each server in Python
 BOOT = (
     '[2,"boot","BootNotification",'
     '{"reason":"PowerUp","chargingStation":{"model":"Bench","vendorName":"Bench"}}]'
@@ -33,7 +35,7 @@ def payload(transaction, seq_no, kind=None):
 
     samples = [
         sample(120_000.5 + seq_no * WH_PER_EVENT, "Energy.Active.Import.Register", "Wh"),
-        sample(10_980.5 + seq_no % 40, "Power.Active.Import", "W"),
+        sample(power_at(seq_no), "Power.Active.Import", "W"),
         *(sample(15.75 + seq_no % 3, "Current.Import", "A", phase=f"L{n}") for n in (1, 2, 3)),
     ]
     event = {
@@ -69,6 +71,15 @@ def charge(number, events):
 
 def energy_of(events):
     return (events - 1) * WH_PER_EVENT
+
+
+def power_at(seq_no):
+    return 10_980.5 + seq_no % 40
+
+
+def check_bill(bill):
+    found = [bill[key] for key in ("standing", "events", "energy_wh", "energy_quality")]
+    assert found == ["complete", EVENTS, str(energy_of(EVENTS)), "exact"], bill
 
 
 def acknowledgement(call):
