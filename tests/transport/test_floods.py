@@ -84,6 +84,7 @@ async def test_endless_empty_fragments_get_1009(connected):
         await stream.send(frame(TEXT, 0) + frame(MORE, 0) * 5000)
         with anyio.fail_after(10):
             head, length, *rest = await stream.receive()
+        await anyio.wait_all_tasks_blocked()  # or the close waits out its timeout
     mask, code = (rest[:2], rest[4:6]) if length & 0x80 else ([0, 0], rest[:2])
     assert (head, int.from_bytes(map(int.__xor__, mask, code))) == (CLOSE, 1009)
 
