@@ -29,6 +29,7 @@ from ocpp_tx.storage.stored_text import blob_to_text
 SWEPT_AT_ONCE = 500
 _LISTED_AT_ONCE = 100
 
+UNDATED = "NOT finished AND give_up_at IS NULL"
 PRUNABLE = (
     "NOT EXISTS (SELECT 1 FROM cursors c WHERE c.feed_position < t.feed_position)"
     " AND NOT EXISTS (SELECT 1 FROM set_aside a WHERE a.transaction_ref = t.id)"
@@ -63,19 +64,19 @@ def give_up(before: datetime) -> Script[int]:
     return len(found)
 
 
-def adopt_undated(adopt: Adopt) -> Script[int]:
-    """How many have got a deadline."""
-    found = yield from _take("NOT finished AND give_up_at IS NULL LIMIT ?", SWEPT_AT_ONCE)
+def adopt_undated(adopt: Adopt) -> Script[bool]:
+    """False if `adopt` has left one without a deadline, so that going on is in vain."""
+    found = yield from _take(f"{UNDATED} LIMIT ?", SWEPT_AT_ONCE)
     adopted = [
         saving(station_id, adopt(blob_to_text(station_id), read_summary(text)))
         for _, station_id, _, text in found
     ]
     yield from save(adopted)
-    return sum(each.summary.give_up_at is not None for each in adopted)
+    return all(each.summary.give_up_at is not None for each in adopted)
 
 
-def list_migrated() -> Script[int]:
-    """Enter some transactions of format 1 in `lookup`, and count them."""
+def list_migrated() -> Script[None]:
+    """Enter some transactions of format 1 in `lookup`."""
     found = yield from _take("listed IS NULL LIMIT ?", _LISTED_AT_ONCE)
     summaries = {}
     for row in found:
@@ -87,7 +88,6 @@ def list_migrated() -> Script[int]:
         columns="id bigint",
         given=[row[:1] for row in found],
     )
-    return len(found)
 
 
 def prune(remains: Sequence[tuple[Transaction, TransactionSummary]]) -> Script[int]:

@@ -14,10 +14,8 @@ from ocpp_tx.storage.errors import StoreFailed
 from ocpp_tx.storage.extras import Consumer, KnownStation, StoreHealth
 from ocpp_tx.storage.search import Found, Place, Search, scan
 from ocpp_tx.storage.sql_scripts import Selection, Transaction, microseconds, moment_at
-from ocpp_tx.storage.sql_store import FEED_TOPIC, PAGE, SqlStore
+from ocpp_tx.storage.sql_store import BREATH, FEED_TOPIC, PAGE, SqlStore
 from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
-
-_BREATH = 0.005  # between the commits of a long job, so that the stations' commits get their turn
 
 
 class OperatedSqlStore(SqlStore):
@@ -75,8 +73,8 @@ class OperatedSqlStore(SqlStore):
         while await self._select(sql_lookups.ANY_UNLISTED):
             if self._read_only:
                 return False
-            listed = await self._write(sql_chores.list_migrated)
-            await anyio.sleep(_BREATH if listed else 0.1)
+            await self._write(sql_chores.list_migrated)
+            await anyio.sleep(BREATH)
         return True
 
     # Consumers.
@@ -104,12 +102,15 @@ class OperatedSqlStore(SqlStore):
 
     async def retry_set_aside(self, consumer: str) -> int:
         name = text_to_blob(consumer)
-        listed = "SELECT count(*) FROM set_aside WHERE consumer = ?"
-        [(due,)], moved = await self._select(listed, name), 0
-        while moved < due and await self._select(f"{listed} HAVING count(*) > 0", name):
+        listed = (
+            "SELECT 1 FROM set_aside JOIN transactions ON id = transaction_ref WHERE consumer = ?"
+        )
+        due, moved = len(await self._select(listed, name)), 0
+        # No more than were due, as a running consumer may set them aside again at once.
+        while moved < due and await self._select(listed, name):
             moved += await self._write(sql_consumers.retry, name)
             self._wake(FEED_TOPIC)
-            await anyio.sleep(_BREATH)
+            await anyio.sleep(BREATH)
         return moved
 
     async def forget_consumer(self, consumer: str) -> None:
@@ -134,7 +135,7 @@ class OperatedSqlStore(SqlStore):
             page = [(row, self._transaction(row)) for row in rows]
             if remains := await anyio.to_thread.run_sync(remains_of, page):
                 count += await self._write(sql_chores.prune, remains)
-                await anyio.sleep(_BREATH)
+                await anyio.sleep(BREATH)
             elif len(page) == PAGE and all(retention.is_recent(s.summary, before) for _, s in page):
                 break  # all that follow were published later still
             after = rows[-1].rank

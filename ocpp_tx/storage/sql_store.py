@@ -37,6 +37,7 @@ T = TypeVar("T")
 
 FEED_TOPIC = "feed"
 PAGE = 100
+BREATH = 0.01  # between the commits of a long job, so that the stations' commits get their turn
 _PAGES_BILLED_AT_ONCE = 20  # so that a migrated ledger does not keep a node busy
 _LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
 _POLL_SECONDS = 2.0  # a wake-up only saves waiting this long, so a lost one loses nothing
@@ -170,9 +171,12 @@ class SqlStore(ABC):
                 self._wake(FEED_TOPIC)
 
     async def adopt_undated(self, adopt: Adopt) -> None:
+        remains = f"SELECT 1 FROM transactions WHERE {sql_chores.UNDATED} LIMIT 1"
         with self._parsing():
-            while await self._write(sql_chores.adopt_undated, adopt):
-                pass
+            while await self._select(remains):
+                if not await self._write(sql_chores.adopt_undated, adopt):
+                    return
+                await anyio.sleep(BREATH)
 
     async def station(self, station_id: str) -> StoredStation | None:
         found = await self._read(

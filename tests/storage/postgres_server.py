@@ -23,9 +23,11 @@ PASSWORD = "s3cret-of-the-database"
 
 class PostgresServer:
     """Its own cluster in a temporary folder. The package's launcher cannot crash a server, and
-    under root it adds a system user and opens up the folders above it."""
+    under root it adds a system user and opens up the folders above it.
 
-    def __init__(self, *, fsync=False):
+    With `standby_of`, it is a streaming standby of that server."""
+
+    def __init__(self, *, fsync=False, standby_of=None):
         self._fsync = fsync
         self._folder = Path(tempfile.mkdtemp(prefix="pg"))  # a socket's path must be short
         self._names = (f"test{number}" for number in count())
@@ -34,13 +36,20 @@ class PostgresServer:
         self._how = {"cwd": self._folder, "stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             self._run_as_nobody()
+        if standby_of is None:
+            self._create()
+        else:
+            command = [self._bin / "pg_basebackup", "-Ddata", "-R", "-cfast", "--no-sync", "-d"]
+            subprocess.run([*command, standby_of.url()], check=True, **self._how)
+        self.start()
+
+    def _create(self):
         (self._folder / "password").write_text(PASSWORD)
         (self._folder / "password").chmod(0o644)
         options = ["--auth=password", "--pwfile=password", "--no-sync", "--no-locale", "-EUTF8"]
         subprocess.run(
             [self._bin / "initdb", "-Upostgres", *options, "data"], check=True, **self._how
         )
-        self.start()
 
     def _run_as_nobody(self):
         self._how |= {"user": "nobody", "extra_groups": []}
@@ -59,6 +68,29 @@ class PostgresServer:
         name = next(self._names)
         run_sql(self.url(), f"CREATE DATABASE {name}")
         return self.url(name)
+
+    def tool(self, name, *arguments, **options):
+        """Run pg_dump or psql of the server's own version, and give its output."""
+        return subprocess.check_output([self._bin / name, *arguments], text=True, **options)
+
+    def configure(self, name, value=None):
+        """By a reload, as an operator would. None restores the default."""
+        url = f"{self.url()}&options=-cdefault_transaction_read_only%3Doff"
+        run_sql(url, f"ALTER SYSTEM SET {name} = {'DEFAULT' if value is None else repr(value)}")
+        loaded = "SELECT pg_conf_load_time()"
+        before = run_sql(url, loaded)
+        run_sql(url, "SELECT pg_reload_conf()")
+        while run_sql(url, loaded) == before:
+            time.sleep(0.01)
+
+    def catch_up_with(self, primary):
+        [(written,)] = run_sql(primary.url(), "SELECT pg_current_wal_flush_lsn()")
+        while run_sql(self.url(), f"SELECT WHERE pg_last_wal_replay_lsn() < '{written}'"):
+            time.sleep(0.01)
+
+    def drop_clients(self):
+        clients = "FROM pg_stat_activity WHERE application_name = 'ocpp-tx'"
+        run_sql(self.url(), f"SELECT pg_terminate_backend(pid) {clients}")
 
     def start(self):
         command = [self._bin / "postgres", "-Ddata", "-h", "", "-k", self._folder]
@@ -86,6 +118,25 @@ class PostgresServer:
 
     def close(self):
         self.crash()
+        shutil.rmtree(self._folder)
+
+
+class Address:
+    """One name for whichever server it points at, as a DNS entry or a floating address is."""
+
+    def __init__(self, url, server):
+        self._folder = Path(tempfile.mkdtemp(prefix="pg"))
+        self._server = server
+        (self._folder / "now").symlink_to(server._folder)
+        self.url = url.replace(quote(str(server._folder)), quote(str(self._folder / "now")))
+
+    def point_at(self, server):
+        (self._folder / "next").symlink_to(server._folder)
+        (self._folder / "next").replace(self._folder / "now")
+        self._server.drop_clients()
+        self._server = server
+
+    def close(self):
         shutil.rmtree(self._folder)
 
 

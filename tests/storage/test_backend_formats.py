@@ -1,19 +1,26 @@
-"""Stores that a backend wrote in format 1. Every release must open them and carry on."""
+"""Stores that a backend wrote in each format. Every release must open them and carry on."""
 
+import json
 import shutil
-import sqlite3
-from contextlib import closing
+from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import anyio
 import psycopg
 import pytest
 
-from ocpp_tx.csms import Config
-from ocpp_tx.storage import StoreFailed, StoreRefused, open_store
+from ocpp_tx.csms import Config, Standing
+from ocpp_tx.csms.following.standings import adopted
+from ocpp_tx.storage import StoreFailed, StoreRefused, back_up, open_store, restore
+from ocpp_tx.storage.postgres_schema import tables_of
+from ocpp_tx.storage.search import Search
+from ocpp_tx.storage.sql_scripts import microseconds
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms.amending import rebill
+from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, everything
+from tests.storage.operating import connected, report, send_charge, sql
 from tests.storage.postgres_server import empty_database, run_sql
 
 FORMATS = Path(__file__).with_name("formats")
@@ -25,20 +32,17 @@ def anyio_backend():
     return "asyncio"
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
-def format_1(request, tmp_path):
-    if request.param == "sqlite":
-        return shutil.copyfile(FORMATS / "backend-1.sqlite", tmp_path / "csms.db")
+def copy_of(version, kind, folder):
+    if kind == "sqlite":
+        return shutil.copyfile(FORMATS / f"backend-{version}.sqlite", folder / "csms.db")
     url = empty_database()
-    run_sql(url, (FORMATS / "backend-1.sql").read_text())
+    run_sql(url, (FORMATS / f"backend-{version}.sql").read_text())
     return url
 
 
-def sql(where, statement):
-    if isinstance(where, str):
-        return run_sql(f"{where}&options=-csearch_path%3Docpp_tx", statement)
-    with closing(sqlite3.connect(where, isolation_level=None)) as db:
-        return db.execute(statement).fetchall()
+@pytest.fixture(params=["sqlite", "postgres"])
+def format_1(request, tmp_path):
+    return copy_of(1, request.param, tmp_path)
 
 
 def version(where):
@@ -127,19 +131,102 @@ async def test_other_rules_change_a_bill_only_with_a_new_revision(format_1, firs
 
 @pytest.mark.parametrize("format_1", ["postgres"], indirect=True)
 async def test_a_running_node_of_0_1_0_can_write_nothing_after_the_migration(format_1):
-    writes = [
-        "UPDATE stations SET epoch = epoch + 1",
-        "UPDATE transactions SET finished = true",
-        "INSERT INTO events VALUES (1, 9, '')",
-        "UPDATE feed SET last_position = 9",
-        "UPDATE cursors SET feed_position = 9",
-    ]
-    with psycopg.connect(format_1, autocommit=True) as old_node:
-        old_node.execute("SET search_path = ocpp_tx; SET enable_mergejoin = off")
-        old_node.execute("UPDATE stations SET holder = 'old'")
+    """The statements were recorded from each writing method of that release's `PostgresStore`."""
+    recorded = json.loads(
+        (FORMATS / "statements-0.1.0.json").read_text(),
+        object_hook=lambda value: bytes.fromhex(value["hex"]) if "hex" in value else value,
+    )
+
+    def replay(statements):
+        for statement, parameters in statements:
+            old_node.execute(statement, parameters)
+
+    def contents():
+        return [sql(format_1, f"SELECT * FROM {table}") for table in tables_of(2)]
+
+    with psycopg.connect(format_1, autocommit=True, prepare_threshold=None) as old_node:
+        replay(recorded.pop("connect"))
+        for name in ("claim", "write an event"):
+            replay(recorded[name])
         async with open_store(format_1) as store:
             assert (await store.station("CS1")).holder is None
-        for write in writes:
+        before = contents()
+        for statements in recorded.values():
             with pytest.raises(psycopg.Error, match="migrated to format 2; upgrade"):
-                old_node.execute(write)
-    sql(format_1, writes[-1])  # an operator still can
+                replay(statements)
+            old_node.execute("ROLLBACK")
+    assert (len(recorded), contents()) == (10, before)
+    sql(format_1, "UPDATE cursors SET feed_position = 9")  # an operator still can
+
+
+@pytest.mark.parametrize("reader", ["backend", "read-only", "read-only after the migration"])
+async def test_migrated_transactions_are_found(format_1, reader):
+    if reader == "read-only after the migration":
+        async with open_store(format_1):
+            pass
+
+    async def names(**filters):
+        return [each.transaction_id async for _, each in store.find(Search(**filters))]
+
+    async with open_store(format_1, read_only=reader != "backend") as store:
+        assert await names(token="0a1b") == await names(standing=Standing.ONGOING) == ["T2"]
+        assert await names(station_id="CS1", since=NOON) == ["T1", "T2"]
+        assert await names(until=NOON) == await names(since=NOON + timedelta(seconds=1)) == []
+        [station] = [each async for each in store.stations()]
+        assert (station.last_seen, station.open_transactions) == (None, 1)
+        assert [(each.name, each.lag) for each in await store.consumers()] == [("billing", 0)]
+    if reader == "backend":
+        assert sql(format_1, "SELECT count(*) FROM transactions WHERE listed IS NULL") == [(0,)]
+
+
+async def test_a_migrated_transaction_is_pruned_by_its_own_clock_or_the_time_of_migration(format_1):
+    async with serve_csms(store=open_store(format_1)) as csms:
+        sql(format_1, f"UPDATE feed SET migrated_at = {microseconds(NOON + timedelta(days=9))}")
+        frames = (await csms.station("CS1").transaction("T1")).frames
+        assert await csms.prune(before=NOON) == 0
+        assert await csms.prune(before=NOON + timedelta(days=1)) == 1
+        async with connected(csms) as station:
+            for frame in frames:
+                await report(station, json.loads(frame)[3])
+        assert [each.transaction_id async for each in csms.transactions()] == ["T2"]
+
+
+async def test_a_backup_keeps_format_1_and_is_the_way_back(format_1, tmp_path):
+    await back_up(format_1, tmp_path / "backup")
+    async with open_store(format_1) as store:
+        before = [each.to_json() for each in await everything(store)]
+    await restore(tmp_path / "backup", format_1, replace=True)
+    assert version(format_1) == 1
+    async with open_store(format_1) as store:
+        assert [each.to_json() for each in await everything(store)] == before
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+async def test_format_2_opens_and_takes_more(kind, tmp_path):
+    async with serve_csms(store=(store := open_store(copy_of(2, kind, tmp_path)))) as csms:
+        complete, running = (await csms.find_transactions(token="ann")).items
+        assert (complete.stored_bill.wh, complete.record.authorization) == (800, "accepted")
+        assert running.summary.progress.seen == tuple((n, n) for n in range(0, 132, 2))
+        [station], [consumer] = (await csms.stations()).items, await csms.consumers()
+        assert (station.record.registration, station.last_seen is None) == ("Accepted", False)
+        assert (consumer.lag, consumer.set_aside) == (0, (("CS1", "complete"),))
+        assert [each.code async for each in csms.refused_events()] == ["GenericError"]
+        async with connected(csms) as station:
+            await send_charge(station, "pruned")
+            await report(station, payload("Ended", 131, transaction="running"))
+            await csms.station("CS1").close_transaction("running")
+        fed = await store.feed(consumer.position, 9)
+        assert [(each.transaction_id, len(each.record.missing)) for each in fed] == [
+            ("running", 65)
+        ]
+
+
+@pytest.mark.parametrize("format_1", ["postgres"], indirect=True)
+async def test_a_migrated_charge_whose_station_is_locked_gets_its_deadline_later(format_1):
+    async with open_store(format_1) as store:
+        async with anyio.create_task_group() as tasks:
+            with psycopg.connect(format_1) as other:
+                other.execute("SELECT FROM ocpp_tx.stations FOR UPDATE")
+                tasks.start_soon(store.adopt_undated, partial(adopted, Config(), NOON))
+                await anyio.sleep(0.1)
+        assert (await store.transaction("CS1", "T2")).summary.give_up_at > NOON

@@ -1,15 +1,23 @@
 """What every `CsmsStore` does, whatever it keeps its data in."""
 
 from datetime import timedelta
+from random import Random
 
 import anyio
 import pytest
 from attrs import evolve
 
+from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.stored.changes import StationChange, TransactionChange
 from ocpp_tx.csms.stored.station_record import ConnectorState, StationRecord
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
-from ocpp_tx.messages import AuthorizationStatus, ConnectorStatus, IdTokenInfo, RegistrationStatus
+from ocpp_tx.messages import (
+    AuthorizationStatus,
+    ConnectorStatus,
+    IdTokenInfo,
+    RegistrationStatus,
+    TransactionEventKind,
+)
 from ocpp_tx.storage import Fenced, MemoryStore, RefusedEvent, StoredStation, open_store, sql_store
 from tests.csms.ledger.events import NOON
 from tests.storage.backend_changes import charge, everything, hold
@@ -315,3 +323,50 @@ async def test_a_stations_latest_refused_events_are_kept_and_attempts_are_counte
     kept = [other, evolve(events[2], attempts=2), events[3]]
     assert [each async for each in store.refused_events()] == kept
     assert [each async for each in store.refused_events("CS2")] == kept[1:]
+
+
+@pytest.mark.parametrize("seed", range(2))
+async def test_a_numbering_with_many_gaps_comes_back_as_it_was_written(store, seed):
+    random, epoch, progress = Random(seed), await hold(store, "CS1"), Progress()
+
+    def with_event(seq_no):
+        nonlocal progress
+        progress = progress.add(seq_no, TransactionEventKind.UPDATED)
+        change = summary_change("T1", progress=progress, give_up_at=NOON)
+        return evolve(change, seq_no=seq_no, frame="frame")
+
+    for number in random.sample(range(1500), 500):
+        with_event(number)
+    for step in range(40):
+        if step % 10 == 9:  # as when events prove to be another transaction's
+            progress = Progress.from_json(
+                [None, None, progress.seen[:: 9 if step == 19 else 1][1:]]
+            )
+        edges = [edge for edge in range(127, 1500, 128) for edge in (edge, edge + 1)]
+        numbers = [random.choice([*edges, *range(0, 1500, 1 + step % 2 * 99)]) for _ in range(12)]
+        changes = [with_event(number) for number in numbers[: random.choice([1, 1, 12])]]
+        await store.write("CS1", epoch, changes)
+        assert (await store.recall("CS1", "T1", 0))[0] == changes[-1].summary
+    assert (await store.claim("CS1", "next")).transactions == (changes[-1].summary,)
+    await store.give_up_overdue(NOON)
+    assert (await store.transaction("CS1", "T1")).summary == changes[-1].summary.given_up()
+
+
+async def test_health_counts_what_is_open_and_what_each_consumer_has_before_it(store):
+    changes = [*charge("T1"), *charge("T2"), charge("T3")[0]]
+    await store.write("CS1", await hold(store, "CS1"), changes)
+    await store.advance_cursor("billing", (await store.feed(0, 1))[0].position)
+    assert await store.hold_consumer("new", "node", 60)
+    health = await store.health()
+    assert (health.writable, health.open_transactions) == (True, 1)
+    assert health.feed_lag == {"billing": 1, "new": 2}
+
+
+async def test_a_consumers_name_has_one_holder_until_it_lets_go_or_its_time_is_up(store):
+    assert [await store.hold_consumer("billing", node, 60) for node in "aba"] == [True, False, True]
+    await store.release_consumer("billing", "b")
+    assert not await store.hold_consumer("billing", "b", 60)
+    await store.release_consumer("billing", "a")
+    assert await store.hold_consumer("billing", "b", 60)
+    await store.hold_consumer("billing", "b", -1)
+    assert await store.hold_consumer("billing", "a", 60)

@@ -15,6 +15,7 @@ from ocpp_tx.storage import PostgresStore
 from ocpp_tx.transport import LinkClosed, serve_csms
 from ocpp_tx.wire import CallError
 from tests.csms.ledger.events import payload
+from tests.storage import operating
 from tests.storage.postgres_server import empty_database, run_sql, shared_server
 from tests.transport.csms.peer import dial, together
 
@@ -43,13 +44,7 @@ async def nodes(url):
 
 
 async def report(station, *arguments, **fields):
-    """Send an event and wait for its acknowledgement, telling who asks that more is queued."""
-    await station.send("TransactionEvent", payload(*arguments, **fields))
-    while (frame := await station.receive())[0] == 2:
-        assert frame[2] == "GetTransactionStatus"
-        status = '{"ongoingIndicator":true,"messagesInQueue":true}'
-        await station.link.send(f'[3,"{frame[1]}",{status}]')
-    assert frame == [3, "m", {}]
+    await operating.report(station, payload(*arguments, **fields))
 
 
 async def until_closed(station):
