@@ -63,7 +63,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--station", metavar="ID", help="only this station's transactions")
     add("--token", metavar="TOKEN", help="only those that this token pays for")
-    add("--standing", choices=[each.value for each in Standing], help="only those that stand so")
+    standings = [each.value for each in Standing]
+    add("--standing", choices=standings, metavar="NAME", help=f"only: {', '.join(standings)}")
     add("--since", type=moment, metavar="TIME", help="only those that started then or later")
     add("--until", type=moment, metavar="TIME", help="only those that started before then")
     add_formats(parser)

@@ -55,15 +55,17 @@ def enter(summaries: Mapping[Row, TransactionSummary]) -> Script[None]:
         times.append((*key, began))
         entries += [(*key, term, began) for term in terms]
     yield Statement(
-        "DELETE FROM lookup WHERE term > ? AND term < ? AND transaction_ref IN"
+        "DELETE FROM lookup WHERE substr(term, 1, 1) = ? AND transaction_ref IN"
         f" (SELECT t.id FROM given CROSS JOIN transactions t WHERE {SAME_KEY})",
-        (_STANDING, _STATION),
+        (_STANDING,),
         columns=KEY,
         given=list(summaries),
     )
-    yield Statement(
-        "UPDATE lookup AS l SET began = given.began FROM given CROSS JOIN transactions t"
-        f" WHERE {SAME_KEY} AND l.transaction_ref = t.id AND l.began <> given.began",
+    yield Statement(  # for an UPDATE with this join, SQLite would read the whole table
+        "INSERT INTO lookup (transaction_ref, term, began) SELECT t.id, l.term, given.began"
+        f" FROM given CROSS JOIN transactions t CROSS JOIN lookup l WHERE {SAME_KEY}"
+        " AND l.transaction_ref = t.id AND l.began <> given.began"
+        " ON CONFLICT (transaction_ref, term) DO UPDATE SET began = excluded.began",
         columns=f"{KEY}, began bigint",
         given=times,
     )

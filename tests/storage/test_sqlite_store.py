@@ -1,3 +1,4 @@
+import re
 import sqlite3
 import subprocess
 import sys
@@ -15,7 +16,10 @@ from ocpp_tx.storage import (
     open_store,
 )
 from ocpp_tx.storage.group_commit import GroupCommit
+from ocpp_tx.transport import serve_csms
+from tests.csms.ledger.events import payload
 from tests.storage.backend_changes import charge, everything, hold
+from tests.storage.operating import FAR_FUTURE, authorize, connected, report, send_charge
 
 pytestmark = pytest.mark.anyio
 
@@ -137,3 +141,32 @@ def test_what_was_meant_as_a_url_is_not_taken_for_a_file(text):
     with pytest.raises(StoreRefused, match="postgresql:// URL") as refusal:
         open_store(text)
     assert "hunter2" not in str(refusal.value)
+
+
+async def test_no_step_in_the_life_of_a_charge_reads_a_whole_table(path):
+    statements = set()
+    async with serve_csms(store=(store := SqliteStore(path)), authorize=authorize) as csms:
+        for file in (store._writer, store._reader):
+            file._db.set_trace_callback(statements.add)
+        async with connected(csms) as station:
+            await send_charge(station, "T1", token="ANN")
+            for number in range(0, 140, 2):
+                await report(station, payload("Updated", number, transaction="T2"))
+        await store.give_up_overdue(FAR_FUTURE)
+        await store.store_bills()
+        await csms.set_aside("billing", (await store.feed(0, 9))[0])
+        await csms.retry_set_aside("billing")
+        for filters in ({}, {"token": "ANN", "station_id": "CS1", "standing": "complete"}):
+            await csms.find_transactions(
+                **filters, after=(await csms.find_transactions(limit=1)).next
+            )
+        await csms.stations()
+        await csms.forget_consumer("billing")
+        await store.health()
+        assert await csms.prune(before=FAR_FUTURE) == 2
+    with other_program(path) as db:
+        plans = {row[3] for each in statements for row in db.execute(f"EXPLAIN QUERY PLAN {each}")}
+    large = "transactions|events|bills|lookup|runs|stations|sightings|[teblos]"
+    scans = {each for each in plans if re.match(rf"SCAN (TABLE )?({large})\b", each)}
+    assert len(statements) > 100
+    assert {each for each in scans if not re.search("INDEX (unlisted|unfinished)", each)} == set()
