@@ -9,6 +9,7 @@ import logging
 import secrets
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
+from itertools import count
 
 import anyio
 
@@ -37,6 +38,7 @@ class CommitLanes:
             GroupCommit[Job | None, Committed](partial(self._commit_in, lane))
             for lane in range(2 if lock_timeout else 1)
         ]
+        self._numbers = count(1)
         self.forget()
 
     def forget(self) -> None:
@@ -72,7 +74,9 @@ class CommitLanes:
     async def _commit_in(self, lane: int, group: list[Job | None]) -> Committed:
         jobs = [job for job in group if job is not None]
         while True:
-            stamp = Stamp(self._writer, lane, dict(self._confirmed), self.undone)
+            stamp = Stamp(
+                self._writer, lane, next(self._numbers), dict(self._confirmed), self.undone
+            )
             if (committed := await self._commit(jobs, stamp)) is not None:
                 break
             log.error(
@@ -81,7 +85,7 @@ class CommitLanes:
                 len(self._held),
             )
             self.undone, self._held, self._confirmed = self.undone | self._held, {}, {}
-        self._confirmed[lane] = stamp.confirmed.get(lane, 0) + 1
+        self._confirmed[lane] = stamp.number
         for job in jobs if committed.before_claim else ():
             if isinstance(job, Claim) and (before := committed.before_claim.get(id(job))):
                 self._held[job.station_id] = before.epoch + 1

@@ -54,8 +54,10 @@ class Stamp(NamedTuple):
 
     writer: str
     lane: int
+    number: int
+    """Higher for each commit that the writer attempts."""
     confirmed: Mapping[int, int]
-    """For each of the writer's lanes, how many commits the database has confirmed."""
+    """For each of its lanes, the number of the last commit that the database has confirmed."""
     undone: Mapping[bytes, int]
     """For a station, the epoch of a claim that a restore has undone."""
 
@@ -124,7 +126,7 @@ def _stamp(stamp: Stamp) -> Script[bool]:
         f"INSERT INTO writers (writer, lane, commits, written_at) VALUES (?, ?, ?, {NOW})"
         " ON CONFLICT (writer, lane) DO UPDATE SET"
         " commits = excluded.commits, written_at = excluded.written_at",
-        (stamp.writer, stamp.lane, stamp.confirmed.get(stamp.lane, 0) + 1),
+        (stamp.writer, stamp.lane, stamp.number),
         with_commit=True,
     )
     return True

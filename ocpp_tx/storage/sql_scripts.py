@@ -78,8 +78,10 @@ def change(sql: str, *parameters: Any) -> Script[None]:
 
 def summary_column(version: int) -> str:
     """The summary of the transaction `t`, for `sql_summaries.read_summary`."""
-    pages = "SELECT group_concat(ends, '') FROM (SELECT ends FROM runs"
-    pages += " WHERE transaction_ref = t.id ORDER BY page) AS pages"
+    pages = (
+        "SELECT group_concat(ends, '')"
+        " FROM (SELECT ends FROM runs WHERE transaction_ref = t.id ORDER BY page) AS pages"
+    )
     whole = f"CASE WHEN t.paged IS NULL THEN t.summary ELSE t.summary || ({pages}) END"
     return whole if version > 1 else "t.summary"
 
