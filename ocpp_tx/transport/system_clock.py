@@ -4,7 +4,10 @@ import time
 from datetime import UTC, datetime
 
 from ocpp_tx.clock import Now
+from ocpp_tx.drafts import maker_of
+
+_now = maker_of(Now)
 
 
 def system_clock() -> Now:
-    return Now(time.monotonic(), datetime.now(UTC))
+    return _now(time.monotonic(), datetime.now(UTC))

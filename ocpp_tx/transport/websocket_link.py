@@ -4,8 +4,10 @@ import logging
 from typing import TYPE_CHECKING, Any
 
 from websockets.asyncio.connection import Connection as AsyncioConnection
+from websockets.asyncio.server import broadcast
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
+from websockets.protocol import State
 from websockets.typing import Subprotocol
 
 from ocpp_tx.transport.link import LinkClosed
@@ -27,8 +29,12 @@ class WebSocketLink:
         self._connection = connection
 
     async def send(self, text: str) -> None:
+        connection = self._connection
+        if isinstance(connection, AsyncioConnection) and _takes_at_once(connection):
+            broadcast([connection], text)  # `send` without its layers of coroutines
+            return
         try:
-            await self._connection.send(text)
+            await connection.send(text)
         except ConnectionClosed as closed:
             raise LinkClosed(str(closed)) from None
 
@@ -51,6 +57,13 @@ class WebSocketLink:
                 self._connection.transport.abort()
         else:
             await self._connection.aclose(code, reason)
+
+
+def _takes_at_once(connection: AsyncioConnection) -> bool:
+    """Whether there is neither a failure to report nor back pressure to apply."""
+    transport = connection.transport
+    backed_up = transport.is_closing() or transport.get_write_buffer_size()
+    return connection.state is State.OPEN and not backed_up
 
 
 def peer_certificate(connection: "AsyncioConnection | TrioConnection") -> dict[str, Any]:

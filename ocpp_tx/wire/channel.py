@@ -4,6 +4,7 @@ from typing import Generic, TypeVar
 
 from attrs import evolve, frozen
 
+from ocpp_tx.drafts import maker_of
 from ocpp_tx.messages import ACTIONS, Request, Response, Role
 from ocpp_tx.wire.codec import decode
 from ocpp_tx.wire.errors import BadReply, CallFailed, CallTimeout, ErrorCode, Offline, Violation
@@ -40,6 +41,9 @@ class Called:
     message_id: str
     request: Request[Response]
     repairs: tuple[Repair, ...]
+
+
+_called = maker_of(Called)
 
 
 @frozen
@@ -138,7 +142,7 @@ class Channel(Generic[Tag]):
             request, repairs = decode(cls, payload, strict=self.dialect.strict)
         except Violation as violation:
             return _refuse(message_id, violation)
-        return Called(message_id, request, repairs)
+        return _called(message_id, request, repairs)
 
     def _read_reply(
         self, call: OpenCall[Tag], frame: ResultFrame | ErrorFrame | BrokenFrame

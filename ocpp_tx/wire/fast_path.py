@@ -15,13 +15,20 @@ from typing import Any
 
 from cattrs import Converter
 
-from ocpp_tx.messages import CustomData, Payload
+from ocpp_tx.drafts import draft_of
+from ocpp_tx.messages import CustomData, Payload, UnitOfMeasure
 from ocpp_tx.wire.shapes import Shape, shapes_of
 from ocpp_tx.wire.timestamps import parse_time
 
 Hook = Callable[[Any, Any], Any]
 
 _converter = Converter()
+
+# Nearly every sample has one of these, and all that do can share it.
+_USUAL_UNITS = {
+    unit: UnitOfMeasure(unit=unit)
+    for unit in ("Wh", "kWh", "W", "kW", "varh", "var", "VA", "A", "V", "Hz", "Percent", "Celsius")
+}
 
 
 @cache
@@ -32,7 +39,7 @@ def reader_of(cls: type) -> Hook:
 @_converter.register_structure_hook_factory(lambda cls: issubclass(cls, Payload))
 def _generated_hook(cls: type) -> Hook:
     names: dict[str, Any] = {"Decimal": Decimal, "parse_time": parse_time}
-    names |= {"cls": cls, "Draft": _draft_of(cls)}
+    names |= {"cls": cls, "Draft": draft_of(cls), "USUAL_UNITS": _USUAL_UNITS}
     for shape in shapes_of(cls).values():
         if issubclass(shape.kind, Enum):
             names[shape.kind.__name__] = {member.value: member for member in shape.kind}
@@ -41,15 +48,6 @@ def _generated_hook(cls: type) -> Hook:
     exec(compile(source_of(cls), f"<reader of {cls.__name__}>", "exec"), names)
     hook: Hook = names["read"]
     return hook
-
-
-def _draft_of(cls: type) -> type:
-    """The class without its freeze. Its instance is filled in, and then becomes one of `cls`.
-
-    A frozen `__init__` must go around its own `__setattr__`, which takes a call for each field.
-    """
-    thawed = {name: getattr(object, name) for name in ("__init__", "__setattr__", "__delattr__")}
-    return type(f"{cls.__name__}Draft", (cls,), {"__slots__": (), **thawed})
 
 
 def source_of(cls: type) -> str:
@@ -107,6 +105,10 @@ def _value(shape: Shape) -> Iterator[str]:
         yield "value = parse_time(value)"
     elif issubclass(kind, Enum):
         yield f"value = {kind.__name__}[value]"
+    elif kind is UnitOfMeasure:
+        yield "plain = type(value) is dict and len(value) == 1"
+        yield "usual = plain and USUAL_UNITS.get(value.get('unit'))"
+        yield "value = usual or UnitOfMeasure(value, None)"
     elif kind is not Any:
         yield f"value = {kind.__name__}(value, None)"
 

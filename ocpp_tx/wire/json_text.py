@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from decimal import Clamped, Context, Decimal, Rounded
 from functools import cache, partial
+from json.encoder import encode_basestring_ascii
 from typing import Any
 
 from attrs import field, frozen, validators
@@ -119,6 +120,10 @@ def _native_number(value: object) -> int | float:
 
 
 _write = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_native_number).encode
+
+
+quoted: Callable[[str], str] = encode_basestring_ascii
+"""`dumps` for a string."""
 
 
 def dumps(value: Any) -> str:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from attrs import frozen
 
 from ocpp_tx.csms.ledger.number_set import NumberSet, Range
+from ocpp_tx.drafts import maker_of
 from ocpp_tx.messages import TransactionEventKind
 
 __all__ = ["Progress", "Range"]
 
 _NO_NUMBERS = NumberSet()
+_STARTED, _ENDED = TransactionEventKind.STARTED, TransactionEventKind.ENDED
 
 
 @frozen(init=False, repr=False, match_args=False)
@@ -39,9 +41,9 @@ class Progress:
     def add(self, seq_no: int, kind: TransactionEventKind) -> Progress:
         """With one more event; this very object if the event adds nothing to it."""
         started, ended = self.started_seq_no, self.ended_seq_no
-        if kind == TransactionEventKind.STARTED:
+        if kind == _STARTED:
             started = seq_no if started is None else min(started, seq_no)
-        elif kind == TransactionEventKind.ENDED:
+        elif kind == _ENDED:
             ended = seq_no if ended is None else max(ended, seq_no)
         numbers = self._numbers.add(seq_no)
         if numbers is self._numbers and (started, ended) == (
@@ -65,10 +67,10 @@ class Progress:
     def fits(self, seq_no: int, kind: TransactionEventKind) -> bool:
         """Whether one lawful transaction could have such an event besides those seen."""
         started, ended = self.started_seq_no, self.ended_seq_no
-        if kind == TransactionEventKind.STARTED:
+        if kind == _STARTED:
             lowest = self._numbers.lowest
             return started is None and (lowest is None or seq_no < lowest)
-        if kind == TransactionEventKind.ENDED:
+        if kind == _ENDED:
             highest = self._numbers.highest
             return ended is None and (highest is None or seq_no > highest)
         return (
@@ -144,7 +146,4 @@ def with_runs(progress: Progress, runs: Iterable[Range]) -> Progress:
     return _progress(NumberSet.of(runs), progress.started_seq_no, progress.ended_seq_no)
 
 
-def _progress(numbers: NumberSet, started: int | None, ended: int | None) -> Progress:
-    progress = object.__new__(Progress)
-    progress.__attrs_init__(numbers, started, ended)
-    return progress
+_progress: Callable[[NumberSet, int | None, int | None], Progress] = maker_of(cast(Any, Progress))

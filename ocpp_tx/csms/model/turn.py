@@ -7,6 +7,9 @@ from ocpp_tx.csms.stored.changes import Change, StationChange
 from ocpp_tx.csms.stored.id_use import SOLE_USE
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
+from ocpp_tx.drafts import maker_of
+
+_state, _step = maker_of(State), maker_of(Step)
 
 
 class Turn:
@@ -60,7 +63,7 @@ class Turn:
             self.review_at = monotonic
 
     def finish(self) -> Step:
-        state = State(
+        state = _state(
             self.station_id,
             self.config,
             self.host_actions,
@@ -81,8 +84,8 @@ class Turn:
             self.unmetered,
         )
         if self.changes:
-            return Step(state, (Persist(tuple(self.changes)), *self.effects), self._wake_at())
-        return Step(state, tuple(self.effects), self._wake_at())
+            return _step(state, (Persist(tuple(self.changes)), *self.effects), self._wake_at())
+        return _step(state, tuple(self.effects), self._wake_at())
 
     def _wake_at(self) -> float | None:
         call = self.channel.open_call

@@ -57,9 +57,10 @@ from ocpp_tx.messages import (
     TransactionEventResponse,
 )
 from ocpp_tx.token_key import token_key
-from ocpp_tx.wire import ErrorCode, dumps, encode
+from ocpp_tx.wire import ErrorCode, encode
 from ocpp_tx.wire.channel import Called
 from ocpp_tx.wire.frames import CALLRESULT, write_error, write_result
+from ocpp_tx.wire.json_text import quoted
 
 _PLAIN_NOTIFICATIONS = frozenset(
     action
@@ -250,7 +251,7 @@ def _reply(turn: Turn, call: Called, response: Response | None) -> None:
             registration.end_boot(turn, request, response.status)
         turn.effects.append(Send(text))
     elif request.action in _PLAIN_NOTIFICATIONS:
-        turn.effects.append(Send(f"[{CALLRESULT},{dumps(call.message_id)},{{}}]"))
+        turn.effects.append(Send(f"[{CALLRESULT},{quoted(call.message_id)},{{}}]"))
     else:
         _refuse(turn, call, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served here")
 

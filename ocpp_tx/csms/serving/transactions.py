@@ -5,8 +5,9 @@ from datetime import timedelta
 
 from attrs import evolve
 
-from ocpp_tx.csms.config import Limits, bounds_of
+from ocpp_tx.csms.config import bounds_of
 from ocpp_tx.csms.following import reconciliation, standings
+from ocpp_tx.csms.ledger.bill import RULES
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.lifetime import extended
 from ocpp_tx.csms.ledger.progress import Progress
@@ -18,10 +19,16 @@ from ocpp_tx.csms.serving import authorization, meter_values
 from ocpp_tx.csms.stored.changes import TransactionChange
 from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
+from ocpp_tx.drafts import maker_of
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 
 _BULKY = 16 * 1024  # bytes
 _SHARES = 16
+
+_STARTED = TransactionEventKind.STARTED
+_ONGOING, _WAITING = Standing.ONGOING, Standing.WAITING
+_summary, _change = maker_of(TransactionSummary), maker_of(TransactionChange)
+_recorded = maker_of(EventRecorded)
 
 
 def add(
@@ -39,15 +46,13 @@ def add(
     limits = turn.config.limits
     if before.events >= limits.max_events_per_transaction:
         return f"a transaction may have {limits.max_events_per_transaction} events"
-    # By kind, so that a station with only one number still gets its card and its Ended in.
-    kind = (event.event_type, authorizes(event))
-    versions = [each for each in rivals if (each.event_type, authorizes(each)) == kind]
-    if len(versions) >= limits.max_versions_per_event:
+    if rivals and _versions(event, rivals) >= limits.max_versions_per_event:
         return f"a sequence number may have {limits.max_versions_per_event} different events"
     after = with_event(turn, before, event, frame)
-    if after.size > (room := _room(limits, after.size - before.size)) and not _is_vital(
-        before, after
-    ):
+    room = limits.max_bytes_per_transaction
+    if after.size - before.size > _BULKY:  # these must crowd out no ordinary event
+        room //= _SHARES
+    if after.size > room and not _is_vital(before, after):
         return f"a transaction with over {room} bytes has no room for an event of this size"
     runs = after.progress.runs
     if runs - 1 > limits.max_gaps_per_transaction and runs > before.progress.runs:
@@ -57,21 +62,19 @@ def add(
 
     name = turn.subject = after.transaction_id
     recorded_as = None if after.id_use.reported_id is None else name
-    turn.effects.append(EventRecorded(turn.station_id, event, bool(rivals), recorded_as))
-    change = TransactionChange(
-        after, publish=after.standing.finished, seq_no=event.seq_no, frame=frame
-    )
+    turn.effects.append(_recorded(turn.station_id, event, bool(rivals), recorded_as))
+    change = _change(after, publish=after.standing.finished, seq_no=event.seq_no, frame=frame)
     standings.save(turn, change, was)
     placed = before.evse_id is None and after.evse_id is not None
-    begins = event.event_type == TransactionEventKind.STARTED and after.evse_id is not None
+    begins = event.event_type == _STARTED and after.evse_id is not None
     if begins or (placed and not after.progress.ended):
         meter_values.displace_others(turn, after)
-    if after.standing is Standing.ONGOING:
+    if after.standing is _ONGOING:
         if _leaves_a_gap(before.progress, after.progress, event.seq_no):
             reconciliation.inquire(turn, name)
         if placed:
             reconciliation.doubt_others_on_evse(turn, after)
-    elif after.standing is Standing.WAITING:
+    elif after.standing is _WAITING:
         reconciliation.inquire(turn, name)
     return None
 
@@ -86,11 +89,11 @@ def with_event(
         standing = Standing.COMPLETE
     elif before.standing.finished:
         standing = Standing.INCOMPLETE
-    elif progress.ended_seq_no is not None or before.standing is Standing.WAITING:
-        standing = Standing.WAITING
+    elif progress.ended_seq_no is not None or before.standing is _WAITING:
+        standing = _WAITING
     else:
-        standing = Standing.ONGOING
-    return TransactionSummary(
+        standing = _ONGOING
+    return _summary(
         transaction_id=before.transaction_id,
         progress=progress,
         standing=standing,
@@ -102,6 +105,7 @@ def with_event(
         verdict=before.verdict,
         give_up_at=None if standing.finished else standings.deadline(turn, standing, None),
         last_received_at=turn.now.wall,
+        rules=RULES,
         lifetime=extended(before.lifetime, event),
         id_use=before.id_use,
         findings=_findings(turn, before, event, bounds),
@@ -110,10 +114,10 @@ def with_event(
     )
 
 
-def _room(limits: Limits, size: int) -> int:
-    """Bulky events may fill only a share, so that they crowd out no ordinary one."""
-    most = limits.max_bytes_per_transaction
-    return most // _SHARES if size > _BULKY else most
+def _versions(event: TransactionEventRequest, rivals: Sequence[TransactionEventRequest]) -> int:
+    """By kind, so that a station with only one number still gets its card and its Ended in."""
+    kind = (event.event_type, authorizes(event))
+    return sum((each.event_type, authorizes(each)) == kind for each in rivals)
 
 
 def _is_vital(before: TransactionSummary, after: TransactionSummary) -> bool:
@@ -147,7 +151,7 @@ def _unless_a_verdict_is_due(
     if not authorization.may_decide_who_pays(summary, event):
         return summary
     due = turn.now.wall + timedelta(seconds=turn.config.host_timeout)
-    return evolve(summary, standing=Standing.WAITING, give_up_at=due)
+    return evolve(summary, standing=_WAITING, give_up_at=due)
 
 
 def _lowest(known: int | None, reported: int | None) -> int | None:

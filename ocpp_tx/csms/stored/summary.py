@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from enum import StrEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from attrs import evolve, field, frozen
 
@@ -31,7 +31,7 @@ class Standing(StrEnum):
     INCOMPLETE = "incomplete"
     """It has stopped, and the missing events are no longer expected."""
 
-    @property
+    @cached_property
     def finished(self) -> bool:
         return self in _FINISHED
 
