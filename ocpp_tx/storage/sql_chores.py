@@ -77,7 +77,7 @@ def adopt_undated(adopt: Adopt) -> Script[bool]:
 
 def list_migrated() -> Script[None]:
     """Enter some transactions of format 1 in `lookup`."""
-    found = yield from _take("listed IS NULL LIMIT ?", _LISTED_AT_ONCE)
+    found = yield from _take("listed IS NULL ORDER BY t.id LIMIT ?", _LISTED_AT_ONCE)
     summaries = {}
     for row in found:
         with suppress(*DAMAGE):  # it must not keep the others from being found

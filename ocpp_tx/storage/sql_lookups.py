@@ -21,7 +21,7 @@ from ocpp_tx.storage.sql_scripts import (
 from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
 from ocpp_tx.token_key import token_key
 
-ANY_UNLISTED = "SELECT 1 FROM transactions WHERE listed IS NULL LIMIT 1"
+ANY_UNLISTED = "SELECT 1 FROM transactions WHERE listed IS NULL ORDER BY id LIMIT 1"
 
 _EVERYTHING, _STANDING, _STATION, _TOKEN = b"a", b"g", b"s", b"t"
 _LONGEST_TOKEN = 200  # an entry too long for the index would fail the others in its commit
