@@ -13,8 +13,9 @@ from ocpp_tx.storage.csms_store import StoredTransaction
 from ocpp_tx.storage.errors import StoreFailed
 from ocpp_tx.storage.extras import Consumer, KnownStation, StoreHealth
 from ocpp_tx.storage.search import Found, Place, Search, scan
+from ocpp_tx.storage.sql_access import PAGE
 from ocpp_tx.storage.sql_scripts import Selection, Transaction, microseconds, moment_at
-from ocpp_tx.storage.sql_store import BREATH, FEED_TOPIC, PAGE, SqlStore
+from ocpp_tx.storage.sql_store import BREATH, FEED_TOPIC, SqlStore
 from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
 
 

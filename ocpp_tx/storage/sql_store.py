@@ -1,19 +1,15 @@
 """`CsmsStore` on top of anything that can run a script of SQL statements."""
 
-from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from abc import abstractmethod
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import anyio
 import anyio.to_thread
-from attrs import evolve
 
-from ocpp_tx.csms.ledger.bill import Bill
 from ocpp_tx.csms.stored.changes import Change, StationChange
-from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage import (
     sql_bills,
@@ -25,18 +21,16 @@ from ocpp_tx.storage import (
 )
 from ocpp_tx.storage.commit_lanes import CommitLanes
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
-from ocpp_tx.storage.errors import DAMAGE, Fenced, StoreCorrupt, StoreFailed, StoreRefused
+from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
 from ocpp_tx.storage.extras import Adopt, RefusedEvent
 from ocpp_tx.storage.group_commit import GroupCommit
+from ocpp_tx.storage.sql_access import SqlAccess
 from ocpp_tx.storage.sql_commits import Claim, Committed, Job, Release, Stamp, Write
-from ocpp_tx.storage.sql_scripts import Row, Script, Selection, Transaction
+from ocpp_tx.storage.sql_scripts import Row, Selection
 from ocpp_tx.storage.sql_summaries import read_summary, saving
 from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
 
-T = TypeVar("T")
-
 FEED_TOPIC = "feed"
-PAGE = 100
 BREATH = 0.01  # between the commits of a long job, so that the stations' commits get their turn
 _PAGES_BILLED_AT_ONCE = 20  # so that a migrated ledger does not keep a node busy
 _LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
@@ -47,26 +41,14 @@ def _mail_topic(node_id: bytes) -> str:
     return f"mail:{node_id[:64].hex()}"
 
 
-def _bills_of(page: list[tuple[Transaction, StoredTransaction]]) -> list[tuple[Transaction, Bill]]:
-    bills = []
-    for row, stored in page:
-        # A damaged frame holds up no other bill. Whoever reads its record gets the error.
-        with suppress(*DAMAGE):
-            bills.append((row, stored.record.bill))
-    return bills
-
-
-class SqlStore(ABC):
+class SqlStore(SqlAccess):
     """Holds no event or summary in memory. `lock_timeout` is for a database that locks rows."""
 
     def __init__(
         self, name: str, *, read_only: bool, guest: bool, lock_timeout: float | None = None
     ) -> None:
-        self._name = name
-        self._read_only = read_only
+        super().__init__(name, read_only=read_only)
         self._guest = guest
-        self._version = sql_scripts.FORMAT_VERSION
-        self._users = 0
         self._opening: anyio.Lock | None = None
         self._commits = CommitLanes(name, self._commit_group, lock_timeout)
         # A fleet that reconnects asks these all at once. One by one, they would outlast its
@@ -81,13 +63,6 @@ class SqlStore(ABC):
 
     @abstractmethod
     async def _close(self) -> None: ...
-
-    @abstractmethod
-    async def _run(self, script: Callable[[], Script[T]], *, writes: bool) -> T:
-        """Run a script, whole or not at all. One that only reads has a single statement."""
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._name!r})"
 
     async def __aenter__(self) -> Self:
         """Open the store. It stays open until everyone who entered it has left."""
@@ -280,33 +255,6 @@ class SqlStore(ABC):
             for event in await self._read(sql_refusals.read, station):
                 yield event
 
-    def _where(self, condition: str, parameters: Row) -> Selection:
-        present = " AND NOT pruned" if self._version > 1 else ""
-        return Selection(f"transactions t WHERE {condition}{present}", parameters)
-
-    async def _rows(self, selection: Selection, limit: int = PAGE) -> list[Transaction]:
-        return await self._read(sql_scripts.read_transactions, self._version, selection, limit)
-
-    async def _transactions(
-        self, selection: Selection, limit: int = PAGE, *, insist_on_bills: bool = False
-    ) -> list[tuple[int, StoredTransaction]]:
-        """Each with its rank. A bill is stored before it is shown, or at least before it is fed."""
-        page = [(row, self._transaction(row)) for row in await self._rows(selection, limit)]
-        unbilled = [(row, each) for row, each in page if row.revision and row.bill is None]
-        first: dict[int, Bill] = {}
-        if unbilled and not self._read_only:
-            bills = await anyio.to_thread.run_sync(_bills_of, unbilled)
-            with suppress(*(() if insist_on_bills else (StoreFailed,))), self._parsing():
-                texts = await self._write(sql_bills.store, bills)
-                first = {reference: Bill.from_text(text) for reference, text in texts.items()}
-        return [
-            (
-                row.rank,
-                evolve(each, stored_bill=bill) if (bill := first.get(row.reference)) else each,
-            )
-            for row, each in page
-        ]
-
     async def _commit_group(self, jobs: Sequence[Job], stamp: Stamp) -> Committed | None:
         committed = await self._write(sql_commits.commit_group, jobs, stamp)
         if committed is not None and committed.published:
@@ -315,23 +263,6 @@ class SqlStore(ABC):
 
     async def _recall_group(self, keys: list[Row]) -> dict[Row, list[Row]]:
         return await self._read(sql_scripts.recall, self._version, keys)
-
-    async def _select(self, sql: str, *parameters: Any) -> Sequence[Row]:
-        return await self._read(sql_scripts.query, sql, *parameters)
-
-    async def _read(self, script: Callable[..., Script[T]], *arguments: Any) -> T:
-        self._require_open()
-        return await self._run(partial(script, *arguments), writes=False)
-
-    async def _write(self, script: Callable[..., Script[T]], *arguments: Any) -> T:
-        self._require_open()
-        if self._read_only:
-            raise StoreFailed(f"{self._name}: the store was opened read-only")
-        return await self._run(partial(script, *arguments), writes=True)
-
-    def _require_open(self) -> None:
-        if not self._users:
-            raise StoreFailed(f"{self._name}: the store is not open; enter it with `async with`")
 
     async def _wait_for(self, topic: str, found: Callable[[], Awaitable[object]]) -> None:
         while True:
@@ -349,31 +280,3 @@ class SqlStore(ABC):
     def _wake_all(self) -> None:
         for topic in list(self._wake_ups):
             self._wake(topic)
-
-    def _station(self, found: sql_scripts.Station) -> StoredStation:
-        with self._parsing():
-            summaries = map(read_summary, found.summaries)
-            return StoredStation(
-                record=StationRecord.from_text(found.record) if found.record else StationRecord(),
-                transactions=tuple(sorted(summaries, key=lambda each: each.transaction_id)),
-                holder=None if found.holder is None else blob_to_text(found.holder),
-                epoch=found.epoch,
-            )
-
-    def _transaction(self, found: Transaction) -> StoredTransaction:
-        with self._parsing():
-            return StoredTransaction(
-                station_id=blob_to_text(found.station_id),
-                summary=read_summary(found.summary),
-                frames=tuple(map(blob_to_text, found.frames)),
-                revision=found.revision,
-                position=found.feed_position,
-                stored_bill=None if found.bill is None else Bill.from_text(found.bill),
-            )
-
-    @contextmanager
-    def _parsing(self) -> Iterator[None]:
-        try:
-            yield
-        except DAMAGE as error:
-            raise StoreCorrupt(f"{self._name}: a stored row cannot be read") from error

@@ -126,15 +126,13 @@ class Address:
 
     def __init__(self, url, server):
         self._folder = Path(tempfile.mkdtemp(prefix="pg"))
-        self._server = server
         (self._folder / "now").symlink_to(server._folder)
         self.url = url.replace(quote(str(server._folder)), quote(str(self._folder / "now")))
 
     def point_at(self, server):
+        """Connections that are open stay where they are."""
         (self._folder / "next").symlink_to(server._folder)
         (self._folder / "next").replace(self._folder / "now")
-        self._server.drop_clients()
-        self._server = server
 
     def close(self):
         shutil.rmtree(self._folder)

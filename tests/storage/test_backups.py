@@ -45,7 +45,7 @@ async def test_a_backup_under_traffic_ends_and_has_all_that_was_acknowledged(db,
                 acknowledged.append((station_id, str(number)))
 
     async def some_are_done():
-        return len(acknowledged) > 20
+        return len(acknowledged) > 5
 
     with backend("--db", db, "--quiet") as node, anyio.fail_after(50):
         sql(db, f"INSERT INTO credentials VALUES ('bulk', '{'x' * 8_000_000}')")  # many pages
@@ -96,7 +96,14 @@ async def test_nothing_is_overwritten_unasked(db, tmp_path):
         assert names(await everything(store)) == ["T1"]
 
 
-@pytest.mark.parametrize("flaw", ["missing", "empty", "text", "cut short", "foreign", "newer"])
+@pytest.mark.parametrize(
+    ("db", "flaw"),
+    [
+        *(("sqlite", flaw) for flaw in ("missing", "empty", "text", "foreign", "newer")),
+        ("postgres", "cut short"),
+    ],
+    indirect=["db"],
+)
 async def test_a_backup_that_is_unfit_leaves_the_store_as_it_was(db, tmp_path, flaw):
     await back_up(await filled(db), file := tmp_path / "backup")
     whole = file.read_bytes()

@@ -7,7 +7,7 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.messages import IdToken, IdTokenKind
-from ocpp_tx.storage import StoreRefused, open_store, sql_store
+from ocpp_tx.storage import StoreRefused, open_store, sql_access
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, hold
@@ -116,7 +116,7 @@ async def test_every_combination_of_filters_finds_just_what_passes_them(kind, tm
 
 
 async def test_many_with_one_time_are_paged_without_loss(db):
-    wanted = [f"T{number:03}" for number in range(sql_store.PAGE + 5)]
+    wanted = [f"T{number:03}" for number in range(sql_access.PAGE + 5)]
     async with serve_csms(store=(store := open_store(db))) as csms:
         changes = [change for name in reversed(wanted) for change in charge(name, (0, 1))]
         await store.write("CS1", await hold(store, "CS1"), changes)

@@ -5,7 +5,7 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.csms import TransactionChange
-from ocpp_tx.storage import Fenced, MemoryStore, open_store, sql_store
+from ocpp_tx.storage import Fenced, MemoryStore, open_store, sql_access
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import payload, time_at
 from tests.storage.backend_changes import charge, everything, hold
@@ -153,7 +153,7 @@ async def test_the_command_prunes_beside_a_backend_and_says_who_keeps_the_rest(d
         return capsys.readouterr()
 
     async with serve_csms(store=(store := open_store(db))) as csms, connected(csms) as station:
-        changes = [each for n in range(sql_store.PAGE + 1) for each in charge(str(n), (0, 1))]
+        changes = [each for n in range(sql_access.PAGE + 1) for each in charge(str(n), (0, 1))]
         await store.write("CS2", await hold(store, "CS2"), changes)
         for name in "AB":
             await send_charge(station, name)

@@ -108,9 +108,12 @@ async def test_a_node_outlives_an_address_that_points_at_a_standby_and_then_its_
     ):
         await deliver(node.port, events[:1])
         address.point_at(standby)
+        primary.drop_clients()
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(deliver, node.port, events[1:2])
-            await anyio.sleep(0.5)
+            dialled = "SELECT FROM pg_stat_database WHERE datname <> 'postgres' AND sessions > 1"
+            while not run_sql(standby.url(), dialled):
+                await anyio.sleep(0.05)
             address.point_at(primary)
 
         async with dial(node.port) as station, dial(node.port, "/CS2") as other:
@@ -127,6 +130,7 @@ async def test_a_node_outlives_an_address_that_points_at_a_standby_and_then_its_
 
             run_sql(standby.url(), "SELECT pg_promote()")
             address.point_at(standby)
+            primary.drop_clients()
             with pytest.raises(LinkClosed):
                 await report(station, events[5])
         await deliver(node.port, events[5:])
