@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ocpp_tx.messages import Request, Response, TransactionEventRequest
 from ocpp_tx.wire.codec import encode
 from ocpp_tx.wire.errors import CallError, ErrorCode, Violation
-from ocpp_tx.wire.json_text import TOLERANT, Dialect, dumps, loads, parse
+from ocpp_tx.wire.json_text import TOLERANT, Dialect, dumps, parse
 
 CALL, CALLRESULT, CALLERROR = 2, 3, 4
 UNREADABLE_ID = "-1"  # Part 4, 4.2.3
@@ -49,7 +49,7 @@ Frame = CallFrame | ResultFrame | ErrorFrame | BrokenFrame
 def read_frame(text: str, dialect: Dialect = TOLERANT) -> Frame:
     """Open the envelope of any text. Never raises; the payload stays unchecked JSON."""
     try:
-        parts = loads(text, dialect)
+        parts = parse(text, dialect, constants_as_text=False)
     except Violation as violation:
         return _salvage(text, violation, dialect)
     if type(parts) is not list or not parts or type(parts[0]) is not int:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
 
 _USUAL = re.compile(
     r"\d{4}-\d\d-\d\dT(?:[01]\d|2[0-3]):\d\d:[0-5]\d(?:\.\d{1,3})?Z", re.ASCII
@@ -21,6 +22,7 @@ def format_time(moment: datetime) -> str:
     return text.removesuffix(".000") + "Z"
 
 
+@lru_cache(maxsize=1)  # an event and its readings mostly have one time
 def parse_time(text: str) -> datetime:
     """Read a time that OCPP allows, or raise ValueError."""
     if _USUAL(text):

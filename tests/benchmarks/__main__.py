@@ -14,15 +14,20 @@ from tests.benchmarks import (
     live,
     simulation,
     sockets,
+    stages,
     steps_backend,
     steps_station,
+    stores,
 )
 from tests.benchmarks.figures import machine, refreshed, table
 
 BENCHMARKS = {
     "in-process": in_process.run,
     "sockets": sockets.run,
+    "stages": stages.run,
     "live": live.run,
+    "gaps": stores.gaps,
+    "look-up": stores.look_up,
     "station-steps": steps_station.run,
     "queue": steps_station.reload_and_drain,
     "backend-steps": steps_backend.run,

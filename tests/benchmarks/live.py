@@ -2,18 +2,17 @@
 
 import asyncio
 import time
-from functools import partial
 
 from ocpp_tx.storage import MemoryStore, SqliteStore
 from ocpp_tx.transport import link_pair, serve_csms
 from tests.benchmarks import servers, work
-from tests.benchmarks.figures import Row, medians, micros
+from tests.benchmarks.growth import compare
 
 EARLY = 60
 
 
 def run(quick):
-    late, calls, rounds = (120, 2, 1) if quick else (6000, 200, 9)
+    late, calls = (120, 2) if quick else (6000, 200)
     with servers.sqlite_file() as path, asyncio.Runner() as runner:
         for name, store in (("SQLite", SqliteStore(path)), ("memory store", MemoryStore())):
             runner.run(_charge(store, EARLY, late))
@@ -21,14 +20,8 @@ def run(quick):
             def side(events, store=store):
                 return runner.run(_cost(store, events, calls))
 
-            cost = medians({each: partial(side, each) for each in (EARLY, late)}, rounds)
-            ratio = cost[late] / cost[EARLY]
-            yield Row(
-                f"`station.live` at event {late:,} against event {EARLY}, {name}",
-                f"{micros(cost[late])} against {micros(cost[EARLY])}: **{ratio:.1f} times**",
-                "at most 2",
-                ratio <= 2,
-            )
+            measure = f"`station.live` at event {late:,} against event {EARLY}, {name}"
+            yield compare(measure, side, EARLY, late, quick)
 
 
 async def _charge(store, *lengths):

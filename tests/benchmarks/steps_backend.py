@@ -40,8 +40,6 @@ def run(quick):
         subject = "The same"
     for case in small.frames:
         yield compare(f"`TransactionRecord.add`: {case}", partial(_add, case), small, large, quick)
-    measure = "Not a reducer step: the summary as text, which an SQL store writes with each event"
-    yield compare(measure, _summary_text, small, large, quick, target=None)
 
 
 def _reduce(case, transaction):
@@ -65,13 +63,6 @@ def _add(case, transaction):
     event = stored_event(transaction.frames[case])
     seconds, record = _repeated(partial(transaction.record.add, event))
     assert record is not transaction.record  # even the duplicate says something new: offline
-    return seconds
-
-
-def _summary_text(transaction):
-    summary = transaction.backend.state.transactions[_NAME]
-    seconds, text = cpu_seconds(summary.to_text)
-    assert csms.TransactionSummary.from_text(text) == summary
     return seconds
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.benchmarks.figures import Row, refreshed
 
-NAMES = ["in-process", "live", "station-steps", "queue", "backend-steps", "history"]
+NAMES = ["in-process", "stages", "live", "station-steps", "queue", "backend-steps", "history"]
 
 
 def test_a_quick_run_prints_the_table():

@@ -26,11 +26,13 @@ from ocpp_tx.csms.ledger.rises import credible_runs
 from ocpp_tx.csms.ledger.samples import POWER, Meter, Samples, gather, meters, told_by
 from ocpp_tx.csms.ledger.timeline import Events, Timeline, with_meter_values
 from ocpp_tx.csms.ledger.witnesses import contradictions
+from ocpp_tx.drafts import maker_of
 from ocpp_tx.messages import TransactionEventKind
 from ocpp_tx.registers import EXACT, plain
 from ocpp_tx.wire.leniency import Loss
 
 _DEFAULT_BOUNDS = Bounds()
+_point = maker_of(EnergyPoint)
 _COST_OF_A_REPAIR = {
     Loss.READING: Anomaly.UNREADABLE_READING,
     Loss.MEANING: Anomaly.READING_REPAIRED,
@@ -115,7 +117,7 @@ def _summed(runs: list[list[Reading]]) -> list[EnergyPoint]:
     less = EXACT.subtract
     for run in runs:
         zero = less(run[0].wh, curve[-1].wh if curve else 0)
-        curve += [EnergyPoint(each.timestamp, plain(less(each.wh, zero))) for each in run]
+        curve += [_point(each.timestamp, plain(less(each.wh, zero))) for each in run]
     return curve
 
 

@@ -26,6 +26,7 @@ METERS = len(ENERGY_MEASURANDS) * len(LOCATIONS)
 INTERVAL_METERS = range(
     _KIND[Measurand.ENERGY_ACTIVE_IMPORT_INTERVAL], _KIND[Measurand.ENERGY_ACTIVE_NET]
 )
+_FROM_EACH_END = 24  # meter values of one event, which may hold thousands
 _POWER, _SOC = Measurand.POWER_ACTIVE_IMPORT, Measurand.SOC
 
 
@@ -33,7 +34,7 @@ def shown_by(values: Sequence[MeterValue]) -> tuple[list[Energy], float | None, 
     """The energies in the order of their times, and the latest watts and per cent."""
     energies: list[Energy] = []
     power = soc = None
-    for value in values if len(values) < 2 else sorted(values, key=attrgetter("timestamp")):
+    for value in values if len(values) < 2 else _earliest_and_latest(values):
         of_energy, of_power = [], []
         for sample in value.sampled_value:
             measurand = sample.measurand
@@ -48,6 +49,12 @@ def shown_by(values: Sequence[MeterValue]) -> tuple[list[Energy], float | None, 
         if of_power and (found := _power(of_power)) is not None:
             power = found
     return energies, power, soc
+
+
+def _earliest_and_latest(values: Sequence[MeterValue]) -> list[MeterValue]:
+    in_time = sorted(values, key=attrgetter("timestamp"))
+    del in_time[_FROM_EACH_END:-_FROM_EACH_END]
+    return in_time
 
 
 def _energies(samples: list[SampledValue], at: int) -> list[Energy]:

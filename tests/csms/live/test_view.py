@@ -50,6 +50,7 @@ COURSES = {
         [wh for n in steady(9000, 20, 3000) for wh in (*steady(n, 15), 0)],
         59_800,
     ),
+    "every other a placeholder": ([wh for n in steady(9000, 60) for wh in (n, 0)][:-1], 11_800),
     "a spike": ([*steady(5000, 40), 900_000, *steady(13_200, 40)], 16_000),
     "a small spike": ([*steady(5000, 40), 13_700, *steady(13_200, 40)], 16_000),
     "a spike last": ([*steady(5000, 40), 2**32 - 1], 7800),
@@ -141,6 +142,12 @@ def test_ended_gives_the_ends_and_its_history_counts_once():
     ended = payload("Ended", 3, *history, sample(1500, END))
     assert view(after(*running([1000, 1200, 1400]), ended)).energy_wh == 500
     assert view(after(payload("Started", 0), ended)).energy_wh == 500
+
+
+def test_an_event_with_thousands_of_readings_counts_to_its_latest():
+    readings = [taken(n / 60, 1000 + n) for n in range(1, 3000)]
+    bench = after(payload("Started", 0, 1000), payload("Updated", 1, *readings, minute=50))
+    assert view(bench).energy_wh == 2999
 
 
 def test_intervals_are_summed_in_one_schedule():
