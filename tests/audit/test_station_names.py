@@ -232,3 +232,25 @@ def test_one_conflict_in_an_unnamed_log_is_the_stations_fault():
     report = audit_text(log_of(bare, talk))
     assert [finding.rule for finding in report.findings] == ["seq-no-reused"]
     assert (len(report.transactions), report.notes) == (1, ())
+
+
+@pytest.mark.parametrize("shape", LINES)
+def test_names_that_share_their_first_words(shape):
+    energies = {"Car park North": 800, "Car park South 2": 500}
+    talks = [simple_charge(name, wh=wh) for name, wh in energies.items()]
+    report = audit_text(log_of(LINES[shape], *talks))
+    assert (sorted(each[2] for each in charges(report)), report.findings) == ([500, 800], ())
+
+
+@pytest.mark.parametrize(
+    "shape",
+    ["after the direction", "in brackets", "bars", "csv", "the last column", "another field"],
+)
+def test_a_name_with_small_words_stays_whole(shape):
+    check_names(LINES[shape], ("Car park North", "Car park South 2"))
+
+
+@pytest.mark.parametrize("key", ["station", "deviceId"])
+def test_names_that_json_escapes(key):
+    check_names(lambda s, w, t: json.dumps({key: s, "msg": t}), ("Süd", "Säge"))
+    check_names(lambda s, w, t: json.dumps({"msg": f"{w} {s}: {t}"}), ("車庫", "\U00020bb7田"))

@@ -1,5 +1,6 @@
 """What the words around a frame say: when, which station, and which way it went."""
 
+import json
 import re
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -66,6 +67,7 @@ NOT_A_NAME = re.compile(
     re.IGNORECASE,
 )
 _ESCAPED_COLOUR = re.compile(r"(?:\\u001[bB]|#033)\[[0-9;]{0,40}m")  # by JSON, or by syslog
+_ESCAPED_LETTERS = re.compile(r"(?:\\u[\da-fA-F]{4})+")
 GOES_ON = re.compile(r"\W{0,3}[\t|,;]| (?:from |to |[(\[][^\W\d])")
 """After a frame: further columns, or words about it."""
 _DIGITS = str.maketrans("", "", "0123456789")
@@ -73,8 +75,7 @@ _DIGITS = str.maketrans("", "", "0123456789")
 
 def read_words(before: str, after: str) -> tuple[Label, LogTime | None, tuple[str, str]]:
     """Read the text on both sides of a frame. The caller bounds its length."""
-    if "[" in before:
-        before = _ESCAPED_COLOUR.sub("", before)
+    before, after = _unescaped(before), _unescaped(after)
     if match := _TIME.search(before):
         before = before[: match.start()] + before[match.end() :]
     elif match := _TIME.search(after):
@@ -83,6 +84,18 @@ def read_words(before: str, after: str) -> tuple[Label, LogTime | None, tuple[st
     if len(after) <= 16 and "=" not in after and not GOES_ON.match(after):
         after = ""
     return _label(before, after), time, (before, after)
+
+
+def _unescaped(words: str) -> str:
+    """Without colours, and with the letters that JSON writes as `\\u00fc`."""
+
+    def letters(match: re.Match[str]) -> str:
+        text: str = json.loads(f'"{match[0]}"')
+        return text if text.isprintable() else match[0]
+
+    if "\\u" not in words and "#033" not in words:
+        return words
+    return _ESCAPED_LETTERS.sub(letters, _ESCAPED_COLOUR.sub("", words))
 
 
 def _clock_time(match: re.Match[str]) -> LogTime | None:
@@ -111,11 +124,10 @@ def _unix_time(words: str) -> LogTime | None:
 
 @lru_cache(maxsize=4096)
 def _label(before: str, after: str) -> Label:
-    after = _ESCAPED_COLOUR.sub("", after)
     logger = before.translate(_DIGITS)
     if recorded := _RECORDED.search(before):
         return Label(unquote(recorded[1]), Role(recorded[2]), None, logger)
-    words = f"{before} {after}".replace("\\u003e", ">").replace("\\u003c", "<")
+    words = f"{before} {after}"
     sender = None
     if arrow := _ARROW.search(words):
         sender = Role.STATION if arrow[1] else Role.CSMS

@@ -61,9 +61,7 @@ class Naming:
         sure = best and (not best.not_introduced or not (best.constant or best.not_likely))
         for item in chain(sample, self._items):
             if best and isinstance(item, Found) and not item.label.station_id:
-                words = _words(item)
-                known = next((word for word in words if word.text in best.names), None)
-                if word := known or _at(words, _POSITIONS[best.rank]):
+                if word := _name_in(item, best.rank, best.names):
                     item = item.named(word.text)
                     if not sure:
                         self.unsure.add(word.text)
@@ -76,6 +74,12 @@ def _words(found: Found) -> list[Word]:
 
 def _at(words: list[Word], position: int) -> Word | None:
     return words[position] if -len(words) <= position < len(words) else None
+
+
+def _name_in(found: Found, rank: int, names: frozenset[str]) -> Word | None:
+    """A known name counts wherever it stands, as not every line has the same words."""
+    words = _words(found)
+    return next((word for word in words if word.text in names), _at(words, _POSITIONS[rank]))
 
 
 def _try(frames: list[Found], rank: int) -> _Reading | None:
@@ -109,8 +113,11 @@ def _try(frames: list[Found], rank: int) -> _Reading | None:
         for found in frames
         if found.label.station_id and (word := _at(_words(found), _POSITIONS[rank]))
     )
+    # A word that is one station's name in this position may stand in another's lines too.
+    taken = [(w.text, found) for found in unnamed if (w := _name_in(found, rank, names))]
+    clashes = (events if taken == guessed else _Events(taken + named[len(guessed) :])).clashes()
     return _Reading(
-        events.clashes(), not confirmed, serial, not introduced, constant, not likely, rank, names
+        clashes, not confirmed, serial, not introduced, constant, not likely, rank, names
     )
 
 

@@ -49,6 +49,8 @@ _NOISE = re.compile(
     r"|\d{1,3}(?:\.\d{1,3}){3}(?::\d+)?|\b\d{1,4}[-/.]\d\d?[-/.]\d{2,4}\b|\b[\d.]+ ?(?:ms|bytes)\b",
     re.IGNORECASE,
 )
+_SET_OFF = re.compile(rf"(\[|\b(?i:{_DIRECTIONS}) )([^\W\d_a-z]\w*(?: \w+){{1,4}})(?=[:\]|])")
+"""Several words that punctuation holds together, as a cell would."""
 _COLUMNS = re.compile(r"[\t|,;]")
 _CELLS = re.compile(r"[\t|,;]| {2,}")
 _PLAIN_CELL = re.compile(r"\w[\w .'-]*")
@@ -66,7 +68,8 @@ def possible_names(before: str, after: str) -> tuple[Word, ...]:
     keyed = "=" in before.replace("=>", "").replace("<=", "") or "{" in before
     text = f"{before}|{after}" if GOES_ON.match(after) else before
     tabular = not keyed and ("\t" in text or len(_COLUMNS.findall(text)) > 1)
-    tokens = list(_tokens(_NOISE.sub(";", _PEER_KEY.sub(";from ", text))))
+    text += "|" * (text != before)  # the end of the line closes a cell
+    tokens = _tokens(_SET_OFF.sub(r"\1;\2;", _NOISE.sub(";", _PEER_KEY.sub(";from;", text))))
     names = [i for i, token in enumerate(tokens) if not _is_common(token)]
     words = []
     for i in names:
@@ -106,6 +109,9 @@ def _tokens(text: str) -> list[str]:
 def _is_one_name(words: list[str]) -> bool:
     proper = all(
         word[0].isdigit() or _CAPITALIZED.fullmatch(word) or len(word) == 1 for word in words
+    ) or (
+        bool(_CAPITALIZED.fullmatch(words[0]))
+        and all(word.isalnum() and not _is_common(word) for word in words)
     )
     return (
         proper
