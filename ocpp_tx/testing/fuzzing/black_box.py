@@ -24,7 +24,7 @@ from ocpp_tx.testing.conformance.csms.benches.network import Network
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.peer import Error, Peer, timestamp
 from ocpp_tx.testing.conformance.transcript import Transcript
-from ocpp_tx.testing.fuzzing.calls import Call, Wire, is_boot, well_formed
+from ocpp_tx.testing.fuzzing.calls import Call, Wire, flagged_offline, is_boot, well_formed
 from ocpp_tx.testing.fuzzing.chargers.building import longest
 from ocpp_tx.testing.fuzzing.chargers.plans import Plan, choose_plan
 from ocpp_tx.testing.fuzzing.chargers.traits import OPEN_TO_READING, OTHER_STATIONS, TOKEN_FORMS
@@ -136,7 +136,7 @@ class BlackBox:
         prefix = next(self._prefixes)
         self._peer = self._new_peer(prefix)
         names = {name: f"{prefix}-tx-{n}" for n, name in enumerate(delivery.energy_wh, 1)}
-        self._owed = [_renamed(step, names) for step in delivery.calls]
+        self._owed = [_renamed(step, names) for step in _flagged(delivery.calls)]
         broken: dict[str, _Broken] = {}
         try:
             self._connect()
@@ -261,6 +261,21 @@ class BlackBox:
 
 def _unchanged(delivery: Delivery, _: Fails) -> Delivery:
     return delivery
+
+
+def _flagged(steps: Sequence[Wire]) -> Iterator[Wire]:
+    """A delivery copies and moves events with no regard to `offline`. On the wire, an event that
+    outlasts a connection has the flag (E11.FR.07), and one that had it keeps it (E04.FR.03)."""
+    sent: set[object] = set()
+    offline: set[object] = set()
+    for step in steps:
+        if not isinstance(step, Call):
+            offline |= sent
+        elif step.event:
+            sent.add(identity(step))
+            if step.event.offline:
+                offline.add(identity(step))
+        yield flagged_offline(step) if identity(step) in offline else step
 
 
 def _transaction_id(step: Wire) -> str | None:

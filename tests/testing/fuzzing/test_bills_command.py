@@ -41,6 +41,14 @@ def test_our_backend_bills_lawful_chargers_right(tmp_path, capsys):
     assert max(each.ended_at for each in recorded) < datetime.now(UTC)
 
 
+@pytest.mark.parametrize("chargers", ["own", "lawful"])
+def test_the_audit_finds_nothing_against_the_fuzzer(chargers, tmp_path):
+    with Scripted().running() as url:
+        fuzz(url, "--chargers", chargers, "--record", str(tmp_path / "log"), deliveries=15)
+    assert '"offline":true' in (tmp_path / "log").read_text()
+    assert audit_logs(tmp_path / "log", lossless=True).findings == ()
+
+
 def test_each_difference_is_a_finding(tmp_path, capsys):
     expected, script = tmp_path / "true.csv", tmp_path / "bills.py"
     script.write_text(
