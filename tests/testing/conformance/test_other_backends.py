@@ -1,7 +1,9 @@
 """The tester against backends that are unlike ours."""
 
 import asyncio
+import json
 import threading
+from datetime import datetime, timedelta
 
 import pytest
 from websockets.sync.server import serve
@@ -47,6 +49,41 @@ def serving():
     yield start
     for server in servers:
         server.shutdown()
+
+
+def running_cost(serving, transaction_id):
+    """TC_I_01_CSMS with no operator. Returns the result, and the times of the samples."""
+    times = []
+
+    def backend(link):
+        for number, (kind, id, *call) in enumerate(map(json.loads, link)):
+            if kind != 2:
+                continue
+            action, payload = call
+            reply = {"idTokenInfo": {"status": "Accepted"}} if "idToken" in payload else {}
+            if action == "BootNotification":
+                reply = {"status": "Accepted", "interval": 0, "currentTime": "2030-01-02T03:04:05Z"}
+            link.send(json.dumps([3, id, reply]))
+            if payload.get("triggerReason") == "MeterValuePeriodic":
+                times.append(datetime.fromisoformat(payload["meterValue"][0]["timestamp"]))
+                named = transaction_id or payload["transactionInfo"]["transactionId"]
+                cost = {"totalCost": 1, "transactionId": named}
+                link.send(json.dumps([2, str(number), "CostUpdated", cost]))
+
+    url = serving(backend, subprotocols=["ocpp2.0.1"])
+    against = OutsideCsms(url, settings={"meter_interval": 0.125})
+    (result,) = run(select("TC_I_01_CSMS"), against=against)
+    return result, times
+
+
+def test_a_backend_that_sends_the_running_cost_needs_no_operator(serving):
+    result, (first, second) = running_cost(serving, None)
+    assert (result.outcome, second - first) == ("passed", timedelta(seconds=0.125))
+
+
+def test_the_running_cost_of_another_transaction_is_a_failure_and_no_skip(serving):
+    result, _ = running_cost(serving, "another")
+    assert result.outcome == "failed" and 'got "another"' in result.reason
 
 
 def only_ocpp(connection, offered):

@@ -92,7 +92,8 @@ SKIPPED = {
         "E_29 E_30 E_31 E_33 E_34": "get_transaction_status",
         "F_06": "unlock",
         "H_01 H_07 H_08 H_14 H_15 H_17 H_19 H_20 H_22": "reserve",
-        "I_01 I_02": "set_tariff",
+        "I_01": "update_cost",
+        "I_02": "set_tariff",
     },
     "nosy": _EVERY_BACKEND,
 }

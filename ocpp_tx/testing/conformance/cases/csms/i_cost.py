@@ -1,6 +1,8 @@
 """Block I: running and final cost."""
 
-from ocpp_tx.testing.conformance.case import case
+from contextlib import suppress
+
+from ocpp_tx.testing.conformance.case import Skipped, case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import VALID_TOKEN
 from ocpp_tx.testing.conformance.csms.readings import reading
@@ -18,26 +20,42 @@ AN_AMOUNT = satisfies("a number", lambda value: type(value) in (int, float))
 
 @case("TC_I_01_CSMS", "Running cost", covers="I02.FR.01", needs=VALID_TOKEN)
 def running_cost(t: CsmsTester) -> None:
-    t.arrange("set_tariff")
+    with suppress(Skipped):  # The table has no preparation: a backend may have a tariff as it is.
+        t.arrange("set_tariff")
     # The table calls this first event Updated, but no transaction has been started before it.
-    states.authorized(t)
-    states.ev_connected_pre_session(t)
-    states.energy_transfer_started(t)
-    transaction_id = t.charge.transaction_id
-    for _ in range(2):
-        t.wait(t.configured.meter_interval)
+    states.authorized(t)  # 1 to 4
+    states.ev_connected_pre_session(t)  # 5
+    states.energy_transfer_started(t)  # 6
+    began = t.bench.now()
+    for count in (1, 2):
+        at = began + count * t.configured.meter_interval
+        t.wait(at - t.bench.now())
         t.peer.inbox.clear()
         reply = t.event(
             "Updated",
             "MeterValuePeriodic",
-            meterValue=[reading(t, "Sample.Periodic")],
+            timestamp=t.timestamp(at),
+            meterValue=[reading(t, "Sample.Periodic", at=at)],
             expect={"totalCost": optional(AN_AMOUNT)},
-        )
+        )  # 7, 8
         if "totalCost" not in reply:
-            update = {"transactionId": transaction_id, "totalCost": AN_AMOUNT}
-            t.serve_unprompted(
-                "CostUpdated", update, or_ask="update_cost", transaction_id=transaction_id
-            )
+            _cost_updated(t)  # 9, 10
+
+
+def _cost_updated(t: CsmsTester) -> None:
+    transaction_id = t.charge.transaction_id
+    update = {"transactionId": transaction_id, "totalCost": AN_AMOUNT}
+    first = len(t.peer.calls) - len(t.peer.inbox)
+    try:
+        t.serve_unprompted(
+            "CostUpdated", update, or_ask="update_cost", transaction_id=transaction_id
+        )
+    except Skipped:
+        # With nobody to ask for another, the backend's own attempt is what counts.
+        for call in t.peer.calls[first:]:
+            if call.action == "CostUpdated":
+                t.peer.check(call.payload, update, "CostUpdatedRequest")
+        raise
 
 
 @case("TC_I_02_CSMS", "Final cost", covers="I03.FR.02", needs=VALID_TOKEN)
