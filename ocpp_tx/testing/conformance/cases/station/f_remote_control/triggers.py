@@ -219,8 +219,9 @@ def _need_trigger(t: StationTester, message: str) -> None:
 def _triggered_during_job(t: StationTester, message: str, busy: Json, setting: str) -> None:
     """The job must last, which is up to the server at the configured location."""
     mark = len(t.calls)
+    trigger = _trigger(t, message)
     try:
-        _triggered(t, message, busy)
+        report = t.expect(message, busy)
     except Failed:
         statuses = (c.payload.get("status") for c in t.calls[mark:] if c.action == message)
         if over := [status for status in statuses if status in _JOB_ENDINGS]:
@@ -228,6 +229,7 @@ def _triggered_during_job(t: StationTester, message: str, busy: Json, setting: s
                 f"the job came to {over[0]} too soon: set {setting} to a slow server"
             ) from None
         raise
+    _follows(t, trigger, report)
 
 
 def _follows(t: StationTester, trigger: Call, message: Call) -> None:
