@@ -3,6 +3,7 @@
 A dict matches an object that has at least those members, and a key may be a path such as
 `"transactionInfo.chargingState"` or `"eventData[0].trigger"`. A list matches an array of the same
 length, item by item. A `Matcher` decides for itself, and anything else must be equal.
+Tokens, and the names of components and variables, are equal in any letter case, as in the schemas.
 """
 
 import json
@@ -22,6 +23,24 @@ class _Missing:
 
 
 _MISSING = _Missing()
+
+
+class AnyCase(str):
+    """Equal to the same text in another letter case."""
+
+    __slots__ = ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, str) and self.lower() == other.lower()
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.lower())
+
+
+_IN_ANY_CASE = ("idToken", "name", "instance", "component", "variable")
 
 
 @frozen(repr=False)
@@ -99,7 +118,7 @@ def each(pattern: object) -> Matcher:
 def matches(pattern: object, value: Any) -> bool:
     if isinstance(pattern, dict):
         return isinstance(value, dict) and all(
-            matches(part, _follow(value, path)) for path, part in pattern.items()
+            matches(part, _member(value, path)) for path, part in pattern.items()
         )
     if isinstance(pattern, Matcher):
         return pattern.accepts(value)
@@ -121,7 +140,7 @@ def mismatches(pattern: object, value: Any, path: str = "") -> list[str]:
         return [
             line
             for key, part in pattern.items()
-            for line in mismatches(part, _follow(value, key), f"{path}.{key}" if path else key)
+            for line in mismatches(part, _member(value, key), f"{path}.{key}" if path else key)
         ]
     if isinstance(pattern, list) and isinstance(value, list) and len(pattern) == len(value):
         return [
@@ -152,6 +171,11 @@ def show(value: object) -> str:
 @cache
 def _steps(path: str) -> tuple[str | int, ...]:
     return tuple(name or int(index) for name, index in re.findall(r"([^.\[\]]+)|\[(-?\d+)]", path))
+
+
+def _member(value: Any, path: str) -> Any:
+    found = _follow(value, path)
+    return AnyCase(found) if type(found) is str and _steps(path)[-1] in _IN_ANY_CASE else found
 
 
 def _follow(value: Any, path: str) -> Any:

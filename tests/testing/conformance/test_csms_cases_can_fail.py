@@ -250,3 +250,16 @@ def test_without_trustme_a_tls_case_skips_and_names_the_extra(monkeypatch):
 def first_line(failure):
     """The complaint itself, without the transcript below it."""
     return str(failure.value).splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("short", "message", "path", "value"),
+    [
+        ("C_39", AUTHORIZE, f"{GROUP}.idToken", "fleet"),
+        ("F_01", "RequestStartTransactionRequest", "idToken.idToken", "0a1b2c01"),
+        ("B_09", "SetVariablesRequest", "setVariableData.0.component.name", "ocppcommctrlr"),
+        ("B_18", "GetReportRequest", "componentVariable.0.variable.name", "availabilitystate"),
+    ],
+)
+def test_another_letter_case_is_no_fault_in_a_token_or_a_name(short, message, path, value):
+    run(short, fault=wrong(message, path, value))

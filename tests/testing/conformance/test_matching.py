@@ -62,3 +62,12 @@ def test_a_mismatch_names_its_place_and_both_values():
 def test_lookup_survives_any_shape():
     assert lookup(EVENT, "values[-1].v") == 5
     assert lookup(EVENT, "seqNo.deeper[0]", "none") == "none"
+
+
+def test_only_tokens_and_names_match_in_any_case():
+    data = {"component": {"name": "evse"}, "idToken": "ab", "status": "accepted"}
+    assert matches({"component.name": one_of("Connector", "EVSE"), "idToken": "AB"}, data)
+    assert not matches({"idToken": "AC"}, data) and not matches({"status": "Accepted"}, data)
+    assert mismatches({"idToken": "AB", "status": "Accepted"}, data) == [
+        'status: expected "Accepted", got "accepted"'
+    ]

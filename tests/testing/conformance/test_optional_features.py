@@ -92,6 +92,17 @@ def test_a_station_that_meets_the_prerequisite_passes(id, differently):
     check_frames(play_on(id, built(**differently)))
 
 
+@pytest.mark.parametrize("id", ["B_06", "B_09", "B_16", "B_17", "B_32", "B_53"])
+def test_a_station_may_spell_its_names_in_another_case(id):
+    def change(name, payload):
+        for member in ("getVariableResult", "setVariableResult", "reportData"):
+            for item in payload.get(member, ()):
+                for part in (item["component"], item["variable"]):
+                    part["name"] = part["name"].upper()
+
+    play_on(id, tampering(change))
+
+
 def without(*steps):
     class Bench(VirtualStationBench):
         def act(self, action, details):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from attrs import define, field
 
 from ocpp_tx.testing.conformance.csms.configured import Token
-from ocpp_tx.testing.conformance.matching import Json
+from ocpp_tx.testing.conformance.matching import ABSENT, Json, matches, optional
 from ocpp_tx.testing.conformance.peer import Call, Error
 
 ITEMS_PER_MESSAGE = 4
@@ -22,11 +22,12 @@ class Variable(NamedTuple):
     instance: str | None = None
     evse_id: int | None = None
 
-    @classmethod
-    def named_in(cls, item: Json) -> "Variable":
-        component, variable = item["component"], item["variable"]
-        evse_id = component.get("evse", {}).get("id")
-        return cls(component["name"], variable["name"], variable.get("instance"), evse_id)
+    def is_named_in(self, item: Json) -> bool:
+        rest = {
+            "variable.instance": self.instance or ABSENT,
+            "component.evse.id": self.evse_id or ABSENT,
+        }
+        return matches(self.json | rest, item)
 
     @property
     def json(self) -> Json:
@@ -154,17 +155,18 @@ class StationModel:
         ongoing = any(c.ongoing and c.transaction_id == transaction_id for c in self.charges)
         return {"ongoingIndicator": ongoing, "messagesInQueue": transaction_id in queued}
 
+    def _named_in(self, item: Json) -> Variable | None:
+        return next((known for known in self.variables if known.is_named_in(item)), None)
+
     def _get(self, item: Json) -> Json:
-        value = self.variables.get(Variable.named_in(item))
-        if value is None:
+        if (variable := self._named_in(item)) is None:
             return result_for(item, "UnknownVariable")
         if item.get("attributeType", "Actual") != "Actual":
             return result_for(item, "NotSupportedAttributeType")
-        return result_for(item, "Accepted") | {"attributeValue": value}
+        return result_for(item, "Accepted") | {"attributeValue": self.variables[variable]}
 
     def _set(self, item: Json) -> Json:
-        variable = Variable.named_in(item)
-        if variable not in self.variables:
+        if (variable := self._named_in(item)) is None:
             return result_for(item, "UnknownVariable")
         if variable not in _CONFIGURATION:
             return result_for(item, "Rejected")
@@ -180,8 +182,10 @@ class StationModel:
             for known in self.variables
             if wanted is None
             or any(
-                item["component"]["name"] == known.component
-                and item.get("variable", {}).get("name") in (None, known.variable)
+                matches(
+                    {"component.name": known.component, "variable.name": optional(known.variable)},
+                    item,
+                )
                 for item in wanted
             )
         ]

@@ -1,6 +1,6 @@
 """Block G, availability: connector status, ChangeAvailability and a lock that fails."""
 
-from ocpp_tx.testing.conformance.matching import Json, lookup
+from ocpp_tx.testing.conformance.matching import Json, matches
 from ocpp_tx.testing.conformance.station import boot_states, features, states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS
 from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
@@ -345,7 +345,7 @@ def lock_failure(t: StationTester) -> None:
     states.ev_connected_pre_session(t)
     states.authorized(t)  # 1
     about_lock = t.take(  # 2, 3
-        lambda call: lookup(call.payload, "eventData[0].component.name") == LOCK
+        lambda call: matches({"eventData[0].component.name": LOCK}, call.payload)
     ) or t.fail(f"expected a NotifyEventRequest about the {LOCK}")
     problem = {"trigger": "Delta", "variable.name": "Problem", "actualValue": "true"}
     t.check(about_lock.payload, {"eventData[0]": problem}, "NotifyEventRequest")

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from ocpp_tx.testing.conformance.matching import (
     PRESENT,
+    AnyCase,
     Json,
     each,
     lookup,
@@ -47,11 +48,11 @@ class Reported:
             part["name"] + (f"[{part['instance']}]" if part.get("instance") else "")
             for part in (self.json["component"], self.json["variable"])
         )
-        return f"{component}.{variable}"
+        return AnyCase(f"{component}.{variable}")
 
     @property
     def variable(self) -> str:
-        return str(self.json["variable"]["name"])
+        return AnyCase(self.json["variable"]["name"])
 
     @property
     def place(self) -> Place:
@@ -91,7 +92,7 @@ def label(name: str, place: Place) -> str:
 
 def find(report: Iterable[Reported], name: str, place: Place = ()) -> Reported | None:
     """Names compare in either case."""
-    same = (each for each in report if each.name.lower() == name.lower() and each.place == place)
+    same = (each for each in report if each.name == name and each.place == place)
     return next(same, None)
 
 

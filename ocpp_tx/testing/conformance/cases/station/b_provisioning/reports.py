@@ -20,7 +20,7 @@ from ocpp_tx.testing.conformance.cases.station.b_provisioning.variables import (
     get_variables,
     without_value,
 )
-from ocpp_tx.testing.conformance.matching import PRESENT, Json, matches, one_of, optional
+from ocpp_tx.testing.conformance.matching import PRESENT, AnyCase, Json, matches, one_of, optional
 from ocpp_tx.testing.conformance.peer import fresh_number
 from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS, StationBuild
@@ -50,7 +50,8 @@ def check_has(
 
 
 def check_exactly(t: StationTester, report: list[Reported], labels: Iterable[str]) -> None:
-    t.check(sorted(map(str, report)), sorted(labels), "the variables of the report")
+    found = sorted(map(AnyCase, report), key=str.lower)
+    t.check(found, sorted(labels, key=str.lower), "the variables of the report")
 
 
 def check_state_of_evse_1(t: StationTester, report: list[Reported]) -> None:
