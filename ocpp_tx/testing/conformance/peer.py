@@ -6,59 +6,17 @@ waits for something, the peer reads frames, checks Part 4's rules, answers each 
 """
 
 import json
-import secrets
 from collections.abc import Callable
-from datetime import UTC, datetime
 from itertools import count
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn
 
 from attrs import define, frozen
 
 from ocpp_tx.testing.conformance.case import Failed
+from ocpp_tx.testing.conformance.frames import parse_frame
 from ocpp_tx.testing.conformance.matching import Json, matches, mismatches, show
+from ocpp_tx.testing.conformance.sockets import Socket, SocketClosed
 from ocpp_tx.testing.conformance.transcript import Transcript
-
-_SHAPES: dict[int, tuple[type, ...]] = {
-    2: (int, str, str, dict),
-    3: (int, str, dict),
-    4: (int, str, str, str, dict),
-}
-_ERROR_CODES = frozenset(
-    {
-        "FormatViolation",
-        "GenericError",
-        "InternalError",
-        "MessageTypeNotSupported",
-        "NotImplemented",
-        "NotSupported",
-        "OccurrenceConstraintViolation",
-        "PropertyConstraintViolation",
-        "ProtocolError",
-        "RpcFrameworkError",
-        "SecurityError",
-        "TypeConstraintViolation",
-    }
-)
-
-
-class SocketClosed(Exception):
-    """The connection is gone, and every frame that came before that has been read."""
-
-
-class Socket(Protocol):
-    """A blocking WebSocket. In virtual time, waiting in `receive` is what moves the clock."""
-
-    def send(self, text: str) -> None:
-        """Raises `SocketClosed`."""
-
-    def receive(self, timeout: float) -> str | None:
-        """The next frame, or None after `timeout` seconds (may be 0). Raises `SocketClosed`."""
-
-    def close(self) -> None:
-        """Closing twice is harmless."""
-
-    def now(self) -> float:
-        """Monotonic seconds."""
 
 
 @frozen
@@ -87,23 +45,6 @@ class Call:
 
 Answer = Callable[[Call], Json | Error | None]
 """Gives the reply to a CALL. None leaves it open, for `Peer.reply` or for ever."""
-
-
-def timestamp(moment: datetime) -> str:
-    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-
-
-_NUMBERS = count(1 + secrets.randbelow(2**30))
-
-
-def fresh_number() -> int:
-    """An id for a request or an event. A product may remember those of earlier cases and runs."""
-    return next(_NUMBERS)
-
-
-def fresh_prefix() -> str:
-    """The same for message ids."""
-    return secrets.token_hex(6)
 
 
 class Peer:
@@ -292,29 +233,18 @@ class Peer:
         if text is None:
             return False
         self.transcript.add(self.now(), "received", text)
-        match self._parse(text):
+        try:
+            frame = parse_frame(text)
+        except ValueError as fault:
+            self.fail(str(fault))
+        match frame:
             case [2, id, action, payload]:
                 self._on_call(id, action, payload)
             case [3, id, payload]:
                 self._on_reply(id, payload)
             case [4, id, code, description, _]:
-                if code not in _ERROR_CODES or len(description) > 255:
-                    self.fail("a CALLERROR needs a known code and at most 255 characters of text")
                 self._on_reply(id, Error(code, description))
         return True
-
-    def _parse(self, text: str) -> list[Any]:
-        try:
-            frame = _DECODER.decode(text)
-        except (ValueError, RecursionError):
-            self.fail("received a frame that is not JSON")
-        if not isinstance(frame, list) or not frame or type(frame[0]) is not int:
-            self.fail("received a frame that is not an array starting with a message type")
-        if tuple(map(type, frame)) != _SHAPES.get(frame[0]):
-            self.fail("received a frame that is no CALL, CALLRESULT or CALLERROR (Part 4, 4.2)")
-        if not 0 < len(frame[1]) <= 36:
-            self.fail("a message id must have 1 to 36 characters (Part 4, 4.1.4)")
-        return frame
 
     def _on_call(self, id: str, action: str, payload: Json) -> None:
         call = Call(id, action, payload, self.now(), len(self.transcript.entries) - 1)
@@ -339,10 +269,3 @@ def _is_retry(call: Call, earlier: Call) -> bool:
     """A retry may keep its id (errata 4.6), and may have been flagged offline meanwhile."""
     flag = {"offline": None}
     return call.action == earlier.action and call.payload | flag == earlier.payload | flag
-
-
-def _refuse_constant(name: str) -> NoReturn:
-    raise ValueError(name)
-
-
-_DECODER = json.JSONDecoder(parse_constant=_refuse_constant)

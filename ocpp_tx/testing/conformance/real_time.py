@@ -10,7 +10,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.connection import Connection
 
 from ocpp_tx.testing.conformance.case import Failed
-from ocpp_tx.testing.conformance.peer import SocketClosed
+from ocpp_tx.testing.conformance.sockets import SocketClosed
 
 
 class RealTime:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from ocpp_tx.testing.conformance.peer import SocketClosed
+from ocpp_tx.testing.conformance.sockets import SocketClosed
 from ocpp_tx.testing.simulation.virtual_loop import VirtualLoop
 from ocpp_tx.transport.link import Link, LinkClosed
 

@@ -22,7 +22,8 @@ from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import Handshake, Refused
 from ocpp_tx.testing.conformance.csms.benches.network import Network
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Error, Peer, timestamp
+from ocpp_tx.testing.conformance.peer import Error, Peer
+from ocpp_tx.testing.conformance.stamps import timestamp
 from ocpp_tx.testing.conformance.transcript import Transcript
 from ocpp_tx.testing.fuzzing.calls import Call, Wire, flagged_offline, is_boot, well_formed
 from ocpp_tx.testing.fuzzing.chargers.building import longest

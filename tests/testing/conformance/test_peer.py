@@ -4,7 +4,8 @@ from collections import deque
 import pytest
 
 from ocpp_tx.testing.conformance.case import Failed
-from ocpp_tx.testing.conformance.peer import Error, Peer, SocketClosed
+from ocpp_tx.testing.conformance.peer import Error, Peer
+from ocpp_tx.testing.conformance.sockets import SocketClosed
 from ocpp_tx.testing.conformance.transcript import Transcript
 
 

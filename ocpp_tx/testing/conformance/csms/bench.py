@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from ocpp_tx.testing.conformance.csms.configured import Configured
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Socket
+from ocpp_tx.testing.conformance.sockets import Socket
 
 SUBPROTOCOL = "ocpp2.0.1"
 

@@ -1,139 +1,24 @@
-"""The tester that plays a Charging Station against a CSMS.
+"""The tester that plays a Charging Station against a CSMS, and directs the CSMS's operator.
 
 `ask` begins an operator step, and `serve` awaits, checks and answers the CALL that it leads to.
-The other methods are the station's own messages.
 """
 
 from collections.abc import Callable
-from datetime import datetime
-from ssl import SSLContext
-from uuid import uuid4
-
-from attrs import evolve
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped
-from ocpp_tx.testing.conformance.csms.bench import STEPS, Bench, Handshake, Refused, Step
-from ocpp_tx.testing.conformance.csms.configured import Token
-from ocpp_tx.testing.conformance.csms.station_model import (
-    ITEMS_PER_MESSAGE,
-    Charge,
-    StationModel,
-)
-from ocpp_tx.testing.conformance.matching import PRESENT, Json, contains, matches, satisfies
-from ocpp_tx.testing.conformance.peer import (
-    Call,
-    Error,
-    Peer,
-    fresh_number,
-    fresh_prefix,
-    timestamp,
-)
-from ocpp_tx.testing.conformance.transcript import Transcript
-
-ACCEPTED: Json = {"status": "Accepted"}
-TOKEN_ACCEPTED: Json = {"idTokenInfo.status": "Accepted"}
-A_TIME = satisfies("a date and time", lambda text: datetime.fromisoformat(text).tzinfo)
-AN_INTEGER = satisfies("an integer", lambda value: type(value) is int)
+from ocpp_tx.testing.conformance.csms.bench import STEPS, Bench, Step
+from ocpp_tx.testing.conformance.csms.pretended_station import PretendedStation, Reply, is_call
+from ocpp_tx.testing.conformance.matching import Json, contains
+from ocpp_tx.testing.conformance.peer import Call
 
 _STEP_POLL_SECONDS = 0.005
 
-Reply = Json | Callable[[Call], Json]
 
-
-class CsmsTester:
+class CsmsTester(PretendedStation):
     def __init__(self, bench: Bench) -> None:
-        self.bench = bench
-        self.configured = bench.configured
-        self.password = bench.access.password
-        self.model = StationModel()
-        self.transcript = Transcript(started_at=bench.now(), wall=bench.wall())
-        self.peer = Peer(
-            answer=self._answer,
-            transcript=self.transcript,
-            timeout=self.configured.response_timeout,
-            id_prefix=fresh_prefix(),
-        )
-        self.charge = self.new_charge()
-        """The charge that events and reusable states are about."""
-        self.warnings: list[str] = []
-        self._replies: dict[str, Reply] = {}
+        super().__init__(bench)
         self._step: Step | None = None
         self._step_name = ""
-        self._latency = 0.0
-        self._heartbeat_interval: float | None = None
-
-    # Connections and time
-
-    def handshake(self, *, tls: SSLContext | None = None) -> Handshake:
-        """The handshake of a station whose credentials are in order."""
-        if tls is None and self.bench.access.tls is not None:
-            tls = self.bench.access.tls()
-        return Handshake(username=self.configured.station_id, password=self.password, tls=tls)
-
-    def connect(self, handshake: Handshake | None = None) -> None:
-        self.peer.close()
-        try:
-            self.peer.attach(self.bench.connect(handshake or self.handshake()))
-        except Refused as refusal:
-            self.peer.fail(f"expected a WebSocket connection, but {refusal}")
-
-    def expect_refusal(self, handshake: Handshake, flaw: str) -> None:
-        self.peer.close()
-        try:
-            self.bench.connect(handshake).close()
-        except Refused as refusal:
-            self.note(f"with {flaw}, {refusal}")
-        else:
-            self.peer.fail(f"the connection was upgraded in spite of {flaw}")
-
-    def expect_refusal_of_password(self, password: str | None, flaw: str) -> None:
-        self.expect_refusal(evolve(self.handshake(), password=password), flaw)
-
-    def note(self, text: str) -> None:
-        self.transcript.add(self.bench.now(), "note", text)
-
-    def timestamp(self, at: float | None = None) -> str:
-        return timestamp(self.transcript.wall_time(self.bench.now() if at is None else at))
-
-    def wait(self, seconds: float) -> None:
-        """Let time pass as a station would: answering, reporting, and keeping up its heartbeat."""
-        until = self.bench.now() + seconds
-        while (left := until - self.bench.now()) > 0.001:
-            interval = self._heartbeat_interval or left
-            self._pass_time(min(left, interval), lambda: self.model.reports_owed)
-            if self.peer.connected and self.model.reports_owed:
-                self.send_reports()
-            elif self.peer.connected and interval < left:
-                self.heartbeat()
-
-    def settle(self) -> None:
-        """Wait until the backend has made the calls that it makes by itself."""
-        deadline, known = self.bench.now() + self.configured.response_timeout, -1
-        while known < len(self.peer.calls) and self.bench.now() < deadline:
-            known = len(self.peer.calls)
-            self.wait(self._patience)
-
-    def wait_while_pending(self, interval: int) -> None:
-        """Until the next boot is due, or the backend triggers it (B02.FR.04)."""
-        boot = {"requestedMessage": "BootNotification"}
-        self.peer.inbox.clear()
-        self._replies["TriggerMessage"] = lambda call: (
-            ACCEPTED if matches(boot, call.payload) else {"status": "Rejected"}
-        )
-        until = self.bench.now() + (
-            interval if interval > 0 else self.configured.heartbeat_interval
-        )
-        triggered = _is_call("TriggerMessage", boot)
-        while (left := until - self.bench.now()) > 0 and not any(map(triggered, self.peer.inbox)):
-            self.wait(min(left + 0.002, 0.5))
-        del self._replies["TriggerMessage"]
-
-    @property
-    def _patience(self) -> float:
-        """How long a call of the backend's own accord may take. A slow backend gets longer."""
-        return self.configured.settle_time + 2 * self._latency
-
-    # The operator, and the backend's calls
 
     def ask(self, step: str, **details: object) -> None:
         """Begin an operator step. Details that are None are left out."""
@@ -184,7 +69,7 @@ class CsmsTester:
 
     def serve_among_others(self, action: str, pattern: object) -> Call:
         """Like `serve`, for an action that the backend may also be sending of its own accord."""
-        self._await_step(lambda: any(map(_is_call(action, pattern), self.peer.inbox)))
+        self._await_step(lambda: any(map(is_call(action, pattern), self.peer.inbox)))
         return self.peer.expect_among(action, pattern)
 
     def comes_first(self, *actions: str) -> str | None:
@@ -201,171 +86,11 @@ class CsmsTester:
         self, action: str, pattern: object, *, or_ask: str, **details: str
     ) -> Call:
         """A CALL that a backend may send by itself. If it does not, the operator is asked."""
-        call = self.peer.take(_is_call(action, pattern), timeout=self._patience)
+        call = self.peer.take(is_call(action, pattern), timeout=self._patience)
         if call is not None:
             return call
         self.ask(or_ask, **details)
         return self.serve_among_others(action, pattern)
-
-    # The station's messages
-
-    def boot(self, reason: str = "PowerUp", *, status: object = "Accepted") -> Json:
-        station = {"model": self.configured.model, "vendorName": self.configured.vendor_name}
-        began = self.bench.now()
-        reply = self.peer.call(
-            "BootNotification",
-            {"reason": reason, "chargingStation": station},
-            {"status": status, "interval": AN_INTEGER, "currentTime": A_TIME},
-        )
-        self._latency = self.bench.now() - began
-        beats = reply["status"] == "Accepted" and reply["interval"] > 0
-        self._heartbeat_interval = reply["interval"] if beats else None
-        return reply
-
-    def heartbeat(self) -> None:
-        self.peer.call("Heartbeat", {}, {"currentTime": A_TIME})
-
-    def authorize(self, token: Token, expect: object = TOKEN_ACCEPTED) -> None:
-        self.peer.call("Authorize", {"idToken": token.json}, expect)
-
-    def notification(self, component: Json, variable: str, value: str, trigger: str) -> Json:
-        """The payload of a NotifyEventRequest."""
-        event = {
-            "eventId": fresh_number(),
-            "timestamp": self.timestamp(),
-            "trigger": trigger,
-            "actualValue": value,
-            "eventNotificationType": "HardWiredNotification",
-            "component": component,
-            "variable": {"name": variable},
-        }
-        return {"generatedAt": self.timestamp(), "seqNo": 0, "eventData": [event]}
-
-    def status_notification(self, status: str, connector: tuple[int, int]) -> Json:
-        """The payload of a StatusNotificationRequest."""
-        return {
-            "timestamp": self.timestamp(),
-            "connectorStatus": status,
-            "evseId": connector[0],
-            "connectorId": connector[1],
-        }
-
-    def status_messages(
-        self, status: str, connector: tuple[int, int], *, terse: bool = False
-    ) -> list[tuple[str, Json]]:
-        """A connector's state in each configured form, as actions and payloads."""
-        messages = []
-        if self.configured.status_notification:
-            messages.append(("StatusNotification", self.status_notification(status, connector)))
-        if self.configured.notify_event:
-            evse = {} if terse else {"evse": {"id": connector[0], "connectorId": connector[1]}}
-            component = {"name": "Connector", **evse}
-            payload = self.notification(component, "AvailabilityState", status, "Delta")
-            messages.append(("NotifyEvent", payload))
-        return messages
-
-    @property
-    def connector(self) -> tuple[int, int]:
-        return self.charge.evse_id, self.charge.connector_id
-
-    def report(
-        self, status: str, connectors: list[tuple[int, int]] | None = None, *, terse: bool = False
-    ) -> None:
-        """Notify the backend of the state of these connectors, by default of the charge's."""
-        for connector in [self.connector] if connectors is None else connectors:
-            for action, payload in self.status_messages(status, connector, terse=terse):
-                self.peer.call(action, payload)
-
-    def send_reports(self) -> None:
-        """Send the reports that the station has agreed to, in parts."""
-        while self.model.reports_owed:
-            request_id, variables = self.model.reports_owed.pop(0)
-            for seq_no, first in enumerate(range(0, len(variables), ITEMS_PER_MESSAGE)):
-                end = first + ITEMS_PER_MESSAGE
-                part = {
-                    "requestId": request_id,
-                    "generatedAt": self.timestamp(),
-                    "seqNo": seq_no,
-                    "tbc": end < len(variables),
-                    "reportData": [self.model.report_item(v) for v in variables[first:end]],
-                }
-                self.peer.call("NotifyReport", part)
-
-    def new_charge(self, *, evse_id: int | None = None, token: Token | None = None) -> Charge:
-        self.charge = Charge(
-            evse_id=evse_id or self.configured.evse_id,
-            connector_id=self.configured.connector_id,
-            token=token or self.configured.valid_token,
-            transaction_id=str(uuid4()),
-        )
-        self.model.charges.append(self.charge)
-        return self.charge
-
-    def queue_event(
-        self,
-        event_type: str,
-        trigger_reason: str,
-        *,
-        token: Token | None = None,
-        evse: bool = False,
-        info: Json | None = None,
-        **members: object,
-    ) -> Json:
-        """Make the charge's next TransactionEvent. `info` goes into its transactionInfo."""
-        charge = self.charge
-        event = {
-            "eventType": event_type,
-            "timestamp": self.timestamp(),
-            "triggerReason": trigger_reason,
-            "seqNo": charge.next_seq_no,
-            "transactionInfo": {"transactionId": charge.transaction_id, **(info or {})},
-            **{name: value for name, value in members.items() if value is not None},
-        }
-        if token is not None:
-            event["idToken"] = token.json
-        if evse:
-            event["evse"] = {"id": charge.evse_id, "connectorId": charge.connector_id}
-        if event_type == "Started":
-            charge.started_at = self.bench.now()
-        charge.next_seq_no += 1
-        charge.ongoing = event_type != "Ended"
-        self.model.queue.append(event)
-        return event
-
-    def deliver(self, event: Json, expect: object = PRESENT) -> Json:
-        reply = self.peer.call("TransactionEvent", event, expect)
-        self.model.queue.remove(event)
-        return reply
-
-    def event(
-        self,
-        event_type: str,
-        trigger_reason: str,
-        *,
-        token: Token | None = None,
-        evse: bool = False,
-        info: Json | None = None,
-        expect: object = PRESENT,
-        **members: object,
-    ) -> Json:
-        """Send the charge's next TransactionEvent, and return the response."""
-        event = self.queue_event(
-            event_type, trigger_reason, token=token, evse=evse, info=info, **members
-        )
-        return self.deliver(event, expect)
-
-    def _answer(self, call: Call) -> Json | Error:
-        reply = self._replies.get(call.action, self.model.answer)
-        try:
-            return reply(call) if callable(reply) else reply
-        except (AttributeError, LookupError, TypeError) as error:
-            self.peer.fail(f"{call.action}Request is malformed: {error!r}")
-
-    def _pass_time(self, seconds: float, until: Callable[[], object]) -> None:
-        if self.peer.connected:
-            self.peer.wait_until(until, timeout=seconds)
-        else:
-            self.bench.sleep(seconds)
 
     def _await_step(self, or_until: Callable[[], object]) -> None:
         """Keep answering until the step is over, and raise what it raised. Or until `or_until`."""
@@ -391,7 +116,3 @@ class CsmsTester:
             return None if step is None else step.result()
         except Failed as failure:
             self.peer.fail(str(failure))
-
-
-def _is_call(action: str, pattern: object) -> Callable[[Call], bool]:
-    return lambda call: call.action == action and matches(pattern, call.payload)

@@ -4,7 +4,8 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from ocpp_tx.testing.conformance.matching import Json, contains, lookup, matches, none_of
-from ocpp_tx.testing.conformance.peer import Answer, Call, Error, Peer, fresh_prefix, timestamp
+from ocpp_tx.testing.conformance.peer import Answer, Call, Error, Peer
+from ocpp_tx.testing.conformance.stamps import fresh_prefix, timestamp
 from ocpp_tx.testing.conformance.station.bench import StationBench
 from ocpp_tx.testing.conformance.station.configured import Configured, Token
 from ocpp_tx.testing.conformance.station.general_rules import TRANSACTION_EVENT

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from attrs import field, frozen
 
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Socket
+from ocpp_tx.testing.conformance.sockets import Socket
 
 MANUAL_ACTIONS = {
     "park": "Drive the EV into the parking bay of EVSE {evse}.",

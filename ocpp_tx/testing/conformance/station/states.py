@@ -8,7 +8,8 @@ from typing import Literal
 
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.matching import Json, lookup, one_of, optional
-from ocpp_tx.testing.conformance.peer import Call, fresh_number
+from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.stamps import fresh_number
 from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.build import Unfit
 from ocpp_tx.testing.conformance.station.configured import Token

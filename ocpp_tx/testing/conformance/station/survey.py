@@ -10,7 +10,7 @@ from attrs import frozen
 
 from ocpp_tx.testing.conformance.case import Failed
 from ocpp_tx.testing.conformance.matching import Json, lookup, matches
-from ocpp_tx.testing.conformance.peer import fresh_number
+from ocpp_tx.testing.conformance.stamps import fresh_number
 from ocpp_tx.testing.conformance.station.build import MOST_CONNECTORS, Unfit, Variant
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.conformance.station.variables import POINTS, members, same_value

@@ -11,9 +11,7 @@ from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.bench import Refused, TlsSession
 from ocpp_tx.testing.conformance.csms.configured import Needs, Start
 from ocpp_tx.testing.conformance.csms.station_model import BASIC_AUTH_PASSWORD, result_for
-from ocpp_tx.testing.conformance.csms.tester import (
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     contains,
     one_of,

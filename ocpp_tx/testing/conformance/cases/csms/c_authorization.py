@@ -3,12 +3,9 @@
 from ocpp_tx.testing.conformance.case import Skipped, case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN, Needs, Token
+from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, TOKEN_ACCEPTED
 from ocpp_tx.testing.conformance.csms.station_model import Charge, Stage
-from ocpp_tx.testing.conformance.csms.tester import (
-    ACCEPTED,
-    TOKEN_ACCEPTED,
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     Json,
     one_of,

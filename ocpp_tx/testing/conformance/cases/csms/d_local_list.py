@@ -2,10 +2,8 @@
 
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms.configured import NOTHING
-from ocpp_tx.testing.conformance.csms.tester import (
-    AN_INTEGER,
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.patterns import AN_INTEGER
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     ABSENT,
     PRESENT,

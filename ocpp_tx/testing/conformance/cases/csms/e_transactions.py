@@ -3,13 +3,10 @@
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN, Needs, Start
+from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, TOKEN_ACCEPTED
 from ocpp_tx.testing.conformance.csms.readings import reading
 from ocpp_tx.testing.conformance.csms.states import CHARGING, EV_CONNECTED, UNPLUGGED
-from ocpp_tx.testing.conformance.csms.tester import (
-    ACCEPTED,
-    TOKEN_ACCEPTED,
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     ABSENT,
     Json,

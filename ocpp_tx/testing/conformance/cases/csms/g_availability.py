@@ -3,9 +3,7 @@
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN
-from ocpp_tx.testing.conformance.csms.tester import (
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 
 
 @case("TC_G_03_CSMS", "EVSE: to Inoperative", covers="", needs=NOTHING)

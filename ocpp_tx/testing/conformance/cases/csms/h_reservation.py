@@ -5,11 +5,8 @@ from datetime import datetime
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import NOTHING
-from ocpp_tx.testing.conformance.csms.tester import (
-    A_TIME,
-    ACCEPTED,
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.patterns import A_TIME, ACCEPTED
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     satisfies,
 )

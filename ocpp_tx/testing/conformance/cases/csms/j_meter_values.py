@@ -7,9 +7,7 @@ from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN
 from ocpp_tx.testing.conformance.csms.readings import reading
 from ocpp_tx.testing.conformance.csms.states import UNPLUGGED
-from ocpp_tx.testing.conformance.csms.tester import (
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 
 
 def _next_aligned_moment(t: CsmsTester, after: float) -> float:

@@ -3,9 +3,7 @@
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms.configured import NOTHING
 from ocpp_tx.testing.conformance.csms.states import EV_CONNECTED
-from ocpp_tx.testing.conformance.csms.tester import (
-    CsmsTester,
-)
+from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     one_of,
 )

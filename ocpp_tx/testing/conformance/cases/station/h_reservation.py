@@ -3,7 +3,8 @@
 from ocpp_tx.messages import ConnectorKind
 from ocpp_tx.testing.conformance.case import Inapplicable
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Call, fresh_number
+from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.stamps import fresh_number
 from ocpp_tx.testing.conformance.station import features, states
 from ocpp_tx.testing.conformance.station.build import TWO_EVSES, StationBuild
 from ocpp_tx.testing.conformance.station.configured import Token

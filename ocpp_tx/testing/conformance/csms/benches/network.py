@@ -12,8 +12,8 @@ from websockets.typing import Subprotocol
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped, Unreachable
 from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL, Handshake, Refused, TlsSession
-from ocpp_tx.testing.conformance.peer import Socket
 from ocpp_tx.testing.conformance.real_time import RealTime, WebSocket
+from ocpp_tx.testing.conformance.sockets import Socket
 
 # OpenSSL's reasons for not even sending a Client Hello.
 _NOT_OFFERED = {"NO_PROTOCOLS_AVAILABLE", "NO_CIPHERS_AVAILABLE"}

@@ -10,7 +10,7 @@ from ocpp_tx.testing.conformance.csms.bench import Access, Bench, Handshake, Ste
 from ocpp_tx.testing.conformance.csms.benches.own_operator import OwnOperator
 from ocpp_tx.testing.conformance.csms.configured import Configured
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import Socket
+from ocpp_tx.testing.conformance.sockets import Socket
 from ocpp_tx.testing.conformance.virtual_time import MemorySocket, VirtualTime
 from ocpp_tx.testing.simulation.virtual_loop import VirtualLoop
 from ocpp_tx.transport.link import link_pair

@@ -13,8 +13,8 @@ from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 from websockets.typing import Subprotocol
 
-from ocpp_tx.testing.conformance.peer import Socket
 from ocpp_tx.testing.conformance.real_time import RealTime, WebSocket
+from ocpp_tx.testing.conformance.sockets import Socket
 from ocpp_tx.testing.conformance.station.bench import Attempt
 
 _QUIET = logging.Logger("conformance listener", logging.CRITICAL)  # Refusals are on purpose.

@@ -9,7 +9,7 @@ from typing import Any
 from ocpp_tx import station
 from ocpp_tx.messages import ChargingStation, ComponentCriterion, ConnectorKind, ReportBase
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.testing.conformance.peer import SocketClosed
+from ocpp_tx.testing.conformance.sockets import SocketClosed
 from ocpp_tx.testing.conformance.station.bench import Attempt
 from ocpp_tx.testing.conformance.station.build import StationBuild
 from ocpp_tx.testing.simulation.manual_actions import LabHardware, accept

@@ -4,7 +4,8 @@ from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.inventory import base_report
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.variables import OFFLINE_THRESHOLD
 from ocpp_tx.testing.conformance.matching import PRESENT, Json, one_of
-from ocpp_tx.testing.conformance.peer import Call, Error, fresh_number
+from ocpp_tx.testing.conformance.peer import Call, Error
+from ocpp_tx.testing.conformance.stamps import fresh_number
 from ocpp_tx.testing.conformance.station import boot_states
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS
 from ocpp_tx.testing.conformance.station.tester import StationTester

@@ -15,7 +15,7 @@ from ocpp_tx.testing.conformance.matching import (
     optional,
     satisfies,
 )
-from ocpp_tx.testing.conformance.peer import fresh_number
+from ocpp_tx.testing.conformance.stamps import fresh_number
 from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.conformance.station.variables import members

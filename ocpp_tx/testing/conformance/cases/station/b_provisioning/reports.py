@@ -21,7 +21,7 @@ from ocpp_tx.testing.conformance.cases.station.b_provisioning.variables import (
     without_value,
 )
 from ocpp_tx.testing.conformance.matching import PRESENT, AnyCase, Json, matches, one_of, optional
-from ocpp_tx.testing.conformance.peer import fresh_number
+from ocpp_tx.testing.conformance.stamps import fresh_number
 from ocpp_tx.testing.conformance.station import features
 from ocpp_tx.testing.conformance.station.build import SEVERAL_CONNECTORS, StationBuild
 from ocpp_tx.testing.conformance.station.tester import StationTester

@@ -22,7 +22,8 @@ from ocpp_tx.testing.conformance.matching import (
 )
 from ocpp_tx.testing.conformance.station import features, memory_states, states
 from ocpp_tx.testing.conformance.station.configured import Token
-from ocpp_tx.testing.conformance.station.tester import PERIODIC, STATE, StationTester
+from ocpp_tx.testing.conformance.station.handling import PERIODIC
+from ocpp_tx.testing.conformance.station.tester import STATE, StationTester
 from ocpp_tx.testing.conformance.station.variants import station_case
 
 _AUTHORIZE_OFFLINE = "AuthCtrlr.LocalAuthorizeOffline"

@@ -5,7 +5,8 @@ from datetime import datetime
 from ocpp_tx.testing.conformance.matching import PRESENT, matches, one_of, show
 from ocpp_tx.testing.conformance.peer import Call
 from ocpp_tx.testing.conformance.station import features
-from ocpp_tx.testing.conformance.station.tester import PERIODIC, StationTester
+from ocpp_tx.testing.conformance.station.handling import PERIODIC
+from ocpp_tx.testing.conformance.station.tester import StationTester
 
 OFFLINE = {"offline": True}
 OFFLINE_SAMPLE = OFFLINE | {"eventType": "Updated", "meterValue": PRESENT}
