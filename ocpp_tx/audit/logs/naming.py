@@ -60,11 +60,15 @@ class Naming:
             best = None  # the caller says whose frames these are
         sure = best and (not best.not_introduced or not (best.constant or best.not_likely))
         for item in chain(sample, self._items):
-            if best and isinstance(item, Found) and not item.label.station_id:
-                if word := _name_in(item, best.rank, best.names):
-                    item = item.named(word.text)
-                    if not sure:
-                        self.unsure.add(word.text)
+            if (
+                best
+                and isinstance(item, Found)
+                and not item.label.station_id
+                and (word := _name_in(item, best.rank, best.names))
+            ):
+                item = item.named(word.text)
+                if not sure:
+                    self.unsure.add(word.text)
             yield item
 
 
