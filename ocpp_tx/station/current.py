@@ -19,7 +19,7 @@ from ocpp_tx.station.availability import operative
 from ocpp_tx.station.effects import ContactorFaultChanged
 from ocpp_tx.station.inputs import EnergyFlowing, FaultCleared, FaultRaised, MeterRead
 from ocpp_tx.station.model.conditions import connected
-from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, EV_PAUSED, Evse, Meter
+from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, EV_PAUSED, Evse
 from ocpp_tx.station.model.outbox import notify_problem
 from ocpp_tx.station.model.state import Fault, Place
 from ocpp_tx.station.model.turn import Turn
@@ -45,7 +45,7 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
     unsensed = evse.facts.flowing and not evse.flow.said
     step_by = turn.state.meters[evse.id].moved_at + meters.time_to_step(turn, evse.id)
     flow = evolve(
-        evse.flow,
+        (evse if event.flowing else meters.with_cease_confirmed(turn, evse)).flow,
         said=event.flowing,
         tells_starts=evse.flow.tells_starts or event.flowing,
         tells_stops=evse.flow.tells_stops or not event.flowing,
@@ -87,6 +87,7 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
         return
     evse = turn.evse(event.evse_id)
     old = turn.state.meters[evse.id]
+    was_stale = not evse.facts.flowing and meters.is_stale(turn, evse)
     meters.record_reading(turn, evse.id, event.values, event.time)
     wh = turn.state.meters[evse.id].wh
     rise = 0.0 if wh is None or old.wh is None else float(wh - old.wh)
@@ -97,7 +98,7 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
     if evse.facts.flowing and drawn:
         _still_rises(turn, evse)
     elif not evse.facts.flowing and rise > 0:
-        _rises_at_rest(turn, evse, old, drawn=drawn)
+        _rises_at_rest(turn, evse, None if was_stale else meters.snapshot(turn, old), drawn=drawn)
     elif rise < 0:
         turn.put(evolve(evse, flow=evolve(evse.flow, rose_at=None)))
     if _awaits_last_reading(evse := turn.evse(evse.id)):
@@ -131,13 +132,17 @@ def _still_rises(turn: Turn, evse: Evse) -> None:
     _fault_if_late(turn, evse.id, shown_at)
 
 
-def _rises_at_rest(turn: Turn, evse: Evse, old: Meter, *, drawn: bool) -> None:
+def _rises_at_rest(turn: Turn, evse: Evse, before: MeterValue | None, *, drawn: bool) -> None:
     """One rise may be a late reading or a new meter. It takes a run of them to show a flow."""
     flow = evse.flow
     if flow.rose_at is None or not drawn:
-        flow = evolve(flow, rising_since=turn.now, before_rise=meters.snapshot(turn, old))
+        flow = evolve(flow, rising_since=turn.now, before_rise=before)
     lasts = turn.is_due(flow.rising_since + turn.delays.time_to_stop)
-    plugged = any(map(evse.is_connected, evse.connectors))  # or else the meter is catching up
+    plugged = any(map(evse.is_connected, evse.connectors))
+    if not plugged:  # the meter is catching up
+        flow = evolve(flow, before_rise=None)
+    elif drawn and flow.said is None and flow.cut_at is not None and evse.transaction:
+        flow = evolve(flow, ceased_at=turn.now)  # only its standing still had said otherwise
     if lasts and plugged and turn.now - meters.lag(turn, evse.id) >= _fault_at(turn, evse):
         _flows_uncalled(turn, evse.id, flow.before_rise)
         evse = turn.evse(evse.id)

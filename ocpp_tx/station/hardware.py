@@ -37,7 +37,7 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import locks, metering, meters, signing
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.life import abort, advance, end, revoke
-from ocpp_tx.station.transactions.samples import sample
+from ocpp_tx.station.transactions.samples import sample, select
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire.codec import as_received
 
@@ -136,9 +136,8 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
     no_ev = not any(map(evse.is_connected, evse.connectors))
     # Current that was not allowed may be going to the other EV.
     if ev_left and (no_ev or (in_use and not evse.flow.metered and not _insists(evse))):
-        evse = evolve(
-            evse, facts=evolve(evse.facts, flowing=False), flow=evolve(evse.flow, said=False)
-        )
+        evse = meters.with_cease_confirmed(turn, evse)
+        evse = evolve(evse, facts=evolve(evse.facts, flowing=False))
     if ev_left and (in_use or was_in_use is None):
         evse = evolve(evse, facts=evolve(evse.facts, ev_ready=True, preparing=False, phases=None))
     if not in_use:
@@ -208,6 +207,8 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     meters.record_reading(turn, evse.id, event.values)
     signed = turn.state.meters[evse.id]
     wh = import_register_wh(signed.values)
+    if wh in (None, meter.wh):  # a signature makes a late reading no newer
+        meters.put_meter(turn, evse.id, signed := evolve(signed, taken_at=meter.taken_at))
     overtaken = wh is not None and meter.wh is not None and wh < meter.wh
     transaction = evse.transaction
     if transaction is not None and transaction.ending is not None:
@@ -229,7 +230,8 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
 
 
 def _opening_signed(turn: Turn, evse: Evse) -> None:
-    opening = meters.snapshot(turn, turn.state.meters[evse.id]) or evse.opening
+    reading = meters.snapshot(turn, turn.state.meters[evse.id])
+    opening = evse.opening if meters.is_stale(turn, evse) else reading or evse.opening
     signed = evolve(evse, signed=True, sign_by=None, opening=opening)
     if evse.transaction is None:
         advance(turn, signed, Cause(TriggerReason.SIGNED_DATA_RECEIVED))
@@ -238,7 +240,7 @@ def _opening_signed(turn: Turn, evse: Evse) -> None:
     if evse.held:
         signing.sign_held_event(turn, evse.id)
     else:
-        begin = sample(turn, evse.id, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
+        begin = select(turn, opening, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
         report(turn, evse.id, TriggerReason.SIGNED_DATA_RECEIVED, meter_values=begin)
     advance(turn, turn.evse(evse.id))
 

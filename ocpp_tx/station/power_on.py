@@ -83,7 +83,7 @@ def start(turn: Turn, event: PoweredOn) -> None:
         # A process that crashed may have left the contactor closed.
         turn.emit(SuspendEnergy(evse.id))
         if evse.transaction is not None:
-            turn.put(evolve(evse, flow=evolve(evse.flow, ceased_at=turn.now)))
+            turn.put(evolve(evse, flow=evolve(evse.flow, ceased_at=turn.now, cut_at=turn.now)))
         abort(turn, evse.id, Reason.POWER_LOSS if powered_up else Reason.REBOOT)
     for level in event.levels:
         if isinstance(level, EnergyFlowing) and level.flowing:

@@ -40,7 +40,7 @@ class World:
             self.sites.append(Site(self, f"CS{number}", build, boot))
         if self._setup.foreign is not None:
             self.reached["another maker's charger"] += 1
-            self.foreign = ForeignCharger(self.sim, self._setup.foreign)
+            self.foreign = ForeignCharger(self.sim, self._setup.foreign, self.reached)
 
     @property
     def sim(self):

@@ -21,6 +21,7 @@ from ocpp_tx.station.model.offline_queue import Queued
 from ocpp_tx.station.model.outbox import enqueue
 from ocpp_tx.station.model.state import Lane
 from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions.meters import with_reading_told
 from ocpp_tx.station.transactions.power_path import charging_state, seconds_charging
 from ocpp_tx.station.transactions.samples import with_public_keys
 
@@ -97,7 +98,8 @@ def report(
     )
     queue = turn.state.queues[Lane.EVENTS]
     held = None if evse.held is None else (*evse.held, Queued(queue.next_number, event))
-    turn.put(evolve(evse, transaction=transaction, authorization=authorization, held=held))
+    evse = evolve(evse, transaction=transaction, authorization=authorization, held=held)
+    turn.put(with_reading_told(turn, evse) if meter_values else evse)
     enqueue(turn, Lane.EVENTS, event)
     if held is None:
         turn.emit(TransactionChanged(evse_id, event))

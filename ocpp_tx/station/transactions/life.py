@@ -13,6 +13,7 @@ Current that nobody allowed has a transaction of its own, which is stopped from 
 from attrs import evolve
 
 from ocpp_tx.messages import ChargingState, MeterValue, ReadingContext, Reason, TriggerReason
+from ocpp_tx.registers import import_register_wh
 from ocpp_tx.station import points
 from ocpp_tx.station.model.conditions import connected, holds, obstacle
 from ocpp_tx.station.model.evse import STATE_CHANGED, Cause, Evse, Holder, OngoingTransaction
@@ -31,6 +32,8 @@ from ocpp_tx.station.transactions.power_path import (
 )
 from ocpp_tx.station.transactions.samples import is_signed, sample, select
 from ocpp_tx.station.variables import standard as v
+
+_RECENT = 10  # seconds; a sample so young may be taken for one from the moment of its event
 
 
 def advance(turn: Turn, changed: Evse, cause: Cause = STATE_CHANGED) -> None:
@@ -254,8 +257,17 @@ def _ended_values(
     # Without a connector no energy was ever allowed, so the meter began where it is now.
     opening = evse.opening if transaction.connector_id else meters.opening_reading(turn, evse)
     last = sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END)
+    samples, stale = transaction.samples, meters.is_stale(turn, evse)
+    if stale or import_register_wh(turn.state.meters[evse.id].values) is None:
+        samples = tuple(each for each in samples if not _passes_for_last(turn, each))
     return (  # E06.FR.11
         *select(turn, opening, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN),
-        *transaction.samples,
-        *(() if meters.is_stale(turn, evse) else last),
+        *samples,
+        *(() if stale else last),
     )
+
+
+def _passes_for_last(turn: Turn, kept: MeterValue) -> bool:
+    """Many a charger gives its last reading no context, so a backend goes by the time."""
+    recent = (turn.time - kept.timestamp).total_seconds() <= _RECENT
+    return recent and import_register_wh(kept.sampled_value) is not None

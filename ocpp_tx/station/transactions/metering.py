@@ -11,6 +11,7 @@ from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Sampling
 from ocpp_tx.station.model.outbox import notify, solicited
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.events import report
+from ocpp_tx.station.transactions.meters import with_reading_told
 from ocpp_tx.station.transactions.samples import is_signed, sample, with_public_keys
 from ocpp_tx.station.variables import standard as v
 
@@ -93,7 +94,7 @@ def _take(turn: Turn, evse_id: int, sampling: Sampling, time: datetime | None) -
             transaction = evolve(transaction, periodic=transaction.periodic.add(*kept))
         else:
             transaction = evolve(transaction, aligned=transaction.aligned.add(*kept))
-        turn.put(evolve(evse, transaction=transaction))
+        turn.put(with_reading_told(turn, evolve(evse, transaction=transaction)))
 
 
 def meter_values(

@@ -148,6 +148,21 @@ def _is_behind(turn: Turn, evse: Evse) -> bool:
     return taken_at < ceased_at
 
 
+def with_cease_confirmed(turn: Turn, evse: Evse) -> Evse:
+    """The first word that the flow is over. It may have lasted until now behind a late meter."""
+    presumed = evse.flow.said is None and evse.transaction is not None and not evse.facts.flowing
+    ceased_at = turn.now if presumed and _is_behind(turn, evse) else evse.flow.ceased_at
+    return evolve(evse, flow=evolve(evse.flow, said=False, ceased_at=ceased_at))
+
+
+def with_reading_told(turn: Turn, evse: Evse) -> Evse:
+    """A flow that is noticed later must not be dated back past a reading that is on record."""
+    if evse.flow.before_rise is None:
+        return evse
+    told = snapshot(turn, turn.state.meters[evse.id])
+    return evolve(evse, flow=evolve(evse.flow, before_rise=told))
+
+
 def last_reading_by(turn: Turn, evse: Evse) -> float | None:
     """Until when Ended waits for a late meter to show all that flowed, if it still does."""
     taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at

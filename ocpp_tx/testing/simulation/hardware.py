@@ -209,9 +209,9 @@ class SimulatedHardware(Hardware):
         answers = self._flow(bay)
         if bay.preparing != was_preparing:
             answers.append(station.EvsePreparing(bay.evse_id, bay.preparing))
-        if bay.flowing and not close and not answers:
+        if bay.flowing and not answers:  # it flowed before the command, too
             slow = self._defect(bay, SlowContactor)
-            if self._defect(bay, WeldedContactor) or (slow and slow.noticed):
+            if close or self._defect(bay, WeldedContactor) or (slow and slow.noticed):
                 answers.append(station.EnergyFlowing(bay.evse_id, True))
         return self._answer(bay, answers)
 
@@ -221,22 +221,27 @@ class SimulatedHardware(Hardware):
         return [station.EnergyFlowing(bay.evse_id, bay.flowing)] if changed else []
 
     def _news(self, bay: Bay, *events: Input) -> list[Input]:
-        """These events, and what they do to the flow. No late answer may come after that."""
+        """These events, and what they do to the flow."""
         flow = self._flow(bay)
-        return [*(self._catch_up(bay) if flow else ()), *events, *flow]
+        return self._catch_up(bay, [*events, *flow]) if flow else [*events]
 
     def _answer(self, bay: Bay, answers: list[Input]) -> list[Input]:
         slow = self._defect(bay, SlowAnswers)
         if slow is None or station.EnergyFlowing(bay.evse_id, True) in answers:
-            return [*self._catch_up(bay), *answers]
+            return self._catch_up(bay, answers)
         self._late[bay.evse_id] += ((self._monotonic() + slow.seconds, each) for each in answers)
         self._set_alarm()
         return []
 
-    def _catch_up(self, bay: Bay) -> list[Input]:
-        answers = [answer for _, answer in self._late[bay.evse_id]]
+    def _catch_up(self, bay: Bay, news: list[Input]) -> list[Input]:
+        """Late answers come first, unless current flows: a host tells that before all else."""
+        late = [answer for _, answer in self._late[bay.evse_id]]
         self._late[bay.evse_id].clear()
-        return answers
+        if (flows := station.EnergyFlowing(bay.evse_id, True)) not in news:
+            return [*late, *news]
+        told = news.index(flows) + 1
+        still_true = (each for each in late if not isinstance(each, station.EnergyFlowing))
+        return [*news[:told], *still_true, *news[told:]]
 
     def _set_alarm(self) -> None:
         due = [bay.follows_at for bay in self.bays.values() if bay.follows_at is not None]

@@ -56,9 +56,8 @@ def _check_figure(record, truth, missing, oracle, clock_jumped):
         assert (energy.wh or 0) <= counted, words
     else:
         assert energy.wh == counted, words
-        stray = sum(
-            s.last_wh - s.first_wh for s in oracle.energy.within(truth) if not s.flow.allowed
-        )
+        told = (s.last_wh - s.first_wh for s in oracle.energy.within(truth) if s.flow.allowed)
+        stray = counted - sum(told)  # or it flowed while the disk took no event to say so
         assert energy.quality == "exact" or clock_jumped or stray > _BELIES_THE_STATES_WH, (
             f"{words}: {energy.anomalies}"
         )

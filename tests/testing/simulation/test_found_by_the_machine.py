@@ -8,8 +8,10 @@ from ocpp_tx.testing import (
     FrozenMeter,
     LateMeter,
     NonsenseMeter,
+    SilentMeter,
     Simulation,
     SloppyReplies,
+    SlowAnswers,
     SlowContactor,
     WeldedContactor,
 )
@@ -197,3 +199,79 @@ def test_a_second_ended_is_no_second_charge_although_the_clock_went_back():
         charger.send("TransactionEvent", event)
     sim.wait(5)
     assert [len(each.frames) for each in charger.transactions] == [3]
+
+
+@pytest.mark.parametrize("defect", [SilentMeter(), NonsenseMeter("NaN")])
+@pytest.mark.parametrize("jump", [0, -3600])
+def test_a_kept_sample_does_not_pass_for_the_last_reading_of_a_meter_that_failed(defect, jump):
+    sim = charging({"SampledDataCtrlr.TxEndedInterval": 45, "ClockCtrlr.TimeSource": "NTP"})
+    sim.wait(92)
+    sim.spoil(defect)
+    sim.jump_clock(jump)
+    sim.unplug()
+    sim.wait(20)
+    ((_, paid, quality),) = bills(sim)
+    assert 0 < paid < sim.meter_wh() and quality == "estimated"
+
+
+@pytest.mark.parametrize("seconds", [8.3, 20])
+def test_a_late_meter_shows_that_a_slow_contactor_was_taken_for_open_too_soon(seconds):
+    sim = charging({"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim.wait(10)
+    sim.spoil(SlowContactor(40))
+    sim.spoil(LateMeter(8))
+    sim.do(station.LocalStop(1))
+    sim.wait(seconds)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_a_signature_makes_a_late_reading_no_newer():
+    sim = charging({})
+    sim.wait(1)
+    sim.spoil(LateMeter(8))
+    sim.station.feed(*sim.station.hardware.signed_reading(1))
+    sim.wait(5)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_a_stray_flow_is_not_dated_back_to_before_the_meter_caught_up():
+    config = station.Config(variables={"TxCtrlr.TxStartPoint": "EVConnected"})
+    sim = Simulation(config, defects=[WeldedContactor()])
+    sim.plug()
+    sim.wait(1)
+    sim.spoil(zero := NonsenseMeter(0))
+    sim.unplug()
+    sim.wait(1)
+    sim.mend(zero)
+    sim.plug()
+    sim.wait(6)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim)[-1] == (None, sim.flows[-1].wh, "exact")
+
+
+def test_a_late_meter_that_catches_up_after_a_power_cut_is_no_weld():
+    sim = charging({"TxCtrlr.TxStartPoint": "EVConnected"})
+    sim.spoil(LateMeter(8, dated=False))
+    sim.wait(20)
+    sim.cut_power()
+    sim.wait(1)
+    sim.power_on()
+    sim.unplug()
+    sim.plug()
+    sim.wait(20)
+    assert "PowerContactor" not in str(sim.exchange)
+
+
+def test_the_host_reports_a_flow_before_its_late_answers():
+    sim = charging({})
+    sim.wait(10)
+    sim.spoil(SlowAnswers(4))
+    sim.do(station.LocalStop(1))
+    sim.spoil(WeldedContactor())
+    sim.wait(20)
+    assert sim.station.hardware.bays[1].locked == {1}
