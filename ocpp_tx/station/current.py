@@ -40,6 +40,7 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
     if event.flowing and _only_answers_allow(turn, evse):
         quiet_by = max(evse.flow_by or turn.now, turn.now + turn.delays.time_to_stop)
         turn.put(evolve(evse, flow=evolve(evse.flow, answer_owed=False), flow_by=quiet_by))
+        suspend(turn, evse.id)  # a host that does sense a flow will say so again
         return
     # Many a host says that the flow has ceased without sensing it. One that said otherwise knows.
     unsensed = evse.facts.flowing and not evse.flow.said
@@ -47,6 +48,7 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
     flow = evolve(
         (evse if event.flowing else meters.with_cease_confirmed(turn, evse)).flow,
         said=event.flowing,
+        answer_owed=False,
         tells_starts=evse.flow.tells_starts or event.flowing,
         tells_stops=evse.flow.tells_stops or not event.flowing,
     )
@@ -91,7 +93,8 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
     meters.record_reading(turn, evse.id, event.values, event.time)
     wh = turn.state.meters[evse.id].wh
     rise = 0.0 if wh is None or old.wh is None else float(wh - old.wh)
-    drawn = rise * 3600 > evse.config.standby_power_w * (turn.now - old.moved_at)
+    seconds = turn.now - max(old.moved_at, evse.flow.since or -math.inf)  # not the rest before
+    drawn = rise * 3600 > evse.config.standby_power_w * seconds
     if evse.offering is not None:
         _read_while_allowed(turn, evse, drawn=drawn)
         return
@@ -101,7 +104,7 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
         _rises_at_rest(turn, evse, None if was_stale else meters.snapshot(turn, old), drawn=drawn)
     elif rise < 0:
         turn.put(evolve(evse, flow=evolve(evse.flow, rose_at=None)))
-    if _awaits_last_reading(evse := turn.evse(evse.id)):
+    if _awaits_reading(evse := turn.evse(evse.id)):
         advance(turn, evse)
 
 
@@ -205,9 +208,11 @@ def settle(turn: Turn) -> None:
             operative.on_fault_cleared(turn, FaultCleared(_FAULT, place.evse_id))
 
 
-def _awaits_last_reading(evse: Evse) -> bool:
+def _awaits_reading(evse: Evse) -> bool:
+    """Whether a charge may be waiting for a late meter, to end or to begin."""
     ending = evse.transaction is not None and evse.transaction.ending is not None
-    return ending and not evse.facts.flowing and evse.sign_by is None
+    beginning = evse.authorization is not None and evse.opening is None and not evse.offered
+    return (ending or beginning) and not evse.facts.flowing and evse.sign_by is None
 
 
 def deadlines(turn: Turn) -> Iterator[float | None]:
@@ -220,8 +225,9 @@ def deadlines(turn: Turn) -> Iterator[float | None]:
             watched = not evse.flow.said and evse.flow.rose_at is not None
             if evse.flow.said and not _is_faulted(turn, evse.id):
                 yield max(_fault_at(turn, evse), turn.now)
-        elif watched := _awaits_last_reading(evse):
-            yield meters.last_reading_by(turn, evse)
+        elif _awaits_reading(evse) and (caught_up_by := meters.caught_up_by(turn, evse)):
+            watched = True
+            yield caught_up_by
         else:
             watched = not turn.is_due(evse.flow.watch_until)
         if watched:  # each wake-up brings a reading
@@ -237,5 +243,5 @@ def on_timer(turn: Turn, evse_id: int) -> None:
         _fault_if_late(turn, evse_id, turn.now)
     elif evse.offering is not None and allowance_spent(turn, evse):
         advance(turn, evse, ALLOWANCE_SPENT)
-    elif _awaits_last_reading(evse):
+    elif _awaits_reading(evse):
         advance(turn, evse)

@@ -217,7 +217,7 @@ def _end_if_read(turn: Turn, evse_id: int) -> None:
     evse = turn.evse(evse_id)
     if evse.transaction is None or evse.transaction.ending is None:
         return
-    if evse.facts.flowing or evse.sign_by is not None or meters.last_reading_by(turn, evse):
+    if evse.facts.flowing or evse.sign_by is not None or meters.caught_up_by(turn, evse):
         return
     signs = evse.signed and turn[v.SAMPLED_SIGN_READINGS]
     if signs and not is_signed(turn.state.meters[evse_id].values):

@@ -163,8 +163,8 @@ def with_reading_told(turn: Turn, evse: Evse) -> Evse:
     return evolve(evse, flow=evolve(evse.flow, before_rise=told))
 
 
-def last_reading_by(turn: Turn, evse: Evse) -> float | None:
-    """Until when Ended waits for a late meter to show all that flowed, if it still does."""
+def caught_up_by(turn: Turn, evse: Evse) -> float | None:
+    """Until when to wait for a late meter to show all that flowed, if it is still behind."""
     taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at
     if ceased_at is None or not _is_behind(turn, evse):
         return None

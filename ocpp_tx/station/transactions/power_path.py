@@ -122,6 +122,8 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
         return None
     # Read before the flow begins, so that a transaction which the flow starts misses nothing.
     opening = meters.opening_reading(turn, evse)
+    if opening is None and not evse.offered and meters.caught_up_by(turn, evse):
+        return None
     # Once energy has been allowed, no signature can make a new opening reading.
     if turn[v.SAMPLED_SIGN_READINGS] and not evse.signed and not evse.offered:
         if opening is not None and is_signed(opening.sampled_value) and evse.held is None:

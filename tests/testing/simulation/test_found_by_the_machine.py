@@ -8,6 +8,7 @@ from ocpp_tx.testing import (
     FrozenMeter,
     LateMeter,
     NonsenseMeter,
+    Precharge,
     SilentMeter,
     Simulation,
     SloppyReplies,
@@ -275,3 +276,54 @@ def test_the_host_reports_a_flow_before_its_late_answers():
     sim.spoil(WeldedContactor())
     sim.wait(20)
     assert sim.station.hardware.bays[1].locked == {1}
+
+
+def test_the_next_charge_waits_for_its_first_reading_after_a_precharge_was_stopped():
+    config = station.Config(
+        variables={"TxCtrlr.TxStartPoint": "EnergyTransfer"}, delays=station.Delays(meter_lag=8)
+    )
+    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(3)])
+    for seconds in (1, 30):
+        sim.plug()
+        sim.swipe("CARD")
+        sim.wait(seconds)
+        sim.do(station.LocalStop(1))
+        sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_the_host_reports_a_flow_that_it_finds_when_energy_is_allowed_again():
+    sim = charging({})
+    sim.wait(10)
+    sim.spoil(FrozenMeter())
+    sim.spoil(SlowContactor(40))
+    for seconds in (5, 10, 1):
+        sim.swipe("CARD")
+        sim.wait(seconds)
+    assert sim.station.hardware.bays[1].locked == {1}
+
+
+@pytest.mark.parametrize("seconds", [1, 35])
+def test_a_weld_is_not_taken_for_the_answer_to_an_allowance_that_was_cut_short(seconds):
+    config = station.Config(variables={"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(20), FrozenMeter()])
+    sim.plug()
+    sim.swipe("CARD")
+    sim.wait(1)
+    sim.do(station.LocalStop(1))
+    sim.wait(seconds)
+    sim.spoil(WeldedContactor())
+    sim.wait(20)
+    assert not sim.transactions[-1].standing.finished
+
+
+def test_a_short_flow_after_a_long_rest_is_not_taken_for_standby():
+    sim = Simulation(tokens=["CARD"], defects=[SlowContactor(5)])
+    sim.wait(600)
+    sim.plug()
+    sim.swipe("CARD")
+    sim.wait(5, until=lambda: sim.station.hardware.bays[1].flowing)
+    sim.do(station.LocalStop(1))
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
