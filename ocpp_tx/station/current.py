@@ -161,8 +161,7 @@ def _flows_uncalled(turn: Turn, evse_id: int, before: MeterValue | None) -> None
     if evse.facts.flowing:
         return
     suspend(turn, evse_id)
-    connector = connected(turn.state, evse)
-    if evse.transaction and connector and connector.used_by:
+    if evse.transaction and _goes_to_own_ev(turn, evse):
         sign_by = None if evse.transaction.ending else evse.sign_by  # it is no last reading now
         advance(turn, evolve(evse, facts=evolve(evse.facts, flowing=True), sign_by=sign_by))
         return
@@ -177,6 +176,15 @@ def _flows_uncalled(turn: Turn, evse_id: int, before: MeterValue | None) -> None
     flowing = evolve(evse, facts=evolve(evse.facts, flowing=True))
     opening = None if meters.is_stale(turn, evse) else before or meters.snapshot(turn, meter)
     start_stray(turn, flowing, opening)
+
+
+def _goes_to_own_ev(turn: Turn, evse: Evse) -> bool:
+    """Stray current goes where energy went last. After a power cut, that may be to another EV."""
+    connector = connected(turn.state, evse)
+    if connector is None or connector.used_by is None:
+        return False
+    alone = sum(map(evse.is_connected, evse.connectors)) == 1
+    return connector.arrival == evse.flow.allowed_for or (alone and evse.authorization is not None)
 
 
 def _fault_at(turn: Turn, evse: Evse) -> float:

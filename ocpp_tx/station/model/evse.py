@@ -46,6 +46,7 @@ class Flow:
     seconds: float = 0.0  # of all flow before `since`
     ceased_at: float | None = None
     allowed_at: float = 0.0
+    allowed_for: int | None = None  # the arrival of that EV
     cut_at: float | None = None
     tells_starts: bool = False  # the host has been heard to say that current flows
     tells_stops: bool = False  # the host has been heard to say that no current flows

@@ -134,13 +134,14 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
     turn.emit(AllowEnergy(evse_id, connector_id))
     meters.forget_pace(turn, evse_id)
     flowing = evse.facts.flowing and (evse.flow.said is not False or evse.flow.metered)
+    arrival = evse.connector(connector_id).arrival
     offering = evolve(
         evse,
         facts=evolve(evse.facts, flowing=flowing),
         offering=connector_id,
         offered=True,
         opening=opening,
-        flow=evolve(evse.flow.after_command(), allowed_at=turn.now),
+        flow=evolve(evse.flow.after_command(), allowed_at=turn.now, allowed_for=arrival),
         flow_by=None if flowing else turn.now + turn.delays.time_to_draw,
     )
     return offering, STATE_CHANGED

@@ -327,3 +327,18 @@ def test_a_short_flow_after_a_long_rest_is_not_taken_for_standby():
     sim.do(station.LocalStop(1))
     sim.wait(20)
     assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_a_weld_found_at_power_on_is_not_billed_to_the_charge_that_awaits_its_last_reading():
+    sim = charging({}, delays=station.Delays(meter_lag=8))
+    sim.wait(10)
+    sim.spoil(WeldedContactor())
+    sim.cut_power()
+    sim.unplug()
+    sim.plug(car="next")
+    sim.power_on()
+    sim.wait(30)
+    sim.unplug()
+    sim.wait(20)
+    (_, paid, _), (payer, _, _) = bills(sim)
+    assert (paid, payer) == (sim.flows[0].wh, None)
