@@ -11,7 +11,7 @@ import anyio
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.tables import Entry, print_columns, print_csv, print_json
 from ocpp_tx.storage import StoreError, open_store
-from ocpp_tx.storage.sql_operations import OperatedSqlStore
+from ocpp_tx.storage.sql.operations import OperatedSqlStore
 
 
 def add_db(parser: argparse.ArgumentParser) -> None:

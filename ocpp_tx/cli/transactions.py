@@ -14,7 +14,7 @@ from ocpp_tx.cli.terminal import say
 from ocpp_tx.csms import Imbalance, Standing, TransactionRecord, TransactionSummary, balance
 from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction
 from ocpp_tx.storage.search import Search
-from ocpp_tx.storage.sql_operations import OperatedSqlStore
+from ocpp_tx.storage.sql.operations import OperatedSqlStore
 from ocpp_tx.transport.csms.amending import close_transaction
 from ocpp_tx.wire import Violation
 

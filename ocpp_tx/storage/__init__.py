@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from ocpp_tx.storage.backups import back_up, restore
 from ocpp_tx.storage.csms_memory import MemoryStore
-from ocpp_tx.storage.csms_sqlite import SqliteStore
 from ocpp_tx.storage.csms_store import CsmsStore, StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import (
     Fenced,
@@ -19,10 +18,11 @@ from ocpp_tx.storage.errors import (
 )
 from ocpp_tx.storage.extras import Consumer, KnownStation, RefusedEvent, StoreHealth
 from ocpp_tx.storage.opening import open_store, postgres_store_class
+from ocpp_tx.storage.sqlite.store import SqliteStore
 from ocpp_tx.storage.station_store import MemoryStationStore, SqliteStationStore, StationStore
 
 if TYPE_CHECKING:
-    from ocpp_tx.storage.csms_postgres import PostgresStore
+    from ocpp_tx.storage.postgres.store import PostgresStore
 else:
 
     def __getattr__(name):

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import anyio.to_thread
 
-from ocpp_tx.storage.csms_sqlite import SqliteStore, is_file_name
 from ocpp_tx.storage.errors import StoreCorrupt, StoreRefused
 from ocpp_tx.storage.opening import open_store, postgres_store_class
-from ocpp_tx.storage.sqlite_file import Role, SqliteFile, explaining_errors, ownership
-from ocpp_tx.storage.sqlite_schema import FORMAT
+from ocpp_tx.storage.sqlite.file import Role, SqliteFile, explaining_errors, ownership
+from ocpp_tx.storage.sqlite.schema import FORMAT
+from ocpp_tx.storage.sqlite.store import SqliteStore, is_file_name
 
 PathOrUrl = str | os.PathLike[str]
 
@@ -34,7 +34,7 @@ async def back_up(path_or_url: PathOrUrl, file: PathOrUrl) -> None:
             await anyio.to_thread.run_sync(_copy, path_or_url, draft)
         else:
             assert isinstance(store, postgres_store_class())
-            from ocpp_tx.storage.postgres_backups import copy_out
+            from ocpp_tx.storage.postgres.backups import copy_out
 
             await copy_out(store, draft)
         await anyio.to_thread.run_sync(_check, draft)
@@ -51,7 +51,7 @@ async def restore(file: PathOrUrl, path_or_url: PathOrUrl, *, replace: bool = Fa
     await anyio.to_thread.run_sync(_check, file)
     if not isinstance(store, SqliteStore):
         assert isinstance(store, postgres_store_class())
-        from ocpp_tx.storage.postgres_backups import copy_in
+        from ocpp_tx.storage.postgres.backups import copy_in
 
         await copy_in(store, file, replace=replace)
         return

@@ -3,12 +3,12 @@
 import os
 from typing import TYPE_CHECKING
 
-from ocpp_tx.storage.csms_sqlite import SqliteStore, is_file_name
 from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.storage.errors import StoreRefused
+from ocpp_tx.storage.sqlite.store import SqliteStore, is_file_name
 
 if TYPE_CHECKING:
-    from ocpp_tx.storage.csms_postgres import PostgresStore
+    from ocpp_tx.storage.postgres.store import PostgresStore
 
 
 def open_store(
@@ -32,7 +32,7 @@ def open_store(
 
 def postgres_store_class() -> "type[PostgresStore]":
     try:
-        from ocpp_tx.storage.csms_postgres import PostgresStore
+        from ocpp_tx.storage.postgres.store import PostgresStore
     except ImportError as error:
         raise ImportError(
             "PostgreSQL needs the `postgres` extra: pip install 'ocpp-tx[postgres]'"

@@ -12,7 +12,7 @@ from typing import Protocol
 import anyio.to_thread
 
 from ocpp_tx.storage.errors import StoreFailed
-from ocpp_tx.storage.sqlite_file import FileFormat, Role, SqliteFile
+from ocpp_tx.storage.sqlite.file import FileFormat, Role, SqliteFile
 
 _FORMAT = FileFormat(
     role=Role.STATION,

@@ -175,7 +175,7 @@ def test_the_balance(path, show):
 async def test_closing_and_refused_events_while_a_backend_runs(
     path, show, kind, anyio_backend, monkeypatch
 ):
-    monkeypatch.setattr("ocpp_tx.storage.sql_store._POLL_SECONDS", 0.05)
+    monkeypatch.setattr("ocpp_tx.storage.sql.store._POLL_SECONDS", 0.05)
     db = str(path) if kind == "sqlite" else empty_database()
 
     async def command(*options):

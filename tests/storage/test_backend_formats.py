@@ -13,9 +13,9 @@ import pytest
 from ocpp_tx.csms import Config, Standing
 from ocpp_tx.csms.following.standings import adopted
 from ocpp_tx.storage import StoreFailed, StoreRefused, back_up, open_store, restore
-from ocpp_tx.storage.postgres_schema import tables_of
+from ocpp_tx.storage.postgres.schema import tables_of
 from ocpp_tx.storage.search import Search
-from ocpp_tx.storage.sql_scripts import microseconds
+from ocpp_tx.storage.sql.scripts import microseconds
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms.amending import rebill
 from tests.csms.ledger.events import NOON, payload

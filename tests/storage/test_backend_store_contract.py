@@ -18,7 +18,8 @@ from ocpp_tx.messages import (
     RegistrationStatus,
     TransactionEventKind,
 )
-from ocpp_tx.storage import Fenced, MemoryStore, RefusedEvent, StoredStation, open_store, sql_store
+from ocpp_tx.storage import Fenced, MemoryStore, RefusedEvent, StoredStation, open_store
+from ocpp_tx.storage.sql import store as sql_store
 from tests.csms.ledger.events import NOON
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.postgres_server import empty_database

@@ -11,7 +11,8 @@ import anyio
 import pytest
 
 from ocpp_tx.cli import main
-from ocpp_tx.storage import MemoryStore, PostgresStore, StoreCorrupt, open_store, sql_scripts
+from ocpp_tx.storage import MemoryStore, PostgresStore, StoreCorrupt, open_store
+from ocpp_tx.storage.sql import scripts as sql_scripts
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms import feed as feed_module
 from ocpp_tx.wire import Violation

@@ -7,7 +7,8 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.messages import IdToken, IdTokenKind
-from ocpp_tx.storage import StoreRefused, open_store, sql_access
+from ocpp_tx.storage import StoreRefused, open_store
+from ocpp_tx.storage.sql import access as sql_access
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, hold

@@ -18,8 +18,8 @@ from ocpp_tx.storage import (
     StoreMissing,
     StoreRefused,
     StoreTooNew,
-    sql_store,
 )
+from ocpp_tx.storage.sql import store as sql_store
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.postgres_server import PASSWORD, empty_database, run_sql, shared_server
 

@@ -5,7 +5,8 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.csms import TransactionChange
-from ocpp_tx.storage import Fenced, MemoryStore, open_store, sql_access
+from ocpp_tx.storage import Fenced, MemoryStore, open_store
+from ocpp_tx.storage.sql import access as sql_access
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import payload, time_at
 from tests.storage.backend_changes import charge, everything, hold

@@ -16,7 +16,7 @@ from ocpp_tx.storage import (
     StoreRefused,
     StoreTooNew,
 )
-from ocpp_tx.storage.sqlite_file import FileFormat, Role, SqliteFile
+from ocpp_tx.storage.sqlite.file import FileFormat, Role, SqliteFile
 
 FORMAT = FileFormat(role=Role.STATION, version=1, schema=("CREATE TABLE notes (text)",))
 
@@ -140,7 +140,7 @@ def test_an_owner_keeps_out_other_owners_but_not_readers(path):
 
 OWNER = """
 import sys
-from ocpp_tx.storage.sqlite_file import *
+from ocpp_tx.storage.sqlite.file import *
 file_format = FileFormat(role=Role.STATION, version=1, schema=("CREATE TABLE notes (text)",))
 file = SqliteFile(sys.argv[1], file_format, exclusive=True)
 file.write_blocking(lambda db: db.execute("INSERT INTO notes VALUES ('confirmed')").rowcount)

@@ -15,7 +15,7 @@ from ocpp_tx.storage import (
     StoreRefused,
     open_store,
 )
-from ocpp_tx.storage.group_commit import GroupCommit
+from ocpp_tx.storage.sql.group_commit import GroupCommit
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import payload
 from tests.storage.backend_changes import charge, everything, hold

@@ -12,15 +12,12 @@ from attrs import evolve
 
 from ocpp_tx.csms.ledger.bill import Bill
 from ocpp_tx.csms.stored.station_record import StationRecord
-from ocpp_tx.storage import (
-    sql_bills,
-    sql_scripts,
-)
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import DAMAGE, StoreCorrupt, StoreFailed
-from ocpp_tx.storage.sql_scripts import Row, Script, Selection, Transaction
-from ocpp_tx.storage.sql_summaries import read_summary
-from ocpp_tx.storage.stored_text import blob_to_text
+from ocpp_tx.storage.sql import bills, scripts
+from ocpp_tx.storage.sql.scripts import Row, Script, Selection, Transaction
+from ocpp_tx.storage.sql.stored_text import blob_to_text
+from ocpp_tx.storage.sql.summaries import read_summary
 
 T = TypeVar("T")
 
@@ -28,19 +25,19 @@ PAGE = 100
 
 
 def _bills_of(page: list[tuple[Transaction, StoredTransaction]]) -> list[tuple[Transaction, Bill]]:
-    bills = []
+    worked_out = []
     for row, stored in page:
         # A damaged frame holds up no other bill. Whoever reads its record gets the error.
         with suppress(*DAMAGE):
-            bills.append((row, stored.record.bill))
-    return bills
+            worked_out.append((row, stored.record.bill))
+    return worked_out
 
 
 class SqlAccess(ABC):
     def __init__(self, name: str, *, read_only: bool) -> None:
         self._name = name
         self._read_only = read_only
-        self._version = sql_scripts.FORMAT_VERSION
+        self._version = scripts.FORMAT_VERSION
         self._users = 0
 
     @abstractmethod
@@ -51,7 +48,7 @@ class SqlAccess(ABC):
         return f"{type(self).__name__}({self._name!r})"
 
     async def _select(self, sql: str, *parameters: Any) -> Sequence[Row]:
-        return await self._read(sql_scripts.query, sql, *parameters)
+        return await self._read(scripts.query, sql, *parameters)
 
     async def _read(self, script: Callable[..., Script[T]], *arguments: Any) -> T:
         self._require_open()
@@ -72,7 +69,7 @@ class SqlAccess(ABC):
         return Selection(f"transactions t WHERE {condition}{present}", parameters)
 
     async def _rows(self, selection: Selection, limit: int = PAGE) -> list[Transaction]:
-        return await self._read(sql_scripts.read_transactions, self._version, selection, limit)
+        return await self._read(scripts.read_transactions, self._version, selection, limit)
 
     async def _transactions(
         self, selection: Selection, limit: int = PAGE, *, insist_on_bills: bool = False
@@ -82,9 +79,9 @@ class SqlAccess(ABC):
         unbilled = [(row, each) for row, each in page if row.revision and row.bill is None]
         first: dict[int, Bill] = {}
         if unbilled and not self._read_only:
-            bills = await anyio.to_thread.run_sync(_bills_of, unbilled)
+            worked_out = await anyio.to_thread.run_sync(_bills_of, unbilled)
             with suppress(*(() if insist_on_bills else (StoreFailed,))), self._parsing():
-                texts = await self._write(sql_bills.store, bills)
+                texts = await self._write(bills.store, worked_out)
                 first = {reference: Bill.from_text(text) for reference, text in texts.items()}
         return [
             (
@@ -94,7 +91,7 @@ class SqlAccess(ABC):
             for row, each in page
         ]
 
-    def _station(self, found: sql_scripts.Station) -> StoredStation:
+    def _station(self, found: scripts.Station) -> StoredStation:
         with self._parsing():
             summaries = map(read_summary, found.summaries)
             return StoredStation(

@@ -14,10 +14,10 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import AsyncConnectionPool
 
 from ocpp_tx.storage.errors import StoreFailed, StoreRefused
-from ocpp_tx.storage.group_commit import running_on_asyncio
-from ocpp_tx.storage.postgres_schema import CHANNEL, DECLARE_FORMAT, SCHEMA, prepare
-from ocpp_tx.storage.sql_operations import OperatedSqlStore
-from ocpp_tx.storage.sql_scripts import IN_POSTGRES, Row, Script
+from ocpp_tx.storage.postgres.schema import CHANNEL, DECLARE_FORMAT, SCHEMA, prepare
+from ocpp_tx.storage.sql.group_commit import running_on_asyncio
+from ocpp_tx.storage.sql.operations import OperatedSqlStore
+from ocpp_tx.storage.sql.scripts import IN_POSTGRES, Row, Script
 
 T = TypeVar("T")
 Connection = AsyncConnection[Any]

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.storage import search
-from ocpp_tx.storage.sql_scripts import (
+from ocpp_tx.storage.sql.scripts import (
     FRAME_HOLDS,
     KEY,
     SAME_KEY,
@@ -18,7 +18,7 @@ from ocpp_tx.storage.sql_scripts import (
     Selection,
     Statement,
 )
-from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
+from ocpp_tx.storage.sql.stored_text import blob_to_text, text_to_blob
 from ocpp_tx.token_key import token_key
 
 ANY_UNLISTED = "SELECT 1 FROM transactions WHERE listed IS NULL ORDER BY id LIMIT 1"

@@ -1,8 +1,8 @@
 """The backend's tables in SQLite. A new file gets format 1, and then each upgrade."""
 
-from ocpp_tx.storage.sql_chores import PARTS_OF_A_TRANSACTION
-from ocpp_tx.storage.sql_scripts import FORMAT_VERSION, NOW
-from ocpp_tx.storage.sqlite_file import FileFormat, Role
+from ocpp_tx.storage.sql.chores import PARTS_OF_A_TRANSACTION
+from ocpp_tx.storage.sql.scripts import FORMAT_VERSION, NOW
+from ocpp_tx.storage.sqlite.file import FileFormat, Role
 
 _FORMAT_1 = (
     """CREATE TABLE stations (

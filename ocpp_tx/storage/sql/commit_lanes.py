@@ -14,8 +14,8 @@ from itertools import count
 import anyio
 
 from ocpp_tx.storage.errors import StoreFailed
-from ocpp_tx.storage.group_commit import GroupCommit
-from ocpp_tx.storage.sql_commits import Claim, Committed, Job, Release, Stamp, Write
+from ocpp_tx.storage.sql.commits import Claim, Committed, Job, Release, Stamp, Write
+from ocpp_tx.storage.sql.group_commit import GroupCommit
 
 log = logging.getLogger("ocpp_tx")
 

@@ -77,7 +77,7 @@ def change(sql: str, *parameters: Any) -> Script[None]:
 
 
 def summary_column(version: int) -> str:
-    """The summary of the transaction `t`, for `sql_summaries.read_summary`."""
+    """The summary of the transaction `t`, for `summaries.read_summary`."""
     pages = (
         "SELECT group_concat(ends, '')"
         " FROM (SELECT ends FROM runs WHERE transaction_ref = t.id ORDER BY page) AS pages"

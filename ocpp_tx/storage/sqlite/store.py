@@ -12,10 +12,10 @@ from typing import TypeVar
 import anyio.to_thread
 
 from ocpp_tx.storage.errors import StoreRefused
-from ocpp_tx.storage.sql_operations import OperatedSqlStore
-from ocpp_tx.storage.sql_scripts import Row, Script, Statement
-from ocpp_tx.storage.sqlite_file import SqliteFile
-from ocpp_tx.storage.sqlite_schema import FORMAT
+from ocpp_tx.storage.sql.operations import OperatedSqlStore
+from ocpp_tx.storage.sql.scripts import Row, Script, Statement
+from ocpp_tx.storage.sqlite.file import SqliteFile
+from ocpp_tx.storage.sqlite.schema import FORMAT
 
 T = TypeVar("T")
 

@@ -9,8 +9,8 @@ A node may freeze between any two statements, so nobody waits for a lock that it
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ocpp_tx.storage import sql_summaries
-from ocpp_tx.storage.sql_scripts import (
+from ocpp_tx.storage.sql import summaries
+from ocpp_tx.storage.sql.scripts import (
     FORMAT_VERSION,
     GREATEST,
     KEY,
@@ -22,7 +22,7 @@ from ocpp_tx.storage.sql_scripts import (
     Station,
     read_stations,
 )
-from ocpp_tx.storage.sql_summaries import Saving
+from ocpp_tx.storage.sql.summaries import Saving
 
 _WRITER_LIFETIME = 30 * 86_400 * 10**6
 
@@ -85,7 +85,7 @@ def commit_group(jobs: Sequence[Job], stamp: Stamp) -> Script[Committed | None]:
     if fenced or locked:
         jobs = [job for job in jobs if job[:2] not in fenced and job.station_id not in locked]
     writes = [job for job in jobs if isinstance(job, Write)]
-    kept = yield from sql_summaries.look(each for write in writes for each in write.summaries)
+    kept = yield from summaries.look(each for write in writes for each in write.summaries)
     if pruned := {key for key, row in kept.items() if row.pruned}:
         fenced.update(write[:2] for write in writes if _would_revive(write, pruned))
         writes = [write for write in writes if write[:2] not in fenced]
@@ -96,7 +96,7 @@ def commit_group(jobs: Sequence[Job], stamp: Stamp) -> Script[Committed | None]:
         columns="station_id bytea, record text",
         given=list(records.items()),
     )
-    yield from sql_summaries.save(
+    yield from summaries.save(
         [each for write in writes for each in write.summaries],
         kept,
         [row for write in writes for row in write.events],

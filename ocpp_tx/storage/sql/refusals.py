@@ -1,8 +1,8 @@
 """Scripts for the events that a backend refused."""
 
 from ocpp_tx.storage.extras import RefusedEvent
-from ocpp_tx.storage.sql_scripts import Script, Statement, microseconds, moment_at
-from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
+from ocpp_tx.storage.sql.scripts import Script, Statement, microseconds, moment_at
+from ocpp_tx.storage.sql.stored_text import blob_to_text, text_to_blob
 
 STATIONS = "SELECT DISTINCT station_id FROM refused"
 

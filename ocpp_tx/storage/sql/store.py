@@ -11,24 +11,17 @@ import anyio.to_thread
 
 from ocpp_tx.csms.stored.changes import Change, StationChange
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage import (
-    sql_bills,
-    sql_chores,
-    sql_commits,
-    sql_consumers,
-    sql_refusals,
-    sql_scripts,
-)
-from ocpp_tx.storage.commit_lanes import CommitLanes
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
 from ocpp_tx.storage.extras import Adopt, RefusedEvent
-from ocpp_tx.storage.group_commit import GroupCommit
-from ocpp_tx.storage.sql_access import SqlAccess
-from ocpp_tx.storage.sql_commits import Claim, Committed, Job, Release, Stamp, Write
-from ocpp_tx.storage.sql_scripts import Row, Selection
-from ocpp_tx.storage.sql_summaries import read_summary, saving
-from ocpp_tx.storage.stored_text import blob_to_text, text_to_blob
+from ocpp_tx.storage.sql import bills, chores, commits, consumers, refusals, scripts
+from ocpp_tx.storage.sql.access import SqlAccess
+from ocpp_tx.storage.sql.commit_lanes import CommitLanes
+from ocpp_tx.storage.sql.commits import Claim, Committed, Job, Release, Stamp, Write
+from ocpp_tx.storage.sql.group_commit import GroupCommit
+from ocpp_tx.storage.sql.scripts import Row, Selection
+from ocpp_tx.storage.sql.stored_text import blob_to_text, text_to_blob
+from ocpp_tx.storage.sql.summaries import read_summary, saving
 
 FEED_TOPIC = "feed"
 BREATH = 0.01  # between the commits of a long job, so that the stations' commits get their turn
@@ -53,7 +46,7 @@ class SqlStore(SqlAccess):
         self._commits = CommitLanes(name, self._commit_group, lock_timeout)
         # A fleet that reconnects asks these all at once. One by one, they would outlast its
         # handshakes, so they are grouped like commits.
-        self._logins = GroupCommit(partial(self._read, sql_scripts.read_credentials))
+        self._logins = GroupCommit(partial(self._read, scripts.read_credentials))
         self._recalls = GroupCommit(self._recall_group)
         self._wake_ups: dict[str, anyio.Event] = {}
 
@@ -71,7 +64,7 @@ class SqlStore(SqlAccess):
         async with self._opening:
             if not self._users:
                 self._version = await self._open()
-                if self._version < sql_scripts.FORMAT_VERSION and not self._read_only:
+                if self._version < scripts.FORMAT_VERSION and not self._read_only:
                     await self._close()
                     raise StoreRefused(
                         f"{self._name}: format {self._version} is only read; "
@@ -138,25 +131,23 @@ class SqlStore(SqlAccess):
         return sorted((blob_to_text(station), blob_to_text(name)) for station, name in rows)
 
     async def give_up_overdue(self, before: datetime) -> None:
-        count = sql_chores.SWEPT_AT_ONCE
-        while count == sql_chores.SWEPT_AT_ONCE:
+        count = chores.SWEPT_AT_ONCE
+        while count == chores.SWEPT_AT_ONCE:
             with self._parsing():
-                count = await self._write(sql_chores.give_up, before)
+                count = await self._write(chores.give_up, before)
             if count:
                 self._wake(FEED_TOPIC)
 
     async def adopt_undated(self, adopt: Adopt) -> None:
-        remains = f"SELECT 1 FROM transactions WHERE {sql_chores.UNDATED} LIMIT 1"
+        remains = f"SELECT 1 FROM transactions WHERE {chores.UNDATED} LIMIT 1"
         with self._parsing():
             while await self._select(remains):
-                if not await self._write(sql_chores.adopt_undated, adopt):
+                if not await self._write(chores.adopt_undated, adopt):
                     return
                 await anyio.sleep(BREATH)
 
     async def station(self, station_id: str) -> StoredStation | None:
-        found = await self._read(
-            sql_scripts.read_stations, self._version, {text_to_blob(station_id)}
-        )
+        found = await self._read(scripts.read_stations, self._version, {text_to_blob(station_id)})
         return next(map(self._station, found.values()), None)
 
     async def transaction(self, station_id: str, transaction_id: str) -> StoredTransaction | None:
@@ -185,17 +176,17 @@ class SqlStore(SqlAccess):
         return [found for _, found in page]
 
     async def store_bills(self) -> None:
-        [(after, last)] = await self._select(sql_bills.UNCHECKED_POSITIONS)
+        [(after, last)] = await self._select(bills.UNCHECKED_POSITIONS)
         for _ in range(_PAGES_BILLED_AT_ONCE):
             if after >= last:
                 return
-            selection = Selection(sql_bills.WITHOUT_BILL, [after, last], "feed_position")
+            selection = Selection(bills.WITHOUT_BILL, [after, last], "feed_position")
             page = await self._transactions(selection, insist_on_bills=True)
             after = page[-1][0] if page else last
-            await self._write(sql_scripts.change, sql_bills.CHECKED_UP_TO, after, after)
+            await self._write(scripts.change, bills.CHECKED_UP_TO, after, after)
 
     async def wait_for_feed(self, after: int) -> None:
-        end = f"SELECT {sql_scripts.GREATEST}(last_position, {sql_scripts.NOW}) FROM feed"
+        end = f"SELECT {scripts.GREATEST}(last_position, {scripts.NOW}) FROM feed"
         if any(position < after for (position,) in await self._select(end)):
             raise StoreRefused(
                 f"{self._name}: position {after} lies beyond the feed; either it is of another "
@@ -210,7 +201,7 @@ class SqlStore(SqlAccess):
         return int(rows[0][0]) if rows else 0
 
     async def advance_cursor(self, consumer: str, position: int) -> None:
-        await self._write(sql_consumers.advance, text_to_blob(consumer), position)
+        await self._write(consumers.advance, text_to_blob(consumer), position)
 
     async def credentials(self, station_id: str) -> str | None:
         station = text_to_blob(station_id)
@@ -220,17 +211,17 @@ class SqlStore(SqlAccess):
         station = text_to_blob(station_id)
         if credentials is None:
             sql = "DELETE FROM credentials WHERE station_id = ?"
-            await self._write(sql_scripts.change, sql, station)
+            await self._write(scripts.change, sql, station)
         else:
             sql = (
                 "INSERT INTO credentials VALUES (?, ?)"
                 " ON CONFLICT (station_id) DO UPDATE SET hashes = excluded.hashes"
             )
-            await self._write(sql_scripts.change, sql, station, credentials)
+            await self._write(scripts.change, sql, station, credentials)
 
     async def post(self, node_id: str, message: str) -> None:
         node = text_to_blob(node_id)
-        await self._write(sql_scripts.post, node, text_to_blob(message), datetime.now(UTC))
+        await self._write(scripts.post, node, text_to_blob(message), datetime.now(UTC))
         self._wake(_mail_topic(node))
 
     async def collect(self, node_id: str) -> Sequence[str]:
@@ -238,31 +229,31 @@ class SqlStore(SqlAccess):
         sql = "SELECT 1 FROM mail WHERE node_id = ? LIMIT 1"
         while True:
             await self._wait_for(_mail_topic(node), partial(self._select, sql, node))
-            if messages := await self._write(sql_scripts.collect, node):
+            if messages := await self._write(scripts.collect, node):
                 return [blob_to_text(message) for message in messages]
 
     async def keep_refused(self, event: RefusedEvent, limit: int) -> None:
-        await self._write(sql_refusals.keep, event, limit)
+        await self._write(refusals.keep, event, limit)
 
     async def refused_events(self, station_id: str | None = None) -> AsyncIterator[RefusedEvent]:
         if self._version == 1:
             return
         if station_id is None:
-            stations = sorted(name for (name,) in await self._select(sql_refusals.STATIONS))
+            stations = sorted(name for (name,) in await self._select(refusals.STATIONS))
         else:
             stations = [text_to_blob(station_id)]
         for station in stations:
-            for event in await self._read(sql_refusals.read, station):
+            for event in await self._read(refusals.read, station):
                 yield event
 
     async def _commit_group(self, jobs: Sequence[Job], stamp: Stamp) -> Committed | None:
-        committed = await self._write(sql_commits.commit_group, jobs, stamp)
+        committed = await self._write(commits.commit_group, jobs, stamp)
         if committed is not None and committed.published:
             self._wake(FEED_TOPIC)
         return committed
 
     async def _recall_group(self, keys: list[Row]) -> dict[Row, list[Row]]:
-        return await self._read(sql_scripts.recall, self._version, keys)
+        return await self._read(scripts.recall, self._version, keys)
 
     async def _wait_for(self, topic: str, found: Callable[[], Awaitable[object]]) -> None:
         while True:

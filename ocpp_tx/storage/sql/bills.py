@@ -8,8 +8,8 @@ stored for a revision stays.
 from collections.abc import Sequence
 
 from ocpp_tx.csms.ledger.bill import Bill
-from ocpp_tx.storage import sql_lookups
-from ocpp_tx.storage.sql_scripts import Script, Statement, Transaction
+from ocpp_tx.storage.sql import lookups
+from ocpp_tx.storage.sql.scripts import Script, Statement, Transaction
 
 WITHOUT_BILL = (
     "transactions t WHERE feed_position > ? AND feed_position <= ? AND NOT EXISTS"
@@ -35,7 +35,7 @@ def store(made: Sequence[tuple[Transaction, Bill]]) -> Script[dict[int, str]]:
         columns=_COLUMNS,
         given=bills,
     )
-    yield from sql_lookups.enter_payers([(row.reference, b.payer) for row, b in made if b.payer])
+    yield from lookups.enter_payers([(row.reference, b.payer) for row, b in made if b.payer])
     rows = yield Statement(
         "SELECT b.transaction_ref, b.bill FROM given CROSS JOIN bills b"
         " WHERE b.transaction_ref = given.transaction_ref AND b.revision = given.revision"

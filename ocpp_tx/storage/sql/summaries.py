@@ -12,9 +12,9 @@ from attrs import evolve
 from ocpp_tx.csms.ledger.number_set import NumberSet, Range, digest_of_numbers
 from ocpp_tx.csms.ledger.progress import numbers_of, with_runs
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage import sql_lookups
-from ocpp_tx.storage.sql_scripts import KEY, SAME_KEY, Row, Script, Statement, microseconds
-from ocpp_tx.storage.stored_text import text_to_blob
+from ocpp_tx.storage.sql import lookups
+from ocpp_tx.storage.sql.scripts import KEY, SAME_KEY, Row, Script, Statement, microseconds
+from ocpp_tx.storage.sql.stored_text import text_to_blob
 
 _MOST_RUNS_IN_A_SUMMARY = 64
 _NUMBERS_ON_A_PAGE = 128
@@ -44,11 +44,11 @@ def saving(station_id: bytes, summary: TransactionSummary, seq_no: int | None = 
         short = evolve(summary, progress=with_runs(progress, ()))
         paged = numbers_of(progress).digest
     key = (station_id, text_to_blob(summary.transaction_id))
-    return Saving(key, summary, short.to_text(), sql_lookups.digest(summary), paged, seq_no)
+    return Saving(key, summary, short.to_text(), lookups.digest(summary), paged, seq_no)
 
 
 def read_summary(text: str) -> TransactionSummary:
-    """From what `sql_scripts.summary_column` gives: a line of JSON, and one for each page."""
+    """From what `scripts.summary_column` gives: a line of JSON, and one for each page."""
     line, _, pages = text.partition("\n")
     summary = TransactionSummary.from_text(line)
     if not pages:
@@ -101,7 +101,7 @@ def save(
         given=events,
     )
     irregular = [each for each in latest.values() if each.key in kept]
-    yield from sql_lookups.enter(
+    yield from lookups.enter(
         {
             each.key: each.summary
             for each in irregular

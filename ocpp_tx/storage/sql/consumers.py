@@ -1,9 +1,9 @@
 """Scripts for the feed's named consumers: how far each is, who runs it, and what it set aside."""
 
 from ocpp_tx.storage.extras import MOST_LAG_COUNTED, Consumer
-from ocpp_tx.storage.sql_commits import publish
-from ocpp_tx.storage.sql_scripts import NOW, Row, Script, Statement, with_stations_locked
-from ocpp_tx.storage.stored_text import blob_to_text
+from ocpp_tx.storage.sql.commits import publish
+from ocpp_tx.storage.sql.scripts import NOW, Row, Script, Statement, with_stations_locked
+from ocpp_tx.storage.sql.stored_text import blob_to_text
 
 HOLDER = f"SELECT holder FROM cursors WHERE consumer = ? AND held_until > {NOW}"
 LET_GO = "UPDATE cursors SET holder = NULL, held_until = 0 WHERE consumer = ? AND holder = ?"

@@ -9,11 +9,11 @@ from datetime import datetime
 from typing import Any
 
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.storage import sql_lookups
 from ocpp_tx.storage.errors import DAMAGE
 from ocpp_tx.storage.extras import Adopt
-from ocpp_tx.storage.sql_commits import publish
-from ocpp_tx.storage.sql_scripts import (
+from ocpp_tx.storage.sql import lookups
+from ocpp_tx.storage.sql.commits import publish
+from ocpp_tx.storage.sql.scripts import (
     FORMAT_VERSION,
     Row,
     Script,
@@ -23,8 +23,8 @@ from ocpp_tx.storage.sql_scripts import (
     summary_column,
     with_stations_locked,
 )
-from ocpp_tx.storage.sql_summaries import read_summary, save, saving
-from ocpp_tx.storage.stored_text import blob_to_text
+from ocpp_tx.storage.sql.stored_text import blob_to_text
+from ocpp_tx.storage.sql.summaries import read_summary, save, saving
 
 SWEPT_AT_ONCE = 500
 _LISTED_AT_ONCE = 100
@@ -82,7 +82,7 @@ def list_migrated() -> Script[None]:
     for row in found:
         with suppress(*DAMAGE):  # it must not keep the others from being found
             summaries[row[1:3]] = read_summary(row[3])
-    yield from sql_lookups.enter(summaries)
+    yield from lookups.enter(summaries)
     yield Statement(
         "UPDATE transactions SET listed = 0 WHERE id IN (SELECT id FROM given)",
         columns="id bigint",

@@ -8,7 +8,7 @@ from typing import Any
 from psycopg import AsyncConnection
 
 from ocpp_tx.storage.errors import StoreCorrupt, StoreForeign, StoreMissing, StoreTooNew
-from ocpp_tx.storage.sql_scripts import FORMAT_VERSION, IN_POSTGRES, NOW
+from ocpp_tx.storage.sql.scripts import FORMAT_VERSION, IN_POSTGRES, NOW
 
 SCHEMA = "ocpp_tx"
 CHANNEL = "ocpp_tx"

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import anyio.to_thread
 
-from ocpp_tx.storage.csms_postgres import BEGIN_DURABLY, Connection, PostgresStore
 from ocpp_tx.storage.errors import StoreCorrupt, StoreMissing, StoreRefused
-from ocpp_tx.storage.postgres_schema import drop_everything, prepare, tables_of
-from ocpp_tx.storage.sql_scripts import Row
-from ocpp_tx.storage.sqlite_file import SqliteFile
-from ocpp_tx.storage.sqlite_schema import FORMAT, FORMATS
+from ocpp_tx.storage.postgres.schema import drop_everything, prepare, tables_of
+from ocpp_tx.storage.postgres.store import BEGIN_DURABLY, Connection, PostgresStore
+from ocpp_tx.storage.sql.scripts import Row
+from ocpp_tx.storage.sqlite.file import SqliteFile
+from ocpp_tx.storage.sqlite.schema import FORMAT, FORMATS
 
 # These are about running nodes. A node that misses its row in `writers` knows of the restore.
 _NOT_COPIED = ("mail", "writers")

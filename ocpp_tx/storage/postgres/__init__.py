@@ -1,0 +1,1 @@
+"""PostgreSQL: the backend's tables, store and backups. It needs psycopg, so it is imported late."""
