@@ -79,6 +79,10 @@ IN_ORDER = {
         [*charge("ANN", 0, 1000, 5000, 5000, 5000)[:3], sent("E3", 3500, 90)],
         [BEN[0] | {"triggerReason": "Authorized"}, *BEN[1:]],
     ],
+    "a card, after a charge without one, and its Started is lost": [
+        charge(None, 0, 1000, 3000, 5000),
+        [swiped("U1", 300, "BEN"), BEN[2]],
+    ],
     "seconds apart": [
         [sent("S0", 1000, 0, "ANN"), sent("E1", 1500, 1 / 60)],
         [sent("S0", 1500, 2 / 60, "BEN"), sent("E1", 2000, 3 / 60)],
@@ -124,6 +128,10 @@ ONE_CHARGE = {
     "Ended comes again, read anew, without a clock": [
         *charge("ANN", UNSET, None, 3000, 5000),
         sent("E2", 5500, UNSET + 61),
+    ],
+    "every number is 0, and Begin and End change places": [
+        sent("S0", 1000, 0, "ANN"),
+        payload("Ended", 0, sample(1000, END), sample(5000, BEGIN), minute=60, transaction="1"),
     ],
     "an Updated trails": [*ANN, sent("U3", 5000, 200)],
     "the clock steps back": [

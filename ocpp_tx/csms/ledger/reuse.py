@@ -251,10 +251,11 @@ def _ends_again(charge: Charge, event: Event, mark: Mark) -> bool:
 
 def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
     """A charge without an end goes on, with its numbering restarted, unless this shows another."""
+    begin = begin_reading(event)
     return mark.at > life.latest + _REBOOT and (
         (authorizes(event) and _differ(life.token, mark.token))
         or _differ(life.evse_id, event.evse and event.evse.id)
-        or below(life.start and life.start.wh, begin_reading(event))
+        or (below(life.start and life.start.wh, begin) and not below(mark.wh, begin))
     )
 
 
@@ -272,6 +273,7 @@ def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> boo
         return above and renumbered and mark.at > life.start.at + _REBOOT
     return (
         above
+        or (life.start is not None and life.token is None and renumbered and authorizes(event))
         or _differ(life.evse_id, event.evse and event.evse.id)
         or (life.start is not None and _differ(life.token, mark.token) and mark.token != end.token)
         or (life.begin_wh == 0 and mark.wh is not None and (renumbered or mark.wh != end.wh))

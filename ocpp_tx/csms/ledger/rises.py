@@ -18,7 +18,7 @@ from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.power import Power
 from ocpp_tx.csms.ledger.readings import Reading
 from ocpp_tx.csms.ledger.states import pauses
-from ocpp_tx.csms.ledger.timeline import FRESH, Timeline
+from ocpp_tx.csms.ledger.timeline import FRESH, Timeline, follows_an_outage
 from ocpp_tx.messages import ReadingContext, TransactionEventKind
 
 _SLOWEST_CHARGING_W = 1000  # a little under 6 A on one phase
@@ -174,6 +174,8 @@ def _out_of_pace(
     sampled = (watts for at, watts, _ in power if step.earlier.seconds <= at <= step.later.seconds)
     if step.watts <= max(fastest, 2 * max(sampled, default=0)):
         return
+    if any(follows_an_outage(each.later.event) and step.wh <= 2 * each.wh for each in after):
+        return  # that one may have been as fast, until the station went down
     # A trickle after the step may be the tail of a charge that this one step held.
     charging = pace >= _SLOWEST_CHARGING_W
     no_car = step.wh > _LARGE_CAR_WH or (step.watts > _FAST_CAR_W and not step.earlier.wh)

@@ -22,7 +22,8 @@ _Timed = TypeVar("_Timed", Power, Stretch)
 FINEST_WH = 100  # less than this missing is never held against a register
 _LONG_STANDSTILL = FINEST_WH * 3600 / FLOWING_W  # seconds
 _HOUR = 3600
-_CREEPING_W = 10
+_CREEPING_W, _CREEP_WH = 10, 20  # the most that a register at rest gains in one step
+_AT_REST_W = 100
 _THROTTLED_W = 1100  # under 6 A on one phase
 _PLAIN_EXPORT_WH = 1000
 _GIVING: dict[object, int] = {Measurand.POWER_ACTIVE_EXPORT: 1, Measurand.POWER_ACTIVE_IMPORT: -1}
@@ -123,8 +124,9 @@ def _stands_while_charging(
         seconds = sum(until - since for since, until in flat)
         hidden = rounding if seconds < _HOUR else min(rounding, 2 * last_digit)
         if seconds > _LONG_STANDSTILL and pace * seconds / 3600 > hidden:
-            beside = (watts for span in flat for _, watts, _ in _within(power, *span))
-            if all(watts >= FLOWING_W for watts in beside):
+            beside = [watts for span in flat for _, watts, _ in _within(power, *span)]
+            least = min(beside, default=inf)
+            if least >= FLOWING_W or (least > _AT_REST_W and least * seconds / _HOUR > rounding):
                 return True
     return False
 
@@ -134,7 +136,7 @@ def _plateaus(run: list[Reading]) -> list[list[Reading]]:
     groups = [[run[0]]]
     for earlier, later in pairwise(run):
         rise = float(later.wh) - float(earlier.wh)
-        if rise * _HOUR > _CREEPING_W * (later.seconds - earlier.seconds):
+        if rise > min(_CREEPING_W * (later.seconds - earlier.seconds) / _HOUR, _CREEP_WH):
             groups.append([])
         groups[-1].append(later)
     return groups

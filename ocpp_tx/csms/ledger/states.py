@@ -30,7 +30,8 @@ def stretches(timeline: Timeline) -> Iterator[Stretch]:
     for (earlier, since), (later, until) in pairwise(timed):
         if told := earlier.transaction_info.charging_state:
             state, certain = told, True
-        certain = certain and later.seq_no <= earlier.seq_no + 1
+        trails = earlier.seq_no < timeline.events[-1].seq_no < later.seq_no  # Ended lies between
+        certain = certain and later.seq_no <= earlier.seq_no + 1 + trails
         yield Stretch(since, until, state, certain, later)
 
 

@@ -11,7 +11,6 @@ from ocpp_tx.csms.ledger.bill import RULES
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.lifetime import extended
 from ocpp_tx.csms.ledger.progress import Progress
-from ocpp_tx.csms.ledger.reuse import authorizes
 from ocpp_tx.csms.live.gauge import Gauge
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import EventRecorded
@@ -116,8 +115,8 @@ def with_event(
 
 def _versions(event: TransactionEventRequest, rivals: Sequence[TransactionEventRequest]) -> int:
     """By kind, so that a station with only one number still gets its card and its Ended in."""
-    kind = (event.event_type, authorizes(event))
-    return sum((each.event_type, authorizes(each)) == kind for each in rivals)
+    kind = (event.event_type, event.id_token is None)
+    return sum((each.event_type, each.id_token is None) == kind for each in rivals)
 
 
 def _is_vital(before: TransactionSummary, after: TransactionSummary) -> bool:

@@ -65,6 +65,14 @@ SOUND = {
         [0, 37_500, 38_000, 38_500, 39_000], kw=[150, 2, 2, 2, 2]
     ),
     "a simulator that takes three seconds": charge([1000, 8500], every=3 / 60),
+    "the end of a taper, in one long step": charge(
+        [0, 17_000, 17_080, 17_195, 17_195],
+        minutes=[0, 1370, 1440, 2735, 2880],
+        states=[C, None, None, EV],
+    ),
+    "two short bursts, and an outage": charge(
+        [0, 3163, 3163, 6327], minutes=[0, 0.2, 0.6, 30], stoppedReason="PowerLoss"
+    ),
     "nothing delivered": charge([500, 500], every=600, states=[EV], kw=[0, 0]),
 }
 
@@ -209,6 +217,21 @@ FAULTY = {
         charge([wh for n in range(9000, 21_000, 200) for wh in (n, 0)][:-1], every=1),
         11_800,
         "reading_ignored",
+    ),
+    "a stall at low power": (
+        charge([0, 1817, 1817, 1817], every=90, states=[C], kw=[None, 0.4, 0.45, 0]),
+        1817,
+        "register_stalled",
+    ),
+    "a leap in a pause, and an Updated after Ended": (
+        record(
+            started(0, 1000, info={"chargingState": C}),
+            update(1, 8000, minute=60, info={"chargingState": EV}),
+            ended(2, 20_000, minute=120),
+            update(3, 20_000, minute=121),
+        ),
+        19_000,
+        "register_contradicted",
     ),
     "a rollback": (charge([9000, 11_000, 13_000, 15_000, 10_000, 12_000]), 8000, "meter_reset"),
     "two readings too high": (charge([9000, 9100, 50_000, 50_100, 9400]), 400, "reading_ignored"),
