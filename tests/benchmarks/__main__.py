@@ -64,10 +64,10 @@ def main(arguments=None):
         signal.alarm(0)
         loads.append(os.getloadavg()[0])
         print(f"{name}: done", file=sys.stderr)
+        if args.write:  # after each, so that a run which is stopped keeps what it has
+            page = refreshed(PAGE.read_text(encoding="utf-8"), rows, machine(loads), BENCHMARKS)
+            PAGE.write_text(page, encoding="utf-8")
     print(f"{table(rows)}\n\n{machine(loads)}")
-    if args.write:
-        page = refreshed(PAGE.read_text(encoding="utf-8"), rows, machine(loads), BENCHMARKS)
-        PAGE.write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

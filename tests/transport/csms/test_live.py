@@ -10,6 +10,7 @@ from ocpp_tx.transport import serve_csms
 from tests.csms.bench import Bench
 from tests.csms.reused_ids import ANN, BEN
 from tests.storage import store_of_0_1_0
+from tests.storage.test_backend_formats import copy_of
 from tests.transport.csms.peer import site, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio
@@ -101,3 +102,13 @@ async def test_it_is_on_disk(tmp_path):
         await peer.event("U1", 1400.5)
     async with serve_csms(store=SqliteStore(tmp_path / "csms.db")) as csms:
         assert (await csms.station("CS1").live("T1")).energy_wh == 400.5
+
+
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_database_of_0_1_0_shows_what_its_records_do(tmp_path):
+    async with serve_csms(store=SqliteStore(copy_of(1, "sqlite", tmp_path))) as csms:
+        station = csms.station("CS1")
+        records = [(await station.transaction(name)).record for name in ("T1", "T2")]
+        views = [await station.live(name) for name in ("T1", "T2")]
+    assert [each.energy_wh for each in views] == [each.energy.wh for each in records]
+    assert views[0].energy_wh > 0
