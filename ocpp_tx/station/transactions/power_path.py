@@ -110,6 +110,12 @@ def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
 
 
 def suspend(turn: Turn, evse_id: int) -> None:
+    """A cut goes first among a step's effects, so it must take back an allowance of that step."""
+    turn.effects = [
+        each
+        for each in turn.effects
+        if not (isinstance(each, AllowEnergy) and each.evse_id == evse_id)
+    ]
     if (command := SuspendEnergy(evse_id)) not in turn.effects:
         turn.emit(command)
 

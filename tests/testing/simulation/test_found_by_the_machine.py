@@ -313,24 +313,28 @@ def test_a_weld_is_not_taken_for_the_answer_to_an_allowance_that_was_cut_short(s
     sim.wait(1)
     sim.do(station.LocalStop(1))
     sim.wait(seconds)
+    locked_before = set(sim.station.hardware.bays[1].locked)
     sim.spoil(WeldedContactor())
     sim.wait(20)
     assert not sim.transactions[-1].standing.finished
+    assert sim.station.hardware.bays[1].locked == locked_before
 
 
 def test_a_short_flow_after_a_long_rest_is_not_taken_for_standby():
-    sim = Simulation(tokens=["CARD"], defects=[SlowContactor(5)])
+    config = station.Config(variables={"AuthCtrlr.Enabled": False})
+    sim = Simulation(config, defects=[SlowContactor(5)])
+    sim.network.cut()  # or else each reply would bring a reading
     sim.wait(600)
     sim.plug()
-    sim.swipe("CARD")
-    sim.wait(5, until=lambda: sim.station.hardware.bays[1].flowing)
     sim.do(station.LocalStop(1))
     sim.wait(20)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    sim.network.heal()
+    sim.wait(600)
+    assert sim.transactions[0].record.energy.wh == sim.meter_wh() > 0
 
 
 def test_a_weld_found_at_power_on_is_not_billed_to_the_charge_that_awaits_its_last_reading():
-    sim = charging({}, delays=station.Delays(meter_lag=8))
+    sim = charging({}, delays=station.Delays(meter_lag=8), evses=TWO_CABLES)
     sim.wait(10)
     sim.spoil(WeldedContactor())
     sim.cut_power()
@@ -342,3 +346,18 @@ def test_a_weld_found_at_power_on_is_not_billed_to_the_charge_that_awaits_its_la
     sim.wait(20)
     (_, paid, _), (payer, _, _) = bills(sim)
     assert (paid, payer) == (sim.flows[0].wh, None)
+
+
+def test_a_cut_is_not_overtaken_by_an_allowance_of_the_same_step():
+    variables = {
+        "AuthCtrlr.Enabled": False,
+        "TxCtrlr.TxStartPoint": "Authorized",
+        "TxCtrlr.StopTxOnInvalidId": False,
+        "TxCtrlr.MaxEnergyOnInvalidId": 50,
+    }
+    sim = Simulation(station.Config(variables=variables), defects=[NonsenseMeter("NaN")])
+    sim.swipe("UNKNOWN", 1)
+    sim.wait(1)
+    sim.plug()
+    sim.wait(60)
+    assert "SuspendedEVSE" in str(sim.exchange) and sim.meter_wh() == 0
