@@ -9,7 +9,7 @@ from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.store_commands import add_db, add_formats, opened, output, perform
 from ocpp_tx.cli.tables import Entry
 from ocpp_tx.cli.terminal import say
-from ocpp_tx.storage.extras import KeepsConsumers
+from ocpp_tx.storage.sql.operations import SqlOperations
 
 _COLUMNS = {
     "Consumer": "name",
@@ -36,20 +36,21 @@ def run(args: argparse.Namespace) -> int:
 async def _act(args: argparse.Namespace) -> None:
     named = {args.set_aside, args.retry, args.forget} - {None}
     async with opened(args, to_write=bool(named)) as store:
-        if unknown := named - {each.name for each in await store.consumers()}:
+        operations = SqlOperations(store)
+        if unknown := named - {each.name for each in await operations.consumers()}:
             raise UsageError(f"there is no consumer {unknown.pop()!r}")
         if args.set_aside is not None:
-            key = await store.set_aside_next(args.set_aside)
+            key = await operations.set_aside_next(args.set_aside)
             say(f"Set aside: {key[1]} of {key[0]}." if key else "It has passed every transaction.")
         elif args.retry is not None:
-            say(f"Sent again: {await store.retry_set_aside(args.retry)}.")
+            say(f"Sent again: {await operations.retry_set_aside(args.retry)}.")
         elif args.forget is not None:
-            await store.forget_consumer(args.forget)
-        entries = _entries(store, flat=not args.json)
+            await operations.forget_consumer(args.forget)
+        entries = _entries(operations, flat=not args.json)
         await output(args, entries, _COLUMNS, list(_COLUMNS.values()), "No consumers.")
 
 
-async def _entries(store: KeepsConsumers, *, flat: bool) -> AsyncIterator[Entry]:
-    for each in await store.consumers():
+async def _entries(operations: SqlOperations, *, flat: bool) -> AsyncIterator[Entry]:
+    for each in await operations.consumers():
         keys = ["/".join(key) if flat else key for key in each.set_aside]
         yield asdict(each) | {"set_aside": keys}

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from ocpp_tx.cli.arguments import whole_number
 from ocpp_tx.cli.store_commands import add_db, moment, opened, perform
 from ocpp_tx.cli.terminal import say
+from ocpp_tx.storage.operations import operations_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,8 @@ def run(args: argparse.Namespace) -> int:
 async def _prune(args: argparse.Namespace) -> None:
     before = args.before or datetime.now(UTC) - timedelta(days=args.keep_days)
     async with opened(args, to_write=True) as store:
-        print(f"Transactions pruned: {await store.prune(before)}")
-        for each in await store.consumers():
+        operations = operations_of(store)
+        print(f"Transactions pruned: {await operations.prune(before)}")
+        for each in await operations.consumers():
             if spared := each.lag + len(each.set_aside):
                 say(f"Not yet dealt with by the consumer {each.name}, and so kept: {spared}")

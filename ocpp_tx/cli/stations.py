@@ -3,6 +3,7 @@
 import argparse
 
 from ocpp_tx.cli.store_commands import add_db, add_formats, opened, output, perform
+from ocpp_tx.storage.operations import operations_of
 
 _COLUMNS = {
     "Station": "station_id",
@@ -28,5 +29,5 @@ def run(args: argparse.Namespace) -> int:
 
 async def _show(args: argparse.Namespace) -> None:
     async with opened(args) as store:
-        entries = (each.to_json() async for each in store.stations())
+        entries = (each.to_json() async for each in operations_of(store).stations())
         await output(args, entries, _COLUMNS, list(_COLUMNS.values()), "No stations.")

@@ -13,8 +13,8 @@ from ocpp_tx.cli.tables import Entry, print_columns
 from ocpp_tx.cli.terminal import say
 from ocpp_tx.csms import Imbalance, Standing, TransactionRecord, TransactionSummary, balance
 from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.search import Search
-from ocpp_tx.storage.sql.operations import OperatedSqlStore
 from ocpp_tx.transport.csms.amending import close_transaction
 from ocpp_tx.wire import Violation
 
@@ -104,7 +104,7 @@ async def _show(args: argparse.Namespace) -> None:
             await output(args, entries, _TABLE_COLUMNS, _CSV_COLUMNS, "No transactions.")
 
 
-def _chosen(store: OperatedSqlStore, args: argparse.Namespace) -> AsyncIterator[StoredTransaction]:
+def _chosen(store: CsmsStore, args: argparse.Namespace) -> AsyncIterator[StoredTransaction]:
     if args.close is not None:
         return _closed(store, args)
     if not _is_a_search(args):
@@ -116,7 +116,7 @@ def _chosen(store: OperatedSqlStore, args: argparse.Namespace) -> AsyncIterator[
         since=args.since,
         until=args.until,
     )
-    return (stored async for _, stored in store.find(search))
+    return (stored async for _, stored in operations_of(store).find(search))
 
 
 async def _closed(store: CsmsStore, args: argparse.Namespace) -> AsyncIterator[StoredTransaction]:

@@ -16,8 +16,9 @@ from ocpp_tx.storage.errors import (
     StoreRefused,
     StoreTooNew,
 )
-from ocpp_tx.storage.extras import Consumer, KnownStation, RefusedEvent, StoreHealth
+from ocpp_tx.storage.extras import RefusedEvent, StoreHealth
 from ocpp_tx.storage.opening import open_store, postgres_store_class
+from ocpp_tx.storage.operations import Consumer, KnownStation
 from ocpp_tx.storage.sqlite.store import SqliteStore
 from ocpp_tx.storage.station_store import MemoryStationStore, SqliteStationStore, StationStore
 

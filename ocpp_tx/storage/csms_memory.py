@@ -14,13 +14,8 @@ from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced
-from ocpp_tx.storage.extras import (
-    MOST_LAG_COUNTED,
-    Consumer,
-    KnownStation,
-    RefusedEvent,
-    StoreHealth,
-)
+from ocpp_tx.storage.extras import RefusedEvent, StoreHealth
+from ocpp_tx.storage.operations import MOST_LAG_COUNTED, Consumer, KnownStation, Operations
 from ocpp_tx.storage.retention import remains_of
 
 
@@ -111,10 +106,8 @@ class MemoryStore:
         self._mail: dict[str, list[str]] = {}
         self._posted = _Signal()
         self._refused: dict[str, dict[str, RefusedEvent]] = {}
-        self._seen: dict[str, datetime] = {}
-        self._consumer_holders: dict[str, tuple[str, float]] = {}
-        self._set_aside: dict[str, set[_Transaction]] = {}
         self._any_pruned = False
+        self._ocpp_tx_operations = _MemoryOperations(self)
 
     async def __aenter__(self) -> Self:
         return self
@@ -241,87 +234,14 @@ class MemoryStore:
             for event in list(self._refused.get(name, {}).values()):
                 yield event
 
-    async def health(self) -> StoreHealth:
+    async def report_health(self) -> StoreHealth:
         count = sum(len(station.unfinished) for station in self._stations.values())
-        lag = {each.name: each.lag for each in await self.consumers()}
+        lag = {each.name: each.lag for each in await self._ocpp_tx_operations.consumers()}
         return StoreHealth(problem=None, open_transactions=count, feed_lag=lag)
-
-    async def note_seen(self, sightings: Mapping[str, datetime]) -> Sequence[str]:
-        self._seen |= {name: max(at, self._seen.get(name, at)) for name, at in sightings.items()}
-        return ()
-
-    async def stations(self, after: str | None = None) -> AsyncIterator[KnownStation]:
-        for name in sorted(name for name in self._stations if after is None or name > after):
-            station = self._stations[name]
-            yield KnownStation(
-                station_id=name,
-                record=station.record,
-                connected=station.holder is not None,
-                last_seen=self._seen.get(name),
-                open_transactions=len(station.unfinished),
-            )
-
-    async def hold_consumer(self, consumer: str, holder: str, seconds: float) -> bool:
-        if self._holder_of(consumer) not in (None, holder):
-            return False
-        self._cursors.setdefault(consumer, 0)
-        self._consumer_holders[consumer] = (holder, anyio.current_time() + seconds)
-        return True
-
-    async def release_consumer(self, consumer: str, holder: str) -> None:
-        if self._holder_of(consumer) == holder:
-            del self._consumer_holders[consumer]
-
-    async def consumers(self) -> Sequence[Consumer]:
-        return [
-            Consumer(
-                name=name,
-                position=position,
-                lag=sum(1 for _ in islice(self._published_after(position), MOST_LAG_COUNTED)),
-                running=self._holder_of(name) is not None,
-                set_aside=tuple(sorted(each.key for each in self._set_aside.get(name, ()))),
-            )
-            for name, position in sorted(self._cursors.items())
-        ]
-
-    async def set_aside(self, consumer: str, station_id: str, transaction_id: str) -> None:
-        self._cursors.setdefault(consumer, 0)
-        if (kept := self._find(station_id, transaction_id)) is not None and kept.position:
-            self._set_aside.setdefault(consumer, set()).add(kept)
-
-    async def retry_set_aside(self, consumer: str) -> int:
-        listed = self._set_aside.pop(consumer, set())
-        for kept in sorted(listed, key=lambda each: each.position or 0):
-            self._publish(kept, revise=False)
-        return len(listed)
-
-    async def forget_consumer(self, consumer: str) -> None:
-        for table in (self._cursors, self._consumer_holders, self._set_aside):
-            table.pop(consumer, None)
-
-    async def prune(self, before: datetime) -> int:
-        for events in self._refused.values():
-            for key in [key for key, each in events.items() if each.refused_at < before]:
-                del events[key]
-        count, now = 0, datetime.now(UTC)
-        for kept in list(self._published_after(0)):
-            await anyio.lowlevel.checkpoint()
-            passed = kept.position and all(at >= kept.position for at in self._cursors.values())
-            if not passed or any(kept in listed for listed in self._set_aside.values()):
-                continue
-            if (remains := remains_of(kept.snapshot(), before, now)) is not None:
-                kept.summary, kept.frames, kept.position = remains, {}, None
-                self._any_pruned = True
-                count += 1
-        return count
 
     def _published_after(self, position: int) -> Iterator[_Transaction]:
         places = range(max(position, 0), len(self._feed))
         return (self._feed[index] for index in places if self._feed[index].position == index + 1)
-
-    def _holder_of(self, consumer: str) -> str | None:
-        holder, until = self._consumer_holders.get(consumer, (None, 0))
-        return holder if anyio.current_time() < until else None
 
     def _find(self, station_id: str, transaction_id: str) -> _Transaction | None:
         station = self._stations.get(station_id)
@@ -351,3 +271,90 @@ class MemoryStore:
         kept.position = len(self._feed) + 1
         self._feed.append(kept)
         self._published.wake()
+
+
+class _MemoryOperations(Operations):
+    _store: MemoryStore
+
+    def __init__(self, store: MemoryStore) -> None:
+        super().__init__(store)
+        self._seen: dict[str, datetime] = {}
+        self._consumer_holders: dict[str, tuple[str, float]] = {}
+        self._set_aside: dict[str, set[_Transaction]] = {}
+
+    async def note_seen(self, sightings: Mapping[str, datetime]) -> Sequence[str]:
+        self._seen |= {name: max(at, self._seen.get(name, at)) for name, at in sightings.items()}
+        return ()
+
+    async def stations(self, after: str | None = None) -> AsyncIterator[KnownStation]:
+        for name in sorted(name for name in self._store._stations if after is None or name > after):
+            station = self._store._stations[name]
+            yield KnownStation(
+                station_id=name,
+                record=station.record,
+                connected=station.holder is not None,
+                last_seen=self._seen.get(name),
+                open_transactions=len(station.unfinished),
+            )
+
+    async def hold_consumer(self, consumer: str, holder: str, seconds: float) -> bool:
+        if self._holder_of(consumer) not in (None, holder):
+            return False
+        self._store._cursors.setdefault(consumer, 0)
+        self._consumer_holders[consumer] = (holder, anyio.current_time() + seconds)
+        return True
+
+    async def release_consumer(self, consumer: str, holder: str) -> None:
+        if self._holder_of(consumer) == holder:
+            del self._consumer_holders[consumer]
+
+    async def consumers(self) -> Sequence[Consumer]:
+        return [
+            Consumer(
+                name=name,
+                position=position,
+                lag=sum(
+                    1 for _ in islice(self._store._published_after(position), MOST_LAG_COUNTED)
+                ),
+                running=self._holder_of(name) is not None,
+                set_aside=tuple(sorted(each.key for each in self._set_aside.get(name, ()))),
+            )
+            for name, position in sorted(self._store._cursors.items())
+        ]
+
+    async def set_aside(self, consumer: str, station_id: str, transaction_id: str) -> None:
+        self._store._cursors.setdefault(consumer, 0)
+        if (kept := self._store._find(station_id, transaction_id)) is not None and kept.position:
+            self._set_aside.setdefault(consumer, set()).add(kept)
+
+    async def retry_set_aside(self, consumer: str) -> int:
+        listed = self._set_aside.pop(consumer, set())
+        for kept in sorted(listed, key=lambda each: each.position or 0):
+            self._store._publish(kept, revise=False)
+        return len(listed)
+
+    async def forget_consumer(self, consumer: str) -> None:
+        for table in (self._store._cursors, self._consumer_holders, self._set_aside):
+            table.pop(consumer, None)
+
+    async def prune(self, before: datetime) -> int:
+        for events in self._store._refused.values():
+            for key in [key for key, each in events.items() if each.refused_at < before]:
+                del events[key]
+        count, now = 0, datetime.now(UTC)
+        for kept in list(self._store._published_after(0)):
+            await anyio.lowlevel.checkpoint()
+            passed = kept.position and all(
+                at >= kept.position for at in self._store._cursors.values()
+            )
+            if not passed or any(kept in listed for listed in self._set_aside.values()):
+                continue
+            if (remains := remains_of(kept.snapshot(), before, now)) is not None:
+                kept.summary, kept.frames, kept.position = remains, {}, None
+                self._store._any_pruned = True
+                count += 1
+        return count
+
+    def _holder_of(self, consumer: str) -> str | None:
+        holder, until = self._consumer_holders.get(consumer, (None, 0))
+        return holder if anyio.current_time() < until else None

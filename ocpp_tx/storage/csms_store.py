@@ -41,7 +41,7 @@ class StoredTransaction:
     position: int | None = None
     """Its place in the feed, which moves with each revision. It needs 64 bits."""
     stored_bill: Bill | None = field(default=None, eq=False, repr=False)
-    """For a store to give: what it kept for this revision. `record` shows it under any rules."""
+    """For the library alone: what a SQL store kept for this revision, which `record` shows."""
 
     def __attrs_post_init__(self) -> None:
         if self.summary.id_use.moved_out:

@@ -16,6 +16,7 @@ from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.messages import TransactionEventKind
 from ocpp_tx.storage import open_store
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.search import Search
 from tests.benchmarks import work
 from tests.benchmarks.growth import compare
@@ -102,7 +103,7 @@ async def _look_up_timer(store, place, total):
 
     async def timer():
         begin = time.perf_counter()
-        energy = [stored.record.energy.wh async for _, stored in store.find(search)]
+        energy = [stored.record.energy.wh async for _, stored in operations_of(store).find(search)]
         assert energy == [800] * _CHARGES_A_MONTH
         return time.perf_counter() - begin
 

@@ -29,6 +29,11 @@ MODULES = [
 HANDED_OUT = {"Case", "Csms", "State", "Station", "StationHandle", "TransactionRecord"}
 # A backend's state is for `reduce` alone.
 OPAQUE = {"ocpp_tx.csms.State"}
+# Fields that only the library reads. A user's store keeps them without knowing.
+INTERNAL = {
+    "StoredTransaction": {"stored_bill"},
+    "TransactionSummary": {"rules", "lifetime", "id_use", "findings", "size", "gauge"},
+}
 _ATTRIBUTES = (property, cached_property, types.MemberDescriptorType)
 
 
@@ -45,6 +50,7 @@ def parameters(function):
         return ""
     fields = attrs.fields(function) if inspect.isclass(function) and attrs.has(function) else ()
     private = {"self", *(field.alias for field in fields if field.name.startswith("_"))}
+    private |= INTERNAL.get(function.__name__, set())
     kept = [
         parameter.replace(annotation=parameter.empty, default=_shown(parameter))
         for parameter in signature.parameters.values()

@@ -13,6 +13,7 @@ import pytest
 from ocpp_tx.csms import Config, Standing
 from ocpp_tx.csms.following.standings import adopted
 from ocpp_tx.storage import StoreFailed, StoreRefused, back_up, open_store, restore
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.postgres.schema import tables_of
 from ocpp_tx.storage.search import Search
 from ocpp_tx.storage.sql.scripts import microseconds
@@ -76,7 +77,7 @@ async def test_migrating_keeps_positions_and_cursors_and_delivers_nothing_again(
         assert [each async for each in reader.refused_events()] == []
     assert version(format_1) == 1
     async with open_store(format_1) as store:
-        await store.store_bills()
+        await operations_of(store).store_bills()
         assert [(each.position, each.to_json()) for each in await everything(store)] == before
         assert await store.feed(await store.cursor("billing"), 9) == []
     assert [(position, bill["restated"]) for position, bill in before] == [(1, True), (None, False)]
@@ -116,8 +117,9 @@ async def test_other_rules_change_a_bill_only_with_a_new_revision(format_1, firs
     async with open_store(format_1) as store:
         await store.claim("CS1", "node")
         await store.write("CS1", 2, charge("T3"))
+        owner = operations_of(store) if first_look == "store_bills" else store
         arguments = {"feed": (0, 9), "transaction": ("CS1", "T3"), "store_bills": ()}
-        await getattr(store, first_look)(*arguments[first_look])
+        await getattr(owner, first_look)(*arguments[first_look])
 
     sql(format_1, "UPDATE bills SET bill = replace(bill, '800', '750')")  # as earlier rules had it
     async with open_store(format_1) as store:
@@ -166,15 +168,19 @@ async def test_migrated_transactions_are_found(format_1, reader):
             pass
 
     async def names(**filters):
-        return [each.transaction_id async for _, each in store.find(Search(**filters))]
+        return [
+            each.transaction_id async for _, each in operations_of(store).find(Search(**filters))
+        ]
 
     async with open_store(format_1, read_only=reader != "backend") as store:
         assert await names(token="0a1b") == await names(standing=Standing.ONGOING) == ["T2"]
         assert await names(station_id="CS1", since=NOON) == ["T1", "T2"]
         assert await names(until=NOON) == await names(since=NOON + timedelta(seconds=1)) == []
-        [station] = [each async for each in store.stations()]
+        [station] = [each async for each in operations_of(store).stations()]
         assert (station.last_seen, station.open_transactions) == (None, 1)
-        assert [(each.name, each.lag) for each in await store.consumers()] == [("billing", 0)]
+        assert [(each.name, each.lag) for each in await operations_of(store).consumers()] == [
+            ("billing", 0)
+        ]
     if reader == "backend":
         assert sql(format_1, "SELECT count(*) FROM transactions WHERE listed IS NULL") == [(0,)]
 
@@ -227,6 +233,8 @@ async def test_a_migrated_charge_whose_station_is_locked_gets_its_deadline_later
         async with anyio.create_task_group() as tasks:
             with psycopg.connect(format_1) as other:
                 other.execute("SELECT FROM ocpp_tx.stations FOR UPDATE")
-                tasks.start_soon(store.adopt_undated, partial(adopted, Config(), NOON))
+                tasks.start_soon(
+                    operations_of(store).adopt_undated, partial(adopted, Config(), NOON)
+                )
                 await anyio.sleep(0.1)
         assert (await store.transaction("CS1", "T2")).summary.give_up_at > NOON

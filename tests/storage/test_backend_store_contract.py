@@ -19,6 +19,7 @@ from ocpp_tx.messages import (
     TransactionEventKind,
 )
 from ocpp_tx.storage import Fenced, MemoryStore, RefusedEvent, StoredStation, open_store
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.sql import store as sql_store
 from tests.csms.ledger.events import NOON
 from tests.storage.backend_changes import charge, everything, hold
@@ -357,17 +358,21 @@ async def test_health_counts_what_is_open_and_what_each_consumer_has_before_it(s
     changes = [*charge("T1"), *charge("T2"), charge("T3")[0]]
     await store.write("CS1", await hold(store, "CS1"), changes)
     await store.advance_cursor("billing", (await store.feed(0, 1))[0].position)
-    assert await store.hold_consumer("new", "node", 60)
-    health = await store.health()
-    assert (health.writable, health.open_transactions) == (True, 1)
+    assert await operations_of(store).hold_consumer("new", "node", 60)
+    health = await store.report_health()
+    assert (health.problem, health.open_transactions) == (None, 1)
     assert health.feed_lag == {"billing": 1, "new": 2}
 
 
 async def test_a_consumers_name_has_one_holder_until_it_lets_go_or_its_time_is_up(store):
-    assert [await store.hold_consumer("billing", node, 60) for node in "aba"] == [True, False, True]
-    await store.release_consumer("billing", "b")
-    assert not await store.hold_consumer("billing", "b", 60)
-    await store.release_consumer("billing", "a")
-    assert await store.hold_consumer("billing", "b", 60)
-    await store.hold_consumer("billing", "b", -1)
-    assert await store.hold_consumer("billing", "a", 60)
+    assert [await operations_of(store).hold_consumer("billing", node, 60) for node in "aba"] == [
+        True,
+        False,
+        True,
+    ]
+    await operations_of(store).release_consumer("billing", "b")
+    assert not await operations_of(store).hold_consumer("billing", "b", 60)
+    await operations_of(store).release_consumer("billing", "a")
+    assert await operations_of(store).hold_consumer("billing", "b", 60)
+    await operations_of(store).hold_consumer("billing", "b", -1)
+    assert await operations_of(store).hold_consumer("billing", "a", 60)

@@ -15,6 +15,7 @@ from ocpp_tx.storage import (
     open_store,
     restore,
 )
+from ocpp_tx.storage.operations import operations_of
 from tests.cli.csms_process import OCPP_TX, backend
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import each_database, names, send_charge, sql, until  # noqa: F401
@@ -72,11 +73,11 @@ async def test_a_ledger_moves_between_the_kinds_of_database_unchanged(tmp_path):
     async def contents(db):
         async with open_store(db) as store:
             found = [(each.position, each.summary, each.frames) for each in await everything(store)]
-            return found, await store.consumers(), await store.credentials(odd)
+            return found, await operations_of(store).consumers(), await store.credentials(odd)
 
     async with SqliteStore(first := tmp_path / "first.db") as store:
         await store.write(odd, await hold(store, odd), [*charge(odd), charge("T2")[0]])
-        await store.set_aside(odd, odd, odd)
+        await operations_of(store).set_aside(odd, odd, odd)
         await store.set_credentials(odd, "hashes")
     await restore(first, url := empty_database())
     await back_up(url, last := tmp_path / "last.db")

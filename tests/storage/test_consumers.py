@@ -12,6 +12,7 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.storage import MemoryStore, PostgresStore, StoreCorrupt, open_store
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.sql import scripts as sql_scripts
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms import feed as feed_module
@@ -110,7 +111,7 @@ async def test_one_name_is_followed_once_however_slow_its_consumer_is(nodes):
         await publish(store, "12345")
     first = given[0][0]
     assert given == [*((first, name) for name in "123"), *((1 - first, name) for name in "345")]
-    assert not (await store.consumers())[0].running
+    assert not (await operations_of(store).consumers())[0].running
 
 
 @pytest.mark.parametrize("kind", ["memory", "sqlite", "postgres"])
@@ -165,7 +166,7 @@ async def test_an_operator_moves_a_consumer_past_what_stops_it_at_each_start(db,
 async def test_a_consumer_behind_deleted_rows_waits_and_new_rows_inherit_nothing(db):
     async with open_store(db) as store:
         await publish(store, "1")
-        await store.store_bills()
+        await operations_of(store).store_bills()
         sql(db, "DELETE FROM transactions")
         with anyio.move_on_after(0.1) as waiting:
             await store.wait_for_feed(0)

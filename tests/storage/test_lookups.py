@@ -7,13 +7,12 @@ import pytest
 
 from ocpp_tx.cli import main
 from ocpp_tx.messages import IdToken, IdTokenKind
-from ocpp_tx.storage import StoreRefused, open_store
+from ocpp_tx.storage import open_store
 from ocpp_tx.storage.sql import access as sql_access
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, hold
 from tests.storage.operating import (
-    FAR_FUTURE,
     authorize,
     card,
     connected,
@@ -175,17 +174,6 @@ async def test_stations_are_listed_with_their_state_and_when_they_were_last_seen
         "open_transactions": 1,
         "connectors": ["1/2:Occupied"],
     }
-
-
-async def test_a_store_of_0_1_0_names_the_method_that_it_lacks(tmp_path):
-    async with serve_csms(store=store_of_kind("0.1.0", tmp_path)) as csms:
-        for method, call in [
-            ("stations", csms.stations),
-            ("consumers", csms.consumers),
-            ("prune", lambda: csms.prune(before=FAR_FUTURE)),
-        ]:
-            with pytest.raises(StoreRefused, match=f"lacks the optional store method {method}"):
-                await call()
 
 
 async def test_the_command_line_has_the_same_filters(db, capsys):

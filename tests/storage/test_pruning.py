@@ -6,6 +6,7 @@ import pytest
 from ocpp_tx.cli import main
 from ocpp_tx.csms import TransactionChange
 from ocpp_tx.storage import Fenced, MemoryStore, open_store
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.sql import access as sql_access
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import payload, time_at
@@ -140,7 +141,7 @@ async def test_a_missing_event_that_comes_after_pruning_is_kept_as_refused(store
 async def test_a_write_that_crossed_the_pruning_does_not_bring_the_transaction_back(store):
     async with store:
         await store.write("CS1", await hold(store, "CS1"), changes := charge("T1"))
-        await store.prune(FAR_FUTURE)
+        await operations_of(store).prune(FAR_FUTURE)
         with pytest.raises(Fenced):
             await store.write("CS1", 1, changes[-1:])
         remains, frames = await store.recall("CS1", "T1", 0)

@@ -152,7 +152,7 @@ async def test_a_database_that_was_read_only_for_a_while_is_written_again(url):
 
         async def writable():
             with suppress(StoreFailed):
-                return (await store.health()).writable
+                return (await store.report_health()).problem is None
 
         await until(writable)
         await store.write("CS1", 1, charge("T1"))
@@ -278,7 +278,7 @@ async def test_a_file_that_was_replaced_under_a_backend_is_neither_written_nor_s
         (tmp_path / "backup").replace(path)
         with pytest.raises(StoreFailed, match="replaced; restart"):
             await store.write("CS1", 1, charge("T3"))
-        assert not (await store.health()).writable
+        assert (await store.report_health()).problem
     async with store:
         assert names(await everything(store)) == ["T1"]
 

@@ -15,6 +15,7 @@ from ocpp_tx.storage import (
     StoreRefused,
     open_store,
 )
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.sql.group_commit import GroupCommit
 from ocpp_tx.transport import serve_csms
 from tests.csms.ledger.events import payload
@@ -153,7 +154,7 @@ async def test_no_step_in_the_life_of_a_charge_reads_a_whole_table(path):
             for number in range(0, 140, 2):
                 await report(station, payload("Updated", number, transaction="T2"))
         await store.give_up_overdue(FAR_FUTURE)
-        await store.store_bills()
+        await operations_of(store).store_bills()
         await csms.set_aside("billing", (await store.feed(0, 9))[0])
         await csms.retry_set_aside("billing")
         for filters in ({}, {"token": "ANN", "station_id": "CS1", "standing": "complete"}):
@@ -162,7 +163,7 @@ async def test_no_step_in_the_life_of_a_charge_reads_a_whole_table(path):
             )
         await csms.stations()
         await csms.forget_consumer("billing")
-        await store.health()
+        await store.report_health()
         assert await csms.prune(before=FAR_FUTURE) == 2
     with other_program(path) as db:
         plans = {row[3] for each in statements for row in db.execute(f"EXPLAIN QUERY PLAN {each}")}

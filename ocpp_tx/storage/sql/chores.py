@@ -10,7 +10,7 @@ from typing import Any
 
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.errors import DAMAGE
-from ocpp_tx.storage.extras import Adopt
+from ocpp_tx.storage.operations import Adopt
 from ocpp_tx.storage.sql import lookups
 from ocpp_tx.storage.sql.commits import publish
 from ocpp_tx.storage.sql.scripts import (

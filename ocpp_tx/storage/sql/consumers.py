@@ -1,6 +1,6 @@
 """Scripts for the feed's named consumers: how far each is, who runs it, and what it set aside."""
 
-from ocpp_tx.storage.extras import MOST_LAG_COUNTED, Consumer
+from ocpp_tx.storage.operations import MOST_LAG_COUNTED, Consumer
 from ocpp_tx.storage.sql.commits import publish
 from ocpp_tx.storage.sql.scripts import NOW, Row, Script, Statement, with_stations_locked
 from ocpp_tx.storage.sql.stored_text import blob_to_text

@@ -13,8 +13,8 @@ from ocpp_tx.csms.stored.changes import Change, StationChange
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
-from ocpp_tx.storage.extras import Adopt, RefusedEvent
-from ocpp_tx.storage.sql import bills, chores, commits, consumers, refusals, scripts
+from ocpp_tx.storage.extras import RefusedEvent
+from ocpp_tx.storage.sql import chores, commits, consumers, refusals, scripts
 from ocpp_tx.storage.sql.access import SqlAccess
 from ocpp_tx.storage.sql.commit_lanes import CommitLanes
 from ocpp_tx.storage.sql.commits import Claim, Committed, Job, Release, Stamp, Write
@@ -24,8 +24,6 @@ from ocpp_tx.storage.sql.stored_text import blob_to_text, text_to_blob
 from ocpp_tx.storage.sql.summaries import read_summary, saving
 
 FEED_TOPIC = "feed"
-BREATH = 0.01  # between the commits of a long job, so that the stations' commits get their turn
-_PAGES_BILLED_AT_ONCE = 20  # so that a migrated ledger does not keep a node busy
 _LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
 _POLL_SECONDS = 2.0  # a wake-up only saves waiting this long, so a lost one loses nothing
 
@@ -138,14 +136,6 @@ class SqlStore(SqlAccess):
             if count:
                 self._wake(FEED_TOPIC)
 
-    async def adopt_undated(self, adopt: Adopt) -> None:
-        remains = f"SELECT 1 FROM transactions WHERE {chores.UNDATED} LIMIT 1"
-        with self._parsing():
-            while await self._select(remains):
-                if not await self._write(chores.adopt_undated, adopt):
-                    return
-                await anyio.sleep(BREATH)
-
     async def station(self, station_id: str) -> StoredStation | None:
         found = await self._read(scripts.read_stations, self._version, {text_to_blob(station_id)})
         return next(map(self._station, found.values()), None)
@@ -174,16 +164,6 @@ class SqlStore(SqlAccess):
         except StoreCorrupt:  # those before the damaged one are due first
             page = await self._transactions(selection, 1, insist_on_bills=True)
         return [found for _, found in page]
-
-    async def store_bills(self) -> None:
-        [(after, last)] = await self._select(bills.UNCHECKED_POSITIONS)
-        for _ in range(_PAGES_BILLED_AT_ONCE):
-            if after >= last:
-                return
-            selection = Selection(bills.WITHOUT_BILL, [after, last], "feed_position")
-            page = await self._transactions(selection, insist_on_bills=True)
-            after = page[-1][0] if page else last
-            await self._write(scripts.change, bills.CHECKED_UP_TO, after, after)
 
     async def wait_for_feed(self, after: int) -> None:
         end = f"SELECT {scripts.GREATEST}(last_position, {scripts.NOW}) FROM feed"

@@ -5,14 +5,14 @@ import secrets
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import anyio
 import anyio.lowlevel
 
 from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
 from ocpp_tx.storage.errors import StoreError, StoreFailed
-from ocpp_tx.storage.extras import KeepsConsumers
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.transport.csms.services import log
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ class _Name:
 class Feed:
     def __init__(self, store: CsmsStore) -> None:
         self._store = store
-        self._leases = cast(KeepsConsumers, store) if hasattr(store, "hold_consumer") else None
+        self._leases = operations_of(store)
         self._holder = secrets.token_hex(12)
         self._names: dict[str, _Name] = {}
         self._leasing = anyio.Lock()
@@ -106,14 +106,13 @@ class Feed:
                 with suppress(StoreError):  # the lease runs out, and the iterator reports why
                     if self._ended or not name.iterators:
                         del self._names[consumer]
-                        if self._leases is not None:
-                            await self._leases.release_consumer(consumer, self._holder)
+                        await self._leases.release_consumer(consumer, self._holder)
                     elif name.is_held:
                         await self._hold(consumer, name)
 
     async def _hold(self, consumer: str, name: _Name) -> None:
-        asked_at, leases = anyio.current_time(), self._leases
-        granted = leases is None or await leases.hold_consumer(consumer, self._holder, _LEASE)
+        asked_at = anyio.current_time()
+        granted = await self._leases.hold_consumer(consumer, self._holder, _LEASE)
         if not name.is_held:  # another node may have had it meanwhile
             name.turn = None
         name.held_until = asked_at + _LEASE if granted else -math.inf

@@ -5,7 +5,7 @@ from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import anyio
 from attrs import frozen
@@ -13,16 +13,9 @@ from attrs import frozen
 from ocpp_tx.csms import Standing
 from ocpp_tx.messages import IdToken
 from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
-from ocpp_tx.storage.errors import StoreError, StoreFailed, StoreRefused
-from ocpp_tx.storage.extras import (
-    Consumer,
-    FindsTransactions,
-    KeepsConsumers,
-    KnownStation,
-    ListsStations,
-    Prunes,
-)
-from ocpp_tx.storage.search import Place, Search, scan
+from ocpp_tx.storage.errors import StoreError, StoreFailed
+from ocpp_tx.storage.operations import Consumer, KnownStation, Operations, operations_of
+from ocpp_tx.storage.search import Place, Search
 from ocpp_tx.transport.csms.endings import Ending
 from ocpp_tx.transport.csms.feed import Feed
 from ocpp_tx.transport.csms.node import Node
@@ -44,7 +37,7 @@ class Page(Generic[T]):
 
 
 class Records:
-    """The part of `Csms` that works on the store. One that lacks a method raises `StoreRefused`."""
+    """The part of `Csms` that works on the store. What that cannot do raises `StoreRefused`."""
 
     _node: Node
 
@@ -53,10 +46,9 @@ class Records:
 
         What another node has heard shows up to 10 seconds late.
         """
-        store: ListsStations = self._store_with("stations")
         with suppress(StoreFailed):  # a store that cannot write may still answer
             await _note_sightings(self._node)
-        found = store.stations(None if after is None else _read_mark(after, str)[0])
+        found = self._operations.stations(None if after is None else _read_mark(after, str)[0])
         return await _page((((each.station_id,), each) async for each in found), limit)
 
     async def find_transactions(
@@ -83,36 +75,31 @@ class Records:
             until=until,
             after=None if after is None else Place(*_read_mark(after, int, str, str)),
         )
-        store = self._node.services.store
-        if hasattr(store, "find"):
-            return await _page(cast(FindsTransactions, store).find(search), limit)
-        return await _page(scan(store, search), limit)
+        return await _page(self._operations.find(search), limit)
 
     async def consumers(self) -> Sequence[Consumer]:
         """The feed's named consumers, with how far behind each is and what it has set aside."""
-        store: KeepsConsumers = self._store_with("consumers")
-        return await store.consumers()
+        return await self._operations.consumers()
 
     async def set_aside(self, consumer: str, transaction: StoredTransaction) -> None:
         """Note a transaction that the consumer cannot deal with, so that it may go on to the next.
 
         It is not pruned, and comes again after `retry_set_aside`.
         """
-        store: KeepsConsumers = self._store_with("set_aside")
-        await store.set_aside(consumer, transaction.station_id, transaction.transaction_id)
+        await self._operations.set_aside(
+            consumer, transaction.station_id, transaction.transaction_id
+        )
 
     async def retry_set_aside(self, consumer: str) -> int:
         """Send what the consumer has set aside through the feed again, and count it.
 
         Other consumers get it again too, at the revision that they have seen.
         """
-        store: KeepsConsumers = self._store_with("retry_set_aside")
-        return await store.retry_set_aside(consumer)
+        return await self._operations.retry_set_aside(consumer)
 
     async def forget_consumer(self, consumer: str) -> None:
         """Remove a consumer that is retired, so that it keeps nothing from being pruned."""
-        store: KeepsConsumers = self._store_with("forget_consumer")
-        await store.forget_consumer(consumer)
+        await self._operations.forget_consumer(consumer)
 
     async def prune(self, *, before: datetime) -> int:
         """Delete finished transactions whose last event came before this time, and count them.
@@ -122,14 +109,11 @@ class Records:
         """
         if not (isinstance(before, datetime) and before.tzinfo):
             raise ValueError(f"before must be a datetime with a time zone, not {before!r}")
-        store: Prunes = self._store_with("prune")
-        return await store.prune(before)
+        return await self._operations.prune(before)
 
-    def _store_with(self, method: str) -> Any:
-        store = self._node.services.store
-        if not hasattr(store, method):
-            raise StoreRefused(f"{type(store).__name__} lacks the optional store method {method}")
-        return store
+    @property
+    def _operations(self) -> Operations:
+        return operations_of(self._node.services.store)
 
 
 async def keep_records(node: Node, feed: Feed) -> None:
@@ -150,18 +134,17 @@ async def keep_records(node: Node, feed: Feed) -> None:
 
 
 async def _index_migrated(store: CsmsStore) -> None:
-    if hasattr(store, "index_migrated"):
-        try:
-            await cast(FindsTransactions, store).index_migrated()
-        except StoreError as error:
-            log.warning("the next look-up will have to index older transactions: %s", error)
+    try:
+        await operations_of(store).index_migrated()
+    except StoreError as error:
+        log.warning("the next look-up will have to index older transactions: %s", error)
 
 
 async def _note_sightings(node: Node) -> None:
     store, heard = node.services.store, node.services.heard
     sightings = dict(heard)
-    if sightings and hasattr(store, "note_seen"):
-        for station_id in await cast(ListsStations, store).note_seen(sightings):
+    if sightings:
+        for station_id in await operations_of(store).note_seen(sightings):
             if (session := node.connected(station_id)) and session.connection:
                 session.connection.abort(Ending.FENCED, "the database was restored")
     for station_id, at in sightings.items():

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import cast
 
 import anyio
 from anyio.abc import TaskGroup
 
 from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.storage.errors import StoreError, StoreFailed
+from ocpp_tx.storage.extras import ReportsHealth
 
 _PROBE_TIMEOUT = 3
 _SUSPICIOUS_WAIT = 1
@@ -90,8 +92,8 @@ class StoreWatch:
         try:
             with anyio.move_on_after(_PROBE_TIMEOUT):
                 await self._store.cursor("")  # all that can be asked of any store
-                if hasattr(self._store, "health"):
-                    health = await self._store.health()
+                if hasattr(self._store, "report_health"):
+                    health = await cast(ReportsHealth, self._store).report_health()
                     probe.problem = health.problem
                     figures = health.open_transactions, health.feed_lag
                 else:
