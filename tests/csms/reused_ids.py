@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from tests.csms.frames import token
-from tests.csms.ledger.events import BEGIN, END, NOON, payload, sample
+from tests.csms.ledger.events import BEGIN, END, NOON, payload, sample, taken
 
 UNSET = (datetime(1970, 1, 1, tzinfo=UTC) - NOON).total_seconds() / 60
 """The minute at which a clock that nobody has set begins."""
@@ -131,7 +131,9 @@ ONE_CHARGE = {
     ],
     "every number is 0, and Begin and End change places": [
         sent("S0", 1000, 0, "ANN"),
-        payload("Ended", 0, sample(1000, END), sample(5000, BEGIN), minute=60, transaction="1"),
+        payload(
+            "Ended", 0, taken(0, sample(1000, END)), sample(5000, BEGIN), minute=60, transaction="1"
+        ),
     ],
     "an Updated trails": [*ANN, sent("U3", 5000, 200)],
     "the clock steps back": [
