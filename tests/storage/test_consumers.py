@@ -114,6 +114,20 @@ async def test_one_name_is_followed_once_however_slow_its_consumer_is(nodes):
     assert not (await operations_of(store).consumers())[0].running
 
 
+@in_virtual_time
+async def test_a_task_never_waits_for_an_iterator_that_it_has_left_open_itself():
+    async with serve_csms(store=(store := MemoryStore()), clock=virtual_clock) as csms:
+        await publish(store, "1234")
+        first, second = (csms.finished_transactions("billing") for _ in range(2))
+        given = [await take(feed, 1) for feed in (first, second, first, first, second)]
+        assert [names(each) for each in given] == [[name] for name in "11233"]
+        async for each in csms.finished_transactions("billing"):
+            assert each.transaction_id == "3"
+            break
+        assert names(await take(csms.finished_transactions("billing"), 2)) == ["3", "4"]
+        assert anyio.current_time() < 1
+
+
 @pytest.mark.parametrize("kind", ["memory", "sqlite", "postgres"])
 async def test_what_is_set_aside_is_kept_and_comes_again_on_request(kind, tmp_path):
     async with serve_csms(store=(store := store_of_kind(kind, tmp_path))) as csms:

@@ -36,9 +36,17 @@ class _Name:
         self.held_until = -math.inf
         self.turn: object = None
         """The iterator that has read the cursor since the name last changed hands."""
+        self.task: int | None = None
+        """The task that was given the latest transaction."""
 
     def is_with(self, iterator: object) -> bool:
         return self.turn is iterator is self.iterators[-1] and self.is_held
+
+    def resume(self, iterator: object) -> None:
+        """A task that comes back to an earlier iterator is done with the later one."""
+        if self.iterators[-1] is not iterator and self.task == anyio.get_current_task().id:
+            self.iterators.remove(iterator)
+            self.iterators.append(iterator)
 
     @property
     def is_held(self) -> bool:
@@ -78,7 +86,9 @@ class Feed:
                     batch.extend(await self._patiently(self._next_batch, after))
                 else:
                     after = batch[0].position or after
+                    name.task = anyio.get_current_task().id
                     yield batch.popleft()
+                    name.resume(me)
                     if consumer is not None:
                         await self._patiently(store.advance_cursor, consumer, after)
         except _Ended:
