@@ -31,7 +31,7 @@ class KnownStation:
     connected: bool
     """Whether a node holds it. One that has crashed does, until the station dials again."""
     last_seen: datetime | None
-    """When it last connected or sent a frame. None if only release 0.1.0 has seen it."""
+    """When it last connected or sent a frame. None until a node has stored that."""
     open_transactions: int
 
     def to_json(self) -> dict[str, Any]:
