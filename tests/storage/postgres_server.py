@@ -47,6 +47,8 @@ class PostgresServer:
         (self._folder / "password").write_text(PASSWORD)
         (self._folder / "password").chmod(0o644)
         options = ["--auth=password", "--pwfile=password", "--no-sync", "--no-locale", "-EUTF8"]
+        if not self._fsync:  # cheap copies and logins, where nothing is measured
+            options += ["--wal-segsize=1", "-cscram_iterations=1"]
         subprocess.run(
             [self._bin / "initdb", "-Upostgres", *options, "data"], check=True, **self._how
         )
@@ -155,6 +157,7 @@ def empty_database():
     """The same database each time, emptied: much quicker than a new one."""
     url = _reused_database()
     run_sql(url, "DROP SCHEMA IF EXISTS ocpp_tx CASCADE")
+    run_sql(url, "CHECKPOINT")  # or a test that crashes the server would replay all earlier ones
     return url
 
 

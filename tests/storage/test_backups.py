@@ -5,6 +5,7 @@ from itertools import count
 import anyio
 import pytest
 
+from ocpp_tx.cli import main
 from ocpp_tx.storage import (
     SqliteStore,
     StoreCorrupt,
@@ -16,7 +17,7 @@ from ocpp_tx.storage import (
     restore,
 )
 from ocpp_tx.storage.operations import operations_of
-from tests.cli.csms_process import OCPP_TX, backend
+from tests.cli.csms_process import backend
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import each_database, names, send_charge, sql, until  # noqa: F401
 from tests.storage.postgres_server import empty_database
@@ -54,8 +55,12 @@ async def test_a_backup_under_traffic_ends_and_has_all_that_was_acknowledged(db,
             for station_id in ("CS1", "CS2"):
                 tasks.start_soon(keep_charging, station_id)
             await until(some_are_done)
-            before = set(acknowledged)
-            await anyio.run_process([*OCPP_TX, "backup", "--db", db, file])
+            before = set()
+            while not before or len(acknowledged) == len(before):  # until a charge ends during one
+                file.unlink(missing_ok=True)
+                before = set(acknowledged)
+                command = ["backup", "--db", str(db), str(file)]
+                assert await anyio.to_thread.run_sync(main, command) == 0
             tasks.cancel_scope.cancel()
     assert len(acknowledged) > len(before)
     assert file.stat().st_mode & 0o777 == 0o600

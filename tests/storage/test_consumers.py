@@ -53,7 +53,7 @@ from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms import feed
 
 async def main():
-    feed._LEASE = 1.0
+    feed._LEASE = 0.5
     async with serve_csms(store=PostgresStore(sys.argv[1])) as csms:
         async for each in csms.finished_transactions("billing"):
             print(each.transaction_id, flush=True)

@@ -223,25 +223,25 @@ async def test_a_position_that_is_ahead_of_the_databases_clock_names_the_restore
             await take(csms.finished_transactions(after=2**62), 1)
 
 
-@pytest.mark.parametrize(
-    ("kind", "method"), [("sqlite", SqliteRestore), ("postgres", OurCommand), ("postgres", PgDump)]
-)
-async def test_the_standing_is_true_after_a_restore_under_a_running_node(kind, method, tmp_path):
-    ledger, events = way(kind, method, tmp_path), events_of("T1", range(100, 600, 100))
-    with backend("--db", ledger.db, "--quiet") as node:
-        async with dial(node.port) as station:
-            await report(station, events[0])
-            await ledger.back_up()
-            for event in events[1:4]:
-                await report(station, event)
-            await ledger.restore()
-            with pytest.raises(LinkClosed):
-                await report(station, events[4])
-        await deliver(node.port, events[4:])
-        [damaged] = await stored(ledger.db)
-        assert (damaged.standing, damaged.summary.progress.missing) == ("waiting", ((1, 3),))
+async def test_the_standing_is_true_after_a_restore_under_a_running_node(db, tmp_path):
+    methods = [OurCommand, PgDump] if isinstance(db, str) else [SqliteRestore]
+    events = events_of("T1", range(100, 600, 100))
+    with backend("--db", db, "--quiet") as node:
+        for number, method in enumerate(methods):
+            ledger, path = method(db, tmp_path), f"/CS{number}"
+            async with dial(node.port, path) as station:
+                await report(station, events[0])
+                await ledger.back_up()
+                for event in events[1:4]:
+                    await report(station, event)
+                await ledger.restore()
+                with pytest.raises(LinkClosed):
+                    await report(station, events[4])
+            await deliver(node.port, events[4:], path)
+            [damaged] = (await stored(db))[number:]
+            assert (damaged.standing, damaged.summary.progress.missing) == ("waiting", ((1, 3),))
         node.kill()
-        assert "has lost commits, as by a restore" in node.stderr.read()
+        assert node.stderr.read().count("has lost commits, as by a restore") >= len(methods)
 
 
 async def test_a_claim_that_a_restore_undid_stays_void_when_its_epoch_comes_again(url, tmp_path):

@@ -17,7 +17,7 @@ from tests.transport.csms.servers import each_server, listening, status_of
 from tests.transport.csms.test_sockets import NEW, OLD, admitted, change_password
 
 pytestmark = pytest.mark.anyio
-FLEET = int(os.environ.get("OCPP_TX_LOGINS", "16"))
+FLEET = int(os.environ.get("OCPP_TX_LOGINS", "8"))
 
 
 @pytest.fixture

@@ -92,13 +92,15 @@ async def test_a_store_that_fails_at_the_word_to_go_admits_the_doubt():
 
 
 @pytest.mark.parametrize("anyio_backend", ["asyncio"])
-async def test_a_stopped_process_starts_no_charge_when_it_goes_on(anyio_backend):
+async def test_a_stopped_process_starts_no_charge_when_it_goes_on(anyio_backend, monkeypatch):
     url = empty_database()
     with backend("--db", url, "--quiet") as holder:
         async with serve_csms(store=PostgresStore(url)) as csms, dial(holder.port) as peer:
             await peer.call("Heartbeat", {})
             holder.send_signal(signal.SIGSTOP)
-            with pytest.raises(Offline, match="RequestStartTransaction was not sent"):
-                await csms.station("CS1").remote_start(CARD)
+            with monkeypatch.context() as patch:
+                patch.setattr("ocpp_tx.transport.csms.relay._RECEIPT_TIMEOUT", 0.5)
+                with pytest.raises(Offline, match="RequestStartTransaction was not sent"):
+                    await csms.station("CS1").remote_start(CARD)
             holder.send_signal(signal.SIGCONT)
             await nothing_was_sent(peer, csms.station("CS1"))
