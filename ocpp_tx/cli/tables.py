@@ -54,6 +54,8 @@ async def print_columns(
     room = shutil.get_terminal_size((_UNBOUNDED, 0)).columns
     lines = _folded(widths, room)
     for row in rows:
+        if len(lines) > 1 and row is not titles:
+            print()
         for line in lines:
             cells = [_padded(row[at], widths[at], right=titles[at] == "Wh") for at in line]
             indent = "" if line is lines[0] else _GAP

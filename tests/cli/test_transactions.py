@@ -133,6 +133,7 @@ def test_the_table_fits_80_columns_and_breaks_no_value(path, show, monkeypatch):
     narrow = show(db)
     assert max(map(len, narrow.splitlines())) <= 80 < len(wide.splitlines()[0])
     assert [word for word in narrow.split() if word != "-"] == [w for w in wide.split() if w != "-"]
+    assert len(narrow.split("\n\n")) == len(wide.splitlines())
 
 
 def test_the_csv_columns_of_0_1_0_come_first_and_every_key_has_one(path, show):
