@@ -5,6 +5,7 @@ import pytest
 
 from ocpp_tx import messages as m
 from ocpp_tx.csms import TokenTable
+from ocpp_tx.testing import Simulation
 from tests.csms.bench import ACCEPTED
 from tests.transport.csms.peer import site, together, virtual_time  # noqa: F401
 from tests.transport.csms.test_commands import CARD, OK, station_and_peer  # noqa: F401
@@ -83,3 +84,17 @@ async def test_a_host_that_cannot_decide_starts_nothing(authorize, error):
         with pytest.raises(error):
             await backend.csms.station("CS1").remote_start(CARD, authorize=True)
         assert "currentTime" in await peer.call("Heartbeat", {})
+
+
+def test_a_handler_in_a_simulation_can_use_them():
+    outcomes = []
+
+    async def start_both(station):
+        for card in (STRANGER, CARD):
+            outcomes.append((await station.remote_start(card, authorize=True, wait=False)).outcome)
+
+    def on_boot(station, _):
+        station.after_reply(lambda: start_both(station))
+
+    Simulation(authorize=decide, handlers={m.BootNotificationRequest: on_boot}).wait(10)
+    assert outcomes == ["unauthorized", "accepted"]
