@@ -19,7 +19,7 @@ from ocpp_tx.cli.site_files import read_tokens
 from ocpp_tx.csms import Config, TokenTable
 from ocpp_tx.storage import StoreError, open_store
 from ocpp_tx.transport import Csms, serve_csms
-from ocpp_tx.transport.csms.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from websockets.asyncio.server import ServerConnection, serve
 from websockets.http11 import Request, Response
 
 from ocpp_tx.transport import Csms
-from ocpp_tx.transport.csms.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
 from ocpp_tx.transport.flood_guard import AsyncioGuard
 from ocpp_tx.transport.websocket_link import WEBSOCKETS_LOG
 

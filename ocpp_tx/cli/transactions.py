@@ -15,7 +15,7 @@ from ocpp_tx.csms import Imbalance, Standing, TransactionRecord, TransactionSumm
 from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction
 from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.search import Search
-from ocpp_tx.transport.csms.amending import close_transaction
+from ocpp_tx.transport.csms.hosting.amending import close_transaction
 from ocpp_tx.wire import Violation
 
 _KEYS = list(

@@ -9,10 +9,15 @@ from ocpp_tx.csms.commands.results import (
     Report,
     Reservation,
 )
-from ocpp_tx.transport.csms.admission import AdmissionRefused
 from ocpp_tx.transport.csms.csms import Csms
-from ocpp_tx.transport.csms.metrics import Health, Metrics
-from ocpp_tx.transport.csms.notices import (
+from ocpp_tx.transport.csms.hosting.records import Page
+from ocpp_tx.transport.csms.hosting.station_handle import StationHandle
+from ocpp_tx.transport.csms.listening.tls import server_tls
+from ocpp_tx.transport.csms.logins.admission import AdmissionRefused
+from ocpp_tx.transport.csms.logins.security import BasicAuth, ClientCertificates, Endpoint
+from ocpp_tx.transport.csms.serve import serve_csms
+from ocpp_tx.transport.csms.shared.metrics import Health, Metrics
+from ocpp_tx.transport.csms.shared.notices import (
     ConnectionRefused,
     FrameSeen,
     LiveNotice,
@@ -21,11 +26,6 @@ from ocpp_tx.transport.csms.notices import (
     StationDisconnected,
     StationThrottled,
 )
-from ocpp_tx.transport.csms.records import Page
-from ocpp_tx.transport.csms.security import BasicAuth, ClientCertificates, Endpoint
-from ocpp_tx.transport.csms.serve import serve_csms
-from ocpp_tx.transport.csms.station_handle import StationHandle
-from ocpp_tx.transport.csms.tls import server_tls
 from ocpp_tx.transport.link import Link, LinkClosed, link_pair
 from ocpp_tx.transport.station.driver import Station
 from ocpp_tx.transport.station.hardware import Hardware

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from ocpp_tx.cli.csms_monitoring import monitoring
 from ocpp_tx.transport import serve_csms
-from ocpp_tx.transport.csms.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
 from tests.cli.csms_process import OCPP_TX, backend, running
 from tests.cli.test_csms import command
 from tests.csms.frames import event
@@ -68,7 +68,7 @@ async def test_health_metrics_and_stations_all_show_that_postgresql_is_down():
 
 
 async def test_without_the_extra_only_the_prometheus_page_is_missing(monkeypatch):
-    monkeypatch.delitem(sys.modules, "ocpp_tx.transport.csms.prometheus", raising=False)
+    monkeypatch.delitem(sys.modules, "ocpp_tx.transport.csms.hosting.prometheus", raising=False)
     monkeypatch.setitem(sys.modules, "prometheus_client.core", None)
     with ListeningSocket("127.0.0.1", 0) as listening:
         async with (

@@ -20,7 +20,10 @@ def contracts():
 
 
 def folders():
-    yield from ["| Folder | What lives there |", "|---|---|"]
+    return ["| Folder | What lives there |", "|---|---|", *dict.fromkeys(_folder_rows())]
+
+
+def _folder_rows():
     for contract in filter(lambda contract: contract.get("exhaustive"), contracts()):
         package = Path(*contract["containers"][0].split("."))
         for name in ["", *" | ".join(contract["layers"]).split(" | ")]:

@@ -18,7 +18,7 @@ from ocpp_tx.storage.postgres.schema import tables_of
 from ocpp_tx.storage.search import Search
 from ocpp_tx.storage.sql.scripts import microseconds
 from ocpp_tx.transport import serve_csms
-from ocpp_tx.transport.csms.amending import rebill
+from ocpp_tx.transport.csms.hosting.amending import rebill
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, everything
 from tests.storage.operating import connected, report, send_charge, sql

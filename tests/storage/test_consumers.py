@@ -15,7 +15,7 @@ from ocpp_tx.storage import MemoryStore, PostgresStore, StoreCorrupt, open_store
 from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.sql import scripts as sql_scripts
 from ocpp_tx.transport import serve_csms
-from ocpp_tx.transport.csms import feed as feed_module
+from ocpp_tx.transport.csms.hosting import feed as feed_module
 from ocpp_tx.wire import Violation
 from tests.storage import store_of_0_1_0
 from tests.storage.backend_changes import charge, everything, hold

@@ -22,7 +22,7 @@ from ocpp_tx.storage import (
     restore,
 )
 from ocpp_tx.transport import LinkClosed, serve_csms
-from ocpp_tx.transport.csms import records
+from ocpp_tx.transport.csms.hosting import records
 from tests.cli.csms_process import backend
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import (

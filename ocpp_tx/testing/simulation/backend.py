@@ -18,9 +18,9 @@ from ocpp_tx.testing.simulation import tasks
 from ocpp_tx.testing.simulation.handles import Commands, Handlers
 from ocpp_tx.testing.simulation.station import VirtualClock
 from ocpp_tx.testing.simulation.tasks import at_once
-from ocpp_tx.transport.csms.host import Register
-from ocpp_tx.transport.csms.services import Authorize
-from ocpp_tx.transport.csms.station_handle import for_handler
+from ocpp_tx.transport.csms.hosting.host import Register
+from ocpp_tx.transport.csms.hosting.station_handle import for_handler
+from ocpp_tx.transport.csms.shared.services import Authorize
 from ocpp_tx.wire import CallError, ErrorCode
 
 _ALL = 2**31

@@ -12,12 +12,12 @@ from ocpp_tx.testing.simulation import tasks
 from ocpp_tx.testing.simulation.station import SimulatedStation
 from ocpp_tx.testing.simulation.tasks import Pending
 from ocpp_tx.transport import StationHandle
-from ocpp_tx.transport.csms.live_views import LiveViews
-from ocpp_tx.transport.csms.services import Authorize
+from ocpp_tx.transport.csms.shared.live_views import LiveViews
+from ocpp_tx.transport.csms.shared.services import Authorize
 from ocpp_tx.wire import CallFailed, Offline
 
 if TYPE_CHECKING:
-    from ocpp_tx.transport.csms.node import Node
+    from ocpp_tx.transport.csms.node.node import Node
 
 R = TypeVar("R", bound=Response)
 Handlers = Mapping[type[Request[Response]], Callable[[Any, Any], object]]

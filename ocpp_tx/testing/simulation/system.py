@@ -37,8 +37,8 @@ from ocpp_tx.testing.simulation.views import (
     NetworkView,
     StationView,
 )
-from ocpp_tx.transport.csms.host import Register
-from ocpp_tx.transport.csms.services import Authorize
+from ocpp_tx.transport.csms.hosting.host import Register
+from ocpp_tx.transport.csms.shared.services import Authorize
 from ocpp_tx.wire import CallFailed
 
 R = TypeVar("R", bound=Response)

@@ -1,3 +1,3 @@
-"""The backend's driver: the listener, admission, one session for each station, and the feed.
-Begin with `serve`.
+"""The backend's driver. `serve` starts one from the parts in these folders,
+and `csms` is what its host then holds.
 """

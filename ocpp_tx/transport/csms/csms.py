@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from ocpp_tx.storage.csms_store import StoredTransaction
 from ocpp_tx.storage.extras import RefusedEvent
-from ocpp_tx.transport.csms import amending
-from ocpp_tx.transport.csms.admission import Applicant
-from ocpp_tx.transport.csms.asgi import AsgiApp, asgi_app
-from ocpp_tx.transport.csms.feed import Feed
-from ocpp_tx.transport.csms.metrics import Health, Metrics
-from ocpp_tx.transport.csms.monitor import Monitor
-from ocpp_tx.transport.csms.node import Node
-from ocpp_tx.transport.csms.notices import LiveNotice
-from ocpp_tx.transport.csms.records import Records
-from ocpp_tx.transport.csms.station_handle import StationHandle
+from ocpp_tx.transport.csms.hosting import amending
+from ocpp_tx.transport.csms.hosting.feed import Feed
+from ocpp_tx.transport.csms.hosting.monitor import Monitor
+from ocpp_tx.transport.csms.hosting.records import Records
+from ocpp_tx.transport.csms.hosting.station_handle import StationHandle
+from ocpp_tx.transport.csms.listening.asgi import AsgiApp, asgi_app
+from ocpp_tx.transport.csms.logins.admission import Applicant
+from ocpp_tx.transport.csms.node.node import Node
+from ocpp_tx.transport.csms.shared.metrics import Health, Metrics
+from ocpp_tx.transport.csms.shared.notices import LiveNotice
 from ocpp_tx.transport.link import Link
 
 if TYPE_CHECKING:

@@ -14,22 +14,22 @@ from ocpp_tx.messages import ACTIONS, Role
 from ocpp_tx.storage.csms_memory import MemoryStore
 from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.storage.extras import KeepsRefusals
-from ocpp_tx.transport.csms.access import Access
-from ocpp_tx.transport.csms.alarm import Alarm
 from ocpp_tx.transport.csms.csms import Csms
-from ocpp_tx.transport.csms.feed import Feed
-from ocpp_tx.transport.csms.host import Handlers, Host, Register, as_function
-from ocpp_tx.transport.csms.listener import listen
-from ocpp_tx.transport.csms.listening_socket import ListeningSocket
-from ocpp_tx.transport.csms.live_views import LiveViews
-from ocpp_tx.transport.csms.metrics import Counters
-from ocpp_tx.transport.csms.node import Node
-from ocpp_tx.transport.csms.notices import Audience
-from ocpp_tx.transport.csms.records import keep_records
-from ocpp_tx.transport.csms.security import Endpoint, Security
-from ocpp_tx.transport.csms.services import Authorize, Services
-from ocpp_tx.transport.csms.station_handle import StationHandle
-from ocpp_tx.transport.csms.store_watch import StoreWatch
+from ocpp_tx.transport.csms.hosting.feed import Feed
+from ocpp_tx.transport.csms.hosting.host import Handlers, Host, Register, as_function
+from ocpp_tx.transport.csms.hosting.records import keep_records
+from ocpp_tx.transport.csms.hosting.station_handle import StationHandle
+from ocpp_tx.transport.csms.listening.listener import listen
+from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.logins.access import Access
+from ocpp_tx.transport.csms.logins.security import Endpoint, Security
+from ocpp_tx.transport.csms.node.node import Node
+from ocpp_tx.transport.csms.shared.alarm import Alarm
+from ocpp_tx.transport.csms.shared.live_views import LiveViews
+from ocpp_tx.transport.csms.shared.metrics import Counters
+from ocpp_tx.transport.csms.shared.notices import Audience
+from ocpp_tx.transport.csms.shared.services import Authorize, Services
+from ocpp_tx.transport.csms.shared.store_watch import StoreWatch
 from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.transport.system_clock import system_clock
 

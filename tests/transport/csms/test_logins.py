@@ -11,7 +11,7 @@ import pytest
 from ocpp_tx.csms import Config, Limits
 from ocpp_tx.storage import MemoryStore, SqliteStore, StoreFailed
 from ocpp_tx.transport import BasicAuth, serve_csms
-from ocpp_tx.transport.csms.proxies import Proxies
+from ocpp_tx.transport.csms.logins.proxies import Proxies
 from tests.transport.csms.peer import together
 from tests.transport.csms.servers import each_server, listening, status_of
 from tests.transport.csms.test_sockets import NEW, OLD, admitted, change_password

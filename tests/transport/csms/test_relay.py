@@ -99,7 +99,7 @@ async def test_a_stopped_process_starts_no_charge_when_it_goes_on(anyio_backend,
             await peer.call("Heartbeat", {})
             holder.send_signal(signal.SIGSTOP)
             with monkeypatch.context() as patch:
-                patch.setattr("ocpp_tx.transport.csms.relay._RECEIPT_TIMEOUT", 0.5)
+                patch.setattr("ocpp_tx.transport.csms.node.relay._RECEIPT_TIMEOUT", 0.5)
                 with pytest.raises(Offline, match="RequestStartTransaction was not sent"):
                     await csms.station("CS1").remote_start(CARD)
             holder.send_signal(signal.SIGCONT)

@@ -13,11 +13,16 @@ from websockets.asyncio import server as asyncio_server
 from websockets.http11 import Request, Response
 from websockets.protocol import State
 
-from ocpp_tx.transport.csms.admission import CHALLENGE, AdmissionRefused, Applicant, station_id_in
-from ocpp_tx.transport.csms.listening_socket import BACKLOG, ListeningSocket
-from ocpp_tx.transport.csms.node import Node
-from ocpp_tx.transport.csms.reception import Claim
-from ocpp_tx.transport.csms.security import Endpoint
+from ocpp_tx.transport.csms.listening.listening_socket import BACKLOG, ListeningSocket
+from ocpp_tx.transport.csms.logins.admission import (
+    CHALLENGE,
+    AdmissionRefused,
+    Applicant,
+    station_id_in,
+)
+from ocpp_tx.transport.csms.logins.security import Endpoint
+from ocpp_tx.transport.csms.node.node import Node
+from ocpp_tx.transport.csms.node.reception import Claim
 from ocpp_tx.transport.flood_guard import AsyncioGuard, TrioGuard
 from ocpp_tx.transport.websocket_link import (
     SUBPROTOCOL,
@@ -71,7 +76,7 @@ async def listen(
     else:
         from websockets.trio import server as trio_server
 
-        from ocpp_tx.transport.csms.trio_listener import TrioListener
+        from ocpp_tx.transport.csms.listening.trio_listener import TrioListener
 
         kind = door(TrioGuard, trio_server.ServerConnection)
         options |= {"listeners": [TrioListener(listening, endpoint.tls)], "create_connection": kind}

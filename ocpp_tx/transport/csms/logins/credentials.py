@@ -6,7 +6,7 @@ from collections.abc import Callable
 from attrs import asdict, frozen
 
 from ocpp_tx.storage.csms_store import CsmsStore
-from ocpp_tx.transport.csms.turns import Turns
+from ocpp_tx.transport.csms.logins.turns import Turns
 
 
 @frozen(kw_only=True)

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from ocpp_tx.transport.csms.services import log
+from ocpp_tx.transport.csms.shared.services import log
 
 BACKLOG = 4096
 _RESERVE = 32

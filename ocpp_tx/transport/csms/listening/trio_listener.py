@@ -5,7 +5,7 @@ import ssl
 
 import trio
 
-from ocpp_tx.transport.csms.listening_socket import ListeningSocket
+from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
 
 _PAUSE = 0.1
 

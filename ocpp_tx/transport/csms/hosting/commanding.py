@@ -8,8 +8,8 @@ from ocpp_tx.csms import CallFinished
 from ocpp_tx.csms.commands.procedure import Authorize, Call, Procedure, ReadStation, ReadTransaction
 from ocpp_tx.csms.commands.splitting import LARGEST_INTEGER
 from ocpp_tx.storage.csms_store import StoredStation
-from ocpp_tx.transport.csms.live_views import summary_of
-from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.node.node import Node
+from ocpp_tx.transport.csms.shared.live_views import summary_of
 from ocpp_tx.wire import BadReply, CallError
 
 T = TypeVar("T")

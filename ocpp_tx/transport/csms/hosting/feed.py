@@ -13,7 +13,7 @@ import anyio.lowlevel
 from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
 from ocpp_tx.storage.errors import StoreError, StoreFailed
 from ocpp_tx.storage.operations import operations_of
-from ocpp_tx.transport.csms.services import log
+from ocpp_tx.transport.csms.shared.services import log
 
 T = TypeVar("T")
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import anyio
 
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.metrics import Health, Metrics
-from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.node.node import Node
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.metrics import Health, Metrics
 
 if TYPE_CHECKING:
     from prometheus_client.registry import Collector
@@ -31,7 +31,7 @@ class Monitor:
         return self._latest()
 
     async def collector(self) -> "Collector":
-        from ocpp_tx.transport.csms.prometheus import CsmsCollector
+        from ocpp_tx.transport.csms.hosting.prometheus import CsmsCollector
 
         await self.metrics()
         if not self._refreshing and not self._node.reception.closing:

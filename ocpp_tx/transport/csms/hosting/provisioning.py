@@ -21,8 +21,8 @@ from ocpp_tx.messages import (
     SetVariableData,
     SetVariableResult,
 )
-from ocpp_tx.transport.csms.commanding import FRESH_IDS, carry_out
-from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS, carry_out
+from ocpp_tx.transport.csms.node.node import Node
 
 R = TypeVar("R", bound=Response)
 T = TypeVar("T")

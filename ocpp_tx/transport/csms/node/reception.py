@@ -12,11 +12,16 @@ import anyio
 
 from ocpp_tx.storage.csms_store import StoredStation
 from ocpp_tx.storage.errors import StoreError, StoreFailed
-from ocpp_tx.transport.csms.access import Access
-from ocpp_tx.transport.csms.admission import Admission, AdmissionRefused, Applicant, Unavailable
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.notices import ConnectionRefused
-from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.logins.access import Access
+from ocpp_tx.transport.csms.logins.admission import (
+    Admission,
+    AdmissionRefused,
+    Applicant,
+    Unavailable,
+)
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.notices import ConnectionRefused
+from ocpp_tx.transport.csms.shared.services import Services, log
 
 GRACE = 5
 """Seconds for each stage of a goodbye: finishing a call, closing a link, releasing a station."""

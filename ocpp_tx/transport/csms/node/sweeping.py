@@ -9,7 +9,7 @@ from ocpp_tx.csms.config import sweep_interval
 from ocpp_tx.csms.following.standings import adopted
 from ocpp_tx.storage.errors import StoreError
 from ocpp_tx.storage.operations import operations_of
-from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.shared.services import Services, log
 
 
 async def sweep(services: Services) -> None:

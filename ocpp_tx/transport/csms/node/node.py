@@ -10,16 +10,16 @@ from ocpp_tx.csms.commands.calls import check_command
 from ocpp_tx.csms.commands.password_change import password_in
 from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import Request, Response
-from ocpp_tx.transport.csms import endings
-from ocpp_tx.transport.csms.access import Access
-from ocpp_tx.transport.csms.admission import Unavailable
-from ocpp_tx.transport.csms.connection import Connection
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.reception import GRACE, Claim, Reception
-from ocpp_tx.transport.csms.relay import Relay
-from ocpp_tx.transport.csms.services import Services
-from ocpp_tx.transport.csms.session import Outcome, Session
-from ocpp_tx.transport.csms.sweeping import sweep
+from ocpp_tx.transport.csms.logins.access import Access
+from ocpp_tx.transport.csms.logins.admission import Unavailable
+from ocpp_tx.transport.csms.node.connection import Connection
+from ocpp_tx.transport.csms.node.reception import GRACE, Claim, Reception
+from ocpp_tx.transport.csms.node.relay import Relay
+from ocpp_tx.transport.csms.node.sweeping import sweep
+from ocpp_tx.transport.csms.shared import endings
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.services import Services
+from ocpp_tx.transport.csms.shared.session import Outcome, Session
 from ocpp_tx.transport.link import Link
 from ocpp_tx.wire import Offline
 

@@ -37,11 +37,11 @@ from ocpp_tx.messages import (
     UnlockConnectorResponse,
 )
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
-from ocpp_tx.transport.csms import amending
-from ocpp_tx.transport.csms.commanding import FRESH_IDS
-from ocpp_tx.transport.csms.host_failure import contained
-from ocpp_tx.transport.csms.live_views import summary_of
-from ocpp_tx.transport.csms.provisioning import Provisioning
+from ocpp_tx.transport.csms.hosting import amending
+from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS
+from ocpp_tx.transport.csms.hosting.host_failure import contained
+from ocpp_tx.transport.csms.hosting.provisioning import Provisioning
+from ocpp_tx.transport.csms.shared.live_views import summary_of
 from ocpp_tx.transport.host_errors import log_failure
 
 

@@ -8,20 +8,20 @@ from urllib.parse import unquote
 
 from attrs import evolve, field, frozen
 
-from ocpp_tx.transport.csms.access import Access
-from ocpp_tx.transport.csms.credentials import Credentials, CredentialStore
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.failed_logins import FailedLogins, Origin
-from ocpp_tx.transport.csms.passwords import Passwords
-from ocpp_tx.transport.csms.security import (
+from ocpp_tx.transport.csms.logins.access import Access
+from ocpp_tx.transport.csms.logins.credentials import Credentials, CredentialStore
+from ocpp_tx.transport.csms.logins.failed_logins import FailedLogins, Origin
+from ocpp_tx.transport.csms.logins.passwords import Passwords
+from ocpp_tx.transport.csms.logins.security import (
     BasicAuth,
     ClientCertificates,
     Security,
     check_profile,
     profile_of,
 )
-from ocpp_tx.transport.csms.services import Services
-from ocpp_tx.transport.csms.turns import Turns
+from ocpp_tx.transport.csms.logins.turns import Turns
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.services import Services
 
 CHALLENGE = 'Basic realm="OCPP", charset="UTF-8"'
 

@@ -5,8 +5,8 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
-from ocpp_tx.transport.csms.proxies import Proxies
-from ocpp_tx.transport.csms.security import (
+from ocpp_tx.transport.csms.logins.proxies import Proxies
+from ocpp_tx.transport.csms.logins.security import (
     BasicAuth,
     Endpoint,
     Security,

@@ -13,11 +13,11 @@ from ocpp_tx.csms import Config
 from ocpp_tx.messages import IdToken, IdTokenInfo
 from ocpp_tx.storage.csms_store import CsmsStore
 from ocpp_tx.storage.extras import KeepsRefusals
-from ocpp_tx.transport.csms.alarm import Alarm
-from ocpp_tx.transport.csms.live_views import LiveViews
-from ocpp_tx.transport.csms.metrics import Counters
-from ocpp_tx.transport.csms.notices import Audience
-from ocpp_tx.transport.csms.store_watch import StoreWatch
+from ocpp_tx.transport.csms.shared.alarm import Alarm
+from ocpp_tx.transport.csms.shared.live_views import LiveViews
+from ocpp_tx.transport.csms.shared.metrics import Counters
+from ocpp_tx.transport.csms.shared.notices import Audience
+from ocpp_tx.transport.csms.shared.store_watch import StoreWatch
 from ocpp_tx.transport.recording import FrameRecorder
 
 log = logging.getLogger("ocpp_tx")

@@ -12,8 +12,8 @@ from ocpp_tx import csms
 from ocpp_tx.clock import Now
 from ocpp_tx.csms.commands.procedure import Call
 from ocpp_tx.messages import Request, Response
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.services import Services, log
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.services import Services, log
 from ocpp_tx.wire import CallFailed, Offline
 
 Outcome = tuple[Response, tuple[Request[Response], ...]]

@@ -16,8 +16,8 @@ from ocpp_tx.csms import TooManyCalls
 from ocpp_tx.csms.ledger.stored_event import WIDEST
 from ocpp_tx.messages import ACTIONS, Request, Response
 from ocpp_tx.storage.errors import StoreError
-from ocpp_tx.transport.csms.services import Services, log
-from ocpp_tx.transport.csms.session import Outcome
+from ocpp_tx.transport.csms.shared.services import Services, log
+from ocpp_tx.transport.csms.shared.session import Outcome
 from ocpp_tx.wire import (
     BadReply,
     CallError,

@@ -6,8 +6,13 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import quote
 
-from ocpp_tx.transport.csms.admission import CHALLENGE, AdmissionRefused, Applicant, station_id_in
-from ocpp_tx.transport.csms.node import Node
+from ocpp_tx.transport.csms.logins.admission import (
+    CHALLENGE,
+    AdmissionRefused,
+    Applicant,
+    station_id_in,
+)
+from ocpp_tx.transport.csms.node.node import Node
 from ocpp_tx.transport.link import LinkClosed
 from ocpp_tx.transport.websocket_link import SUBPROTOCOL
 

@@ -18,15 +18,15 @@ from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import Role
 from ocpp_tx.storage.errors import Fenced, StoreError
 from ocpp_tx.storage.extras import LONGEST_REFUSED_FRAME, RefusedEvent
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.notices import (
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.notices import (
     FrameSeen,
     StationConnected,
     StationDisconnected,
     StationThrottled,
 )
-from ocpp_tx.transport.csms.services import Services, log
-from ocpp_tx.transport.csms.session import Session
+from ocpp_tx.transport.csms.shared.services import Services, log
+from ocpp_tx.transport.csms.shared.session import Session
 from ocpp_tx.transport.link import Link, LinkClosed
 from ocpp_tx.wire import mask_secrets
 

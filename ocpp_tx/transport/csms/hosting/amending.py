@@ -15,7 +15,7 @@ from ocpp_tx.csms import Config, TransactionChange, TransactionSummary
 from ocpp_tx.csms.following import standings
 from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
 from ocpp_tx.storage.errors import Fenced, StoreError
-from ocpp_tx.transport.csms import relay
+from ocpp_tx.transport.csms.node import relay
 
 _HOLDER_TIMEOUT = 5  # a node looks for messages every 2 seconds, even if nothing wakes it
 _POLL = 0.05

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from ocpp_tx.transport.csms.metrics import Metrics
+from ocpp_tx.transport.csms.shared.metrics import Metrics
 
 try:
     from prometheus_client.core import (

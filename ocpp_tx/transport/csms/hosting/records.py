@@ -16,10 +16,10 @@ from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
 from ocpp_tx.storage.errors import StoreError, StoreFailed
 from ocpp_tx.storage.operations import Consumer, KnownStation, Operations, operations_of
 from ocpp_tx.storage.search import Place, Search
-from ocpp_tx.transport.csms.endings import Ending
-from ocpp_tx.transport.csms.feed import Feed
-from ocpp_tx.transport.csms.node import Node
-from ocpp_tx.transport.csms.services import log
+from ocpp_tx.transport.csms.hosting.feed import Feed
+from ocpp_tx.transport.csms.node.node import Node
+from ocpp_tx.transport.csms.shared.endings import Ending
+from ocpp_tx.transport.csms.shared.services import log
 
 T = TypeVar("T")
 

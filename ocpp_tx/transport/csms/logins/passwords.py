@@ -7,10 +7,10 @@ from attrs import evolve
 
 from ocpp_tx.csms.commands.password_change import password_status
 from ocpp_tx.messages import SetVariableStatus
-from ocpp_tx.transport.csms.access import Access
-from ocpp_tx.transport.csms.credentials import Credentials, CredentialStore
-from ocpp_tx.transport.csms.password_hash import Password
-from ocpp_tx.transport.csms.session import Outcome
+from ocpp_tx.transport.csms.logins.access import Access
+from ocpp_tx.transport.csms.logins.credentials import Credentials, CredentialStore
+from ocpp_tx.transport.csms.logins.password_hash import Password
+from ocpp_tx.transport.csms.shared.session import Outcome
 from ocpp_tx.wire import CallError
 
 
