@@ -113,6 +113,73 @@ SET_BACK = {
         [sent("S0", 0, 600, "ANN"), sent("U1", 400, 601), sent("E2", 1000, 540)],
     ],
 }
+
+
+def listing(event, minute, reading):
+    return event | {"meterValue": [taken(minute, reading), *event["meterValue"]]}
+
+
+def arriving(order, *charges):
+    """The order names each event by its charge's letter and its place there."""
+    return [charges["ab".index(each[0])][int(each[1])] for each in order.split()], charges
+
+
+NO_CLOCK = charge("ANN", UNSET, 1000, 3000, 5000)
+# The events as they arrive, and the charges that they are of.
+AS_THEY_ARRIVE = {
+    "an Updated without a reading comes before its Started": arriving(
+        "a0 a1 a2 b1 b0 b2", NO_CLOCK, charge("BEN", 300, 5000, None, 12000)
+    ),
+    "an Ended comes first, after a charge without a clock": arriving(
+        "a0 a1 a2 b3 b2 b1 b0", NO_CLOCK, charge("BEN", 300, 5000, 6000, 8000, 12000)
+    ),
+    "an Ended completes the charge before, whose clock was unset": arriving(
+        "a0 a1 b2 b1 b0", [NO_CLOCK[0], ANN[1]], BEN
+    ),
+    "a clock that stands where the charge before began": arriving(
+        "a0 a1 a2 b0 b1 b2 b3",
+        charge("ANN", 0, 0, 6000, 9000),
+        [sent("S0", 0, 0, "BEN"), sent("U1", 2000, 0), sent("U2", 3000, 0), sent("E3", 4000, 0)],
+    ),
+    "the clock leaps before the first Ended": arriving(
+        "a0 a1 a2 b0 b1 b2 b3",
+        [sent("S0", 90_000, 0, "ANN"), sent("U1", None, 30), sent("E2", 5000, 10**7)],
+        charge("BEN", 300, None, 5000, 8000, 12000),
+    ),
+    "the first charge's last reading is in the wrong unit": arriving(
+        "a0 a1 a2 a3 b1 b0", charge("ANN", 0, 1000, 3000, 5000, 5_000_000), BEN[:2]
+    ),
+    "an Updated trails the second, and the first has a gap": arriving(
+        "a0 a1 b0 b1 b2 b3",
+        charge("ANN", 0, 0, 4000, 9000)[::2],
+        [*charge("BEN", 300, 0, 2000, 4000), sent("U3", 4000, 360.5)],
+    ),
+    "a first reading near 0, after a charge from 0": arriving(
+        "a0 a1 b0 b1", charge(None, 0, 0, 22_000), charge("BEN", 300, 22, 25_000)
+    ),
+    "every number is 0, and another card follows a step of the clock": arriving(
+        "a0 a1 a2 a3",
+        [sent("S0", 0, 0), swiped("U0", 1, "STOLEN"), swiped("U0", 62, "ANN"), sent("E0", 900, 70)],
+    ),
+    "Ended lists a reading from before the clock was set back": arriving(
+        "a3 a2 a1 a0",
+        [
+            sent("S0", None, 0),
+            sent("U0", 0, 90),
+            sent("U0", 0, -90),
+            listing(sent("E0", 4000, -60), 90, 0),
+        ],
+    ),
+    "an Ended begins where the charge before ended, whose clock leapt": arriving(
+        "a0 a1 b1 b0",
+        [sent("U1", 1000, 0, "ANN"), sent("E2", 5000, 10**7)],
+        [sent("S0", None, 300, "BEN"), listing(sent("E1", 9000, 360), 300, sample(5000, BEGIN))],
+    ),
+    "a last reading of 0, a clock set back, and numbering that restarts": arriving(
+        "a0 a1 a2 a3",
+        [sent("S0", 1000, 0), sent("U1", 3000, 90), sent("U0", 4000, -90), sent("E1", 0, -60)],
+    ),
+}
 ONE_CHARGE = {
     "numbering restarts": [*ANN[:2], sent("U0", 3500, 40), sent("U1", 4000, 50), ANN[2]],
     "numbering restarts, hours later": [*ANN[:2], sent("U0", 3500, 400), sent("E1", 5000, 430)],

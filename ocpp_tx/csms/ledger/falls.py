@@ -5,17 +5,19 @@
 - A restart: the meter counts on from a new level.
 
 A dip or a spike has a jump that mirrors its fall, and the one that blames fewer readings wins. A
-fall without such a jump is a restart. So one reading never outvotes a run of them.
+fall without such a jump is a restart. So one reading never outvotes a run of them. Steps that
+keep the charge's pace, or that its power samples confirm, are no jumps.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from decimal import Decimal
 from itertools import pairwise, takewhile
 from math import isclose
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
+from ocpp_tx.csms.ledger.power import Power
 from ocpp_tx.csms.ledger.readings import Reading
 from ocpp_tx.csms.ledger.timeline import follows_an_outage
 from ocpp_tx.registers import EXACT
@@ -28,7 +30,7 @@ _NEAR_ZERO = 10  # a register that falls to a tenth has started again
 
 
 def rising_runs(
-    readings: list[Reading], bounds: Bounds
+    readings: list[Reading], power: list[Power], bounds: Bounds
 ) -> tuple[list[list[Reading]], set[Anomaly]]:
     """Stretches in which the register never falls, without the readings that are outvoted."""
     run: list[Reading] = []
@@ -42,6 +44,8 @@ def rising_runs(
             spike = _spike(run, readings[place : place + _NEARBY], bounds)
             after = readings[place + dip - 1 : place + dip + _NEARBY]
             if dip and _keeps_its_pace(run, spike, after, lasts=dip > 1):
+                dip = spike = 0
+            if _power_vouches([*run[-2:], *readings[place : place + 2]], power):
                 dip = spike = 0
             if dip and (dip <= spike or not spike):
                 doubts.add(Anomaly.READING_IGNORED)
@@ -95,9 +99,9 @@ def _spike(run: list[Reading], after: list[Reading], bounds: Bounds) -> int:
         in_step = _alike(speed, _rates(before, after)) >= 2
         return 0 if in_step or (restarted and (len(run) == 2 or alone)) else 1
     pace = max(_rise(earlier, later) for earlier, later in pairwise(run[sound:]))
-    if 0 < float(pace) * bounds.max_step_ratio < float(jump):
-        return count
     ordinary = speed <= max(_rates(before, run[sound:])) * (1 + _ALIKE)
+    if not ordinary and 0 < float(pace) * bounds.max_step_ratio < float(jump):
+        return count
     return 0 if ordinary or alone or EXACT.multiply(reading.wh, _NEAR_ZERO) < top.wh else count
 
 
@@ -116,6 +120,23 @@ def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading], *, las
         return True
     needed = 2 if after[1].wh > run[-1].wh else 3  # coming back to the very level suggests a pause
     return all(_alike(jump, rates) >= needed for jump in jumps)
+
+
+def _power_vouches(around: list[Reading], power: list[Power]) -> bool:
+    """Whether the steps before and after a fall are what steady power samples give.
+
+    Beside a stray reading, one of them would be too large by the whole fall.
+    """
+    if len(around) < 4:
+        return False
+    fall, time = float(_rise(around[2], around[1])), itemgetter(0)
+    for earlier, later in (around[:2], around[2:]):
+        since, until = earlier.seconds, later.seconds
+        during = power[bisect_left(power, since, key=time) : bisect_right(power, until, key=time)]
+        due = [watts * (until - since) / 3600 for _, watts, _ in during]
+        if len(due) < 2 or any(abs(float(_rise(earlier, later)) - wh) > fall / 2 for wh in due):
+            return False
+    return _rise(*around[2:]) > 0
 
 
 def _alike(rate: float, others: list[float]) -> int:

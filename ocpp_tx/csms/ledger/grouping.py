@@ -1,6 +1,7 @@
 """All the events under one transaction id, grouped into charges by the rules in `reuse`."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import pairwise
 from math import inf
 
@@ -23,11 +24,12 @@ from ocpp_tx.csms.ledger.reuse import (
     is_another,
     likeliest,
 )
+from ocpp_tx.csms.ledger.strays import NEARBY, progress_of, without_strays
+from ocpp_tx.csms.ledger.timeline import LONGEST_SILENCE
 from ocpp_tx.messages import TransactionEventKind
 
 _STARTED, _UPDATED = TransactionEventKind.STARTED, TransactionEventKind.UPDATED
 _ENDED = TransactionEventKind.ENDED
-_NEARBY = 4  # charges, past which a clock may have stepped back
 
 
 def split(events: Sequence[Event]) -> list[list[Event]]:
@@ -38,10 +40,51 @@ def split(events: Sequence[Event]) -> list[list[Event]]:
     if _are_regular(events):
         return [list(events)]
     groupings = (_grouped(sorted(events, key=key)) for key in _as_they_happened(events))
-    return min(groupings, key=faults_in)
+    return min(map(without_strays, groupings), key=lambda each: (_faults_in(each), -_whole(each)))
 
 
-def faults_in(grouping: Sequence[Sequence[Event]]) -> tuple[int, int]:
+def regrouped(held: Sequence[Sequence[Event]], *, at_least: int, fits: bool) -> list[list[Event]]:
+    """Charges that were put together as their events arrived: split afresh, or rid of strays.
+
+    A sound clock outranks the order of arrival, unless the newest event `fits` its charge and the
+    new grouping is worse. One that misleads needs the numbering on its side, and one that is unset
+    has no say. Whatever the clock, the meter decides if the charges as held share energy.
+    """
+    events = [event for own in held for event in own]
+    kept, fresh = without_strays(held), split(events)
+    afresh, as_held = _faults_in(fresh), _faults_in(kept)
+    times = sorted(moment_of(each.timestamp) for each in events)
+    if not clock_is_set(times[0]):
+        better = False
+    elif _clock_misleads(events, times):
+        better = afresh < as_held
+    else:
+        better = not fits or afresh <= as_held
+    if not better and afresh <= as_held and _whole(fresh) >= _whole(kept):
+        better = _share_energy(kept) and not _share_energy(fresh)
+    return fresh if better and len(fresh) >= at_least else kept
+
+
+def _clock_misleads(events: Sequence[Event], times: Sequence[int]) -> bool:
+    """It leaps, or gives two Started events one time."""
+    starts = [each.timestamp for each in events if each.event_type == _STARTED]
+    leaps = any(later - one > LONGEST_SILENCE * 1000 for one, later in pairwise(times))
+    return leaps or len(set(starts)) < len(starts)
+
+
+def _whole(grouping: Sequence[Sequence[Event]]) -> int:
+    return sum(progress_of(own).complete for own in grouping)
+
+
+def _share_energy(grouping: Sequence[Sequence[Event]]) -> bool:
+    """Whether one charge begins between the first and the last reading of another."""
+    lives = [reduce(extended, own[1:], extended(None, own[0])) for own in grouping]
+    begins = [each.start.wh for each in lives if each.start]
+    spans = [(each.start.wh, each.end.wh) for each in lives if each.start and each.end]
+    return any(below(first, wh) and below(wh, last) for first, last in spans for wh in begins)
+
+
+def _faults_in(grouping: Sequence[Sequence[Event]]) -> tuple[int, int]:
     """How many broken numberings, and how many charges, a grouping has to suppose."""
     return sum(not _are_regular(each) for each in grouping), len(grouping)
 
@@ -65,7 +108,7 @@ def _grouped(ordered: Sequence[Event]) -> list[list[Event]]:
     found: list[tuple[Lifetime, list[Event]]] = []
     for charge, part in zip(charges, parts, strict=True):
         own = [event for versions in part.values() for event in versions]
-        for back, (life, earlier) in enumerate(reversed(found[-_NEARBY:]), 1):
+        for back, (life, earlier) in enumerate(reversed(found[-NEARBY:]), 1):
             passed = back > 1 and has_passed(life, charge.life.first)
             if not passed and _is_its_rest(life, earlier, charge, own):
                 own += found.pop(-back)[1]

@@ -62,6 +62,8 @@ class Lifetime(NamedTuple):
     evse_id: int | None
     recalled_wh: int | None = None
     """The first reading, as its Ended repeats it."""
+    listed_until: int | None = None
+    """The latest time in its Ended. That is a reading's, if the clock has since stepped back."""
 
     @property
     def begin_wh(self) -> int | None:
@@ -85,20 +87,28 @@ def extended(life: Lifetime | None, event: TransactionEventRequest) -> Lifetime:
     if life is None:
         mark = Mark.of(event)
         life = Lifetime(mark, None, None, mark.at, None, None)
-    first, start, end, latest, token, evse_id, recalled_wh = life
+    first, start, end, latest, token, evse_id, recalled_wh, listed_until = life
     at, kind = moment_of(event.timestamp), event.event_type
     if kind is _UPDATED and at >= latest and event.id_token is None and event.evse is None:
-        return Lifetime(first, start, end, at, token, evse_id, recalled_wh)  # nearly every time
+        # This is nearly every event.
+        return Lifetime(first, start, end, at, token, evse_id, recalled_wh, listed_until)
     if at < first.at:
         first = Mark.of(event)
     if kind == TransactionEventKind.STARTED and (start is None or at < start.at):
         start = Mark.of(event)
     elif kind == TransactionEventKind.ENDED and (end is None or at < end.at):
         end, recalled_wh = Mark.of(event), begin_reading(event)
+        listed_until = max(moments_in(event))
     if evse_id is None and event.evse is not None:
         evse_id = event.evse.id
     token = token or _token_of(event)
-    return Lifetime(first, start, end, max(latest, at), token, evse_id, recalled_wh)
+    return Lifetime(first, start, end, max(latest, at), token, evse_id, recalled_wh, listed_until)
+
+
+def moments_in(event: TransactionEventRequest) -> list[int]:
+    """Its own time, and those of its readings."""
+    times = (event.timestamp, *(each.timestamp for each in event.meter_value or ()))
+    return list(map(moment_of, times))
 
 
 def begin_reading(event: TransactionEventRequest) -> int | None:

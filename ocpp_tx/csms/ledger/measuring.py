@@ -101,7 +101,7 @@ def _measure(meter: Meter, samples: Samples, timeline: Timeline, bounds: Bounds)
         return _Figure(doubts, curve, meter=meter)
     readings, about_the_ends = ordered_readings(meter.samples, timeline)
     power = power_of(samples.get((POWER, meter.location), []))
-    runs, about_falls = rising_runs(readings, bounds)
+    runs, about_falls = rising_runs(readings, power, bounds)
     runs, about_rises = credible_runs(runs, power, timeline, bounds)
     doubts = about_the_ends | about_falls | about_rises
     if not runs:

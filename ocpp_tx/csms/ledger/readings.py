@@ -196,7 +196,8 @@ def _interleaved(
     known = {(each.timestamp, each.wh) for each in (first, *live) if each is not None}
     news = [each for each in history if (each.timestamp, each.wh) not in known]
     undated = len({each.timestamp for each in news}) == 1 < len({each.wh for each in news})
-    if undated or timeline.anomalies:
+    set_back = _steps_back(history, _BY_TIME) and _only_rises(history)
+    if undated or set_back or timeline.anomalies:
         return list(merge(live, sorted(news, key=_BY_VALUE), key=_BY_VALUE))  # J02.FR.16
     return list(merge(live, news, key=attrgetter("timestamp", "wh")))
 

@@ -121,13 +121,15 @@ def is_another(charge: Charge, event: Event, *, wary: bool) -> bool:
     if event.event_type != _STARTED and fits and not (wary and life.end):
         return False
     mark = Mark.of(event)
+    if _is_covered_by_its_ended(life, event, mark):
+        return False
     if event.event_type != _STARTED:
         if fits:  # it fills a gap, unless both its time and its reading lie beyond the end
             return life.end is not None and mark.at > life.end.at and below(life.end.wh, mark.wh)
         if _repeats(charge, event, mark) or _ends_again(charge, event, mark):
             return False
         if life.end is None:
-            return _takes_over(life, event, mark)
+            return _takes_over(charge, event, mark)
         return _follows_the_end(charge, life.end, event, mark)
     if life.start is not None:
         return _starts_anew(life, life.start, event, mark)
@@ -155,11 +157,7 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
     at, (_, life, rivals, _) = moment_of(event.timestamp), charges[index]
     follows = event.event_type == _STARTED and charges[index].progress.complete
     in_turn = (life.in_order or follows) and all(each.life.latest <= at for each in charges)
-    if (
-        not clock_is_set(at, life.first.at)
-        or any(rival.timestamp == event.timestamp for rival in rivals)
-        or (in_turn and not (rivals and event.event_type == _UPDATED and authorizes(event)))
-    ):
+    if any(rival.timestamp == event.timestamp for rival in rivals):
         return []
 
     began = life.start
@@ -177,29 +175,31 @@ def may_be_mixed(charges: Sequence[Charge], index: int, event: Event) -> list[in
         over = began is not None and life.latest < min(began.at, at)
         return charge.progress.complete and (over or (life.in_order and alone))
 
-    others = [
-        place
-        for place, each in enumerate(charges)
-        if place != index and clock_is_set(each.life.first.at) and not is_sound(each)
-    ]
+    new_card = rivals and event.event_type == _UPDATED and authorizes(event)
+    settled = (each.life.in_order or is_sound(each) for each in charges if each.life is not life)
+    if in_turn and not new_card and all(settled):
+        return []
+    others = [place for place, each in enumerate(charges) if place != index and not is_sound(each)]
     return [index, *sorted(others, key=lambda place: distance(charges[place].life))]
 
 
 def _numbering_objections(charge: Charge, event: Event, mark: Mark) -> int:
-    """A complete charge has room only for another version of one of its events."""
+    """A complete charge has room only for another version of an event, or one that trails it."""
     if charge.progress.fits(event.seq_no, event.event_type):
         return 0
     version = _repeats(charge, event, mark) or any(
         abs(moment_of(rival.timestamp) - mark.at) <= _SAME_MOMENT for rival in charge.rivals
     )
-    return 3 if charge.progress.complete and not version else 1
+    end, last = charge.life.end, charge.progress.ended_seq_no
+    trails = end is not None and event.seq_no - 1 == last and 0 <= mark.at - end.at <= _AFTERMATH
+    return 3 if charge.progress.complete and not (version or trails) else 1
 
 
 def _starts_anew(life: Lifetime, start: Mark, event: Event, mark: Mark) -> bool:
     if has_passed(life, mark):
         return True
     # A register that starts at 0 for each charge is no sign of a repeat.
-    same_reading = bool(mark.wh) and _close(start.wh, mark.wh)
+    same_reading = bool(mark.wh and start.wh) and _close(start.wh, mark.wh)
     if _differ(start.token, mark.token):
         # Unless all else is the same: then they are two versions of one event.
         return life.end is not None or mark.at != start.at or not (same_reading or mark.wh is None)
@@ -249,19 +249,34 @@ def _ends_again(charge: Charge, event: Event, mark: Mark) -> bool:
     return near and 0 < mark.at - end.at <= _AFTERMATH and not _differ(end.token, mark.token)
 
 
-def _takes_over(life: Lifetime, event: Event, mark: Mark) -> bool:
+def _is_covered_by_its_ended(life: Lifetime, event: Event, mark: Mark) -> bool:
+    """What is dated after an Ended came before it, if the Ended lists a reading as late."""
+    if life.end is None or life.listed_until is None or has_passed(life, mark):
+        return False
+    room = event.event_type == _UPDATED or (event.event_type == _STARTED and life.start is None)
+    return room and life.end.at < mark.at <= life.listed_until
+
+
+def _takes_over(charge: Charge, event: Event, mark: Mark) -> bool:
     """A charge without an end goes on, with its numbering restarted, unless this shows another."""
-    begin = begin_reading(event)
+    life, begin = charge.life, begin_reading(event)
+    # A number that does not fit tells nothing of a station that gives all its events the same.
+    counts = not (charge.rivals and charge.progress.highest == charge.progress.seen[0][0])
     return mark.at > life.latest + _REBOOT and (
-        (authorizes(event) and _differ(life.token, mark.token))
+        (counts and authorizes(event) and _differ(life.token, mark.token))
         or _differ(life.evse_id, event.evse and event.evse.id)
-        or (below(life.start and life.start.wh, begin) and not below(mark.wh, begin))
+        or (counts and below(life.start and life.start.wh, begin) and not below(mark.wh, begin))
     )
 
 
 def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> bool:
-    life, above = charge.life, below(end.wh, mark.wh)
+    life = charge.life
+    first_wh = life.recalled_wh or life.begin_wh
+    # A last reading below the first is false, so to lie above it proves nothing.
+    above = below(end.wh, mark.wh) and not below(end.wh, first_wh)
     renumbered = event.seq_no <= (charge.progress.ended_seq_no or 0)
+    if above and below(first_wh, end.wh) and _close(begin_reading(event), end.wh):
+        return True  # whatever the clock says, it begins where this one ended
     if not clock_is_set(mark.at, end.at):
         dated_anew = all(rival.timestamp != event.timestamp for rival in charge.rivals)
         return above and renumbered and dated_anew
@@ -270,7 +285,8 @@ def _follows_the_end(charge: Charge, end: Mark, event: Event, mark: Mark) -> boo
     if mark.at <= end.at + _AFTERMATH:
         return above and renumbered and event.event_type == _UPDATED
     if life.start is not None and life.start.at > end.at:  # its clock has stepped back
-        return above and renumbered and mark.at > life.start.at + _REBOOT
+        passed = above and end.wh != first_wh
+        return passed and renumbered and mark.at > life.start.at + _REBOOT
     return (
         above
         or (life.start is not None and life.token is None and renumbered and authorizes(event))

@@ -17,7 +17,7 @@ from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.power import Power
 from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.states import pauses
+from ocpp_tx.csms.ledger.states import pauses, unseen_resumptions
 from ocpp_tx.csms.ledger.timeline import FRESH, Timeline, follows_an_outage
 from ocpp_tx.messages import ReadingContext, TransactionEventKind
 
@@ -64,8 +64,8 @@ def credible_runs(
     idle = pauses(timeline)
     steps = _steps(runs) if idle or _needs_weighing(runs, bounds) else []
     before_the_start = partial(_before_the_start, numbered=timeline.numbered)
-    out_of_pace = partial(_out_of_pace, idle, power)
-    in_a_pause = partial(_in_a_pause, idle, steady=not timeline.anomalies)
+    out_of_pace = partial(_out_of_pace, timeline, idle, power)
+    in_a_pause = partial(_in_a_pause, idle, steady=timeline.is_plain)
     for rule in (before_the_start, _beyond_the_bounds, out_of_pace, in_a_pause):
         for step, anomaly, is_refuted in rule(steps, bounds):
             doubts.add(anomaly)
@@ -160,7 +160,11 @@ def _is_beyond(step: _Step, bounds: Bounds, *, runs_on: bool, regular: bool) -> 
 
 
 def _out_of_pace(
-    idle: list[tuple[float, float]], power: list[Power], steps: list[_Step], bounds: Bounds
+    timeline: Timeline,
+    idle: list[tuple[float, float]],
+    power: list[Power],
+    steps: list[_Step],
+    bounds: Bounds,
 ) -> Iterator[_Finding]:
     """One step many times faster than a charge that otherwise keeps a steady pace."""
     large = [place for place, step in enumerate(steps) if step.wh > bounds.tolerance_wh]
@@ -174,8 +178,14 @@ def _out_of_pace(
     sampled = (watts for at, watts, _ in power if step.earlier.seconds <= at <= step.later.seconds)
     if step.watts <= max(fastest, 2 * max(sampled, default=0)):
         return
+    # A step of like size may have been as fast, if nothing tells for how long it flowed.
     if any(follows_an_outage(each.later.event) and step.wh <= 2 * each.wh for each in after):
-        return  # that one may have been as fast, until the station went down
+        return
+    resumed = unseen_resumptions(timeline)
+    for each in before + after:
+        since, until = (bisect_right(resumed, end.seconds) for end in (each.earlier, each.later))
+        if since < until and step.wh <= 2 * each.wh:
+            return
     # A trickle after the step may be the tail of a charge that this one step held.
     charging = pace >= _SLOWEST_CHARGING_W
     no_car = step.wh > _LARGE_CAR_WH or (step.watts > _FAST_CAR_W and not step.earlier.wh)

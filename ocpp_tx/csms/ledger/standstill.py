@@ -106,8 +106,11 @@ def _stands_while_charging(
     """It stands for so long that even a quarter of its last pace would have shown.
 
     A register that shows its single steps may have slowed, so no pace above `fastest` is expected.
-    Where a power sample says that next to nothing flows, that outranks the state.
+    Where a power sample says that next to nothing flows, that outranks the state. But samples
+    that missed all the energy which the register did count say nothing of the flow.
     """
+    if run[-1].wh != run[0].wh and all(most < FLOWING_W for *_, most in power):
+        power = []
     charging = [
         each
         for each in stretches(timeline)

@@ -52,6 +52,12 @@ def pauses(timeline: Timeline) -> list[tuple[float, float]]:
     return found
 
 
+def unseen_resumptions(timeline: Timeline) -> list[float]:
+    """Each time by which a pause may have ended, in an event that is lost."""
+    unsure = (each for each in stretches(timeline) if not each.certain)
+    return [each.until for each in unsure if each.state not in (None, CHARGING)]
+
+
 def interruptions(timeline: Timeline) -> list[float]:
     """When a flow may have stopped: at a change of state, in an outage, or in a lost event."""
     times, state = [], None

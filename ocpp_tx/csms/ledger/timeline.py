@@ -31,7 +31,7 @@ _STARTED, _UPDATED = TransactionEventKind.STARTED, TransactionEventKind.UPDATED
 _ENDED = TransactionEventKind.ENDED
 _DAWN = datetime.min.replace(tzinfo=UTC)
 _OCCASION = attrgetter("timestamp", "trigger_reason", "id_token")
-_LONGEST_SILENCE = 30 * 24 * 3600  # two events further apart show a clock that was set
+LONGEST_SILENCE = 30 * 24 * 3600  # two events further apart show a clock that was set
 _OUTAGES = frozenset({Reason.POWER_LOSS, Reason.REBOOT, Reason.IMMEDIATE_RESET})
 _UPSETS = frozenset({TriggerReason.ABNORMAL_CONDITION, TriggerReason.RESET_COMMAND})
 
@@ -51,12 +51,18 @@ class Timeline:
     def ended(self) -> bool:
         return bool(self.events) and self.events[-1].event_type == _ENDED
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether clock and numbering agree on one order, so that each sample has its place."""
+        trailed = any(one.seq_no > later.seq_no for one, later in pairwise(self.events[-2:]))
+        return self.numbered and not (self.anomalies or trailed)
+
     def place(self, taken: datetime, event: TransactionEventRequest, sent: float) -> float:
         """When a sample was taken: not after its event, which was at `sent`, nor before Started."""
         age = (event.timestamp - taken).total_seconds()
-        if self.anomalies and FRESH < abs(age) <= _LONGEST_SILENCE:
+        if self.anomalies and FRESH < abs(age) <= LONGEST_SILENCE:
             return 0.0  # it may lie on either side of the clock's step
-        if not 0 < age <= _LONGEST_SILENCE:
+        if not 0 < age <= LONGEST_SILENCE:
             return sent
         started = self.events[0].event_type == _STARTED
         return max(sent - age, 0.0) if started else sent - age
@@ -172,7 +178,7 @@ def _timed(events: Events, *, numbered: bool = True) -> Timeline:
     for event in events:
         if earlier is not None:
             step = (event.timestamp - earlier.timestamp).total_seconds()
-            if step > _LONGEST_SILENCE:
+            if step > LONGEST_SILENCE:
                 anomalies.add(Anomaly.CLOCK_LEAPT)
             elif step >= 0:
                 elapsed += step

@@ -132,7 +132,7 @@ def _runs(points: Sequence[Point], bounds: Bounds) -> list[list[Point]]:
             seconds += max(point[1] - earlier[1], 0) / 1000
         reading = Reading(point[2], _PLAIN_EVENT.timestamp, seconds, None, _PLAIN_EVENT, {})
         readings[reading] = earlier = point
-    runs, _ = rising_runs(list(readings), bounds)
+    runs, _ = rising_runs(list(readings), [], bounds)
     runs, _ = credible_runs(runs, [], _NO_EVENTS, bounds)
     return [[readings[reading] for reading in run] for run in runs]
 

@@ -37,7 +37,9 @@ def take(turn: Turn, request: MeterValuesRequest) -> None:
     summaries = _on_evse(turn, request.evse_id) if request.evse_id > 0 else ()
     for summary in summaries:
         known = summary.findings.meter_values
-        during = (each for each in request.meter_value if _falls_within(summary, each))
+        during = [each for each in request.meter_value if _falls_within(summary, each)]
+        for other in (*turn.transactions.values(), *turn.unmetered.values()):
+            during = _before_its_successor(during, summary, other)
         new = set(filter(None, map(_registers_only, during)))
         if summary.standing.finished and not summary.progress.ended and known:
             # An idle meter's readings would revise the bill for ever.
@@ -50,11 +52,36 @@ def take(turn: Turn, request: MeterValuesRequest) -> None:
 def displace_others(turn: Turn, newcomer: TransactionSummary) -> None:
     """What the meter counts from now on is not for an earlier transaction that never ended."""
     assert newcomer.evse_id is not None
-    for other in _on_evse(turn, newcomer.evse_id):
+    wanting = _on_evse(turn, newcomer.evse_id)
+    served = [
+        each for each in turn.transactions.values() if _has_had_enough(each, newcomer.evse_id)
+    ]
+    for other in wanting + served:
         if other.progress.ended or not _may_precede(other, newcomer):
             continue
-        displaced = evolve(other, findings=evolve(other.findings, displaced=True))
-        standings.save(turn, TransactionChange(displaced, publish=False), other.standing)
+        known = other.findings.meter_values
+        own = tuple(_before_its_successor(known, other, newcomer))
+        displaced = evolve(other, findings=evolve(other.findings, displaced=True, meter_values=own))
+        revised = other.standing.finished and own != known
+        standings.save(turn, TransactionChange(displaced, publish=revised), other.standing)
+
+
+def _has_had_enough(summary: TransactionSummary, evse_id: int) -> bool:
+    """It was given readings before its events brought their own."""
+    found = summary.findings
+    return summary.evse_id == evse_id and bool(found.meter_values) and not found.lacks_readings
+
+
+def _before_its_successor(
+    values: Iterable[MeterValue], summary: TransactionSummary, other: TransactionSummary
+) -> list[MeterValue]:
+    """A transaction without an Ended is over when a later one begins on its EVSE."""
+    life, later = summary.lifetime, other.lifetime
+    if life and later and other.evse_id == summary.evse_id and not summary.progress.ended:
+        began = later.first.at
+        if clock_is_set(life.first.at) and life.first.at < began:
+            return [each for each in values if moment_of(each.timestamp) <= began]
+    return list(values)
 
 
 def _may_precede(one: TransactionSummary, other: TransactionSummary) -> bool:

@@ -13,7 +13,7 @@ from rpds import HashTrieMap
 
 from ocpp_tx.csms.following import standings
 from ocpp_tx.csms.ledger import reuse
-from ocpp_tx.csms.ledger.grouping import faults_in, split
+from ocpp_tx.csms.ledger.grouping import regrouped
 from ocpp_tx.csms.ledger.lifetime import Lifetime, extended, moment_of
 from ocpp_tx.csms.ledger.stored_event import is_duplicate, stored_event
 from ocpp_tx.csms.model.state import Slot
@@ -134,7 +134,7 @@ class Search:
         if another or _is_telling(charge, event, reused=len(uses) > 1):
             suspects = [uses[place] for place in reuse.may_be_mixed(charges, index, event)]
             fits = not another and charge.progress.fits(event.seq_no, event.event_type)
-            if (plan := self._regrouped(head, uses, suspects, fits=fits)) is not None:
+            if (plan := self._regrouped(head, uses, suspects, fits, another)) is not None:
                 return plan
         if another:
             return self._founding(head, uses, {}, [[self._frame]])
@@ -165,12 +165,12 @@ class Search:
         head: TransactionSummary,
         uses: Sequence[TransactionSummary],
         suspects: Sequence[TransactionSummary],
-        *,
         fits: bool,
+        another: bool,
     ) -> Founding | None:
-        """Their events and the new one, split afresh; None if that changes nothing.
+        """Their events and the new one, grouped again; None if that changes nothing.
 
-        If it `fits` the first of them, they also stay unless the new grouping is as good.
+        The new one is taken to be of the first of them, whose numbering it `fits`, or of `another`.
         """
         suspects = list(takewhile(lambda each: each.id_use.pruned is None, suspects))
         sizes = accumulate(each.events for each in suspects)
@@ -184,11 +184,11 @@ class Search:
         frames = dict.fromkeys([*(each for own in before.values() for each in own), self._frame])
         events = {frame: stored_event(frame) for frame in frames}
         frame_of = {id(event): frame for frame, event in events.items()}
-        groups = split([*events.values()])
         held = [[events[frame] for frame in own] for own in before.values()]
+        if another:
+            held.insert(0, [])
         held[0].append(events[self._frame])
-        if len(groups) < len(held) or (fits and faults_in(groups) > faults_in(held)):
-            return None
+        groups = regrouped(held, at_least=len(before), fits=fits)
         parts = [[frame_of[id(event)] for event in group] for group in groups]
         kept: dict[str, Frames] = {}
         # An id stays with its Started, or else with the most of its events.

@@ -73,6 +73,13 @@ SOUND = {
     "two short bursts, and an outage": charge(
         [0, 3163, 3163, 6327], minutes=[0, 0.2, 0.6, 30], stoppedReason="PowerLoss"
     ),
+    "a pause whose end is lost": record(
+        started(0, 0, minute=0, info={"chargingState": C}),
+        update(1, 6712, minute=5, info={"chargingState": EV}),
+        update(2, 6712, minute=263),
+        update(4, 16_221, minute=473, info={"chargingState": EV}),
+        ended(5, 16_221, minute=788),
+    ),
     "nothing delivered": charge([500, 500], every=600, states=[EV], kw=[0, 0]),
 }
 
@@ -194,6 +201,21 @@ FAULTY = {
     "a register and a clock that both stand": (
         charge([5, 5, 5, 5], every=0, states=[C]),
         0,
+        "register_stalled",
+    ),
+    "a slip that steady power samples tell from a stray reading": (
+        charge([0, 500, 2500, 4500, 2700, 3700, 3800], kw=[2, 8, 8, 8, 4, 4, 0]),
+        5600,
+        "meter_reset",
+    ),
+    "a restart after one long and one short step": (
+        charge([0, 1692, 1768, 154, 312, 1854], minutes=[0, 15, 15.67, 17, 31, 45]),
+        3468,
+        "meter_reset",
+    ),
+    "a stall beside power samples that never show a flow": (
+        charge([0, 7000, 7000, 7000], every=60, states=[C], kw=[0.007] * 4),
+        7000,
         "register_stalled",
     ),
     "a slip of one step": (charge([0, 1570, 3140, 4710, 3140, 4700, 6260]), 7830, "meter_reset"),
@@ -380,3 +402,20 @@ def test_a_vehicle_that_gives_energy_back_is_no_stalled_register(measurand, valu
         ended(3, taken_first, last, minute=180),
     )
     assert verdict(found) == (taken_first, "exact")
+
+
+def test_ended_lists_readings_across_a_step_of_the_clock_that_no_event_shows():
+    listed = [taken(0, sample(0, BEGIN)), taken(30, 3000), taken(10, 6000)]
+    found = record(started(0), update(1, 3000, minute=30), ended(3, *listed, 9000, minute=40))
+    assert verdict(found) == (9000, "exact")
+
+
+def test_an_updated_after_ended_moves_no_reading_into_a_pause():
+    listed = [taken(1, 2000), taken(2, 4000)]
+    found = record(
+        started(0, 0, info={"chargingState": C}),
+        update(1, minute=3, info={"chargingState": "EVConnected"}),
+        ended(2, *listed, sample(4100, END), minute=4),
+        update(3, 4100, minute=7),
+    )
+    assert verdict(found) == (4100, "exact")

@@ -64,6 +64,18 @@ def test_a_charge_that_never_ended_gets_none_of_the_next_ones(bench):
     assert [energy(bench)[0], energy(bench, "T2")[0]] == [1000, 6000]
 
 
+@pytest.mark.parametrize("starts_first", [True, False])
+def test_nor_those_that_overtake_the_next_ones_started(bench, starts_first):
+    if starts_first:
+        bench.event("S1", 3000, tx="T2", evse=1)
+    bench.event("S0", evse=1)
+    for minute, wh in [(0, 2000), (30, 3000), (90, 9000)]:
+        meter(bench, minute, wh)
+    bench.event("S1", 3000, tx="T2", evse=1)
+    bench.wait(10**6)
+    assert energy(bench)[0] == 1000
+
+
 @pytest.mark.parametrize("given_up_first", [True, False])
 def test_nor_does_it_get_them_after_a_charge_that_had_its_own(bench, given_up_first):
     bench.event("S0", evse=1)

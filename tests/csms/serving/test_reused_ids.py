@@ -16,6 +16,7 @@ from tests.csms.bench import Bench, done
 from tests.csms.frames import call
 from tests.csms.reused_ids import (
     ANN,
+    AS_THEY_ARRIVE,
     BEN,
     IN_ANY_ORDER,
     IN_ORDER,
@@ -118,6 +119,12 @@ def test_a_clock_that_is_set_back_splits_no_charge(name, direction):
     expected = {frozenset(typed(each)) for each in SET_BACK[name]}
     assert billed(deliver(payloads)) == expected
     assert {frozenset(record.all_events) for record in ledger_of(payloads)} == expected
+
+
+@pytest.mark.parametrize("name", AS_THEY_ARRIVE)
+def test_a_second_fault_leaves_each_charge_its_own_events(name):
+    payloads, charges = AS_THEY_ARRIVE[name]
+    assert billed(deliver(payloads)) == {frozenset(typed(each)) for each in charges}
 
 
 def test_a_second_ended_does_not_end_the_charge_before():
