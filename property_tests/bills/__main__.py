@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from ocpp_tx.testing.fuzzing.chargers.plans import FAULTS
 from ocpp_tx.testing.fuzzing.chargers.traits import Trait
-from property_tests.bills.promises import PROMISES
+from property_tests.bills.promises import EXEMPTIONS, PROMISES
 from property_tests.bills.trial import FAULTY, LAWFUL, PAIRS, Tally, cut_down, outcomes, tally_of
 
 SHARD = 500  # charges; no shard needs more seeds than that
@@ -57,6 +57,8 @@ def print_verdict(tally):
     both = lawful + faulty
     for name, words in PROMISES.items():
         print(f"{name:6}{both['broken', name]:6} of {both['due', name]:6} broken: {words}")
+    for words in EXEMPTIONS:
+        print(f"exempt{both['exempt', words]:6}, {both['wrong', words]} of them not right: {words}")
     print()
     for words, count, among in (
         ("Sound charges doubted or wrong", lawful["broken", "exact"], lawful["due", "exact"]),

@@ -3,8 +3,12 @@
 from datetime import timedelta
 from decimal import Decimal
 from itertools import pairwise
+from math import isclose
+from operator import itemgetter
 
-from ocpp_tx.registers import import_register_wh
+from attrs import evolve
+
+from ocpp_tx.registers import import_register_wh, watts
 from ocpp_tx.testing.fuzzing.chargers.traits import CLOCK_STEPS, WITHOUT_ENDS
 
 LARGE_CAR_WH = 250_000
@@ -17,6 +21,9 @@ PROMISES = {
     "cost": "a single fault that is outvoted costs at most the intervals that it touches",
     "payer": "the card that authorized a charge pays, and no other",
 }
+UNTIMED = "no figure is due for a step of over 250 kWh that a wrong clock gives no time"
+STRAY = "a fall that one stray reading would explain may be billed as that"
+EXEMPTIONS = (UNTIMED, STRAY)
 
 
 def figure(bill):
@@ -25,6 +32,19 @@ def figure(bill):
 
 def is_exact(bill):
     return bill["energy_quality"] == "exact"
+
+
+def values_in(charge):
+    return [value for event in charge.events for value in event.meter_value or ()]
+
+
+def readings_in(charge):
+    """Each reading's Wh and time, once. A register under phase N stands for the total."""
+    readings = []
+    for value in values_in(charge):
+        samples = [evolve(s, phase=None) if s.phase == "N" else s for s in value.sampled_value]
+        readings.append((import_register_wh(samples), value.timestamp))
+    return list(dict.fromkeys(each for each in readings if each[0] is not None))
 
 
 def has_an_untimed_truckload(charge):
@@ -36,13 +56,43 @@ def has_an_untimed_truckload(charge):
     wrong_clock = not CLOCK_STEPS.isdisjoint(charge.traits) or "the clock" in str(charge.faults)
     if charge.energy_wh <= LARGE_CAR_WH or not wrong_clock:
         return False
-    values = (value for event in charge.events for value in event.meter_value or ())
-    readings = [(import_register_wh(each.sampled_value), each.timestamp) for each in values]
-    steps = pairwise(sorted(each for each in readings if each[0] is not None))
+    steps = pairwise(sorted(readings_in(charge)))
     return any(
         high - low > LARGE_CAR_WH and not timedelta() < until - since <= LEAP
         for (low, since), (high, until) in steps
     )
+
+
+def slips_like_a_stray_reading(charge):
+    """Whether its register really fell, but would only rise if one reading were left out.
+
+    A sound register with that one reading false sends the very same events, and doubt must not
+    raise a bill. Only steady power samples on both sides of the fall tell the two apart.
+    """
+    if charge.faults not in (("the register slips back",), ("the meter restarts",)):
+        return False
+    readings = sorted(readings_in(charge), key=itemgetter(1))
+    falls = [place for place, (a, b) in enumerate(pairwise(readings)) if b[0] < a[0]]
+    if len(falls) != 1 or not 0 < falls[0] < len(readings) - 2:
+        return False
+    levels, times = zip(*readings[falls[0] - 1 : falls[0] + 3], strict=True)
+    power = {
+        value.timestamp: watts(sample)
+        for value in values_in(charge)
+        for sample in value.sampled_value
+        if sample.measurand == "Power.Active.Import"
+    }
+    steady = all(
+        power.get(since) and isclose(power[since], power.get(until) or 0, rel_tol=0.15)
+        for since, until in (times[:2], times[2:])
+    )
+    return not steady and (levels[0] <= levels[2] or levels[1] <= levels[3])
+
+
+def exemption_of(charge):
+    if has_an_untimed_truckload(charge):
+        return UNTIMED
+    return STRAY if slips_like_a_stray_reading(charge) else None
 
 
 def kept(charge, bills):
@@ -51,16 +101,19 @@ def kept(charge, bills):
         return {"feed": False}
     (bill,) = bills
     wh = figure(bill)
-    right, untimed = wh == charge.energy_wh, has_an_untimed_truckload(charge)
+    right, exemption = wh == charge.energy_wh, exemption_of(charge)
     verdicts = {"feed": True, "payer": (bill["id_token"] or None) == charge.payer}
     if not charge.faults and WITHOUT_ENDS.isdisjoint(charge.traits):
-        if not untimed:
+        if exemption != UNTIMED:
             verdicts["right"] = right
         if CLOCK_STEPS.isdisjoint(charge.traits):
             verdicts["exact"] = right and is_exact(bill)
     if not charge.faults or charge.fault_shows:
         verdicts["trust"] = right or not is_exact(bill)
-    if charge.outvoted and not untimed:
+    if charge.outvoted and exemption != UNTIMED:
         at_risk = sum(after - before for before, after in charge.touched)
         verdicts["cost"] = wh is not None and abs(wh - charge.energy_wh) <= at_risk
+        if exemption == STRAY and not verdicts["cost"]:  # then the other truth's figure is due
+            first, *_, last = sorted(readings_in(charge), key=itemgetter(1))
+            verdicts["cost"] = wh == last[0] - first[0]
     return verdicts

@@ -5,7 +5,8 @@ import pytest
 from ocpp_tx.testing.fuzzing.chargers.plans import FAULTS, ChargePlan
 from ocpp_tx.testing.fuzzing.chargers.traits import T
 from ocpp_tx.testing.fuzzing.shrinking import in_order
-from property_tests.bills.promises import kept
+from property_tests.bills.promises import STRAY, exemption_of, kept
+from property_tests.bills.trial import delivery_of
 
 RIGHT = {"energy_wh": "7200", "energy_quality": "exact", "id_token": "CARD1"}
 DOUBTED = {"energy_quality": "estimated"}
@@ -37,3 +38,10 @@ def test_what_breaks_each_promise(special, bills, broken):
     (charge,) = in_order("as made", (ChargePlan(traits, faults),)).charges
     verdicts = kept(charge, [RIGHT | bill for bill in bills])
     assert {name for name, held in verdicts.items() if not held} == broken
+
+
+def test_a_slip_that_looks_like_a_stray_reading_is_exempt_for_that_figure_alone():
+    charge = delivery_of(13712).charges[0]  # 4306, 4623, 3826, 5537 and on to 10288
+    assert (exemption_of(charge), charge.energy_wh) == (STRAY, 11829)
+    bills = ([RIGHT | DOUBTED | {"energy_wh": wh}] for wh in ("11829", "10288", "10287"))
+    assert [kept(charge, each)["cost"] for each in bills] == [True, True, False]

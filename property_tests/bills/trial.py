@@ -7,7 +7,7 @@ from ocpp_tx.testing.fuzzing.chargers.plans import choose_plan
 from ocpp_tx.testing.fuzzing.deliveries import deliver
 from ocpp_tx.testing.fuzzing.shrinking import in_order, plainest, simplest
 from property_tests.bills.feed import bills_of
-from property_tests.bills.promises import figure, is_exact, kept
+from property_tests.bills.promises import exemption_of, figure, is_exact, kept
 
 LAWFUL, FAULTY, PAIRS = "all lawful charges", "all faulty charges", "two faults"
 
@@ -59,6 +59,8 @@ class Tally:
                 right = figure(bill) == charge.energy_wh
                 counts.update(exact=is_exact(bill), right=right)
                 counts["wrong and exact"] += is_exact(bill) and not right
+                if exemption := exemption_of(charge):
+                    counts.update({("exempt", exemption): 1, ("wrong", exemption): not right})
             for promise, held in verdicts.items():
                 counts.update({("due", promise): 1, ("broken", promise): not held})
                 if not held:
