@@ -50,7 +50,7 @@ CONSUMER = """
 import sys, anyio
 from ocpp_tx.storage import PostgresStore
 from ocpp_tx.transport import serve_csms
-from ocpp_tx.transport.csms import feed
+from ocpp_tx.transport.csms.hosting import feed
 
 async def main():
     feed._LEASE = 0.5
