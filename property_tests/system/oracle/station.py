@@ -38,9 +38,9 @@ class StationOracle:
 
     def hear(self, event):
         """An input is about to reach the station."""
+        self.count_energy()
         if type(event) is station.MeterRead:
             return
-        self.count_energy()
         self.safety.heard(event, self._now)
         match event:
             case station.FrameReceived(text):
