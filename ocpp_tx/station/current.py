@@ -19,7 +19,7 @@ from ocpp_tx.station.availability import operative
 from ocpp_tx.station.effects import ContactorFaultChanged
 from ocpp_tx.station.inputs import EnergyFlowing, FaultCleared, FaultRaised, MeterRead
 from ocpp_tx.station.model.conditions import connected
-from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, EV_PAUSED, Evse
+from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, EV_PAUSED, Evse, Meter
 from ocpp_tx.station.model.outbox import notify_problem
 from ocpp_tx.station.model.state import Fault, Place
 from ocpp_tx.station.model.turn import Turn
@@ -99,13 +99,31 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
         _read_while_allowed(turn, evse, drawn=drawn)
         return
     if evse.facts.flowing and drawn:
-        _still_rises(turn, evse)
+        if evse.transaction is None or _is_from_after_ev(turn, evse, old):
+            _flows_uncalled(turn, evse.id, meters.snapshot(turn, old))
+        _still_rises(turn, turn.evse(evse.id))
     elif not evse.facts.flowing and rise > 0:
-        _rises_at_rest(turn, evse, None if was_stale else meters.snapshot(turn, old), drawn=drawn)
+        if drawn and meters.shows_unknown_past(turn, evse):
+            evse, was_stale = _flowed_until_power_on(turn, evse), True
+        border = turn.state.meters[evse.id] if meters.makes_up(evse, old, rise) else old
+        before = None if was_stale else meters.snapshot(turn, border)
+        _rises_at_rest(turn, evse, before, drawn=drawn)
     elif rise < 0:
         turn.put(evolve(evse, flow=evolve(evse.flow, rose_at=None)))
     if _awaits_reading(evse := turn.evse(evse.id)):
         advance(turn, evse)
+
+
+def _is_from_after_ev(turn: Turn, evse: Evse, meter: Meter) -> bool:
+    """Whether this reading showed all that the EV took before it left."""
+    taken_at = meter.moved_at - turn.delays.meter_lag if meter.taken_at is None else meter.taken_at
+    return evse.flow.ev_left and taken_at >= (evse.flow.ceased_at or 0)
+
+
+def _flowed_until_power_on(turn: Turn, evse: Evse) -> Evse:
+    """A charge that has had no energy yet takes its first reading anew, once the meter can."""
+    flow = evolve(evse.flow, ceased_at=turn.state.powered_at)
+    return evolve(evse, flow=flow, opening=evse.opening if evse.offered else None)
 
 
 def _read_while_allowed(turn: Turn, evse: Evse, *, drawn: bool) -> None:
@@ -138,7 +156,10 @@ def _still_rises(turn: Turn, evse: Evse) -> None:
 def _rises_at_rest(turn: Turn, evse: Evse, before: MeterValue | None, *, drawn: bool) -> None:
     """One rise may be a late reading or a new meter. It takes a run of them to show a flow."""
     flow = evse.flow
-    if flow.rose_at is None or not drawn:
+    catches_up = (
+        before is None and flow.cut_at is None
+    )  # a cut leaves it `contactor_fault` for that
+    if flow.rose_at is None or not drawn or catches_up:
         flow = evolve(flow, rising_since=turn.now, before_rise=before)
     lasts = turn.is_due(flow.rising_since + turn.delays.time_to_stop)
     plugged = any(map(evse.is_connected, evse.connectors))
@@ -158,7 +179,7 @@ def _rises_at_rest(turn: Turn, evse: Evse, before: MeterValue | None, *, drawn: 
 def _flows_uncalled(turn: Turn, evse_id: int, before: MeterValue | None) -> None:
     """`before` is the reading from before the flow, if the present one is not."""
     evse, meter = turn.evse(evse_id), turn.state.meters[evse_id]
-    if evse.facts.flowing:
+    if evse.facts.flowing and evse.transaction and not evse.flow.ev_left:  # it is on record
         return
     suspend(turn, evse_id)
     if evse.transaction and _goes_to_own_ev(turn, evse):
@@ -173,7 +194,9 @@ def _flows_uncalled(turn: Turn, evse_id: int, before: MeterValue | None) -> None
         end(turn, evse_id)
         meters.put_meter(turn, evse_id, meter)
         evse = turn.evse(evse_id)
-    flowing = evolve(evse, facts=evolve(evse.facts, flowing=True))
+    flowing = evolve(
+        evse, facts=evolve(evse.facts, flowing=True), flow=evolve(evse.flow, ev_left=False)
+    )
     opening = None if meters.is_stale(turn, evse) else before or meters.snapshot(turn, meter)
     start_stray(turn, flowing, opening)
 
@@ -181,7 +204,7 @@ def _flows_uncalled(turn: Turn, evse_id: int, before: MeterValue | None) -> None
 def _goes_to_own_ev(turn: Turn, evse: Evse) -> bool:
     """Stray current goes where energy went last. After a power cut, that may be to another EV."""
     connector = connected(turn.state, evse)
-    if connector is None or connector.used_by is None:
+    if connector is None or connector.used_by is None or evse.flow.ev_left:
         return False
     alone = sum(map(evse.is_connected, evse.connectors)) == 1
     return connector.arrival == evse.flow.allowed_for or (alone and evse.authorization is not None)

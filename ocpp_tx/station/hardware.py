@@ -138,6 +138,8 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
     if ev_left and (no_ev or (in_use and not evse.flow.metered and not _insists(evse))):
         evse = meters.with_cease_confirmed(turn, evse)
         evse = evolve(evse, facts=evolve(evse.facts, flowing=False))
+    elif ev_left and in_use and evse.transaction and not evse.transaction.stray:
+        evse = evolve(evse, flow=evolve(evse.flow, ev_left=True, ceased_at=turn.now))
     if ev_left and (in_use or was_in_use is None):
         evse = evolve(evse, facts=evolve(evse.facts, ev_ready=True, preparing=False, phases=None))
     if not in_use:
@@ -211,7 +213,9 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
         meters.put_meter(turn, evse.id, signed := evolve(signed, taken_at=meter.taken_at))
     overtaken = wh is not None and meter.wh is not None and wh < meter.wh
     transaction = evse.transaction
-    if transaction is not None and transaction.ending is not None:
+    if signing.is_overdue(turn, evse.id, wh):
+        pass  # it would run backwards, or pass for a first or last reading
+    elif transaction is not None and transaction.ending is not None:
         metering.take_due(turn, evse.id)
         # The answer for an earlier sample is no last reading.
         if evse.sign_by is not None and not (overtaken and evse.samples_due):

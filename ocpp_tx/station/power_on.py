@@ -33,6 +33,7 @@ def restored(config: Config, event: PoweredOn, now: Now) -> Running:
         settings=factory_settings(config),
         entropy=entropy,
         evses=tuple(_new_evse(config, index + 1) for index in range(len(config.evses))),
+        powered_at=now.monotonic,
         meters=(Meter(),) * (len(config.evses) + 1),
         channel=Channel(
             role=Role.STATION,

@@ -31,7 +31,9 @@ def claim_cable(turn: Turn, evse_id: int, connector_id: int) -> None:
     ]
     target = turn.evse(evse_id)
     expected = target.authorization and target.authorization.connector_id == connector_id
-    if expected:
+    # A charge that was suspended takes any EV on its cable, so this may be a waiting token's.
+    resumed = target.transaction is not None and target.transaction.connector_id is not None
+    if expected and not resumed:
         return
     if not waiting:
         _claim_before_verdict(turn, evse_id, connector_id)

@@ -44,6 +44,7 @@ class Flow:
 
     since: float | None = None
     seconds: float = 0.0  # of all flow before `since`
+    attested: float = 0.0  # those seconds, when a flow that the host had reported came to an end
     ceased_at: float | None = None
     allowed_at: float = 0.0
     allowed_for: int | None = None  # the arrival of that EV
@@ -53,6 +54,7 @@ class Flow:
     # The rest counts from the last AllowEnergy or SuspendEnergy.
     said: bool | None = None  # the host's last word
     answer_owed: bool = False  # the cut overtook the answer to AllowEnergy
+    ev_left: bool = False  # at `ceased_at`, so what flows after that is not its driver's
     metered: bool = False  # the register has risen for too long: no word outweighs it
     rose_at: float | None = None
     rising_since: float = 0.0
@@ -62,10 +64,16 @@ class Flow:
     def seconds_until(self, now: float) -> float:
         return self.seconds + (0 if self.since is None else now - self.since)
 
-    def after_command(self) -> "Flow":
-        return evolve(
-            self, said=None, answer_owed=False, metered=False, rose_at=None, watch_until=-math.inf
-        )
+    def told(self, said: bool | None, now: float) -> "Flow":
+        attested = self.seconds_until(now) if self.said else self.attested
+        return evolve(self, said=said, attested=attested)
+
+    def after_command(self, now: float) -> "Flow":
+        return evolve(self.told(None, now).afresh(), answer_owed=False, watch_until=-math.inf)
+
+    def afresh(self) -> "Flow":
+        """Without what was known of the last flow that nobody allowed."""
+        return evolve(self, ev_left=False, metered=False, rose_at=None)
 
 
 @frozen
@@ -219,6 +227,7 @@ class Evse:
     held: tuple[Queued, ...] | None = None  # events that await the opening reading's signature
     samples_due: Mapping[Sampling, datetime | None] = field(factory=dict)  # they await one too
     samples_by: float | None = None
+    gave_up: tuple[float, Decimal] | None = None  # on a sample's signature: when, at what register
     custom_data: CustomData | None = None
     reserved: bool = False
     reset_when_idle: bool = False
@@ -287,3 +296,4 @@ class Meter:
     moved_at: float = 0.0
     pace: Pace = Pace()
     flowed_then: float = 0.0  # the EVSE's seconds of flow at `moved_at`
+    fell: bool = False  # that move was down

@@ -144,6 +144,7 @@ class Running:
     entropy: bytes
     draws: int = 0
     evses: tuple[Evse, ...]
+    powered_at: float
     meters: tuple[Meter, ...]  # by EVSE id; 0 is the main meter
     faults: tuple[Fault, ...] = ()
     inoperative: frozenset[Place] = frozenset()

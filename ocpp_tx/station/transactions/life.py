@@ -27,6 +27,7 @@ from ocpp_tx.station.transactions.power_path import (
     charging_state,
     cut_energy_if_due,
     next_towards_energy,
+    seconds_charging,
     suspend,
     with_flow_timed,
 )
@@ -254,8 +255,9 @@ def end(turn: Turn, evse_id: int) -> None:
 def _ended_values(
     turn: Turn, evse: Evse, transaction: OngoingTransaction
 ) -> tuple[MeterValue, ...]:
-    # Without a connector no energy was ever allowed, so the meter began where it is now.
-    opening = evse.opening if transaction.connector_id else meters.opening_reading(turn, evse)
+    # If no energy was ever allowed and none has flowed, the meter began where it is now.
+    flowed = transaction.connector_id and seconds_charging(turn, evse)
+    opening = evse.opening if flowed else meters.opening_reading(turn, evse)
     last = sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END)
     samples, stale = transaction.samples, meters.is_stale(turn, evse)
     if stale or import_register_wh(turn.state.meters[evse.id].values) is None:

@@ -10,6 +10,7 @@ from ocpp_tx.station.effects import SignReading
 from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Sampling
 from ocpp_tx.station.model.outbox import notify, solicited
 from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.transactions import signing
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.meters import with_reading_told
 from ocpp_tx.station.transactions.samples import is_signed, sample, with_public_keys
@@ -136,6 +137,7 @@ def restart_alignment(turn: Turn, time: datetime) -> None:
 def on_timer(turn: Turn) -> None:
     for evse in turn.state.evses:
         if turn.is_due(evse.samples_by):  # an unsigned sample is better than none
+            signing.give_up_sample(turn, evse.id)
             take_due(turn, evse.id)
         _sample_periodically(turn, evse.id)
     until = None

@@ -41,6 +41,7 @@ def record_reading(
         moved_at=turn.now if moved else old.moved_at,
         pace=_pace(turn, evse_id, old, wh),
         flowed_then=flowed if moved else old.flowed_then,
+        fell=wh < old.wh if moved and wh is not None and old.wh is not None else old.fell,
     )
     put_meter(turn, evse_id, meter)
 
@@ -134,6 +135,17 @@ def unmetered_seconds(turn: Turn, evse: Evse) -> float:
     return evse.flow.seconds_until(turn.now) - turn.state.meters[evse.id].flowed_then
 
 
+def makes_up(evse: Evse, old: Meter, rise_wh: float) -> bool:
+    """Whether a rise may only undo a fall, or show a flow that the register had missed."""
+    missed = evse.flow.attested - old.flowed_then
+    return old.fell or rise_wh * 3600 <= missed * evse.config.max_power_w
+
+
+def shows_unknown_past(turn: Turn, evse: Evse) -> bool:
+    """Whether the reading may be from before power-on, of which no stored transaction tells."""
+    return evse.flow.ceased_at is None and turn.now - lag(turn, evse.id) < turn.state.powered_at
+
+
 def is_stale(turn: Turn, evse: Evse) -> bool:
     """Whether energy has flowed that the reading cannot show. It is then no first or last one."""
     return _is_behind(turn, evse) or unmetered_seconds(turn, evse) > turn.delays.meter_frozen
@@ -151,8 +163,11 @@ def _is_behind(turn: Turn, evse: Evse) -> bool:
 def with_cease_confirmed(turn: Turn, evse: Evse) -> Evse:
     """The first word that the flow is over. It may have lasted until now behind a late meter."""
     presumed = evse.flow.said is None and evse.transaction is not None and not evse.facts.flowing
-    ceased_at = turn.now if presumed and _is_behind(turn, evse) else evse.flow.ceased_at
-    return evolve(evse, flow=evolve(evse.flow, said=False, ceased_at=ceased_at))
+    rose_at, shown_at = evse.flow.rose_at, turn.now - lag(turn, evse.id)
+    not_seen_still = rose_at is not None and shown_at < rose_at + turn.delays.time_to_stop
+    unsure = presumed and (not_seen_still or _is_behind(turn, evse))
+    ceased_at = turn.now if unsure else evse.flow.ceased_at
+    return evolve(evse, flow=evolve(evse.flow.told(False, turn.now), ceased_at=ceased_at))
 
 
 def with_reading_told(turn: Turn, evse: Evse) -> Evse:

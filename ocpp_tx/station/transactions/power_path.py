@@ -60,9 +60,7 @@ def with_flow_timed(turn: Turn, evse: Evse) -> Evse:
     if evse.facts.flowing:
         return evolve(evse, flow=evolve(flow, since=turn.now))
     seconds = flow.seconds_until(turn.now)
-    ceased = evolve(
-        flow, since=None, seconds=seconds, ceased_at=turn.now, metered=False, rose_at=None
-    )
+    ceased = evolve(flow.afresh(), since=None, seconds=seconds, ceased_at=turn.now)
     return evolve(evse, flow=ceased)
 
 
@@ -99,7 +97,7 @@ def cut_energy_if_due(turn: Turn, evse_id: int) -> None:
         offering=None,
         facts=evolve(evse.facts, flowing=flowing, preparing=False),
         flow=evolve(
-            flow.after_command(),
+            flow.after_command(turn.now),
             cut_at=turn.now,
             ceased_at=ceased_at,
             answer_owed=flow.said is None,
@@ -147,7 +145,7 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
         offering=connector_id,
         offered=True,
         opening=opening,
-        flow=evolve(evse.flow.after_command(), allowed_at=turn.now, allowed_for=arrival),
+        flow=evolve(evse.flow.after_command(turn.now), allowed_at=turn.now, allowed_for=arrival),
         flow_by=None if flowing else turn.now + turn.delays.time_to_draw,
     )
     return offering, STATE_CHANGED

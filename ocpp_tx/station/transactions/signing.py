@@ -4,6 +4,8 @@ The event with a transaction's first reading is stored at once, like any other. 
 back, with those after it, until the signature has been put in or is given up.
 """
 
+from decimal import Decimal
+
 from attrs import evolve
 
 from ocpp_tx.messages import ReadingContext, TransactionEventRequest
@@ -15,12 +17,26 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.samples import select, with_public_keys
 from ocpp_tx.station.variables import standard as v
 
+_LOST_AFTER = 60  # seconds; an answer that is overdue for longer is not expected any more
+
 
 def ask(turn: Turn, evse_id: int) -> None:
     """For the signature of a first or last reading."""
     if (evse := turn.evse(evse_id)).sign_by is None:
         turn.emit(SignReading(evse_id))
         turn.put(evolve(evse, sign_by=turn.now + turn.state.config.host_timeout))
+
+
+def give_up_sample(turn: Turn, evse_id: int) -> None:
+    if (wh := turn.state.meters[evse_id].wh) is not None:
+        turn.put(evolve(turn.evse(evse_id), gave_up=(turn.now, wh)))
+
+
+def is_overdue(turn: Turn, evse_id: int, wh: Decimal | None) -> bool:
+    """Whether an answer is for a sample that has gone without it, and with a higher register."""
+    if wh is None or (gave_up := turn.evse(evse_id).gave_up) is None:
+        return False
+    return wh < gave_up[1] and not turn.is_due(gave_up[0] + _LOST_AFTER)
 
 
 def hold_events(turn: Turn, evse_id: int) -> None:

@@ -1,0 +1,165 @@
+"""Faults that the whole-system machine has found with meters that are late, silent or wrong."""
+
+import pytest
+from attrs import evolve
+
+from ocpp_tx import station
+from ocpp_tx.testing import (
+    FrozenMeter,
+    LateMeter,
+    NonsenseMeter,
+    Precharge,
+    SilentMeter,
+    Simulation,
+    SlowAnswers,
+    SlowContactor,
+    WeldedContactor,
+)
+from tests.testing.simulation.stories import TWO_CABLES, bills, charging
+
+
+@pytest.mark.covers("J02.FR.16")
+@pytest.mark.parametrize("power_cut", [False, True])
+def test_the_samples_of_ended_rise_although_the_clock_was_put_back(power_cut):
+    sim = charging(
+        {
+            "SampledDataCtrlr.TxUpdatedInterval": 0,
+            "SampledDataCtrlr.TxEndedInterval": 45,
+            "AlignedDataCtrlr.TxEndedInterval": 60,
+            "ClockCtrlr.TimeSource": "NTP",
+        }
+    )
+    sim.wait(100)
+    sim.jump_clock(-3600)
+    sim.wait(100)
+    if power_cut:
+        sim.cut_power()
+        sim.power_on()
+    sim.unplug()
+    sim.wait(5)
+    record = sim.transactions[0].record
+    register = [value.sampled_value[0].value for value in record.events[-1].meter_value]
+    assert len(register) >= 8 and register == sorted(register)
+    assert (record.energy.wh, record.energy.quality) == (sim.meter_wh(), "exact")
+
+
+def test_a_meter_that_gives_nan_does_not_hold_up_a_stop():
+    sim = charging({})
+    sim.wait(10)
+    sim.spoil(NonsenseMeter("NaN", "Power.Active.Import"))
+    sim.do(station.LocalStop(1, "EmergencyStop"))
+    sim.wait(10)
+    assert sim.flows[-1].end == 12 and bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+@pytest.mark.parametrize("defect", [SilentMeter(), NonsenseMeter("NaN")])
+@pytest.mark.parametrize("jump", [0, -3600])
+def test_a_kept_sample_does_not_pass_for_the_last_reading_of_a_meter_that_failed(defect, jump):
+    sim = charging({"SampledDataCtrlr.TxEndedInterval": 45, "ClockCtrlr.TimeSource": "NTP"})
+    sim.wait(92)
+    sim.spoil(defect)
+    sim.jump_clock(jump)
+    sim.unplug()
+    sim.wait(20)
+    ((_, paid, quality),) = bills(sim)
+    assert 0 < paid < sim.meter_wh() and quality == "estimated"
+
+
+def test_a_signature_makes_a_late_reading_no_newer():
+    sim = charging({})
+    sim.wait(1)
+    sim.spoil(LateMeter(8))
+    sim.station.feed(*sim.station.hardware.signed_reading(1))
+    sim.wait(5)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_the_next_charge_waits_for_its_first_reading_after_a_precharge_was_stopped():
+    config = station.Config(
+        variables={"TxCtrlr.TxStartPoint": "EnergyTransfer"}, delays=station.Delays(meter_lag=8)
+    )
+    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(3)])
+    for seconds in (1, 30):
+        sim.plug()
+        sim.swipe("CARD")
+        sim.wait(seconds)
+        sim.do(station.LocalStop(1))
+        sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+@pytest.mark.parametrize("ending", [station.CableUnplugged(1), station.LocalStop(1)])
+def test_the_late_signature_of_a_sample_is_not_the_last_reading(ending):
+    variables = {"SampledDataCtrlr.SignReadings": True, "SampledDataCtrlr.TxUpdatedInterval": 60}
+    sim = charging(variables, signing_meter=True, evses=TWO_CABLES)
+    read = sim.station.hardware.read_meters
+    sim.station.hardware.read_meters = lambda: [  # it signs only on request
+        evolve(each, values=[evolve(value, signed_meter_value=None) for value in each.values])
+        for each in read()
+    ]
+    sim.wait(10)
+    sim.spoil(SlowAnswers(15))
+    sim.wait(61)
+    sim.do(ending)
+    sim.wait(40)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_late_meter_does_not_bill_the_first_driver_for_a_flow_from_before_power_on(dated):
+    sim = Simulation(station.Config(delays=station.Delays(meter_lag=8)), tokens=["CARD"])
+    sim.spoil(LateMeter(8, dated=dated))
+    sim.break_store()
+    sim.spoil(weld := WeldedContactor())
+    sim.plug(car="unrecorded")
+    sim.wait(20)
+    sim.cut_power()
+    sim.unplug()
+    sim.mend(weld)
+    sim.mend_store()
+    sim.power_on()
+    sim.plug()
+    sim.swipe("CARD")
+    sim.wait(30)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.flows[-1].wh, "exact")]
+
+
+@pytest.mark.parametrize("first", [SilentMeter(), NonsenseMeter("NaN"), FrozenMeter()])
+@pytest.mark.parametrize("seconds", [1, 5])
+def test_a_second_meter_fault_does_not_hide_the_rest_of_a_slow_stop(first, seconds):
+    sim = charging({"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim.wait(10)
+    sim.spoil(SlowContactor(40), first)
+    sim.do(station.LocalStop(1))
+    sim.wait(5)
+    sim.mend(first)
+    sim.spoil(LateMeter(8))
+    sim.do(station.Timer())
+    sim.wait(seconds)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+
+
+def test_a_transaction_without_energy_is_exact_although_it_began_behind_a_late_meter():
+    variables = {
+        "TxCtrlr.TxStartPoint": "ParkingBayOccupancy,EnergyTransfer",
+        "TxCtrlr.TxStopPoint": "ParkingBayOccupancy,EVConnected",
+    }
+    config = station.Config(variables=variables, delays=station.Delays(meter_lag=8))
+    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(3)])
+    sim.plug()
+    sim.swipe("CARD")
+    sim.wait(1)
+    sim.unplug()
+    sim.do(station.BayOccupied(1))
+    sim.plug()
+    sim.wait(20)
+    sim.unplug()
+    sim.wait(5)
+    assert bills(sim) == [(None, 0, "exact")]
