@@ -156,6 +156,7 @@ def test_a_transaction_without_energy_is_exact_although_it_began_behind_a_late_m
     sim.plug()
     sim.swipe("CARD")
     sim.wait(1)
+    sim.do(station.LocalStop(1))
     sim.unplug()
     sim.do(station.BayOccupied(1))
     sim.plug()
