@@ -6,7 +6,7 @@ from attrs import evolve
 
 from ocpp_tx.messages import HeartbeatRequest, ReadingContext, Reason, TriggerReason
 from ocpp_tx.registers import import_register_wh
-from ocpp_tx.station.authorization import cables, tokens, waiting
+from ocpp_tx.station.authorization import cables, grants, tokens, verdicts, waiting
 from ocpp_tx.station.inputs import (
     BayOccupied,
     BayVacated,
@@ -121,7 +121,7 @@ def _plugged(turn: Turn, event: CablePlugged) -> None:
     before, evse = turn.evse(event.evse_id), after(turn, event)
     if free_of_charge:
         ask = Ask(evse_id=evse.id, id_token=anyone.id_token, connector_id=number)
-        evse = tokens.authorize(turn, evse, anyone, ask)
+        evse = grants.authorize(turn, evse, anyone, ask)
     elif connected(turn.state, before) or not connected(turn.state, evse):
         advance(turn, evse)
         return
@@ -133,11 +133,10 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
     socket_empty = not connector.fixed_cable and not evse.is_occupied(connector)
     in_use = was_in_use is not None and was_in_use.id == connector_id
     ev_left = before.is_connected(connector) and not evse.is_connected(connector)
-    no_ev = not any(map(evse.is_connected, evse.connectors))
     # Current that was not allowed may be going to the other EV.
-    if ev_left and (no_ev or (in_use and not evse.flow.metered and not _insists(evse))):
-        evse = meters.with_cease_confirmed(turn, evse)
-        evse = evolve(evse, facts=evolve(evse.facts, flowing=False))
+    insists = evse.flow.metered or (evse.under_load and evse.flow.said)
+    if ev_left and (not evse.has_ev or (in_use and not insists)):
+        evse = meters.with_cease_confirmed(turn, evse).with_flowing(False)
     elif ev_left and in_use and evse.transaction and not evse.transaction.stray:
         evse = evolve(evse, flow=evolve(evse.flow, ev_left=True, ceased_at=turn.now))
     if ev_left and (in_use or was_in_use is None):
@@ -161,10 +160,6 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
     advance(turn, evse, _EV_LOST)
 
 
-def _insists(evse: Evse) -> bool:
-    return evse.under_load and bool(evse.flow.said)
-
-
 def on_preparing(turn: Turn, event: EvsePreparing) -> None:
     evse = turn.evse(event.evse_id)
     if evse.facts.preparing and not event.preparing and evse.offering and not evse.facts.flowing:
@@ -183,7 +178,7 @@ def on_rate_changed(turn: Turn, event: ChargingRateChanged) -> None:
 
 
 def on_local_stop(turn: Turn, event: LocalStop) -> None:
-    tokens.withdraw(turn, event.evse_id)
+    verdicts.withdraw(turn, event.evse_id)
     evse = turn.evse(event.evse_id)
     if event.reason not in _ORDERLY_STOPS:
         abort(turn, evse.id, event.reason)
@@ -215,7 +210,7 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     transaction = evse.transaction
     if signing.is_overdue(turn, evse.id, wh):
         pass  # it would run backwards, or pass for a first or last reading
-    elif transaction is not None and transaction.ending is not None:
+    elif evse.ending is not None:
         metering.take_due(turn, evse.id)
         # The answer for an earlier sample is no last reading.
         if evse.sign_by is not None and not (overtaken and evse.samples_due):
@@ -268,7 +263,7 @@ def on_timer(turn: Turn, evse_id: int) -> None:
             stayed = connector.lock is Position.OPENING
             on_lock_moved(turn, LockMoved(evse_id, connector.id, locked=stayed))
     if turn.is_due((evse := turn.evse(evse_id)).sign_by):
-        if evse.transaction is not None and evse.transaction.ending is not None:
+        if evse.ending is not None:
             _end(turn, evse_id)  # an unsigned last reading is better than none
         elif evse.authorization is not None:
             abort(turn, evse_id, Reason.OTHER)

@@ -106,5 +106,4 @@ def _as_found(turn: Turn, evse: Evse) -> Evse:
         if not evse.is_connected(connector):
             connector = evolve(connector, used_by=None)
         evse = evse.with_connector(connector)
-    plugged = any(map(evse.is_connected, evse.connectors))
-    return evolve(evse, resumes=plugged and turn.state.config.resume_after_power_loss)
+    return evolve(evse, resumes=evse.has_ev and turn.state.config.resume_after_power_loss)

@@ -7,8 +7,8 @@ from typing import Any
 from attrs import frozen
 
 from ocpp_tx.clock import Now
-from ocpp_tx.station import current, hardware, host_calls, incoming, inputs, power_on
-from ocpp_tx.station.authorization import tokens
+from ocpp_tx.station import current, hardware, host_calls, incoming, inputs, power_on, stray
+from ocpp_tx.station.authorization import grants, tokens, verdicts
 from ocpp_tx.station.availability import operative, reservation, status
 from ocpp_tx.station.effects import CallFinished, Effect, Persist, SuspendEnergy
 from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
@@ -66,7 +66,7 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
 
 def _on_timer(turn: Turn, _: inputs.Timer) -> None:
     delivery.on_timer(turn)
-    tokens.on_timer(turn)
+    verdicts.on_timer(turn)
     reservation.expire(turn)
     for evse in turn.state.evses:
         hardware.on_timer(turn, evse.id)
@@ -77,7 +77,7 @@ def _on_timer(turn: Turn, _: inputs.Timer) -> None:
 
 
 def _finish(before: Running, turn: Turn) -> Step:
-    current.settle(turn)
+    stray.settle(turn)
     reservation.settle(turn)
     tokens.resume_charges(turn)
     status.settle(turn)
@@ -99,8 +99,8 @@ def _finish(before: Running, turn: Turn) -> Step:
 
 
 _TIMED_CONCERNS = (
-    tokens, connection, current, delivery, hardware, host_calls, metering, reservation, reset,
-    status,
+    verdicts, connection, current, delivery, hardware, host_calls, metering, reservation,
+    reset, status,
 )  # fmt: skip
 
 _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
@@ -120,7 +120,7 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.LocalStop: hardware.on_local_stop,
     inputs.TokenPresented: tokens.on_token_presented,
     inputs.StartButtonPressed: tokens.on_start_button,
-    inputs.MasterPassChosen: tokens.on_master_pass_chosen,
+    inputs.MasterPassChosen: grants.on_master_pass_chosen,
     inputs.FaultRaised: operative.on_fault_raised,
     inputs.FaultCleared: operative.on_fault_cleared,
     inputs.AvailabilitySet: operative.on_local_change,

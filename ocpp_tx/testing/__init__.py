@@ -22,8 +22,9 @@ from ocpp_tx.testing.simulation.defects import (
     SlowContactor,
     WeldedContactor,
 )
+from ocpp_tx.testing.simulation.site import RuleBroken
 from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
-from ocpp_tx.testing.simulation.system import RuleBroken, Simulation
+from ocpp_tx.testing.simulation.system import Simulation
 from ocpp_tx.testing.simulation.views import (
     BackendView,
     ChargerView,

@@ -9,7 +9,7 @@ from ocpp_tx.messages import (
     TransactionEventResponse,
     TriggerReason,
 )
-from ocpp_tx.station.authorization import token_lists, tokens
+from ocpp_tx.station.authorization import grants, token_lists
 from ocpp_tx.station.effects import TokenDecided
 from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, Cause, Holder
 from ocpp_tx.station.model.turn import Turn
@@ -33,13 +33,13 @@ def event_answered(
         return
     authorization, token = evse.authorization, evse.authorization.holder.id_token
     holder = Holder(token, info.group_id_token or authorization.holder.group)
-    refusal, is_master = None, tokens.is_master_pass(turn, holder.group)
+    refusal, is_master = None, grants.is_master_pass(turn, holder.group)
     if info.status != AuthorizationStatus.ACCEPTED:
         refusal = f"the CSMS says {info.status}"
     elif evse.id not in (info.evse_id or (evse.id,)):  # C01.FR.21
         refusal = "the token is not allowed at this EVSE"
     elif is_master:  # C16.FR.03
-        refusal = tokens.NO_MASTER_PASS
+        refusal = grants.NO_MASTER_PASS
     if refusal:
         turn.emit(TokenDecided(evse.id, token, refusal, info))
     if refusal and (is_master or turn[v.STOP_TX_ON_INVALID_ID]):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 from ocpp_tx.messages import RegistrationStatus
-from ocpp_tx.station.authorization import tokens
+from ocpp_tx.station.authorization import verdicts
 from ocpp_tx.station.availability import status
 from ocpp_tx.station.effects import CallFinished, Connect, Disconnect
 from ocpp_tx.station.inputs import LinkDown, LinkUp
@@ -118,7 +118,7 @@ def lose_link(turn: Turn) -> None:
     if connection.suspect is Lane.EVENTS:  # that timeout was the link's fault
         set_queue(turn, Lane.EVENTS, turn.state.queues[Lane.EVENTS].pardoned())
     for ask in state.asks:
-        tokens.unanswered(turn, ask)
+        verdicts.unanswered(turn, ask)
 
 
 def deadlines(turn: Turn) -> Iterator[float | None]:

@@ -26,7 +26,7 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TransactionEventResponse,
 )
-from ocpp_tx.station.authorization import deauthorization, tokens
+from ocpp_tx.station.authorization import deauthorization, verdicts
 from ocpp_tx.station.effects import CallFinished, MessageDropped, Send
 from ocpp_tx.station.link import connection, registration, timekeeping
 from ocpp_tx.station.model.outbox import dropped, set_queue, undelivered
@@ -151,7 +151,7 @@ def answered(turn: Turn, outcome: Answered[Purpose]) -> None:
         case TransactionEventResponse() if isinstance(request, TransactionEventRequest):
             deauthorization.event_answered(turn, request, response)
         case AuthorizeResponse() if isinstance(purpose, Ask):
-            tokens.answered(turn, purpose, response)
+            verdicts.answered(turn, purpose, response)
         case BootNotificationResponse():
             registration.boot_answered(turn, response)
         case HeartbeatResponse():
@@ -164,7 +164,7 @@ def failed(turn: Turn, outcome: Failed[Purpose]) -> None:
     if code == ErrorCode.SECURITY_ERROR and turn.state.online:
         registration.boot_again(turn)
     if isinstance(purpose, Ask):
-        tokens.unanswered(turn, purpose)
+        verdicts.unanswered(turn, purpose)
     elif isinstance(purpose, Lane):
         _attempt_failed(turn, purpose, request, error, unserved=code in _UNSERVED)
     elif isinstance(request, BootNotificationRequest):

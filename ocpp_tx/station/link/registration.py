@@ -3,7 +3,7 @@
 from attrs import evolve
 
 from ocpp_tx.messages import BootNotificationResponse, BootReason, RegistrationStatus
-from ocpp_tx.station.authorization import tokens
+from ocpp_tx.station.authorization import verdicts
 from ocpp_tx.station.effects import RegistrationChanged
 from ocpp_tx.station.link import connection, timekeeping
 from ocpp_tx.station.model.state import Registration
@@ -24,7 +24,7 @@ def boot_answered(turn: Turn, response: BootNotificationResponse) -> None:
     timekeeping.synchronize(turn, response.current_time)
     if not accepted:
         for ask in turn.state.asks:
-            tokens.unanswered(turn, ask)
+            verdicts.unanswered(turn, ask)
         return
     if response.interval > 0:  # B01.FR.04, G02.FR.01
         interval = min(response.interval, 2**31 - 1)

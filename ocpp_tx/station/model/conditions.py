@@ -82,7 +82,7 @@ def obstacle(state: Running, evse: Evse) -> str | None:
         return "the CSMS has not accepted the station"
     if not usable(state, evse):
         return "the EVSE is out of service"
-    if evse.transaction is not None and evse.transaction.ending is not None:
+    if evse.ending is not None:
         return "the last transaction is still ending"
     return None
 

@@ -238,6 +238,18 @@ class Evse:
         """Whether current flows that is not allowed."""
         return self.facts.flowing and self.offering is None
 
+    @property
+    def ending(self) -> Cause | None:
+        """Why its transaction has stopped, while Ended waits."""
+        return self.transaction.ending if self.transaction else None
+
+    @property
+    def has_ev(self) -> bool:
+        return any(map(self.is_connected, self.connectors))
+
+    def with_flowing(self, flowing: bool) -> "Evse":
+        return evolve(self, facts=evolve(self.facts, flowing=flowing))
+
     def without_readings(self) -> "Evse":
         """Ready for the opening reading of the next charge."""
         return evolve(self, opening=None, offered=False, signed=False, sign_by=None)

@@ -19,7 +19,7 @@ from ocpp_tx.messages import (
     UnlockConnectorResponse,
     UnlockStatus,
 )
-from ocpp_tx.station.authorization import cables, tokens
+from ocpp_tx.station.authorization import cables, grants, verdicts
 from ocpp_tx.station.availability import status
 from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.evse import Cause, Holder
@@ -45,16 +45,16 @@ def on_start(turn: Turn, message_id: str, request: RequestStartTransactionReques
     )
     checks = turn[v.AUTHORIZE_REMOTE_START] and turn[v.AUTH_ENABLED]
     if checks and request.id_token.type not in _NEVER_CHECKED:
-        tokens.check(turn, ask)  # F01.FR.01, F02.FR.09
+        verdicts.check(turn, ask)  # F01.FR.01, F02.FR.09
     else:
-        tokens.honour(turn, ask, None)  # F01.FR.02, F02.FR.10
+        grants.honour(turn, ask, None)  # F01.FR.02, F02.FR.10
 
 
 def _where_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Ask | StatusInfo:
     state, profile = turn.state, request.charging_profile
     if not state.online:  # B02.FR.05
         return StatusInfo(reason_code="CSNotAccepted")
-    if profile is not None and tokens.smart_charging(turn):
+    if profile is not None and grants.smart_charging(turn):
         for_this = profile.charging_profile_purpose == ChargingProfilePurpose.TX_PROFILE
         if not for_this or profile.transaction_id is not None:  # F01.FR.26, F02.FR.27
             return StatusInfo(reason_code="InvalidProfile")
@@ -62,10 +62,10 @@ def _where_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Ask 
     candidates = [evse for evse in state.evses if request.evse_id in (None, evse.id)]
     if not candidates:
         return StatusInfo(reason_code="UnknownEvse")
-    known = tokens.known_valid(turn, request.id_token)
+    known = verdicts.known_valid(turn, request.id_token)
     groups = (request.group_id_token, known.group_id_token if known else None)
-    if any(tokens.is_master_pass(turn, group) for group in groups):  # C16.FR.03
-        return StatusInfo(reason_code="InvalidIdToken", additional_info=tokens.NO_MASTER_PASS)
+    if any(grants.is_master_pass(turn, group) for group in groups):  # C16.FR.03
+        return StatusInfo(reason_code="InvalidIdToken", additional_info=grants.NO_MASTER_PASS)
     ask = evolve(cables.aim(turn, holder, candidates), remote_start=request)  # F01.FR.20, F02.FR.22
     if refusal := _refusal(turn, ask, holder):
         code = "TxStarted" if turn.evse(ask.evse_id).authorization else "Unspecified"

@@ -216,7 +216,7 @@ def _stop(turn: Turn, evse: Evse, transaction: OngoingTransaction, cause: Cause)
 def _end_if_read(turn: Turn, evse_id: int) -> None:
     """Ended waits until the flow has stopped, so that its reading misses nothing."""
     evse = turn.evse(evse_id)
-    if evse.transaction is None or evse.transaction.ending is None:
+    if evse.ending is None:
         return
     if evse.facts.flowing or evse.sign_by is not None or meters.caught_up_by(turn, evse):
         return
@@ -260,7 +260,7 @@ def _ended_values(
     opening = evse.opening if flowed else meters.opening_reading(turn, evse)
     last = sample(turn, evse.id, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_END)
     samples, stale = transaction.samples, meters.is_stale(turn, evse)
-    if stale or import_register_wh(turn.state.meters[evse.id].values) is None:
+    if stale or meters.register_lost(turn, evse.id):
         samples = tuple(each for each in samples if not _passes_for_last(turn, each))
     return (  # E06.FR.11
         *select(turn, opening, v.TX_ENDED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN),

@@ -125,6 +125,15 @@ def lag(turn: Turn, evse_id: int) -> float:
     return turn.delays.meter_lag if taken_at is None else turn.now - taken_at
 
 
+def shown_at(turn: Turn, evse_id: int) -> float:
+    """The earliest moment from which the reading may be."""
+    return turn.now - lag(turn, evse_id)
+
+
+def register_lost(turn: Turn, evse_id: int) -> bool:
+    return import_register_wh(turn.state.meters[evse_id].values) is None
+
+
 def longest_wait(turn: Turn) -> float:
     """For a reading with its own time."""
     return max(turn.state.config.host_timeout, turn.delays.meter_lag)
@@ -143,7 +152,7 @@ def makes_up(evse: Evse, old: Meter, rise_wh: float) -> bool:
 
 def shows_unknown_past(turn: Turn, evse: Evse) -> bool:
     """Whether the reading may be from before power-on, of which no stored transaction tells."""
-    return evse.flow.ceased_at is None and turn.now - lag(turn, evse.id) < turn.state.powered_at
+    return evse.flow.ceased_at is None and shown_at(turn, evse.id) < turn.state.powered_at
 
 
 def is_stale(turn: Turn, evse: Evse) -> bool:
@@ -163,8 +172,8 @@ def _is_behind(turn: Turn, evse: Evse) -> bool:
 def with_cease_confirmed(turn: Turn, evse: Evse) -> Evse:
     """The first word that the flow is over. It may have lasted until now behind a late meter."""
     presumed = evse.flow.said is None and evse.transaction is not None and not evse.facts.flowing
-    rose_at, shown_at = evse.flow.rose_at, turn.now - lag(turn, evse.id)
-    not_seen_still = rose_at is not None and shown_at < rose_at + turn.delays.time_to_stop
+    rose_at, shown = evse.flow.rose_at, shown_at(turn, evse.id)
+    not_seen_still = rose_at is not None and shown < rose_at + turn.delays.time_to_stop
     unsure = presumed and (not_seen_still or _is_behind(turn, evse))
     ceased_at = turn.now if unsure else evse.flow.ceased_at
     return evolve(evse, flow=evolve(evse.flow.told(False, turn.now), ceased_at=ceased_at))

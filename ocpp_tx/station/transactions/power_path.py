@@ -122,7 +122,7 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
     """The EVSE after its next move towards energy, if it has one to make, and that move's name."""
     evse = turn.evse(evse_id)
     connector_id = None if evse.offering else _ready_connector(turn, evse)
-    if connector_id is None or (evse.transaction and evse.transaction.ending):
+    if connector_id is None or evse.ending:
         return None
     # Read before the flow begins, so that a transaction which the flow starts misses nothing.
     opening = meters.opening_reading(turn, evse)
@@ -157,8 +157,7 @@ def charging_state(turn: Turn, evse: Evse) -> ChargingState:
     if connected(turn.state, evse) is None:
         return ChargingState.IDLE
     if evse.authorization is None:
-        ending = evse.transaction.ending if evse.transaction else None
-        if ending and ending.suspended_by_evse:  # E05.FR.02
+        if evse.ending and evse.ending.suspended_by_evse:  # E05.FR.02
             return ChargingState.SUSPENDED_EVSE
         return ChargingState.EV_CONNECTED
     if evse.offering is not None and evse.facts.flowing:

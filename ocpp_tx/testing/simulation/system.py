@@ -7,8 +7,6 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import TypeVar, cast
 
-from attrs import evolve
-
 from ocpp_tx import csms, station
 from ocpp_tx.messages import (
     AuthorizationStatus,
@@ -20,15 +18,13 @@ from ocpp_tx.messages import (
     Role,
 )
 from ocpp_tx.storage.csms_store import StoredTransaction
-from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
+from ocpp_tx.testing.simulation.backend import SharedBackend
 from ocpp_tx.testing.simulation.bay import Flow
-from ocpp_tx.testing.simulation.defects import Defect, FullDisk, NonsenseMeter
-from ocpp_tx.testing.simulation.exchange import Exchange, describe_input
-from ocpp_tx.testing.simulation.handles import Handlers, StationHost, checked
-from ocpp_tx.testing.simulation.network import SimulatedNetwork
+from ocpp_tx.testing.simulation.defects import Defect
+from ocpp_tx.testing.simulation.exchange import describe_input
+from ocpp_tx.testing.simulation.handles import Handlers, checked
 from ocpp_tx.testing.simulation.scripted_charger import ScriptedCharger
-from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
-from ocpp_tx.testing.simulation.station import SimulatedStation, VirtualClock
+from ocpp_tx.testing.simulation.site import Site, Watch
 from ocpp_tx.testing.simulation.timeline import Timeline
 from ocpp_tx.testing.simulation.views import (
     BackendView,
@@ -42,13 +38,8 @@ from ocpp_tx.transport.csms.shared.services import Authorize
 from ocpp_tx.wire import CallFailed
 
 R = TypeVar("R", bound=Response)
-Watch = Callable[[station.Effect | csms.Effect], None]
 
 _TIME_TO_BOOT = 2.0
-
-
-class RuleBroken(AssertionError):
-    """The audit found a breach of OCPP in a simulation."""
 
 
 class Simulation:
@@ -128,35 +119,24 @@ class Simulation:
         defects: Iterable[Defect],
         meter_wh: int,
     ) -> None:
-        if not isinstance(meter_wh, int) or meter_wh < 0:
-            raise ValueError(f"meter_wh must be a whole number of Wh, not {meter_wh!r}")
-        config, handlers = config or station.Config(), checked(handlers, sent_by=Role.CSMS)
-        if handlers:
-            actions = (*config.host_actions, *(kind.action for kind in handlers))
-            config = evolve(config, host_actions=tuple(dict.fromkeys(actions)))
-        seed = self._seed + (len(self._shared.sessions) << 64)  # so that their ids differ
-        self._backend = SimulatedBackend(station_id, self._shared, self._of_backend)
-        clock = VirtualClock(self.now)
-        self._station = SimulatedStation(config, self._of_station, clock=clock, seed=seed)
-        for bay in self._station.hardware.bays.values():
-            bay.register_mwh = 1000 * meter_wh
-        self._host = StationHost(self._station, handlers)
-        self._exchange = Exchange(station_id, lambda: self.now)
-        self._network = SimulatedNetwork(
-            self._station, self._backend, self._exchange, self._latency
+        self._site = Site(
+            station_id,
+            config or station.Config(),
+            self._shared,
+            self._timeline,
+            watch=watch,
+            handlers=checked(handlers, sent_by=Role.CSMS),
+            meter_wh=meter_wh,
+            seed=self._seed + (len(self._shared.sessions) << 64),  # so that their ids differ
+            latency=self._latency,
+            raise_findings=self._raise_findings,
         )
-        self._watch = watch
-        self._has_power = self._meter_has_lied = False
-        self._defects: dict[Defect, None] = {}
-        self._timeline.clocks.append(clock)
-        self._timeline.checks.append(self._check)
-        self._timeline.add(self._network, station=self._station, backend=self._backend)
         self.spoil(*defects)
         self.power_on()
         self.wait(_TIME_TO_BOOT)
 
     def __repr__(self) -> str:
-        link = "connected" if self._network.connected else "disconnected"
+        link = "connected" if self._site.network.connected else "disconnected"
         return f"<Simulation at {self.now:g} s, {link}, transactions={len(self.transactions)}>"
 
     @property
@@ -167,12 +147,12 @@ class Simulation:
     @property
     def transactions(self) -> list[StoredTransaction]:
         """What the backend has recorded of this station, oldest first."""
-        return self._backend.transactions
+        return self._site.backend.transactions
 
     @property
     def flows(self) -> list[Flow]:
         """Where this station's energy truly went, oldest first."""
-        return self._station.hardware.flows()
+        return self._site.station.hardware.flows()
 
     def finished_transactions(self, consumer: str = "billing") -> list[StoredTransaction]:
         """What the feed has had from all stations since this consumer last asked."""
@@ -180,7 +160,7 @@ class Simulation:
 
     def meter_wh(self, evse_id: int = 1) -> Decimal:
         """What a sound meter shows."""
-        return self._station.hardware.energy_wh(evse_id)
+        return self._site.station.hardware.energy_wh(evse_id)
 
     def plug(self, evse_id: int = 1, connector_id: int = 1, *, car: str | None = None) -> None:
         """`car` is a name for `flows`. Without one, the car that was there last is back."""
@@ -200,13 +180,13 @@ class Simulation:
         self._do(event)
 
     def _do(self, event: station.Input, car: str | None = None) -> None:
-        self._exchange.note(describe_input(event) + (f" car={car}" if car else ""))
-        self._station.feed(*self._station.hardware.happen(event, car=car))
-        self._check()
+        self._site.exchange.note(describe_input(event) + (f" car={car}" if car else ""))
+        self._site.station.feed(*self._site.station.hardware.happen(event, car=car))
+        self._site.check()
 
     def call(self, request: Request[R]) -> R:
         """Call the station as the backend, and wait for the reply. Raises `CallFailed`."""
-        pending = self._backend.commands.issue(request)
+        pending = self._site.backend.commands.issue(request)
         self._timeline.run(math.inf, lambda: pending.outcome)
         assert pending.outcome is not None
         if isinstance(outcome := pending.outcome.outcome, CallFailed):
@@ -215,8 +195,8 @@ class Simulation:
 
     def send(self, request: Request[Response]) -> None:
         """Call the station as the backend, whatever comes of it."""
-        self._backend.commands.issue(request)
-        self._check()
+        self._site.backend.commands.issue(request)
+        self._site.check()
 
     def wait(self, seconds: float, *, until: Callable[[], object] | None = None) -> None:
         """Let time pass. With `until`, only until it is true; `TimeoutError` if it never is."""
@@ -228,127 +208,72 @@ class Simulation:
     def cut_power(self, *, after_effects: int | None = None) -> None:
         """At once, or when the station has carried out this many more effects."""
         if after_effects is None:
-            self._station.power_off()
-        elif self._station.powered:
-            self._station.effects_until_power_cut = after_effects
-        self._check()
+            self._site.station.power_off()
+        elif self._site.station.powered:
+            self._site.station.effects_until_power_cut = after_effects
+        self._site.check()
 
     def power_on(self, *, clock_set: bool = True) -> None:
-        self._check()
-        if not self._has_power:
-            self._has_power = True
-            self._exchange.note("power on")
-            self._station.power_on(clock_set=clock_set)
-            self._check()
+        self._site.power_on(clock_set=clock_set)
 
     def restart_backend(self, *, after_effects: int | None = None) -> None:
         """At once, or when it has carried out this many more effects. Its store survives."""
         if after_effects is None:
             self._shared.restart()
         else:
-            self._backend.effects_until_crash = after_effects
-        self._check()
+            self._site.backend.effects_until_crash = after_effects
+        self._site.check()
 
     def jump_clock(self, seconds: float, *, of: Role = Role.STATION) -> None:
         """Move a wall clock forwards or back. Timers run on."""
-        self._exchange.note(f"the {of}'s clock jumps by {seconds:+.0f} s")
-        clock = self._station.clock if Role(of) is Role.STATION else self._backend.clock
+        self._site.exchange.note(f"the {of}'s clock jumps by {seconds:+.0f} s")
+        clock = self._site.station.clock if Role(of) is Role.STATION else self._site.backend.clock
         clock.wall_at_zero += timedelta(seconds=seconds)
 
     def break_store(self) -> None:
         """The station's writes fail until `mend_store`. A power cut loses them."""
-        self._exchange.note("the station's store breaks")
-        self._station.disk.broken = True
+        self._site.exchange.note("the station's store breaks")
+        self._site.station.disk.broken = True
 
     def mend_store(self) -> None:
-        if self._station.disk.broken:
-            self._exchange.note("the station's store works again")
-            self._station.disk.broken = False
-            self._station.write_again()
-            self._check()
+        if self._site.station.disk.broken:
+            self._site.exchange.note("the station's store works again")
+            self._site.station.disk.broken = False
+            self._site.station.write_again()
+            self._site.check()
 
     def spoil(self, *defects: Defect) -> None:
         """Have equipment misbehave until it is mended, as in `spoil(SlowContactor(5))`."""
         for defect in defects:
             if not isinstance(defect, Defect):
                 raise TypeError(f"{defect!r} is not a defect, such as FrozenMeter()")
-            if defect not in self._defects:
-                self._set(defect, present=True)
+            if defect not in self._site.defects:
+                self._site.set_defect(defect, present=True)
 
     def mend(self, *defects: Defect) -> None:
         """End these defects of this station or, without any, all of them."""
-        for defect in defects or list(self._defects):
-            if defect not in self._defects:
+        for defect in defects or list(self._site.defects):
+            if defect not in self._site.defects:
                 raise ValueError(f"this station has no {defect!r} to mend")
-            self._set(defect, present=False)
-
-    def _set(self, defect: Defect, *, present: bool) -> None:
-        hardware, inputs = self._station.hardware, []
-        if not isinstance(defect, FullDisk | SloppyReplies):
-            inputs = hardware.spoil(defect) if present else hardware.mend(defect)
-        self._exchange.note(f"{defect} {'begins' if present else 'is mended'}")
-        if present:
-            self._defects[defect] = None
-            self._meter_has_lied |= isinstance(defect, NonsenseMeter)
-        else:
-            del self._defects[defect]
-        self._network.sloppiness = [d for d in self._defects if isinstance(d, SloppyReplies)]
-        if isinstance(defect, FullDisk):
-            room = (each.free_bytes for each in self._defects if isinstance(each, FullDisk))
-            self._station.disk.leave_room(min(room, default=None))
-            self._station.write_again()
-        self._station.feed(*inputs)
-        self._check()
-
-    def _check(self) -> None:
-        if self._has_power and not self._station.powered:
-            self._has_power = False
-            self._network.vanish()
-            self._exchange.restarted("power cut")
-        for finding in self._exchange.findings if self._raise_findings else ():
-            if not (self._meter_has_lied and finding.rule == "register-decreased"):
-                recent = "\n".join(str(self._exchange).splitlines()[-20:])
-                raise RuleBroken(f"{finding}\n{recent}")
-
-    def _of_station(self, effect: station.Effect) -> None:
-        if self._watch is not None:
-            self._watch(effect)
-        match effect:
-            case station.Send(text) if not self._station.muted:
-                self._network.send(Role.STATION, text)
-            case station.Connect():
-                self._network.dial()
-            case station.Disconnect():
-                self._network.hang_up()
-            case station.RequestReceived() | station.CallFinished():
-                self._host.perform(effect)
-            case station.Reset(None):
-                self._exchange.restarted("the station resets")
-            case station.MessageDropped(request, cause):
-                self._exchange.note(f"the station drops a {request.action}: {cause}")
-
-    def _of_backend(self, effect: csms.Effect) -> None:
-        if self._watch is not None:
-            self._watch(effect)
-        self._network.serve(effect)
+            self._site.set_defect(defect, present=False)
 
     # These come last, as `station` would hide the module from the annotations after it.
 
     @property
     def network(self) -> NetworkView:
-        return self._network
+        return self._site.network
 
     @property
     def exchange(self) -> ExchangeView:
-        return self._exchange
+        return self._site.exchange
 
     @property
     def backend(self) -> BackendView:
-        return self._backend
+        return self._site.backend
 
     @property
     def station(self) -> StationView:
-        return self._station
+        return self._site.station
 
 
 def _token(token: str | IdToken) -> IdToken:
