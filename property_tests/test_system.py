@@ -13,11 +13,13 @@ from hypothesis import note, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
+from ocpp_tx import csms, station
+from ocpp_tx.testing import WeldedContactor
 from property_tests.system import long
 from property_tests.system.moves import MOVES, PAUSES
 from property_tests.system.planted import PLANTED
-from property_tests.system.scenario import make, play
-from property_tests.system.setups import choose_setup
+from property_tests.system.scenario import Scenario, make, play
+from property_tests.system.setups import Build, Setup, choose_setup
 from property_tests.system.world import World
 from tests.messages.schemas import validator
 
@@ -104,6 +106,28 @@ def test_the_sample_is_clean_and_reaches_the_hard_states():
         *("full disk", "station that never returns", "charge beside another driver's car"),
     )
     assert all(reached[name] for name in rare), reached
+
+
+@pytest.mark.parametrize("start", ["EVConnected", "ParkingBayOccupancy"])
+@pytest.mark.parametrize("after_effects", [None, 0])
+def test_the_oracle_excuses_a_weld_that_a_broken_disk_and_a_power_cut_hide(start, after_effects):
+    points = {
+        "TxCtrlr.TxStartPoint": start,
+        "TxCtrlr.TxStopPoint": "ParkingBayOccupancy,EVConnected",
+    }
+    build = Build(station.Config(variables=points), 0, ())
+    alice = {"evse": 1, "connector": 1, "token": "ALICE", "card_first": False, "reader": "evse"}
+    moves = [
+        ("arrive", alice, 1, 0),
+        ("leave", {"evse": 1}, 1, 0),
+        ("bay", {"evse": 1, "occupied": True}, 1, 0),
+        ("break_store", {}, 0, 0),
+        ("spoil_contactor", {"defect": WeldedContactor(), "evse": 1}, 0, 0),
+        ("plug_without_card", {"evse": 1, "connector": 1, "driver": "BOB"}, 1, 0),
+        ("power_cut", {"after_effects": after_effects, "clock_set": True}, 35, 0),
+    ]
+    world, error = play(Scenario(Setup((build,), csms.Config(), None), moves))
+    assert error is None and world.sites[0].oracle.energy.forgotten
 
 
 @pytest.mark.parametrize("name", PLANTED)

@@ -41,6 +41,8 @@ def _check_figure(record, truth, missing, oracle, clock_jumped):
     energy, ended = record.energy, truth.end is not None
     last_wh = truth.last_wh if ended else oracle.energy.counted[truth.evse_id]
     counted, end = last_wh - truth.first_wh, truth.end if ended else float("inf")
+    if not any(event and "connectorId" in event.get("evse", ()) for event in truth.events[:-1]):
+        counted -= oracle.energy.forgotten_wh(truth)  # its cable, too, was never stored
     words = f"billed {energy.wh} Wh ({energy.quality}) of {counted}"
     faults = oracle.energy.meter_faults(truth.evse_id, truth.free_since, end)
     if not faults:

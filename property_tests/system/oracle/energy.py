@@ -24,6 +24,8 @@ class Energy:
         self.counted = {evse_id: hardware.energy_wh(evse_id) for evse_id in hardware.bays}
         self.unknowable = set()
         """Indices of slices that no station could have put on record."""
+        self.forgotten = set()
+        """Those of them that flowed while the disk refused writes, before a restart."""
         self.allowed_tokens, self.started_remotely = set(), set()
         self._hardware, self._journal, self._drivers = hardware, journal, drivers
         self._settings = settings
@@ -95,13 +97,18 @@ class Energy:
 
     def within(self, truth):
         """The slices of a transaction."""
+        return [each for index, each in self._during(truth) if index not in self.unknowable]
+
+    def forgotten_wh(self, truth):
+        lost = (each for index, each in self._during(truth) if index in self.forgotten)
+        return sum(each.last_wh - each.first_wh for each in lost)
+
+    def _during(self, truth):
         last_wh = self.counted[truth.evse_id] if truth.last_wh is None else truth.last_wh
         return [
-            each
+            (index, each)
             for index, each in enumerate(self.slices)
-            if each.flow.evse_id == truth.evse_id
-            and truth.first_wh <= each.first_wh < last_wh
-            and index not in self.unknowable
+            if each.flow.evse_id == truth.evse_id and truth.first_wh <= each.first_wh < last_wh
         ]
 
     def check_all_reported(self):

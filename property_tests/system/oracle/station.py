@@ -125,6 +125,7 @@ class StationOracle:
     def _forget(self):
         """A station that starts afresh cannot tell of what it was unable to store."""
         self.energy.unknowable |= self._unstored
+        self.energy.forgotten |= self._unstored
         self._answered.clear()
 
     def _station_says(self, text):
