@@ -180,6 +180,9 @@ class SimulatedStation:
             if not was_failing:
                 self.muted = True
                 self._inputs.appendleft(station.PersistFailed(failure, stored=dict(self.stored)))
+                if (recovered := station.PersistRecovered()) in self._inputs:  # that came first
+                    self._inputs.remove(recovered)
+                    self._inputs.appendleft(recovered)
             self._release()
             return
         self.unwritten = {}

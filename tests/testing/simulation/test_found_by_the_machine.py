@@ -108,3 +108,18 @@ def test_a_card_whose_car_takes_over_a_suspended_charge_does_not_pass_to_the_nex
     sim.plug(2, car="a stranger's")
     sim.wait(10)
     assert [flow.car for flow in sim.flows] == ["Ann's", "Ben's"]
+
+
+def test_a_disk_that_works_for_one_write_only_is_known_to_have_failed_again():
+    effects = []
+    sim = Simulation(watch=effects.append)
+    sim.break_store()
+    sim.do(station.SecurityEventOccurred("TamperDetectionActivated"))
+
+    def work_only_for_the_first(event):
+        sim.station.disk.broken = event != station.AvailabilitySet(False)
+
+    sim.station.on_input = work_only_for_the_first
+    sim.station.feed(station.AvailabilitySet(False), station.AvailabilitySet(True))
+    told = [each.failure for each in effects if isinstance(each, station.StoreHealthChanged)]
+    assert told == ["simulated", None, "simulated"]
