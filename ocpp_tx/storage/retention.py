@@ -4,7 +4,7 @@ from datetime import datetime
 
 from attrs import evolve
 
-from ocpp_tx.csms.ledger.lifetime import clock_is_set, moment_of
+from ocpp_tx.csms.ledger.reuse.lifetime import clock_is_set, moment_of
 from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.csms.stored.traces import trace_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import anyio.lowlevel
 from attrs import field, frozen
 
-from ocpp_tx.csms.ledger.lifetime import Lifetime, clock_is_set, extended, moment_of
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, clock_is_set, extended, moment_of
 from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
 from ocpp_tx.messages import IdToken, TransactionEventRequest

@@ -11,8 +11,8 @@ from pathlib import Path
 from attrs import evolve
 
 from ocpp_tx.csms import TransactionChange, TransactionSummary
-from ocpp_tx.csms.ledger.lifetime import extended, moment_of
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.lifetime import extended, moment_of
 from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.messages import TransactionEventKind
 from ocpp_tx.storage import open_store

@@ -8,7 +8,7 @@ from attrs import evolve
 
 from ocpp_tx import csms
 from ocpp_tx.csms import Standing, TransactionChange, TransactionSummary
-from ocpp_tx.csms.ledger.lifetime import extended
+from ocpp_tx.csms.ledger.reuse.lifetime import extended
 from ocpp_tx.csms.stored.findings import Findings
 from ocpp_tx.messages import (
     AuthorizationStatus,

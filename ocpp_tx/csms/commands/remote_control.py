@@ -16,7 +16,7 @@ from ocpp_tx.csms.commands.procedure import (
     read_station,
 )
 from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop
-from ocpp_tx.csms.ledger.reuse import name_of, stem_of
+from ocpp_tx.csms.ledger.reuse.rules import name_of, stem_of
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import (

@@ -13,9 +13,9 @@ from rpds import HashTrieMap
 from ocpp_tx.csms.ledger.event_identity import fingerprint
 from ocpp_tx.csms.ledger.event_set import Received, lossy
 from ocpp_tx.csms.ledger.evidence import Evidence
-from ocpp_tx.csms.ledger.grouping import split
 from ocpp_tx.csms.ledger.record import TransactionRecord, record_of
-from ocpp_tx.csms.ledger.reuse import name_of, stem_of
+from ocpp_tx.csms.ledger.reuse.grouping import split
+from ocpp_tx.csms.ledger.reuse.rules import name_of, stem_of
 from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.wire import Repair, decode
 

@@ -17,7 +17,7 @@ from ocpp_tx.csms.ledger.bill import Bill
 from ocpp_tx.csms.ledger.energy import Energy
 from ocpp_tx.csms.ledger.event_set import EventSet, Received
 from ocpp_tx.csms.ledger.evidence import Evidence
-from ocpp_tx.csms.ledger.measuring import measure_energy
+from ocpp_tx.csms.ledger.measuring.pipeline import measure_energy
 from ocpp_tx.csms.ledger.payer import Authorization, Payer, payer_of
 from ocpp_tx.csms.ledger.progress import Progress, Range
 from ocpp_tx.csms.ledger.spans import StateSpan, spans_of

@@ -12,8 +12,8 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.lifetime import moment_of
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.lifetime import moment_of
 from ocpp_tx.csms.ledger.timeline import FRESH
 from ocpp_tx.csms.live.shown import INTERVAL_METERS, METERS, Energy, shown_by
 from ocpp_tx.csms.live.track import Track

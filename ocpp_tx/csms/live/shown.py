@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from operator import attrgetter
 
-from ocpp_tx.csms.ledger.lifetime import moment_of
+from ocpp_tx.csms.ledger.reuse.lifetime import moment_of
 from ocpp_tx.messages import Measurand, MeterValue, ReadingContext, SampledValue
 from ocpp_tx.registers import (
     ENERGY_MEASURANDS,

@@ -14,10 +14,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.falls import rising_runs
-from ocpp_tx.csms.ledger.lifetime import clock_is_set
-from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.rises import credible_runs
+from ocpp_tx.csms.ledger.measuring.falls import rising_runs
+from ocpp_tx.csms.ledger.measuring.readings import Reading
+from ocpp_tx.csms.ledger.measuring.rises import credible_runs
+from ocpp_tx.csms.ledger.reuse.lifetime import clock_is_set
 from ocpp_tx.csms.ledger.timeline import timeline_of
 from ocpp_tx.messages import (
     Transaction,

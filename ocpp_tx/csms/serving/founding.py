@@ -6,7 +6,7 @@ from typing import Any
 from attrs import evolve
 
 from ocpp_tx.csms.following import standings
-from ocpp_tx.csms.ledger.lifetime import Lifetime, clock_is_set
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, clock_is_set
 from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.serving import meter_values, transactions

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from attrs import evolve
 
 from ocpp_tx.csms.following import standings
-from ocpp_tx.csms.ledger.lifetime import clock_is_set, moment_of
+from ocpp_tx.csms.ledger.reuse.lifetime import clock_is_set, moment_of
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.stored.changes import TransactionChange
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary

@@ -12,9 +12,9 @@ from attrs import evolve, field, frozen
 from rpds import HashTrieMap
 
 from ocpp_tx.csms.following import standings
-from ocpp_tx.csms.ledger import reuse
-from ocpp_tx.csms.ledger.grouping import regrouped
-from ocpp_tx.csms.ledger.lifetime import Lifetime, extended, moment_of
+from ocpp_tx.csms.ledger.reuse import rules
+from ocpp_tx.csms.ledger.reuse.grouping import regrouped
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, extended, moment_of
 from ocpp_tx.csms.ledger.stored_event import is_duplicate, stored_event
 from ocpp_tx.csms.model.state import Slot
 from ocpp_tx.csms.model.turn import Turn
@@ -118,7 +118,7 @@ class Search:
             if summary.id_use.pruned and trace_of(event) in summary.id_use.pruned:
                 return Duplicate(summary)
         charges = [
-            reuse.Charge(
+            rules.Charge(
                 summary.progress,
                 self._lifetime(summary),
                 [stored_event(frame) for frame in frames],
@@ -128,11 +128,11 @@ class Search:
         ]
         if not charges:  # the station has chosen an id that we had made up
             return self._founding(head, uses, {}, [[self._frame]])
-        index = reuse.likeliest(charges, event)
+        index = rules.likeliest(charges, event)
         summary, charge = uses[index], charges[index]
-        another = reuse.is_another(charge, event, wary=len(uses) > 1)
+        another = rules.is_another(charge, event, wary=len(uses) > 1)
         if another or _is_telling(charge, event, reused=len(uses) > 1):
-            suspects = [uses[place] for place in reuse.may_be_mixed(charges, index, event)]
+            suspects = [uses[place] for place in rules.may_be_mixed(charges, index, event)]
             fits = not another and charge.progress.fits(event.seq_no, event.event_type)
             if (plan := self._regrouped(head, uses, suspects, fits, another)) is not None:
                 return plan
@@ -144,7 +144,7 @@ class Search:
         at, depth, last = moment_of(self._event.timestamp), _LOOK_BACK, head.id_use.uses
         while True:
             numbers = range(max(2, last - depth + 1), last + 1)
-            later = self._summaries([reuse.name_of(self._reported_id, n) for n in numbers])
+            later = self._summaries([rules.name_of(self._reported_id, n) for n in numbers])
             uses = [each for each in later if each and each.reported_id == self._reported_id]
             if depth >= last or any(self._lifetime(each).first.at <= at for each in uses):
                 return [head, *uses] if head.reported_id == self._reported_id else uses
@@ -211,7 +211,7 @@ class Search:
         new: Sequence[Frames],
     ) -> Founding:
         last = head.id_use.uses
-        names = ((n, reuse.name_of(self._reported_id, n)) for n in count(last + 1))
+        names = ((n, rules.name_of(self._reported_id, n)) for n in count(last + 1))
         free = dict(islice(((n, name) for n, name in names if self._is_free(name)), len(new)))
         return Founding(
             kept | dict(zip(free.values(), new, strict=True)),
@@ -236,13 +236,13 @@ class Search:
             raise NotRecalled(missing)
 
 
-def _is_telling(charge: reuse.Charge, event: TransactionEventRequest, *, reused: bool) -> bool:
+def _is_telling(charge: rules.Charge, event: TransactionEventRequest, *, reused: bool) -> bool:
     """Whether the event may show events to be misplaced. Most must not, as finding out is dear."""
     bounding = event.event_type != TransactionEventKind.UPDATED
     irregular = not charge.progress.fits(event.seq_no, event.event_type)
     if reused:
         return bounding or irregular
-    return irregular and (bounding or reuse.authorizes(event))
+    return irregular and (bounding or rules.authorizes(event))
 
 
 def _numbers(summary: TransactionSummary) -> list[int]:

@@ -9,8 +9,8 @@ from ocpp_tx.csms.config import bounds_of
 from ocpp_tx.csms.following import reconciliation, standings
 from ocpp_tx.csms.ledger.bill import RULES
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.lifetime import extended
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.lifetime import extended
 from ocpp_tx.csms.live.gauge import Gauge
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import EventRecorded

@@ -8,8 +8,8 @@ from attrs import evolve, field, frozen
 
 from ocpp_tx.csms.ledger.bill import RULES
 from ocpp_tx.csms.ledger.evidence import Evidence, Verdict
-from ocpp_tx.csms.ledger.lifetime import Lifetime
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime
 from ocpp_tx.csms.ledger.stored_event import WIDEST
 from ocpp_tx.csms.live.gauge import Gauge
 from ocpp_tx.csms.stored.findings import Findings

@@ -3,7 +3,7 @@
 from base64 import b64encode
 from hashlib import blake2b
 
-from ocpp_tx.csms.ledger.lifetime import Mark, moment_of
+from ocpp_tx.csms.ledger.reuse.lifetime import Mark, moment_of
 from ocpp_tx.messages import TransactionEventRequest
 
 

@@ -419,3 +419,15 @@ def test_an_updated_after_ended_moves_no_reading_into_a_pause():
         update(3, 4100, minute=7),
     )
     assert verdict(found) == (4100, "exact")
+
+
+def test_a_rise_in_a_pause_is_doubted_also_if_an_update_trails_the_end():
+    found = record(
+        started(0, info={"chargingState": EVSE}),
+        update(1, 5000, minute=20),
+        update(2, minute=36, info={"chargingState": C}),
+        update(3, 5480, minute=40),
+        ended(4, taken(0, sample(0, BEGIN)), sample(7880, END), minute=60),
+        update(5, 7880, minute=60.5),
+    )
+    assert verdict(found)[1:] == ("estimated", "register_contradicted")

@@ -17,8 +17,8 @@ from operator import attrgetter, itemgetter
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.power import Power
-from ocpp_tx.csms.ledger.readings import Reading
+from ocpp_tx.csms.ledger.measuring.power import Power
+from ocpp_tx.csms.ledger.measuring.readings import Reading
 from ocpp_tx.csms.ledger.timeline import follows_an_outage
 from ocpp_tx.registers import EXACT
 

@@ -18,14 +18,14 @@ from ocpp_tx.csms.ledger.anomaly import Anomaly, in_order
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.energy import Energy, EnergyPoint, EnergyQuality
 from ocpp_tx.csms.ledger.evidence import Evidence
-from ocpp_tx.csms.ledger.falls import rising_runs
-from ocpp_tx.csms.ledger.intervals import interval_curve
-from ocpp_tx.csms.ledger.power import power_of
-from ocpp_tx.csms.ledger.readings import Reading, ordered_readings
-from ocpp_tx.csms.ledger.rises import credible_runs
-from ocpp_tx.csms.ledger.samples import POWER, Meter, Samples, gather, meters, told_by
+from ocpp_tx.csms.ledger.measuring.falls import rising_runs
+from ocpp_tx.csms.ledger.measuring.intervals import interval_curve
+from ocpp_tx.csms.ledger.measuring.power import power_of
+from ocpp_tx.csms.ledger.measuring.readings import Reading, ordered_readings
+from ocpp_tx.csms.ledger.measuring.rises import credible_runs
+from ocpp_tx.csms.ledger.measuring.samples import POWER, Meter, Samples, gather, meters, told_by
+from ocpp_tx.csms.ledger.measuring.witnesses import contradictions
 from ocpp_tx.csms.ledger.timeline import Events, Timeline, with_meter_values
-from ocpp_tx.csms.ledger.witnesses import contradictions
 from ocpp_tx.drafts import maker_of
 from ocpp_tx.messages import TransactionEventKind
 from ocpp_tx.registers import EXACT, plain

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.power import Power
-from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.states import pauses, unseen_resumptions
+from ocpp_tx.csms.ledger.measuring.power import Power
+from ocpp_tx.csms.ledger.measuring.readings import Reading
+from ocpp_tx.csms.ledger.measuring.states import pauses, unseen_resumptions
 from ocpp_tx.csms.ledger.timeline import FRESH, Timeline, follows_an_outage
 from ocpp_tx.messages import ReadingContext, TransactionEventKind
 
@@ -65,7 +65,7 @@ def credible_runs(
     steps = _steps(runs) if idle or _needs_weighing(runs, bounds) else []
     before_the_start = partial(_before_the_start, numbered=timeline.numbered)
     out_of_pace = partial(_out_of_pace, timeline, idle, power)
-    in_a_pause = partial(_in_a_pause, idle, steady=timeline.is_plain)
+    in_a_pause = partial(_in_a_pause, timeline, idle)
     for rule in (before_the_start, _beyond_the_bounds, out_of_pace, in_a_pause):
         for step, anomaly, is_refuted in rule(steps, bounds):
             doubts.add(anomaly)
@@ -213,14 +213,15 @@ def _without_pauses(step: _Step, idle: list[tuple[float, float]]) -> _Step:
 
 
 def _in_a_pause(
-    idle: list[tuple[float, float]], steps: list[_Step], bounds: Bounds, *, steady: bool
+    timeline: Timeline, idle: list[tuple[float, float]], steps: list[_Step], bounds: Bounds
 ) -> Iterator[_Finding]:
     """Stations forget to report a state, so only a rise faster than any charging is refuted."""
 
     def pause_of(step: _Step) -> int:
         """Counted from 1; or 0 if the step is not wholly within one."""
         number = bisect_right(idle, step.earlier.seconds, key=itemgetter(0))
-        placed = steady or (step.earlier.is_fresh and step.later.is_fresh)
+        begins = step.earlier.context == ReadingContext.TRANSACTION_BEGIN and not timeline.anomalies
+        placed = timeline.is_plain or ((begins or step.earlier.is_fresh) and step.later.is_fresh)
         within = number and step.seconds and step.later.seconds < idle[number - 1][1]
         return number if placed and within else 0
 
@@ -231,7 +232,7 @@ def _in_a_pause(
         run_on = pace * _RUN_ON / 3600
         if number and wh > bounds.tolerance_wh + run_on and wh * 3600 > _TRICKLE_W * seconds:
             for step in own:
-                refuted = steady and 0 < pace * 2 < step.watts
+                refuted = timeline.is_plain and 0 < pace * 2 < step.watts
                 yield _Finding(step, Anomaly.REGISTER_CONTRADICTED, refuted)
 
 

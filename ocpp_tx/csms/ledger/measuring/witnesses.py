@@ -8,12 +8,12 @@ from itertools import pairwise
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.intervals import interval_curve
-from ocpp_tx.csms.ledger.power import Power, shortfall_and_surplus
-from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.samples import INTERVAL, Meter, Samples
-from ocpp_tx.csms.ledger.standstill import FINEST_WH, stands_in_a_flow
-from ocpp_tx.csms.ledger.states import stretches
+from ocpp_tx.csms.ledger.measuring.intervals import interval_curve
+from ocpp_tx.csms.ledger.measuring.power import Power, shortfall_and_surplus
+from ocpp_tx.csms.ledger.measuring.readings import Reading
+from ocpp_tx.csms.ledger.measuring.samples import INTERVAL, Meter, Samples
+from ocpp_tx.csms.ledger.measuring.standstill import FINEST_WH, stands_in_a_flow
+from ocpp_tx.csms.ledger.measuring.states import stretches
 from ocpp_tx.csms.ledger.timeline import Timeline, highest_register
 from ocpp_tx.messages import ChargingState, TriggerReason
 

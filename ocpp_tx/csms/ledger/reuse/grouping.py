@@ -7,15 +7,9 @@ from math import inf
 
 from attrs import evolve
 
-from ocpp_tx.csms.ledger.lifetime import (
-    Lifetime,
-    Mark,
-    clock_is_set,
-    extended,
-    moment_of,
-)
 from ocpp_tx.csms.ledger.progress import Progress
-from ocpp_tx.csms.ledger.reuse import (
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, Mark, clock_is_set, extended, moment_of
+from ocpp_tx.csms.ledger.reuse.rules import (
     Charge,
     Event,
     authorizes,
@@ -24,7 +18,7 @@ from ocpp_tx.csms.ledger.reuse import (
     is_another,
     likeliest,
 )
-from ocpp_tx.csms.ledger.strays import NEARBY, progress_of, without_strays
+from ocpp_tx.csms.ledger.reuse.strays import NEARBY, progress_of, without_strays
 from ocpp_tx.csms.ledger.timeline import LONGEST_SILENCE
 from ocpp_tx.messages import TransactionEventKind
 

@@ -10,9 +10,9 @@ from typing import TypeVar
 from attrs import evolve
 
 from ocpp_tx.csms.ledger.bounds import Bounds
-from ocpp_tx.csms.ledger.power import FLOWING_W, Power
-from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.states import CHARGING, Stretch, stretches
+from ocpp_tx.csms.ledger.measuring.power import FLOWING_W, Power
+from ocpp_tx.csms.ledger.measuring.readings import Reading
+from ocpp_tx.csms.ledger.measuring.states import CHARGING, Stretch, stretches
 from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage
 from ocpp_tx.messages import Measurand, TriggerReason
 from ocpp_tx.registers import EXACT, watt_hours, watts

@@ -9,8 +9,8 @@ from itertools import accumulate
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.energy import EnergyPoint
-from ocpp_tx.csms.ledger.readings import Reading, live_and_history, readings_of
-from ocpp_tx.csms.ledger.samples import Sample
+from ocpp_tx.csms.ledger.measuring.readings import Reading, live_and_history, readings_of
+from ocpp_tx.csms.ledger.measuring.samples import Sample
 from ocpp_tx.csms.ledger.timeline import Timeline
 from ocpp_tx.messages import ReadingContext
 from ocpp_tx.registers import EXACT, exact_sum, plain

@@ -10,9 +10,9 @@ from itertools import groupby
 from math import inf
 from operator import itemgetter
 
-from ocpp_tx.csms.ledger.readings import Reading
-from ocpp_tx.csms.ledger.samples import Sample
-from ocpp_tx.csms.ledger.states import interruptions
+from ocpp_tx.csms.ledger.measuring.readings import Reading
+from ocpp_tx.csms.ledger.measuring.samples import Sample
+from ocpp_tx.csms.ledger.measuring.states import interruptions
 from ocpp_tx.csms.ledger.timeline import Timeline
 from ocpp_tx.registers import OVERALL, line_of, watts
 

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from math import inf
 
-from ocpp_tx.csms.ledger.lifetime import moment_of, moments_in
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.lifetime import moment_of, moments_in
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
 
 Event = TransactionEventRequest

@@ -14,14 +14,14 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from ocpp_tx.csms.ledger.lifetime import (
+from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.lifetime import (
     Lifetime,
     Mark,
     begin_reading,
     clock_is_set,
     moment_of,
 )
-from ocpp_tx.csms.ledger.progress import Progress
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest, TriggerReason
 
 Event = TransactionEventRequest

@@ -11,7 +11,7 @@ from typing import Any
 from attrs import define, setters
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
-from ocpp_tx.csms.ledger.samples import Sample
+from ocpp_tx.csms.ledger.measuring.samples import Sample
 from ocpp_tx.csms.ledger.timeline import FRESH, Timeline
 from ocpp_tx.messages import ReadingContext, TransactionEventKind, TransactionEventRequest
 from ocpp_tx.registers import OVERALL, line_of, over_all_lines, watt_hours
