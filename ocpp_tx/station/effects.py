@@ -283,6 +283,15 @@ class StoreHealthChanged:
     failure: str | None
 
 
+@frozen
+class Task:
+    """The base of every command that only a feature turned on in `Config` gives.
+
+    It counts as a `Notice`, so a host without those features passes over it. A host with them
+    must carry it out, in its place among the effects.
+    """
+
+
 Command = AllowEnergy | SuspendEnergy | Lock | Unlock | SignReading | Reset | SetClock
 """Effects that the hardware must obey."""
 
@@ -305,6 +314,7 @@ Notice = (
     | AuthorizationLapsed
     | ContactorFaultChanged
     | MeterHealthChanged
+    | Task
 )
 """Effects for a display, a log or the host's own features."""
 

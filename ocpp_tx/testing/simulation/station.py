@@ -168,6 +168,8 @@ class SimulatedStation:
                 pass  # no energy that is not on record
             elif isinstance(effect, station.Command):
                 self._inputs.extend(self.hardware.obey(effect))
+            elif isinstance(effect, station.Task):
+                self._inputs.extend(self.hardware.carry_out(effect) or ())
             self._on_effect(effect)
             if isinstance(effect, station.Reset) and effect.evse_id is None:
                 self._reboot_waits = True

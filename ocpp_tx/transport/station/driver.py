@@ -243,6 +243,9 @@ class Station:
                 self._feed(station.LockMoved(evse_id, connector_id, locked=True))
             case station.Reset(evse_id=None):
                 await self._reboot(effect)
+            case station.Task():
+                for event in list(self._hardware.carry_out(effect) or ()):
+                    self.feed(event)
             case _ if isinstance(effect, station.Command):
                 self._obey(effect)
             case _ if isinstance(effect, station.Notice):

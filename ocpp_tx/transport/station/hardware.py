@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ocpp_tx.station import Command, Input, Level, MeterRead, Notice
+from ocpp_tx.station import Command, Input, Level, MeterRead, Notice, Task
 
 
 class Hardware:
@@ -27,6 +27,12 @@ class Hardware:
     def obey(self, command: Command) -> Iterable[Input] | None:
         """Carry out a command. Any inputs returned, such as `LockMoved`, are fed at once."""
         raise NotImplementedError(f"{type(self).__name__} must override obey")
+
+    def carry_out(self, task: Task) -> Iterable[Input] | None:
+        """As `obey`, for the commands of the features that you have turned on in `Config`."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must override carry_out, for {type(task).__name__}"
+        )
 
     def show(self, notice: Notice) -> None:
         """Hear what the station did, for a display or a log."""
