@@ -69,7 +69,7 @@ def test_every_import_that_it_showed_works(release):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("ocpp_tx")
         for alias in node.names
     }
-    assert ("ocpp_tx.testing.conformance.station", "states") in imports
+    assert ("ocpp_tx.testing", "Simulation") in imports
     for module, name in imports:
         assert hasattr(import_module(module), name) or import_module(f"{module}.{name}")
 
