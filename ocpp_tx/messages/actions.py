@@ -8,8 +8,16 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from attrs import field, frozen
+from attrs.converters import optional
 
-from ocpp_tx.messages.base import CustomData, Request, Response, Role, wire
+from ocpp_tx.messages.base import (
+    CustomData,
+    Request,
+    Response,
+    Role,
+    as_decimal,
+    wire,
+)
 from ocpp_tx.messages.datatypes import (
     EVSE,
     AuthorizationData,
@@ -45,6 +53,29 @@ from ocpp_tx.messages.datatypes import (
     SetVariableResult,
     StatusInfo,
     Transaction,
+    tuple_of_authorization_data,
+    tuple_of_certificate_hash_data_chain,
+    tuple_of_charging_profile,
+    tuple_of_charging_schedule,
+    tuple_of_clear_monitoring_result,
+    tuple_of_component_criterion,
+    tuple_of_component_variable,
+    tuple_of_event_data,
+    tuple_of_get_certificate_id_use,
+    tuple_of_get_variable_data,
+    tuple_of_get_variable_result,
+    tuple_of_int,
+    tuple_of_message_info,
+    tuple_of_meter_value,
+    tuple_of_monitoring_criterion,
+    tuple_of_monitoring_data,
+    tuple_of_ocsp_request_data,
+    tuple_of_report_data,
+    tuple_of_set_monitoring_data,
+    tuple_of_set_monitoring_result,
+    tuple_of_set_variable_data,
+    tuple_of_set_variable_result,
+    tuple_of_str,
 )
 from ocpp_tx.messages.enums import (
     AuthorizeCertificateStatus,
@@ -121,7 +152,10 @@ class AuthorizeResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class AuthorizeRequest(Request[AuthorizeResponse]):
-    """Sent by the station."""
+    """Asks whether a token may start or stop a charge.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "Authorize"
     response_type: ClassVar[type[Response]] = AuthorizeResponse
@@ -130,7 +164,9 @@ class AuthorizeRequest(Request[AuthorizeResponse]):
     id_token: IdToken = field(metadata=wire("idToken"))
     certificate: str | None = field(default=None, metadata=wire("certificate", max_length=5500))
     iso15118_certificate_hash_data: tuple[OCSPRequestData, ...] | None = field(
-        default=None, metadata=wire("iso15118CertificateHashData", max_items=4)
+        default=None,
+        converter=optional(tuple_of_ocsp_request_data),
+        metadata=wire("iso15118CertificateHashData", max_items=4),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -148,7 +184,10 @@ class BootNotificationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class BootNotificationRequest(Request[BootNotificationResponse]):
-    """Sent by the station."""
+    """Says that the station has started, and asks to be let in.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "BootNotification"
     response_type: ClassVar[type[Response]] = BootNotificationResponse
@@ -170,7 +209,10 @@ class CancelReservationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class CancelReservationRequest(Request[CancelReservationResponse]):
-    """Sent by the CSMS."""
+    """Withdraws a reservation.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "CancelReservation"
     response_type: ClassVar[type[Response]] = CancelReservationResponse
@@ -191,7 +233,10 @@ class CertificateSignedResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class CertificateSignedRequest(Request[CertificateSignedResponse]):
-    """Sent by the CSMS."""
+    """Delivers the certificate that the station asked to have signed.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "CertificateSigned"
     response_type: ClassVar[type[Response]] = CertificateSignedResponse
@@ -215,7 +260,10 @@ class ChangeAvailabilityResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ChangeAvailabilityRequest(Request[ChangeAvailabilityResponse]):
-    """Sent by the CSMS."""
+    """Takes the station, an EVSE or a connector out of service, or puts it back.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "ChangeAvailability"
     response_type: ClassVar[type[Response]] = ChangeAvailabilityResponse
@@ -237,7 +285,10 @@ class ClearCacheResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ClearCacheRequest(Request[ClearCacheResponse]):
-    """Sent by the CSMS."""
+    """Makes the station forget the verdicts on tokens that it has seen.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "ClearCache"
     response_type: ClassVar[type[Response]] = ClearCacheResponse
@@ -257,7 +308,10 @@ class ClearChargingProfileResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ClearChargingProfileRequest(Request[ClearChargingProfileResponse]):
-    """Sent by the CSMS."""
+    """Removes one charging profile, or all that match some criteria.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "ClearChargingProfile"
     response_type: ClassVar[type[Response]] = ClearChargingProfileResponse
@@ -281,7 +335,10 @@ class ClearDisplayMessageResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ClearDisplayMessageRequest(Request[ClearDisplayMessageResponse]):
-    """Sent by the CSMS."""
+    """Takes a message off the station's display.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "ClearDisplayMessage"
     response_type: ClassVar[type[Response]] = ClearDisplayMessageResponse
@@ -296,20 +353,23 @@ class ClearVariableMonitoringResponse(Response):
     """Answers ClearVariableMonitoringRequest."""
 
     clear_monitoring_result: tuple[ClearMonitoringResult, ...] = field(
-        metadata=wire("clearMonitoringResult")
+        converter=tuple_of_clear_monitoring_result, metadata=wire("clearMonitoringResult")
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class ClearVariableMonitoringRequest(Request[ClearVariableMonitoringResponse]):
-    """Sent by the CSMS."""
+    """Removes monitors from the station's variables.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "ClearVariableMonitoring"
     response_type: ClassVar[type[Response]] = ClearVariableMonitoringResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
-    id: tuple[int, ...] = field(metadata=wire("id"))
+    id: tuple[int, ...] = field(converter=tuple_of_int, metadata=wire("id"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
@@ -322,7 +382,10 @@ class ClearedChargingLimitResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ClearedChargingLimitRequest(Request[ClearedChargingLimitResponse]):
-    """Sent by the station."""
+    """Says that a limit from outside OCPP has been lifted.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "ClearedChargingLimit"
     response_type: ClassVar[type[Response]] = ClearedChargingLimitResponse
@@ -342,13 +405,16 @@ class CostUpdatedResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class CostUpdatedRequest(Request[CostUpdatedResponse]):
-    """Sent by the CSMS."""
+    """Gives the cost of a running transaction so far, for the driver to see.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "CostUpdated"
     response_type: ClassVar[type[Response]] = CostUpdatedResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
-    total_cost: Decimal = field(metadata=wire("totalCost"))
+    total_cost: Decimal = field(converter=as_decimal, metadata=wire("totalCost"))
     transaction_id: str = field(metadata=wire("transactionId", max_length=36))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -364,7 +430,10 @@ class CustomerInformationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class CustomerInformationRequest(Request[CustomerInformationResponse]):
-    """Sent by the CSMS."""
+    """Has the station report or erase what it holds about one customer.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "CustomerInformation"
     response_type: ClassVar[type[Response]] = CustomerInformationResponse
@@ -395,7 +464,10 @@ class DataTransferResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class DataTransferRequest(Request[DataTransferResponse]):
-    """Sent by the station or the CSMS."""
+    """Carries a vendor's own message.
+
+    Sent by the station or the CSMS.
+    """
 
     action: ClassVar[str] = "DataTransfer"
     response_type: ClassVar[type[Response]] = DataTransferResponse
@@ -421,7 +493,10 @@ class DeleteCertificateResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class DeleteCertificateRequest(Request[DeleteCertificateResponse]):
-    """Sent by the CSMS."""
+    """Removes an installed certificate.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "DeleteCertificate"
     response_type: ClassVar[type[Response]] = DeleteCertificateResponse
@@ -440,7 +515,10 @@ class FirmwareStatusNotificationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class FirmwareStatusNotificationRequest(Request[FirmwareStatusNotificationResponse]):
-    """Sent by the station."""
+    """Says how far a firmware update has come.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "FirmwareStatusNotification"
     response_type: ClassVar[type[Response]] = FirmwareStatusNotificationResponse
@@ -463,7 +541,10 @@ class Get15118EVCertificateResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class Get15118EVCertificateRequest(Request[Get15118EVCertificateResponse]):
-    """Sent by the station."""
+    """Passes on a vehicle's request for a contract certificate.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "Get15118EVCertificate"
     response_type: ClassVar[type[Response]] = Get15118EVCertificateResponse
@@ -486,7 +567,10 @@ class GetBaseReportResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetBaseReportRequest(Request[GetBaseReportResponse]):
-    """Sent by the CSMS."""
+    """Asks for one of the standard reports of the station's variables.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetBaseReport"
     response_type: ClassVar[type[Response]] = GetBaseReportResponse
@@ -509,7 +593,10 @@ class GetCertificateStatusResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetCertificateStatusRequest(Request[GetCertificateStatusResponse]):
-    """Sent by the station."""
+    """Has the CSMS look up whether a certificate has been revoked.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "GetCertificateStatus"
     response_type: ClassVar[type[Response]] = GetCertificateStatusResponse
@@ -530,7 +617,10 @@ class GetChargingProfilesResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetChargingProfilesRequest(Request[GetChargingProfilesResponse]):
-    """Sent by the CSMS."""
+    """Asks which charging profiles the station holds.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetChargingProfiles"
     response_type: ClassVar[type[Response]] = GetChargingProfilesResponse
@@ -554,7 +644,10 @@ class GetCompositeScheduleResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetCompositeScheduleRequest(Request[GetCompositeScheduleResponse]):
-    """Sent by the CSMS."""
+    """Asks for the limits over time that all profiles together give.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetCompositeSchedule"
     response_type: ClassVar[type[Response]] = GetCompositeScheduleResponse
@@ -579,14 +672,19 @@ class GetDisplayMessagesResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetDisplayMessagesRequest(Request[GetDisplayMessagesResponse]):
-    """Sent by the CSMS."""
+    """Asks which messages the station's display holds.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetDisplayMessages"
     response_type: ClassVar[type[Response]] = GetDisplayMessagesResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
     request_id: int = field(metadata=wire("requestId"))
-    id: tuple[int, ...] | None = field(default=None, metadata=wire("id"))
+    id: tuple[int, ...] | None = field(
+        default=None, converter=optional(tuple_of_int), metadata=wire("id")
+    )
     priority: MessagePriority | None = field(default=None, metadata=wire("priority"))
     state: MessageState | None = field(default=None, metadata=wire("state"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -599,21 +697,28 @@ class GetInstalledCertificateIdsResponse(Response):
     status: GetInstalledCertificateStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
     certificate_hash_data_chain: tuple[CertificateHashDataChain, ...] | None = field(
-        default=None, metadata=wire("certificateHashDataChain")
+        default=None,
+        converter=optional(tuple_of_certificate_hash_data_chain),
+        metadata=wire("certificateHashDataChain"),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class GetInstalledCertificateIdsRequest(Request[GetInstalledCertificateIdsResponse]):
-    """Sent by the CSMS."""
+    """Asks which certificates the station holds.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetInstalledCertificateIds"
     response_type: ClassVar[type[Response]] = GetInstalledCertificateIdsResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
     certificate_type: tuple[GetCertificateIdUse, ...] | None = field(
-        default=None, metadata=wire("certificateType")
+        default=None,
+        converter=optional(tuple_of_get_certificate_id_use),
+        metadata=wire("certificateType"),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -628,7 +733,10 @@ class GetLocalListVersionResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetLocalListVersionRequest(Request[GetLocalListVersionResponse]):
-    """Sent by the CSMS."""
+    """Asks which version of the local list of tokens the station holds.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetLocalListVersion"
     response_type: ClassVar[type[Response]] = GetLocalListVersionResponse
@@ -649,7 +757,10 @@ class GetLogResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetLogRequest(Request[GetLogResponse]):
-    """Sent by the CSMS."""
+    """Has the station upload a log file.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetLog"
     response_type: ClassVar[type[Response]] = GetLogResponse
@@ -674,7 +785,10 @@ class GetMonitoringReportResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetMonitoringReportRequest(Request[GetMonitoringReportResponse]):
-    """Sent by the CSMS."""
+    """Asks which monitors are set on the station's variables.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetMonitoringReport"
     response_type: ClassVar[type[Response]] = GetMonitoringReportResponse
@@ -682,10 +796,14 @@ class GetMonitoringReportRequest(Request[GetMonitoringReportResponse]):
 
     request_id: int = field(metadata=wire("requestId"))
     component_variable: tuple[ComponentVariable, ...] | None = field(
-        default=None, metadata=wire("componentVariable")
+        default=None,
+        converter=optional(tuple_of_component_variable),
+        metadata=wire("componentVariable"),
     )
     monitoring_criteria: tuple[MonitoringCriterion, ...] | None = field(
-        default=None, metadata=wire("monitoringCriteria", max_items=3)
+        default=None,
+        converter=optional(tuple_of_monitoring_criterion),
+        metadata=wire("monitoringCriteria", max_items=3),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -701,7 +819,10 @@ class GetReportResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetReportRequest(Request[GetReportResponse]):
-    """Sent by the CSMS."""
+    """Asks for a report of chosen components and variables.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetReport"
     response_type: ClassVar[type[Response]] = GetReportResponse
@@ -709,10 +830,14 @@ class GetReportRequest(Request[GetReportResponse]):
 
     request_id: int = field(metadata=wire("requestId"))
     component_variable: tuple[ComponentVariable, ...] | None = field(
-        default=None, metadata=wire("componentVariable")
+        default=None,
+        converter=optional(tuple_of_component_variable),
+        metadata=wire("componentVariable"),
     )
     component_criteria: tuple[ComponentCriterion, ...] | None = field(
-        default=None, metadata=wire("componentCriteria", max_items=4)
+        default=None,
+        converter=optional(tuple_of_component_criterion),
+        metadata=wire("componentCriteria", max_items=4),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -728,7 +853,10 @@ class GetTransactionStatusResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class GetTransactionStatusRequest(Request[GetTransactionStatusResponse]):
-    """Sent by the CSMS."""
+    """Asks whether a transaction still runs, and whether events of it still wait.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetTransactionStatus"
     response_type: ClassVar[type[Response]] = GetTransactionStatusResponse
@@ -742,19 +870,26 @@ class GetTransactionStatusRequest(Request[GetTransactionStatusResponse]):
 class GetVariablesResponse(Response):
     """Answers GetVariablesRequest."""
 
-    get_variable_result: tuple[GetVariableResult, ...] = field(metadata=wire("getVariableResult"))
+    get_variable_result: tuple[GetVariableResult, ...] = field(
+        converter=tuple_of_get_variable_result, metadata=wire("getVariableResult")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class GetVariablesRequest(Request[GetVariablesResponse]):
-    """Sent by the CSMS."""
+    """Reads variables.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "GetVariables"
     response_type: ClassVar[type[Response]] = GetVariablesResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
-    get_variable_data: tuple[GetVariableData, ...] = field(metadata=wire("getVariableData"))
+    get_variable_data: tuple[GetVariableData, ...] = field(
+        converter=tuple_of_get_variable_data, metadata=wire("getVariableData")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
@@ -768,7 +903,10 @@ class HeartbeatResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class HeartbeatRequest(Request[HeartbeatResponse]):
-    """Sent by the station."""
+    """Shows that the station is alive, and fetches the time.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "Heartbeat"
     response_type: ClassVar[type[Response]] = HeartbeatResponse
@@ -788,7 +926,10 @@ class InstallCertificateResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class InstallCertificateRequest(Request[InstallCertificateResponse]):
-    """Sent by the CSMS."""
+    """Gives the station a root certificate to trust.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "InstallCertificate"
     response_type: ClassVar[type[Response]] = InstallCertificateResponse
@@ -808,7 +949,10 @@ class LogStatusNotificationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class LogStatusNotificationRequest(Request[LogStatusNotificationResponse]):
-    """Sent by the station."""
+    """Says how far the upload of a log has come.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "LogStatusNotification"
     response_type: ClassVar[type[Response]] = LogStatusNotificationResponse
@@ -828,14 +972,19 @@ class MeterValuesResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class MeterValuesRequest(Request[MeterValuesResponse]):
-    """Sent by the station."""
+    """Gives meter readings outside the events of a transaction.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "MeterValues"
     response_type: ClassVar[type[Response]] = MeterValuesResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.STATION,)
 
     evse_id: int = field(metadata=wire("evseId"))
-    meter_value: tuple[MeterValue, ...] = field(metadata=wire("meterValue"))
+    meter_value: tuple[MeterValue, ...] = field(
+        converter=tuple_of_meter_value, metadata=wire("meterValue")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
@@ -848,7 +997,10 @@ class NotifyChargingLimitResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyChargingLimitRequest(Request[NotifyChargingLimitResponse]):
-    """Sent by the station."""
+    """Says that something outside OCPP, such as the grid, has set a limit.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyChargingLimit"
     response_type: ClassVar[type[Response]] = NotifyChargingLimitResponse
@@ -856,7 +1008,9 @@ class NotifyChargingLimitRequest(Request[NotifyChargingLimitResponse]):
 
     charging_limit: ChargingLimit = field(metadata=wire("chargingLimit"))
     charging_schedule: tuple[ChargingSchedule, ...] | None = field(
-        default=None, metadata=wire("chargingSchedule")
+        default=None,
+        converter=optional(tuple_of_charging_schedule),
+        metadata=wire("chargingSchedule"),
     )
     evse_id: int | None = field(default=None, metadata=wire("evseId"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -871,7 +1025,10 @@ class NotifyCustomerInformationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyCustomerInformationRequest(Request[NotifyCustomerInformationResponse]):
-    """Sent by the station."""
+    """Gives one part of what the station holds about a customer.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyCustomerInformation"
     response_type: ClassVar[type[Response]] = NotifyCustomerInformationResponse
@@ -894,14 +1051,19 @@ class NotifyDisplayMessagesResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyDisplayMessagesRequest(Request[NotifyDisplayMessagesResponse]):
-    """Sent by the station."""
+    """Gives one part of the list of messages on the display.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyDisplayMessages"
     response_type: ClassVar[type[Response]] = NotifyDisplayMessagesResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.STATION,)
 
     request_id: int = field(metadata=wire("requestId"))
-    message_info: tuple[MessageInfo, ...] | None = field(default=None, metadata=wire("messageInfo"))
+    message_info: tuple[MessageInfo, ...] | None = field(
+        default=None, converter=optional(tuple_of_message_info), metadata=wire("messageInfo")
+    )
     tbc: bool | None = field(default=None, metadata=wire("tbc"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -917,7 +1079,10 @@ class NotifyEVChargingNeedsResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyEVChargingNeedsRequest(Request[NotifyEVChargingNeedsResponse]):
-    """Sent by the station."""
+    """Passes on how much a vehicle wants to charge, and by when.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyEVChargingNeeds"
     response_type: ClassVar[type[Response]] = NotifyEVChargingNeedsResponse
@@ -940,7 +1105,10 @@ class NotifyEVChargingScheduleResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyEVChargingScheduleRequest(Request[NotifyEVChargingScheduleResponse]):
-    """Sent by the station."""
+    """Passes on the schedule by which a vehicle plans to charge.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyEVChargingSchedule"
     response_type: ClassVar[type[Response]] = NotifyEVChargingScheduleResponse
@@ -961,7 +1129,10 @@ class NotifyEventResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyEventRequest(Request[NotifyEventResponse]):
-    """Sent by the station."""
+    """Reports that something has happened to a component, such as a fault.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyEvent"
     response_type: ClassVar[type[Response]] = NotifyEventResponse
@@ -969,7 +1140,9 @@ class NotifyEventRequest(Request[NotifyEventResponse]):
 
     generated_at: datetime = field(metadata=wire("generatedAt"))
     seq_no: int = field(metadata=wire("seqNo"))
-    event_data: tuple[EventData, ...] = field(metadata=wire("eventData"))
+    event_data: tuple[EventData, ...] = field(
+        converter=tuple_of_event_data, metadata=wire("eventData")
+    )
     tbc: bool | None = field(default=None, metadata=wire("tbc"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -983,7 +1156,10 @@ class NotifyMonitoringReportResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyMonitoringReportRequest(Request[NotifyMonitoringReportResponse]):
-    """Sent by the station."""
+    """Gives one part of the list of monitors.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyMonitoringReport"
     response_type: ClassVar[type[Response]] = NotifyMonitoringReportResponse
@@ -992,7 +1168,9 @@ class NotifyMonitoringReportRequest(Request[NotifyMonitoringReportResponse]):
     request_id: int = field(metadata=wire("requestId"))
     seq_no: int = field(metadata=wire("seqNo"))
     generated_at: datetime = field(metadata=wire("generatedAt"))
-    monitor: tuple[MonitoringData, ...] | None = field(default=None, metadata=wire("monitor"))
+    monitor: tuple[MonitoringData, ...] | None = field(
+        default=None, converter=optional(tuple_of_monitoring_data), metadata=wire("monitor")
+    )
     tbc: bool | None = field(default=None, metadata=wire("tbc"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1006,7 +1184,10 @@ class NotifyReportResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class NotifyReportRequest(Request[NotifyReportResponse]):
-    """Sent by the station."""
+    """Gives one part of a report of variables.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "NotifyReport"
     response_type: ClassVar[type[Response]] = NotifyReportResponse
@@ -1015,7 +1196,9 @@ class NotifyReportRequest(Request[NotifyReportResponse]):
     request_id: int = field(metadata=wire("requestId"))
     generated_at: datetime = field(metadata=wire("generatedAt"))
     seq_no: int = field(metadata=wire("seqNo"))
-    report_data: tuple[ReportData, ...] | None = field(default=None, metadata=wire("reportData"))
+    report_data: tuple[ReportData, ...] | None = field(
+        default=None, converter=optional(tuple_of_report_data), metadata=wire("reportData")
+    )
     tbc: bool | None = field(default=None, metadata=wire("tbc"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1031,7 +1214,10 @@ class PublishFirmwareResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class PublishFirmwareRequest(Request[PublishFirmwareResponse]):
-    """Sent by the CSMS."""
+    """Has a local controller fetch firmware and offer it to its stations.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "PublishFirmware"
     response_type: ClassVar[type[Response]] = PublishFirmwareResponse
@@ -1054,7 +1240,10 @@ class PublishFirmwareStatusNotificationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class PublishFirmwareStatusNotificationRequest(Request[PublishFirmwareStatusNotificationResponse]):
-    """Sent by the station."""
+    """Says how far a local controller is with offering firmware.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "PublishFirmwareStatusNotification"
     response_type: ClassVar[type[Response]] = PublishFirmwareStatusNotificationResponse
@@ -1062,7 +1251,7 @@ class PublishFirmwareStatusNotificationRequest(Request[PublishFirmwareStatusNoti
 
     status: PublishFirmwareStatus = field(metadata=wire("status"))
     location: tuple[str, ...] | None = field(
-        default=None, metadata=wire("location", max_length=512)
+        default=None, converter=optional(tuple_of_str), metadata=wire("location", max_length=512)
     )
     request_id: int | None = field(default=None, metadata=wire("requestId"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -1077,7 +1266,10 @@ class ReportChargingProfilesResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ReportChargingProfilesRequest(Request[ReportChargingProfilesResponse]):
-    """Sent by the station."""
+    """Gives the profiles of one EVSE and one source, as part of a report.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "ReportChargingProfiles"
     response_type: ClassVar[type[Response]] = ReportChargingProfilesResponse
@@ -1085,7 +1277,9 @@ class ReportChargingProfilesRequest(Request[ReportChargingProfilesResponse]):
 
     request_id: int = field(metadata=wire("requestId"))
     charging_limit_source: ChargingLimitSource = field(metadata=wire("chargingLimitSource"))
-    charging_profile: tuple[ChargingProfile, ...] = field(metadata=wire("chargingProfile"))
+    charging_profile: tuple[ChargingProfile, ...] = field(
+        converter=tuple_of_charging_profile, metadata=wire("chargingProfile")
+    )
     evse_id: int = field(metadata=wire("evseId"))
     tbc: bool | None = field(default=None, metadata=wire("tbc"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -1103,7 +1297,10 @@ class RequestStartTransactionResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class RequestStartTransactionRequest(Request[RequestStartTransactionResponse]):
-    """Sent by the CSMS."""
+    """Starts a charge from afar, for a given token.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "RequestStartTransaction"
     response_type: ClassVar[type[Response]] = RequestStartTransactionResponse
@@ -1128,7 +1325,10 @@ class RequestStopTransactionResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class RequestStopTransactionRequest(Request[RequestStopTransactionResponse]):
-    """Sent by the CSMS."""
+    """Stops a charge from afar.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "RequestStopTransaction"
     response_type: ClassVar[type[Response]] = RequestStopTransactionResponse
@@ -1147,7 +1347,10 @@ class ReservationStatusUpdateResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ReservationStatusUpdateRequest(Request[ReservationStatusUpdateResponse]):
-    """Sent by the station."""
+    """Says that a reservation has ended without being used.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "ReservationStatusUpdate"
     response_type: ClassVar[type[Response]] = ReservationStatusUpdateResponse
@@ -1171,7 +1374,10 @@ class ReserveNowResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ReserveNowRequest(Request[ReserveNowResponse]):
-    """Sent by the CSMS."""
+    """Keeps an EVSE or a kind of connector for one token, until a given time.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "ReserveNow"
     response_type: ClassVar[type[Response]] = ReserveNowResponse
@@ -1197,7 +1403,10 @@ class ResetResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class ResetRequest(Request[ResetResponse]):
-    """Sent by the CSMS."""
+    """Restarts the station or one EVSE.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "Reset"
     response_type: ClassVar[type[Response]] = ResetResponse
@@ -1217,7 +1426,10 @@ class SecurityEventNotificationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SecurityEventNotificationRequest(Request[SecurityEventNotificationResponse]):
-    """Sent by the station."""
+    """Reports something that matters to security, such as tampering.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "SecurityEventNotification"
     response_type: ClassVar[type[Response]] = SecurityEventNotificationResponse
@@ -1240,7 +1452,10 @@ class SendLocalListResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SendLocalListRequest(Request[SendLocalListResponse]):
-    """Sent by the CSMS."""
+    """Replaces or changes the list by which the station judges tokens itself.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SendLocalList"
     response_type: ClassVar[type[Response]] = SendLocalListResponse
@@ -1249,7 +1464,9 @@ class SendLocalListRequest(Request[SendLocalListResponse]):
     version_number: int = field(metadata=wire("versionNumber"))
     update_type: UpdateKind = field(metadata=wire("updateType"))
     local_authorization_list: tuple[AuthorizationData, ...] | None = field(
-        default=None, metadata=wire("localAuthorizationList")
+        default=None,
+        converter=optional(tuple_of_authorization_data),
+        metadata=wire("localAuthorizationList"),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1265,7 +1482,10 @@ class SetChargingProfileResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SetChargingProfileRequest(Request[SetChargingProfileResponse]):
-    """Sent by the CSMS."""
+    """Installs a charging profile, which limits current or power over time.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetChargingProfile"
     response_type: ClassVar[type[Response]] = SetChargingProfileResponse
@@ -1287,7 +1507,10 @@ class SetDisplayMessageResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SetDisplayMessageRequest(Request[SetDisplayMessageResponse]):
-    """Sent by the CSMS."""
+    """Puts a message on the station's display.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetDisplayMessage"
     response_type: ClassVar[type[Response]] = SetDisplayMessageResponse
@@ -1308,7 +1531,10 @@ class SetMonitoringBaseResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SetMonitoringBaseRequest(Request[SetMonitoringBaseResponse]):
-    """Sent by the CSMS."""
+    """Chooses which of the built-in monitors are active.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetMonitoringBase"
     response_type: ClassVar[type[Response]] = SetMonitoringBaseResponse
@@ -1329,7 +1555,10 @@ class SetMonitoringLevelResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SetMonitoringLevelRequest(Request[SetMonitoringLevelResponse]):
-    """Sent by the CSMS."""
+    """Sets how severe an event must be for the station to report it.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetMonitoringLevel"
     response_type: ClassVar[type[Response]] = SetMonitoringLevelResponse
@@ -1350,7 +1579,10 @@ class SetNetworkProfileResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SetNetworkProfileRequest(Request[SetNetworkProfileResponse]):
-    """Sent by the CSMS."""
+    """Stores a way to reach a CSMS in one of the station's slots.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetNetworkProfile"
     response_type: ClassVar[type[Response]] = SetNetworkProfileResponse
@@ -1366,20 +1598,25 @@ class SetVariableMonitoringResponse(Response):
     """Answers SetVariableMonitoringRequest."""
 
     set_monitoring_result: tuple[SetMonitoringResult, ...] = field(
-        metadata=wire("setMonitoringResult")
+        converter=tuple_of_set_monitoring_result, metadata=wire("setMonitoringResult")
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class SetVariableMonitoringRequest(Request[SetVariableMonitoringResponse]):
-    """Sent by the CSMS."""
+    """Sets monitors, which report when a variable changes or passes a bound.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetVariableMonitoring"
     response_type: ClassVar[type[Response]] = SetVariableMonitoringResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
-    set_monitoring_data: tuple[SetMonitoringData, ...] = field(metadata=wire("setMonitoringData"))
+    set_monitoring_data: tuple[SetMonitoringData, ...] = field(
+        converter=tuple_of_set_monitoring_data, metadata=wire("setMonitoringData")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
@@ -1387,19 +1624,26 @@ class SetVariableMonitoringRequest(Request[SetVariableMonitoringResponse]):
 class SetVariablesResponse(Response):
     """Answers SetVariablesRequest."""
 
-    set_variable_result: tuple[SetVariableResult, ...] = field(metadata=wire("setVariableResult"))
+    set_variable_result: tuple[SetVariableResult, ...] = field(
+        converter=tuple_of_set_variable_result, metadata=wire("setVariableResult")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class SetVariablesRequest(Request[SetVariablesResponse]):
-    """Sent by the CSMS."""
+    """Changes variables.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "SetVariables"
     response_type: ClassVar[type[Response]] = SetVariablesResponse
     senders: ClassVar[tuple[Role, ...]] = (Role.CSMS,)
 
-    set_variable_data: tuple[SetVariableData, ...] = field(metadata=wire("setVariableData"))
+    set_variable_data: tuple[SetVariableData, ...] = field(
+        converter=tuple_of_set_variable_data, metadata=wire("setVariableData")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
@@ -1414,7 +1658,10 @@ class SignCertificateResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class SignCertificateRequest(Request[SignCertificateResponse]):
-    """Sent by the station."""
+    """Asks to have a new certificate of the station signed.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "SignCertificate"
     response_type: ClassVar[type[Response]] = SignCertificateResponse
@@ -1436,7 +1683,10 @@ class StatusNotificationResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class StatusNotificationRequest(Request[StatusNotificationResponse]):
-    """Sent by the station."""
+    """Gives the new status of a connector.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "StatusNotification"
     response_type: ClassVar[type[Response]] = StatusNotificationResponse
@@ -1453,7 +1703,9 @@ class StatusNotificationRequest(Request[StatusNotificationResponse]):
 class TransactionEventResponse(Response):
     """Answers TransactionEventRequest."""
 
-    total_cost: Decimal | None = field(default=None, metadata=wire("totalCost"))
+    total_cost: Decimal | None = field(
+        default=None, converter=optional(as_decimal), metadata=wire("totalCost")
+    )
     charging_priority: int | None = field(default=None, metadata=wire("chargingPriority"))
     id_token_info: IdTokenInfo | None = field(default=None, metadata=wire("idTokenInfo"))
     updated_personal_message: MessageContent | None = field(
@@ -1464,7 +1716,10 @@ class TransactionEventResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class TransactionEventRequest(Request[TransactionEventResponse]):
-    """Sent by the station."""
+    """Reports the start, the progress or the end of a charge. Bills rest on it.
+
+    Sent by the station.
+    """
 
     action: ClassVar[str] = "TransactionEvent"
     response_type: ClassVar[type[Response]] = TransactionEventResponse
@@ -1475,7 +1730,9 @@ class TransactionEventRequest(Request[TransactionEventResponse]):
     trigger_reason: TriggerReason = field(metadata=wire("triggerReason"))
     seq_no: int = field(metadata=wire("seqNo"))
     transaction_info: Transaction = field(metadata=wire("transactionInfo"))
-    meter_value: tuple[MeterValue, ...] | None = field(default=None, metadata=wire("meterValue"))
+    meter_value: tuple[MeterValue, ...] | None = field(
+        default=None, converter=optional(tuple_of_meter_value), metadata=wire("meterValue")
+    )
     offline: bool | None = field(default=None, metadata=wire("offline"))
     number_of_phases_used: int | None = field(default=None, metadata=wire("numberOfPhasesUsed"))
     cable_max_current: int | None = field(default=None, metadata=wire("cableMaxCurrent"))
@@ -1496,7 +1753,10 @@ class TriggerMessageResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class TriggerMessageRequest(Request[TriggerMessageResponse]):
-    """Sent by the CSMS."""
+    """Has the station send a certain message now.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "TriggerMessage"
     response_type: ClassVar[type[Response]] = TriggerMessageResponse
@@ -1518,7 +1778,10 @@ class UnlockConnectorResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class UnlockConnectorRequest(Request[UnlockConnectorResponse]):
-    """Sent by the CSMS."""
+    """Releases a cable that is stuck in a socket.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "UnlockConnector"
     response_type: ClassVar[type[Response]] = UnlockConnectorResponse
@@ -1539,7 +1802,10 @@ class UnpublishFirmwareResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class UnpublishFirmwareRequest(Request[UnpublishFirmwareResponse]):
-    """Sent by the CSMS."""
+    """Has a local controller stop offering a firmware file.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "UnpublishFirmware"
     response_type: ClassVar[type[Response]] = UnpublishFirmwareResponse
@@ -1560,7 +1826,10 @@ class UpdateFirmwareResponse(Response):
 
 @frozen(kw_only=True, repr=False)
 class UpdateFirmwareRequest(Request[UpdateFirmwareResponse]):
-    """Sent by the CSMS."""
+    """Has the station download and install firmware.
+
+    Sent by the CSMS.
+    """
 
     action: ClassVar[str] = "UpdateFirmware"
     response_type: ClassVar[type[Response]] = UpdateFirmwareResponse

@@ -1,6 +1,7 @@
 """What every generated message class stands on."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from enum import StrEnum
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -26,6 +27,20 @@ class Wire(NamedTuple):
 
 def wire(name: str, **bounds: int) -> dict[str, Wire]:
     return {"wire": Wire(name, **bounds)}
+
+
+T = TypeVar("T")
+Items = list[T] | tuple[T, ...]
+
+
+def as_tuple(items: Items[T]) -> tuple[T, ...]:
+    """Anything but a list stays as it is, for `encode` to take or to refuse with its path."""
+    return tuple(items) if isinstance(items, list) else items
+
+
+def as_decimal(number: Decimal | int) -> Decimal:
+    """Anything but an int stays as it is, a bool too."""
+    return Decimal(number) if type(number) is int else number  # type: ignore[return-value]
 
 
 class Payload:

@@ -7,8 +7,16 @@ from datetime import datetime
 from decimal import Decimal
 
 from attrs import field, frozen
+from attrs.converters import optional
 
-from ocpp_tx.messages.base import CustomData, Payload, wire
+from ocpp_tx.messages.base import (
+    CustomData,
+    Items,
+    Payload,
+    as_decimal,
+    as_tuple,
+    wire,
+)
 from ocpp_tx.messages.enums import (
     APNAuthentication,
     AttributeKind,
@@ -19,6 +27,7 @@ from ocpp_tx.messages.enums import (
     ChargingRateUnit,
     ChargingState,
     ClearMonitoringStatus,
+    ComponentCriterion,
     CostKind,
     DataKind,
     EnergyTransferMode,
@@ -33,6 +42,7 @@ from ocpp_tx.messages.enums import (
     MessageFormat,
     MessagePriority,
     MessageState,
+    MonitoringCriterion,
     MonitorKind,
     Mutability,
     OCPPInterface,
@@ -48,9 +58,44 @@ from ocpp_tx.messages.enums import (
 )
 
 
+def tuple_of_charging_limit_source(
+    items: Items[ChargingLimitSource],
+) -> tuple[ChargingLimitSource, ...]:
+    return as_tuple(items)
+
+
+def tuple_of_component_criterion(
+    items: Items[ComponentCriterion],
+) -> tuple[ComponentCriterion, ...]:
+    return as_tuple(items)
+
+
+def tuple_of_get_certificate_id_use(
+    items: Items[GetCertificateIdUse],
+) -> tuple[GetCertificateIdUse, ...]:
+    return as_tuple(items)
+
+
+def tuple_of_monitoring_criterion(
+    items: Items[MonitoringCriterion],
+) -> tuple[MonitoringCriterion, ...]:
+    return as_tuple(items)
+
+
+def tuple_of_int(items: Items[int]) -> tuple[int, ...]:
+    return as_tuple(items)
+
+
+def tuple_of_str(items: Items[str]) -> tuple[str, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class ACChargingParameters(Payload):
-    """ACChargingParametersType."""
+    """What a vehicle wants from an AC charge, and the currents that it can take.
+
+    The schemas call it ACChargingParametersType.
+    """
 
     energy_amount: int = field(metadata=wire("energyAmount"))
     ev_min_current: int = field(metadata=wire("evMinCurrent"))
@@ -61,27 +106,46 @@ class ACChargingParameters(Payload):
 
 @frozen(kw_only=True, repr=False)
 class AdditionalInfo(Payload):
-    """AdditionalInfoType."""
+    """A further identifier that comes with a token, of a kind that both ends agree on.
+
+    The schemas call it AdditionalInfoType.
+    """
 
     additional_id_token: str = field(metadata=wire("additionalIdToken", max_length=36))
     type: str = field(metadata=wire("type", max_length=50))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_additional_info(items: Items[AdditionalInfo]) -> tuple[AdditionalInfo, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class ChargingSchedulePeriod(Payload):
-    """ChargingSchedulePeriodType."""
+    """A limit that holds from so many seconds into a schedule.
+
+    The schemas call it ChargingSchedulePeriodType.
+    """
 
     start_period: int = field(metadata=wire("startPeriod"))
-    limit: Decimal = field(metadata=wire("limit"))
+    limit: Decimal = field(converter=as_decimal, metadata=wire("limit"))
     number_phases: int | None = field(default=None, metadata=wire("numberPhases"))
     phase_to_use: int | None = field(default=None, metadata=wire("phaseToUse"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_charging_schedule_period(
+    items: Items[ChargingSchedulePeriod],
+) -> tuple[ChargingSchedulePeriod, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class DCChargingParameters(Payload):
-    """DCChargingParametersType."""
+    """What a vehicle wants from a DC charge, its bounds and its state of charge.
+
+    The schemas call it DCChargingParametersType.
+    """
 
     ev_max_current: int = field(metadata=wire("evMaxCurrent"))
     ev_max_voltage: int = field(metadata=wire("evMaxVoltage"))
@@ -98,7 +162,10 @@ class DCChargingParameters(Payload):
 
 @frozen(kw_only=True, repr=False)
 class EVSE(Payload):
-    """EVSEType."""
+    """A place where one vehicle charges at a time, and perhaps one of its connectors.
+
+    The schemas call it EVSEType.
+    """
 
     id: int = field(metadata=wire("id"))
     connector_id: int | None = field(default=None, metadata=wire("connectorId"))
@@ -107,7 +174,10 @@ class EVSE(Payload):
 
 @frozen(kw_only=True, repr=False)
 class Firmware(Payload):
-    """FirmwareType."""
+    """Where firmware is, when to fetch and install it, and its signature.
+
+    The schemas call it FirmwareType.
+    """
 
     location: str = field(metadata=wire("location", max_length=512))
     retrieve_date_time: datetime = field(metadata=wire("retrieveDateTime"))
@@ -121,7 +191,10 @@ class Firmware(Payload):
 
 @frozen(kw_only=True, repr=False)
 class LogParameters(Payload):
-    """LogParametersType."""
+    """Where to upload a log, and which span of time it is to cover.
+
+    The schemas call it LogParametersType.
+    """
 
     remote_location: str = field(metadata=wire("remoteLocation", max_length=512))
     oldest_timestamp: datetime | None = field(default=None, metadata=wire("oldestTimestamp"))
@@ -131,7 +204,10 @@ class LogParameters(Payload):
 
 @frozen(kw_only=True, repr=False)
 class Modem(Payload):
-    """ModemType."""
+    """The identifiers of the SIM card in a station's modem.
+
+    The schemas call it ModemType.
+    """
 
     iccid: str | None = field(default=None, metadata=wire("iccid", max_length=20))
     imsi: str | None = field(default=None, metadata=wire("imsi", max_length=20))
@@ -140,7 +216,10 @@ class Modem(Payload):
 
 @frozen(kw_only=True, repr=False)
 class RelativeTimeInterval(Payload):
-    """RelativeTimeIntervalType."""
+    """A span in seconds, counted from the start of a schedule.
+
+    The schemas call it RelativeTimeIntervalType.
+    """
 
     start: int = field(metadata=wire("start"))
     duration: int | None = field(default=None, metadata=wire("duration"))
@@ -149,7 +228,10 @@ class RelativeTimeInterval(Payload):
 
 @frozen(kw_only=True, repr=False)
 class SignedMeterValue(Payload):
-    """SignedMeterValueType."""
+    """A reading as the meter signed it, with what is needed to check the signature.
+
+    The schemas call it SignedMeterValueType.
+    """
 
     signed_meter_data: str = field(metadata=wire("signedMeterData", max_length=2500))
     signing_method: str = field(metadata=wire("signingMethod", max_length=50))
@@ -160,7 +242,10 @@ class SignedMeterValue(Payload):
 
 @frozen(kw_only=True, repr=False)
 class StatusInfo(Payload):
-    """StatusInfoType."""
+    """Why a request got its status: a code for programs, and a text for people.
+
+    The schemas call it StatusInfoType.
+    """
 
     reason_code: str = field(metadata=wire("reasonCode", max_length=20))
     additional_info: str | None = field(
@@ -171,7 +256,10 @@ class StatusInfo(Payload):
 
 @frozen(kw_only=True, repr=False)
 class UnitOfMeasure(Payload):
-    """UnitOfMeasureType."""
+    """The unit of a sampled value, and a power of ten to multiply it by.
+
+    The schemas call it UnitOfMeasureType.
+    """
 
     unit: str | None = field(default=None, metadata=wire("unit", max_length=20))
     multiplier: int | None = field(default=None, metadata=wire("multiplier"))
@@ -180,7 +268,10 @@ class UnitOfMeasure(Payload):
 
 @frozen(kw_only=True, repr=False)
 class Variable(Payload):
-    """VariableType."""
+    """The name of a setting or a measurement of a component.
+
+    The schemas call it VariableType.
+    """
 
     name: str = field(metadata=wire("name", max_length=50))
     instance: str | None = field(default=None, metadata=wire("instance", max_length=50))
@@ -189,7 +280,10 @@ class Variable(Payload):
 
 @frozen(kw_only=True, repr=False)
 class APN(Payload):
-    """APNType."""
+    """How a station logs in to a mobile network.
+
+    The schemas call it APNType.
+    """
 
     apn: str = field(metadata=wire("apn", max_length=512))
     apn_authentication: APNAuthentication = field(metadata=wire("apnAuthentication"))
@@ -207,7 +301,10 @@ class APN(Payload):
 
 @frozen(kw_only=True, repr=False)
 class CertificateHashData(Payload):
-    """CertificateHashDataType."""
+    """Names a certificate by its serial number and hashes of its issuer.
+
+    The schemas call it CertificateHashDataType.
+    """
 
     hash_algorithm: HashAlgorithm = field(metadata=wire("hashAlgorithm"))
     issuer_name_hash: str = field(metadata=wire("issuerNameHash", max_length=128))
@@ -216,9 +313,18 @@ class CertificateHashData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_certificate_hash_data(
+    items: Items[CertificateHashData],
+) -> tuple[CertificateHashData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class OCSPRequestData(Payload):
-    """OCSPRequestDataType."""
+    """Names a certificate, and the service that knows whether it has been revoked.
+
+    The schemas call it OCSPRequestDataType.
+    """
 
     hash_algorithm: HashAlgorithm = field(metadata=wire("hashAlgorithm"))
     issuer_name_hash: str = field(metadata=wire("issuerNameHash", max_length=128))
@@ -228,9 +334,16 @@ class OCSPRequestData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_ocsp_request_data(items: Items[OCSPRequestData]) -> tuple[OCSPRequestData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class ChargingLimit(Payload):
-    """ChargingLimitType."""
+    """Who has set an outside limit, and whether the grid depends on it.
+
+    The schemas call it ChargingLimitType.
+    """
 
     charging_limit_source: ChargingLimitSource = field(metadata=wire("chargingLimitSource"))
     is_grid_critical: bool | None = field(default=None, metadata=wire("isGridCritical"))
@@ -239,24 +352,32 @@ class ChargingLimit(Payload):
 
 @frozen(kw_only=True, repr=False)
 class ChargingProfileCriterion(Payload):
-    """ChargingProfileCriterionType."""
+    """Which charging profiles a report is to hold.
+
+    The schemas call it ChargingProfileCriterionType.
+    """
 
     charging_profile_purpose: ChargingProfilePurpose | None = field(
         default=None, metadata=wire("chargingProfilePurpose")
     )
     stack_level: int | None = field(default=None, metadata=wire("stackLevel"))
     charging_profile_id: tuple[int, ...] | None = field(
-        default=None, metadata=wire("chargingProfileId")
+        default=None, converter=optional(tuple_of_int), metadata=wire("chargingProfileId")
     )
     charging_limit_source: tuple[ChargingLimitSource, ...] | None = field(
-        default=None, metadata=wire("chargingLimitSource", max_items=4)
+        default=None,
+        converter=optional(tuple_of_charging_limit_source),
+        metadata=wire("chargingLimitSource", max_items=4),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class ClearChargingProfile(Payload):
-    """ClearChargingProfileType."""
+    """Which charging profiles to remove. A profile must match all that is given.
+
+    The schemas call it ClearChargingProfileType.
+    """
 
     evse_id: int | None = field(default=None, metadata=wire("evseId"))
     charging_profile_purpose: ChargingProfilePurpose | None = field(
@@ -268,7 +389,10 @@ class ClearChargingProfile(Payload):
 
 @frozen(kw_only=True, repr=False)
 class Cost(Payload):
-    """CostType."""
+    """One measure of cost in a sales tariff, such as a relative price or carbon dioxide.
+
+    The schemas call it CostType.
+    """
 
     cost_kind: CostKind = field(metadata=wire("costKind"))
     amount: int = field(metadata=wire("amount"))
@@ -276,9 +400,16 @@ class Cost(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_cost(items: Items[Cost]) -> tuple[Cost, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class MessageContent(Payload):
-    """MessageContentType."""
+    """A text for a driver, with its format and language.
+
+    The schemas call it MessageContentType.
+    """
 
     format: MessageFormat = field(metadata=wire("format"))
     content: str = field(metadata=wire("content", max_length=512))
@@ -288,19 +419,31 @@ class MessageContent(Payload):
 
 @frozen(kw_only=True, repr=False)
 class VariableMonitoring(Payload):
-    """VariableMonitoringType."""
+    """A monitor: what makes it report a variable, and how severe that is.
+
+    The schemas call it VariableMonitoringType.
+    """
 
     id: int = field(metadata=wire("id"))
     transaction: bool = field(metadata=wire("transaction"))
-    value: Decimal = field(metadata=wire("value"))
+    value: Decimal = field(converter=as_decimal, metadata=wire("value"))
     type: MonitorKind = field(metadata=wire("type"))
     severity: int = field(metadata=wire("severity"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_variable_monitoring(
+    items: Items[VariableMonitoring],
+) -> tuple[VariableMonitoring, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class Transaction(Payload):
-    """TransactionType."""
+    """Which charge an event belongs to, its state, and why it stopped.
+
+    The schemas call it TransactionType.
+    """
 
     transaction_id: str = field(metadata=wire("transactionId", max_length=36))
     charging_state: ChargingState | None = field(default=None, metadata=wire("chargingState"))
@@ -312,7 +455,10 @@ class Transaction(Payload):
 
 @frozen(kw_only=True, repr=False)
 class VPN(Payload):
-    """VPNType."""
+    """How a station logs in to a virtual private network.
+
+    The schemas call it VPNType.
+    """
 
     server: str = field(metadata=wire("server", max_length=512))
     user: str = field(metadata=wire("user", max_length=20))
@@ -325,7 +471,10 @@ class VPN(Payload):
 
 @frozen(kw_only=True, repr=False)
 class VariableAttribute(Payload):
-    """VariableAttributeType."""
+    """One value of a variable, and whether it can be written and is kept.
+
+    The schemas call it VariableAttributeType.
+    """
 
     type: AttributeKind | None = field(default=None, metadata=wire("type"))
     value: str | None = field(default=None, metadata=wire("value", max_length=2500))
@@ -335,37 +484,54 @@ class VariableAttribute(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_variable_attribute(items: Items[VariableAttribute]) -> tuple[VariableAttribute, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class VariableCharacteristics(Payload):
-    """VariableCharacteristicsType."""
+    """The type, unit and allowed values of a variable.
+
+    The schemas call it VariableCharacteristicsType.
+    """
 
     data_type: DataKind = field(metadata=wire("dataType"))
     supports_monitoring: bool = field(metadata=wire("supportsMonitoring"))
     unit: str | None = field(default=None, metadata=wire("unit", max_length=16))
-    min_limit: Decimal | None = field(default=None, metadata=wire("minLimit"))
-    max_limit: Decimal | None = field(default=None, metadata=wire("maxLimit"))
+    min_limit: Decimal | None = field(
+        default=None, converter=optional(as_decimal), metadata=wire("minLimit")
+    )
+    max_limit: Decimal | None = field(
+        default=None, converter=optional(as_decimal), metadata=wire("maxLimit")
+    )
     values_list: str | None = field(default=None, metadata=wire("valuesList", max_length=1000))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class IdToken(Payload):
-    """IdTokenType."""
+    """What identifies a driver: a card's number, a key code, a contract or an app's id.
+
+    The schemas call it IdTokenType.
+    """
 
     id_token: str = field(metadata=wire("idToken", max_length=36))
     type: IdTokenKind = field(metadata=wire("type"))
     additional_info: tuple[AdditionalInfo, ...] | None = field(
-        default=None, metadata=wire("additionalInfo")
+        default=None, converter=optional(tuple_of_additional_info), metadata=wire("additionalInfo")
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
 @frozen(kw_only=True, repr=False)
 class CompositeSchedule(Payload):
-    """CompositeScheduleType."""
+    """The limits over time that result from all profiles together.
+
+    The schemas call it CompositeScheduleType.
+    """
 
     charging_schedule_period: tuple[ChargingSchedulePeriod, ...] = field(
-        metadata=wire("chargingSchedulePeriod")
+        converter=tuple_of_charging_schedule_period, metadata=wire("chargingSchedulePeriod")
     )
     evse_id: int = field(metadata=wire("evseId"))
     duration: int = field(metadata=wire("duration"))
@@ -376,7 +542,10 @@ class CompositeSchedule(Payload):
 
 @frozen(kw_only=True, repr=False)
 class ChargingNeeds(Payload):
-    """ChargingNeedsType."""
+    """How a vehicle wants to charge, and when it is to leave.
+
+    The schemas call it ChargingNeedsType.
+    """
 
     requested_energy_transfer: EnergyTransferMode = field(metadata=wire("requestedEnergyTransfer"))
     ac_charging_parameters: ACChargingParameters | None = field(
@@ -391,7 +560,10 @@ class ChargingNeeds(Payload):
 
 @frozen(kw_only=True, repr=False)
 class Component(Payload):
-    """ComponentType."""
+    """A part of a station that has variables: a piece of hardware, or a controller.
+
+    The schemas call it ComponentType.
+    """
 
     name: str = field(metadata=wire("name", max_length=50))
     evse: EVSE | None = field(default=None, metadata=wire("evse"))
@@ -401,7 +573,10 @@ class Component(Payload):
 
 @frozen(kw_only=True, repr=False)
 class ChargingStation(Payload):
-    """ChargingStationType."""
+    """The make, model, serial number and firmware version of a station.
+
+    The schemas call it ChargingStationType.
+    """
 
     model: str = field(metadata=wire("model", max_length=20))
     vendor_name: str = field(metadata=wire("vendorName", max_length=50))
@@ -415,7 +590,10 @@ class ChargingStation(Payload):
 
 @frozen(kw_only=True, repr=False)
 class ClearMonitoringResult(Payload):
-    """ClearMonitoringResultType."""
+    """Whether one monitor was removed.
+
+    The schemas call it ClearMonitoringResultType.
+    """
 
     status: ClearMonitoringStatus = field(metadata=wire("status"))
     id: int = field(metadata=wire("id"))
@@ -423,11 +601,20 @@ class ClearMonitoringResult(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_clear_monitoring_result(
+    items: Items[ClearMonitoringResult],
+) -> tuple[ClearMonitoringResult, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SampledValue(Payload):
-    """SampledValueType."""
+    """One measured number. If nothing else is said, it is the import register in Wh.
 
-    value: Decimal = field(metadata=wire("value"))
+    The schemas call it SampledValueType.
+    """
+
+    value: Decimal = field(converter=as_decimal, metadata=wire("value"))
     context: ReadingContext | None = field(default=None, metadata=wire("context"))
     measurand: Measurand | None = field(default=None, metadata=wire("measurand"))
     phase: Phase | None = field(default=None, metadata=wire("phase"))
@@ -439,30 +626,55 @@ class SampledValue(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_sampled_value(items: Items[SampledValue]) -> tuple[SampledValue, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class CertificateHashDataChain(Payload):
-    """CertificateHashDataChainType."""
+    """An installed certificate, what it is for, and those below it.
+
+    The schemas call it CertificateHashDataChainType.
+    """
 
     certificate_hash_data: CertificateHashData = field(metadata=wire("certificateHashData"))
     certificate_type: GetCertificateIdUse = field(metadata=wire("certificateType"))
     child_certificate_hash_data: tuple[CertificateHashData, ...] | None = field(
-        default=None, metadata=wire("childCertificateHashData", max_items=4)
+        default=None,
+        converter=optional(tuple_of_certificate_hash_data),
+        metadata=wire("childCertificateHashData", max_items=4),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_certificate_hash_data_chain(
+    items: Items[CertificateHashDataChain],
+) -> tuple[CertificateHashDataChain, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class ConsumptionCost(Payload):
-    """ConsumptionCostType."""
+    """The costs that apply from a certain level of consumption.
 
-    start_value: Decimal = field(metadata=wire("startValue"))
-    cost: tuple[Cost, ...] = field(metadata=wire("cost", max_items=3))
+    The schemas call it ConsumptionCostType.
+    """
+
+    start_value: Decimal = field(converter=as_decimal, metadata=wire("startValue"))
+    cost: tuple[Cost, ...] = field(converter=tuple_of_cost, metadata=wire("cost", max_items=3))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
+
+
+def tuple_of_consumption_cost(items: Items[ConsumptionCost]) -> tuple[ConsumptionCost, ...]:
+    return as_tuple(items)
 
 
 @frozen(kw_only=True, repr=False)
 class NetworkConnectionProfile(Payload):
-    """NetworkConnectionProfileType."""
+    """One way to reach a CSMS: its URL, the security profile and the network.
+
+    The schemas call it NetworkConnectionProfileType.
+    """
 
     ocpp_version: OCPPVersion = field(metadata=wire("ocppVersion"))
     ocpp_transport: OCPPTransport = field(metadata=wire("ocppTransport"))
@@ -477,7 +689,10 @@ class NetworkConnectionProfile(Payload):
 
 @frozen(kw_only=True, repr=False)
 class IdTokenInfo(Payload):
-    """IdTokenInfoType."""
+    """The verdict on a token, with its group and how long it may be remembered.
+
+    The schemas call it IdTokenInfoType.
+    """
 
     status: AuthorizationStatus = field(metadata=wire("status"))
     cache_expiry_date_time: datetime | None = field(
@@ -485,7 +700,9 @@ class IdTokenInfo(Payload):
     )
     charging_priority: int | None = field(default=None, metadata=wire("chargingPriority"))
     language1: str | None = field(default=None, metadata=wire("language1", max_length=8))
-    evse_id: tuple[int, ...] | None = field(default=None, metadata=wire("evseId"))
+    evse_id: tuple[int, ...] | None = field(
+        default=None, converter=optional(tuple_of_int), metadata=wire("evseId")
+    )
     group_id_token: IdToken | None = field(default=None, metadata=wire("groupIdToken"))
     language2: str | None = field(default=None, metadata=wire("language2", max_length=8))
     personal_message: MessageContent | None = field(default=None, metadata=wire("personalMessage"))
@@ -494,16 +711,26 @@ class IdTokenInfo(Payload):
 
 @frozen(kw_only=True, repr=False)
 class ComponentVariable(Payload):
-    """ComponentVariableType."""
+    """A component and perhaps one of its variables, as a filter for a report.
+
+    The schemas call it ComponentVariableType.
+    """
 
     component: Component = field(metadata=wire("component"))
     variable: Variable | None = field(default=None, metadata=wire("variable"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_component_variable(items: Items[ComponentVariable]) -> tuple[ComponentVariable, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class EventData(Payload):
-    """EventDataType."""
+    """One thing that happened to a variable, with its time and its cause.
+
+    The schemas call it EventDataType.
+    """
 
     event_id: int = field(metadata=wire("eventId"))
     timestamp: datetime = field(metadata=wire("timestamp"))
@@ -521,9 +748,16 @@ class EventData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_event_data(items: Items[EventData]) -> tuple[EventData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class GetVariableData(Payload):
-    """GetVariableDataType."""
+    """One variable to read.
+
+    The schemas call it GetVariableDataType.
+    """
 
     component: Component = field(metadata=wire("component"))
     variable: Variable = field(metadata=wire("variable"))
@@ -531,9 +765,16 @@ class GetVariableData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_get_variable_data(items: Items[GetVariableData]) -> tuple[GetVariableData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class GetVariableResult(Payload):
-    """GetVariableResultType."""
+    """The value of one variable, or why it could not be read.
+
+    The schemas call it GetVariableResultType.
+    """
 
     attribute_status: GetVariableStatus = field(metadata=wire("attributeStatus"))
     component: Component = field(metadata=wire("component"))
@@ -548,9 +789,16 @@ class GetVariableResult(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_get_variable_result(items: Items[GetVariableResult]) -> tuple[GetVariableResult, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class MessageInfo(Payload):
-    """MessageInfoType."""
+    """A message for a display, and when and where to show it.
+
+    The schemas call it MessageInfoType.
+    """
 
     id: int = field(metadata=wire("id"))
     priority: MessagePriority = field(metadata=wire("priority"))
@@ -563,24 +811,40 @@ class MessageInfo(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_message_info(items: Items[MessageInfo]) -> tuple[MessageInfo, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class MonitoringData(Payload):
-    """MonitoringDataType."""
+    """The monitors that are set on one variable.
+
+    The schemas call it MonitoringDataType.
+    """
 
     component: Component = field(metadata=wire("component"))
     variable: Variable = field(metadata=wire("variable"))
-    variable_monitoring: tuple[VariableMonitoring, ...] = field(metadata=wire("variableMonitoring"))
+    variable_monitoring: tuple[VariableMonitoring, ...] = field(
+        converter=tuple_of_variable_monitoring, metadata=wire("variableMonitoring")
+    )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
+
+
+def tuple_of_monitoring_data(items: Items[MonitoringData]) -> tuple[MonitoringData, ...]:
+    return as_tuple(items)
 
 
 @frozen(kw_only=True, repr=False)
 class ReportData(Payload):
-    """ReportDataType."""
+    """One variable in a report: its values, and what values it can take.
+
+    The schemas call it ReportDataType.
+    """
 
     component: Component = field(metadata=wire("component"))
     variable: Variable = field(metadata=wire("variable"))
     variable_attribute: tuple[VariableAttribute, ...] = field(
-        metadata=wire("variableAttribute", max_items=4)
+        converter=tuple_of_variable_attribute, metadata=wire("variableAttribute", max_items=4)
     )
     variable_characteristics: VariableCharacteristics | None = field(
         default=None, metadata=wire("variableCharacteristics")
@@ -588,11 +852,18 @@ class ReportData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_report_data(items: Items[ReportData]) -> tuple[ReportData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SetMonitoringData(Payload):
-    """SetMonitoringDataType."""
+    """One monitor to set on a variable.
 
-    value: Decimal = field(metadata=wire("value"))
+    The schemas call it SetMonitoringDataType.
+    """
+
+    value: Decimal = field(converter=as_decimal, metadata=wire("value"))
     type: MonitorKind = field(metadata=wire("type"))
     severity: int = field(metadata=wire("severity"))
     component: Component = field(metadata=wire("component"))
@@ -602,9 +873,16 @@ class SetMonitoringData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_set_monitoring_data(items: Items[SetMonitoringData]) -> tuple[SetMonitoringData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SetMonitoringResult(Payload):
-    """SetMonitoringResultType."""
+    """Whether one monitor was set, and its id.
+
+    The schemas call it SetMonitoringResultType.
+    """
 
     status: SetMonitoringStatus = field(metadata=wire("status"))
     type: MonitorKind = field(metadata=wire("type"))
@@ -616,9 +894,18 @@ class SetMonitoringResult(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_set_monitoring_result(
+    items: Items[SetMonitoringResult],
+) -> tuple[SetMonitoringResult, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SetVariableData(Payload):
-    """SetVariableDataType."""
+    """One variable to change, and its new value as text.
+
+    The schemas call it SetVariableDataType.
+    """
 
     attribute_value: str = field(metadata=wire("attributeValue", max_length=1000))
     component: Component = field(metadata=wire("component"))
@@ -627,9 +914,16 @@ class SetVariableData(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_set_variable_data(items: Items[SetVariableData]) -> tuple[SetVariableData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SetVariableResult(Payload):
-    """SetVariableResultType."""
+    """Whether one variable was changed.
+
+    The schemas call it SetVariableResultType.
+    """
 
     attribute_status: SetVariableStatus = field(metadata=wire("attributeStatus"))
     component: Component = field(metadata=wire("component"))
@@ -641,43 +935,75 @@ class SetVariableResult(Payload):
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_set_variable_result(items: Items[SetVariableResult]) -> tuple[SetVariableResult, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class MeterValue(Payload):
-    """MeterValueType."""
+    """All that a meter measured at one moment.
 
-    sampled_value: tuple[SampledValue, ...] = field(metadata=wire("sampledValue"))
+    The schemas call it MeterValueType.
+    """
+
+    sampled_value: tuple[SampledValue, ...] = field(
+        converter=tuple_of_sampled_value, metadata=wire("sampledValue")
+    )
     timestamp: datetime = field(metadata=wire("timestamp"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_meter_value(items: Items[MeterValue]) -> tuple[MeterValue, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SalesTariffEntry(Payload):
-    """SalesTariffEntryType."""
+    """The price level and costs during one span of a sales tariff.
+
+    The schemas call it SalesTariffEntryType.
+    """
 
     relative_time_interval: RelativeTimeInterval = field(metadata=wire("relativeTimeInterval"))
     e_price_level: int | None = field(default=None, metadata=wire("ePriceLevel", minimum=0))
     consumption_cost: tuple[ConsumptionCost, ...] | None = field(
-        default=None, metadata=wire("consumptionCost", max_items=3)
+        default=None,
+        converter=optional(tuple_of_consumption_cost),
+        metadata=wire("consumptionCost", max_items=3),
     )
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_sales_tariff_entry(items: Items[SalesTariffEntry]) -> tuple[SalesTariffEntry, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class AuthorizationData(Payload):
-    """AuthorizationData."""
+    """An entry of the local list. Without a verdict, it removes the token.
+
+    The schemas call it AuthorizationData.
+    """
 
     id_token: IdToken = field(metadata=wire("idToken"))
     id_token_info: IdTokenInfo | None = field(default=None, metadata=wire("idTokenInfo"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_authorization_data(items: Items[AuthorizationData]) -> tuple[AuthorizationData, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class SalesTariff(Payload):
-    """SalesTariffType."""
+    """Prices over time, which a vehicle may plan its charge by.
+
+    The schemas call it SalesTariffType.
+    """
 
     id: int = field(metadata=wire("id"))
     sales_tariff_entry: tuple[SalesTariffEntry, ...] = field(
-        metadata=wire("salesTariffEntry", max_items=1024)
+        converter=tuple_of_sales_tariff_entry, metadata=wire("salesTariffEntry", max_items=1024)
     )
     sales_tariff_description: str | None = field(
         default=None, metadata=wire("salesTariffDescription", max_length=32)
@@ -688,23 +1014,36 @@ class SalesTariff(Payload):
 
 @frozen(kw_only=True, repr=False)
 class ChargingSchedule(Payload):
-    """ChargingScheduleType."""
+    """Limits in amperes or watts, as periods that follow each other from a start.
+
+    The schemas call it ChargingScheduleType.
+    """
 
     id: int = field(metadata=wire("id"))
     charging_rate_unit: ChargingRateUnit = field(metadata=wire("chargingRateUnit"))
     charging_schedule_period: tuple[ChargingSchedulePeriod, ...] = field(
-        metadata=wire("chargingSchedulePeriod", max_items=1024)
+        converter=tuple_of_charging_schedule_period,
+        metadata=wire("chargingSchedulePeriod", max_items=1024),
     )
     start_schedule: datetime | None = field(default=None, metadata=wire("startSchedule"))
     duration: int | None = field(default=None, metadata=wire("duration"))
-    min_charging_rate: Decimal | None = field(default=None, metadata=wire("minChargingRate"))
+    min_charging_rate: Decimal | None = field(
+        default=None, converter=optional(as_decimal), metadata=wire("minChargingRate")
+    )
     sales_tariff: SalesTariff | None = field(default=None, metadata=wire("salesTariff"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
 
+def tuple_of_charging_schedule(items: Items[ChargingSchedule]) -> tuple[ChargingSchedule, ...]:
+    return as_tuple(items)
+
+
 @frozen(kw_only=True, repr=False)
 class ChargingProfile(Payload):
-    """ChargingProfileType."""
+    """A schedule of limits, with its purpose, its rank and the time when it is valid.
+
+    The schemas call it ChargingProfileType.
+    """
 
     id: int = field(metadata=wire("id"))
     stack_level: int = field(metadata=wire("stackLevel"))
@@ -713,10 +1052,14 @@ class ChargingProfile(Payload):
     )
     charging_profile_kind: ChargingProfileKind = field(metadata=wire("chargingProfileKind"))
     charging_schedule: tuple[ChargingSchedule, ...] = field(
-        metadata=wire("chargingSchedule", max_items=3)
+        converter=tuple_of_charging_schedule, metadata=wire("chargingSchedule", max_items=3)
     )
     recurrency_kind: RecurrencyKind | None = field(default=None, metadata=wire("recurrencyKind"))
     valid_from: datetime | None = field(default=None, metadata=wire("validFrom"))
     valid_to: datetime | None = field(default=None, metadata=wire("validTo"))
     transaction_id: str | None = field(default=None, metadata=wire("transactionId", max_length=36))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
+
+
+def tuple_of_charging_profile(items: Items[ChargingProfile]) -> tuple[ChargingProfile, ...]:
+    return as_tuple(items)

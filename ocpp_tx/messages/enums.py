@@ -7,7 +7,10 @@ from enum import StrEnum
 
 
 class APNAuthentication(StrEnum):
-    """APNAuthenticationEnumType."""
+    """How a station proves its identity to a mobile network.
+
+    The schemas call it APNAuthenticationEnumType.
+    """
 
     CHAP = "CHAP"
     NONE = "NONE"
@@ -16,7 +19,10 @@ class APNAuthentication(StrEnum):
 
 
 class AttributeKind(StrEnum):
-    """AttributeEnumType."""
+    """Which value of a variable is meant: the actual one, its target or a bound.
+
+    The schemas call it AttributeEnumType.
+    """
 
     ACTUAL = "Actual"
     TARGET = "Target"
@@ -25,7 +31,10 @@ class AttributeKind(StrEnum):
 
 
 class AuthorizationStatus(StrEnum):
-    """AuthorizationStatusEnumType."""
+    """Whether a token may charge and, if it may not, why.
+
+    The schemas call it AuthorizationStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     BLOCKED = "Blocked"
@@ -40,7 +49,10 @@ class AuthorizationStatus(StrEnum):
 
 
 class AuthorizeCertificateStatus(StrEnum):
-    """AuthorizeCertificateStatusEnumType."""
+    """What the CSMS found when it checked a vehicle's contract certificate.
+
+    The schemas call it AuthorizeCertificateStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     SIGNATURE_ERROR = "SignatureError"
@@ -52,7 +64,10 @@ class AuthorizeCertificateStatus(StrEnum):
 
 
 class BootReason(StrEnum):
-    """BootReasonEnumType."""
+    """Why a station sends BootNotification.
+
+    The schemas call it BootReasonEnumType.
+    """
 
     APPLICATION_RESET = "ApplicationReset"
     FIRMWARE_UPDATE = "FirmwareUpdate"
@@ -66,35 +81,50 @@ class BootReason(StrEnum):
 
 
 class CancelReservationStatus(StrEnum):
-    """CancelReservationStatusEnumType."""
+    """Whether there was such a reservation to cancel.
+
+    The schemas call it CancelReservationStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
 
 
 class CertificateAction(StrEnum):
-    """CertificateActionEnumType."""
+    """Whether a vehicle wants a new contract certificate or renews one.
+
+    The schemas call it CertificateActionEnumType.
+    """
 
     INSTALL = "Install"
     UPDATE = "Update"
 
 
 class CertificateSignedStatus(StrEnum):
-    """CertificateSignedStatusEnumType."""
+    """Whether the station took the signed certificate.
+
+    The schemas call it CertificateSignedStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
 
 
 class CertificateSigningUse(StrEnum):
-    """CertificateSigningUseEnumType."""
+    """Whether a station's certificate is for the CSMS or for vehicles.
+
+    The schemas call it CertificateSigningUseEnumType.
+    """
 
     CHARGING_STATION_CERTIFICATE = "ChargingStationCertificate"
     V2G_CERTIFICATE = "V2GCertificate"
 
 
 class ChangeAvailabilityStatus(StrEnum):
-    """ChangeAvailabilityStatusEnumType."""
+    """Whether a change of availability is made, refused, or waits for a charge.
+
+    The schemas call it ChangeAvailabilityStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -102,7 +132,10 @@ class ChangeAvailabilityStatus(StrEnum):
 
 
 class ChargingLimitSource(StrEnum):
-    """ChargingLimitSourceEnumType."""
+    """Who set a limit: energy management, the grid, the operator or someone else.
+
+    The schemas call it ChargingLimitSourceEnumType.
+    """
 
     EMS = "EMS"
     OTHER = "Other"
@@ -111,7 +144,10 @@ class ChargingLimitSource(StrEnum):
 
 
 class ChargingProfileKind(StrEnum):
-    """ChargingProfileKindEnumType."""
+    """Whether a schedule starts at a fixed time, repeats, or starts with a charge.
+
+    The schemas call it ChargingProfileKindEnumType.
+    """
 
     ABSOLUTE = "Absolute"
     RECURRING = "Recurring"
@@ -119,7 +155,10 @@ class ChargingProfileKind(StrEnum):
 
 
 class ChargingProfilePurpose(StrEnum):
-    """ChargingProfilePurposeEnumType."""
+    """What a profile limits: the station, every charge or one charge.
+
+    The schemas call it ChargingProfilePurposeEnumType.
+    """
 
     CHARGING_STATION_EXTERNAL_CONSTRAINTS = "ChargingStationExternalConstraints"
     CHARGING_STATION_MAX_PROFILE = "ChargingStationMaxProfile"
@@ -128,21 +167,30 @@ class ChargingProfilePurpose(StrEnum):
 
 
 class ChargingProfileStatus(StrEnum):
-    """ChargingProfileStatusEnumType."""
+    """Whether the station took a charging profile.
+
+    The schemas call it ChargingProfileStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
 
 
 class ChargingRateUnit(StrEnum):
-    """ChargingRateUnitEnumType."""
+    """The unit of a limit: amperes for each phase, or watts in all.
+
+    The schemas call it ChargingRateUnitEnumType.
+    """
 
     W = "W"
     A = "A"
 
 
 class ChargingState(StrEnum):
-    """ChargingStateEnumType."""
+    """Whether energy flows in a transaction and, if none does, which side holds it back.
+
+    The schemas call it ChargingStateEnumType.
+    """
 
     CHARGING = "Charging"
     EV_CONNECTED = "EVConnected"
@@ -152,28 +200,40 @@ class ChargingState(StrEnum):
 
 
 class ClearCacheStatus(StrEnum):
-    """ClearCacheStatusEnumType."""
+    """Whether the station emptied its cache of verdicts.
+
+    The schemas call it ClearCacheStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
 
 
 class ClearChargingProfileStatus(StrEnum):
-    """ClearChargingProfileStatusEnumType."""
+    """Whether any profile matched and was removed.
+
+    The schemas call it ClearChargingProfileStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     UNKNOWN = "Unknown"
 
 
 class ClearMessageStatus(StrEnum):
-    """ClearMessageStatusEnumType."""
+    """Whether there was such a message on the display.
+
+    The schemas call it ClearMessageStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     UNKNOWN = "Unknown"
 
 
 class ClearMonitoringStatus(StrEnum):
-    """ClearMonitoringStatusEnumType."""
+    """Whether a monitor was removed.
+
+    The schemas call it ClearMonitoringStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -181,7 +241,10 @@ class ClearMonitoringStatus(StrEnum):
 
 
 class ComponentCriterion(StrEnum):
-    """ComponentCriterionEnumType."""
+    """A state that a component must be in to appear in a report.
+
+    The schemas call it ComponentCriterionEnumType.
+    """
 
     ACTIVE = "Active"
     AVAILABLE = "Available"
@@ -190,7 +253,10 @@ class ComponentCriterion(StrEnum):
 
 
 class ConnectorKind(StrEnum):
-    """ConnectorEnumType."""
+    """A type of plug. The prefix c means a fixed cable, and s a socket.
+
+    The schemas call it ConnectorEnumType.
+    """
 
     C_CCS1 = "cCCS1"
     C_CCS2 = "cCCS2"
@@ -217,7 +283,10 @@ class ConnectorKind(StrEnum):
 
 
 class ConnectorStatus(StrEnum):
-    """ConnectorStatusEnumType."""
+    """Whether a connector is free and, if it is not, why.
+
+    The schemas call it ConnectorStatusEnumType.
+    """
 
     AVAILABLE = "Available"
     OCCUPIED = "Occupied"
@@ -227,7 +296,10 @@ class ConnectorStatus(StrEnum):
 
 
 class CostKind(StrEnum):
-    """CostKindEnumType."""
+    """What a cost in a sales tariff measures.
+
+    The schemas call it CostKindEnumType.
+    """
 
     CARBON_DIOXIDE_EMISSION = "CarbonDioxideEmission"
     RELATIVE_PRICE_PERCENTAGE = "RelativePricePercentage"
@@ -235,7 +307,10 @@ class CostKind(StrEnum):
 
 
 class CustomerInformationStatus(StrEnum):
-    """CustomerInformationStatusEnumType."""
+    """Whether the station will report or erase a customer's data.
+
+    The schemas call it CustomerInformationStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -243,7 +318,10 @@ class CustomerInformationStatus(StrEnum):
 
 
 class DataKind(StrEnum):
-    """DataEnumType."""
+    """The type of a variable's value.
+
+    The schemas call it DataEnumType.
+    """
 
     STRING = "string"
     DECIMAL = "decimal"
@@ -256,7 +334,10 @@ class DataKind(StrEnum):
 
 
 class DataTransferStatus(StrEnum):
-    """DataTransferStatusEnumType."""
+    """Whether the receiver knew and took a vendor's message.
+
+    The schemas call it DataTransferStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -265,7 +346,10 @@ class DataTransferStatus(StrEnum):
 
 
 class DeleteCertificateStatus(StrEnum):
-    """DeleteCertificateStatusEnumType."""
+    """Whether a certificate was found and removed.
+
+    The schemas call it DeleteCertificateStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     FAILED = "Failed"
@@ -273,7 +357,10 @@ class DeleteCertificateStatus(StrEnum):
 
 
 class DisplayMessageStatus(StrEnum):
-    """DisplayMessageStatusEnumType."""
+    """Whether the display took a message, or what about it is not supported.
+
+    The schemas call it DisplayMessageStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     NOT_SUPPORTED_MESSAGE_FORMAT = "NotSupportedMessageFormat"
@@ -284,7 +371,10 @@ class DisplayMessageStatus(StrEnum):
 
 
 class EnergyTransferMode(StrEnum):
-    """EnergyTransferModeEnumType."""
+    """Whether a vehicle charges by DC, or by AC on one to three phases.
+
+    The schemas call it EnergyTransferModeEnumType.
+    """
 
     DC = "DC"
     AC_SINGLE_PHASE = "AC_single_phase"
@@ -293,7 +383,10 @@ class EnergyTransferMode(StrEnum):
 
 
 class EventNotificationKind(StrEnum):
-    """EventNotificationEnumType."""
+    """What made the station report an event: its firmware, or a monitor.
+
+    The schemas call it EventNotificationEnumType.
+    """
 
     HARD_WIRED_NOTIFICATION = "HardWiredNotification"
     HARD_WIRED_MONITOR = "HardWiredMonitor"
@@ -302,7 +395,10 @@ class EventNotificationKind(StrEnum):
 
 
 class EventTrigger(StrEnum):
-    """EventTriggerEnumType."""
+    """Whether an event marks an alarm, a change or the passing of time.
+
+    The schemas call it EventTriggerEnumType.
+    """
 
     ALERTING = "Alerting"
     DELTA = "Delta"
@@ -310,7 +406,10 @@ class EventTrigger(StrEnum):
 
 
 class FirmwareStatus(StrEnum):
-    """FirmwareStatusEnumType."""
+    """A stage of a firmware update, or the way in which it failed.
+
+    The schemas call it FirmwareStatusEnumType.
+    """
 
     DOWNLOADED = "Downloaded"
     DOWNLOAD_FAILED = "DownloadFailed"
@@ -329,7 +428,10 @@ class FirmwareStatus(StrEnum):
 
 
 class GenericDeviceModelStatus(StrEnum):
-    """GenericDeviceModelStatusEnumType."""
+    """Whether a request about reports or monitors is taken, and has a result.
+
+    The schemas call it GenericDeviceModelStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -338,14 +440,20 @@ class GenericDeviceModelStatus(StrEnum):
 
 
 class GenericStatus(StrEnum):
-    """GenericStatusEnumType."""
+    """A plain yes or no to a request.
+
+    The schemas call it GenericStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
 
 
 class GetCertificateIdUse(StrEnum):
-    """GetCertificateIdUseEnumType."""
+    """What an installed certificate is for.
+
+    The schemas call it GetCertificateIdUseEnumType.
+    """
 
     V2G_ROOT_CERTIFICATE = "V2GRootCertificate"
     MO_ROOT_CERTIFICATE = "MORootCertificate"
@@ -355,35 +463,50 @@ class GetCertificateIdUse(StrEnum):
 
 
 class GetCertificateStatus(StrEnum):
-    """GetCertificateStatusEnumType."""
+    """Whether the CSMS could look up a certificate's revocation.
+
+    The schemas call it GetCertificateStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     FAILED = "Failed"
 
 
 class GetChargingProfileStatus(StrEnum):
-    """GetChargingProfileStatusEnumType."""
+    """Whether any profile matches, so that a report follows.
+
+    The schemas call it GetChargingProfileStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     NO_PROFILES = "NoProfiles"
 
 
 class GetDisplayMessagesStatus(StrEnum):
-    """GetDisplayMessagesStatusEnumType."""
+    """Whether any message matches, so that a report follows.
+
+    The schemas call it GetDisplayMessagesStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     UNKNOWN = "Unknown"
 
 
 class GetInstalledCertificateStatus(StrEnum):
-    """GetInstalledCertificateStatusEnumType."""
+    """Whether any installed certificate matches.
+
+    The schemas call it GetInstalledCertificateStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     NOT_FOUND = "NotFound"
 
 
 class GetVariableStatus(StrEnum):
-    """GetVariableStatusEnumType."""
+    """Whether a variable could be read and, if it could not, why.
+
+    The schemas call it GetVariableStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -393,7 +516,10 @@ class GetVariableStatus(StrEnum):
 
 
 class HashAlgorithm(StrEnum):
-    """HashAlgorithmEnumType."""
+    """The function that made the hashes which name a certificate.
+
+    The schemas call it HashAlgorithmEnumType.
+    """
 
     SHA256 = "SHA256"
     SHA384 = "SHA384"
@@ -401,7 +527,10 @@ class HashAlgorithm(StrEnum):
 
 
 class IdTokenKind(StrEnum):
-    """IdTokenEnumType."""
+    """What sort of thing a token is, such as an RFID card or a key code.
+
+    The schemas call it IdTokenEnumType.
+    """
 
     CENTRAL = "Central"
     E_MAID = "eMAID"
@@ -414,7 +543,10 @@ class IdTokenKind(StrEnum):
 
 
 class InstallCertificateStatus(StrEnum):
-    """InstallCertificateStatusEnumType."""
+    """Whether a root certificate was installed.
+
+    The schemas call it InstallCertificateStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -422,7 +554,10 @@ class InstallCertificateStatus(StrEnum):
 
 
 class InstallCertificateUse(StrEnum):
-    """InstallCertificateUseEnumType."""
+    """Whose certificates a root certificate vouches for.
+
+    The schemas call it InstallCertificateUseEnumType.
+    """
 
     V2G_ROOT_CERTIFICATE = "V2GRootCertificate"
     MO_ROOT_CERTIFICATE = "MORootCertificate"
@@ -431,14 +566,20 @@ class InstallCertificateUse(StrEnum):
 
 
 class Iso15118EVCertificateStatus(StrEnum):
-    """Iso15118EVCertificateStatusEnumType."""
+    """Whether the CSMS could answer a vehicle's request for a certificate.
+
+    The schemas call it Iso15118EVCertificateStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     FAILED = "Failed"
 
 
 class Location(StrEnum):
-    """LocationEnumType."""
+    """Where a value was measured. If none is given, it is the outlet.
+
+    The schemas call it LocationEnumType.
+    """
 
     BODY = "Body"
     CABLE = "Cable"
@@ -448,14 +589,20 @@ class Location(StrEnum):
 
 
 class LogKind(StrEnum):
-    """LogEnumType."""
+    """Which log to upload.
+
+    The schemas call it LogEnumType.
+    """
 
     DIAGNOSTICS_LOG = "DiagnosticsLog"
     SECURITY_LOG = "SecurityLog"
 
 
 class LogStatus(StrEnum):
-    """LogStatusEnumType."""
+    """Whether the station will upload a log, and whether that ends an earlier upload.
+
+    The schemas call it LogStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -463,7 +610,10 @@ class LogStatus(StrEnum):
 
 
 class Measurand(StrEnum):
-    """MeasurandEnumType."""
+    """What a sampled value measures. If none is given, it is the import register.
+
+    The schemas call it MeasurandEnumType.
+    """
 
     CURRENT_EXPORT = "Current.Export"
     CURRENT_IMPORT = "Current.Import"
@@ -493,7 +643,10 @@ class Measurand(StrEnum):
 
 
 class MessageFormat(StrEnum):
-    """MessageFormatEnumType."""
+    """How to read the content of a message for a display.
+
+    The schemas call it MessageFormatEnumType.
+    """
 
     ASCII = "ASCII"
     HTML = "HTML"
@@ -502,7 +655,10 @@ class MessageFormat(StrEnum):
 
 
 class MessagePriority(StrEnum):
-    """MessagePriorityEnumType."""
+    """Whether a message takes turns with others on a display, or goes before them.
+
+    The schemas call it MessagePriorityEnumType.
+    """
 
     ALWAYS_FRONT = "AlwaysFront"
     IN_FRONT = "InFront"
@@ -510,7 +666,10 @@ class MessagePriority(StrEnum):
 
 
 class MessageState(StrEnum):
-    """MessageStateEnumType."""
+    """The state of the station in which a message is shown.
+
+    The schemas call it MessageStateEnumType.
+    """
 
     CHARGING = "Charging"
     FAULTED = "Faulted"
@@ -519,7 +678,10 @@ class MessageState(StrEnum):
 
 
 class MessageTrigger(StrEnum):
-    """MessageTriggerEnumType."""
+    """The message that a station is asked to send.
+
+    The schemas call it MessageTriggerEnumType.
+    """
 
     BOOT_NOTIFICATION = "BootNotification"
     LOG_STATUS_NOTIFICATION = "LogStatusNotification"
@@ -535,7 +697,10 @@ class MessageTrigger(StrEnum):
 
 
 class MonitorKind(StrEnum):
-    """MonitorEnumType."""
+    """What makes a monitor report: a bound, a change or an interval.
+
+    The schemas call it MonitorEnumType.
+    """
 
     UPPER_THRESHOLD = "UpperThreshold"
     LOWER_THRESHOLD = "LowerThreshold"
@@ -545,7 +710,10 @@ class MonitorKind(StrEnum):
 
 
 class MonitoringBase(StrEnum):
-    """MonitoringBaseEnumType."""
+    """Which set of built-in monitors is active.
+
+    The schemas call it MonitoringBaseEnumType.
+    """
 
     ALL = "All"
     FACTORY_DEFAULT = "FactoryDefault"
@@ -553,7 +721,10 @@ class MonitoringBase(StrEnum):
 
 
 class MonitoringCriterion(StrEnum):
-    """MonitoringCriterionEnumType."""
+    """Which kinds of monitor a report is to hold.
+
+    The schemas call it MonitoringCriterionEnumType.
+    """
 
     THRESHOLD_MONITORING = "ThresholdMonitoring"
     DELTA_MONITORING = "DeltaMonitoring"
@@ -561,7 +732,10 @@ class MonitoringCriterion(StrEnum):
 
 
 class Mutability(StrEnum):
-    """MutabilityEnumType."""
+    """Whether the CSMS may read a variable, write it, or both.
+
+    The schemas call it MutabilityEnumType.
+    """
 
     READ_ONLY = "ReadOnly"
     WRITE_ONLY = "WriteOnly"
@@ -569,7 +743,10 @@ class Mutability(StrEnum):
 
 
 class NotifyEVChargingNeedsStatus(StrEnum):
-    """NotifyEVChargingNeedsStatusEnumType."""
+    """Whether the CSMS will send a profile for a vehicle's needs.
+
+    The schemas call it NotifyEVChargingNeedsStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -577,7 +754,10 @@ class NotifyEVChargingNeedsStatus(StrEnum):
 
 
 class OCPPInterface(StrEnum):
-    """OCPPInterfaceEnumType."""
+    """The network port through which a station reaches a CSMS.
+
+    The schemas call it OCPPInterfaceEnumType.
+    """
 
     WIRED0 = "Wired0"
     WIRED1 = "Wired1"
@@ -590,14 +770,20 @@ class OCPPInterface(StrEnum):
 
 
 class OCPPTransport(StrEnum):
-    """OCPPTransportEnumType."""
+    """How messages are carried. OCPP 2.0.1 has only JSON.
+
+    The schemas call it OCPPTransportEnumType.
+    """
 
     JSON = "JSON"
     SOAP = "SOAP"
 
 
 class OCPPVersion(StrEnum):
-    """OCPPVersionEnumType."""
+    """The version of OCPP in a network profile. OCPP20 stands for 2.0.1.
+
+    The schemas call it OCPPVersionEnumType.
+    """
 
     OCPP12 = "OCPP12"
     OCPP15 = "OCPP15"
@@ -606,14 +792,20 @@ class OCPPVersion(StrEnum):
 
 
 class OperationalStatus(StrEnum):
-    """OperationalStatusEnumType."""
+    """Whether something is to be in service.
+
+    The schemas call it OperationalStatusEnumType.
+    """
 
     INOPERATIVE = "Inoperative"
     OPERATIVE = "Operative"
 
 
 class Phase(StrEnum):
-    """PhaseEnumType."""
+    """The wire that a value was measured on, or the two that it was measured between.
+
+    The schemas call it PhaseEnumType.
+    """
 
     L1 = "L1"
     L2 = "L2"
@@ -628,7 +820,10 @@ class Phase(StrEnum):
 
 
 class PublishFirmwareStatus(StrEnum):
-    """PublishFirmwareStatusEnumType."""
+    """A stage of a local controller's work to offer firmware.
+
+    The schemas call it PublishFirmwareStatusEnumType.
+    """
 
     IDLE = "Idle"
     DOWNLOAD_SCHEDULED = "DownloadScheduled"
@@ -643,7 +838,10 @@ class PublishFirmwareStatus(StrEnum):
 
 
 class ReadingContext(StrEnum):
-    """ReadingContextEnumType."""
+    """Why a value was measured, such as the start of a charge or an interval.
+
+    The schemas call it ReadingContextEnumType.
+    """
 
     INTERRUPTION_BEGIN = "Interruption.Begin"
     INTERRUPTION_END = "Interruption.End"
@@ -656,7 +854,10 @@ class ReadingContext(StrEnum):
 
 
 class Reason(StrEnum):
-    """ReasonEnumType."""
+    """Why a transaction ended.
+
+    The schemas call it ReasonEnumType.
+    """
 
     DE_AUTHORIZED = "DeAuthorized"
     EMERGENCY_STOP = "EmergencyStop"
@@ -680,14 +881,20 @@ class Reason(StrEnum):
 
 
 class RecurrencyKind(StrEnum):
-    """RecurrencyKindEnumType."""
+    """How often a recurring schedule starts again.
+
+    The schemas call it RecurrencyKindEnumType.
+    """
 
     DAILY = "Daily"
     WEEKLY = "Weekly"
 
 
 class RegistrationStatus(StrEnum):
-    """RegistrationStatusEnumType."""
+    """Whether the CSMS lets a station work, holds it for set-up, or turns it away.
+
+    The schemas call it RegistrationStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     PENDING = "Pending"
@@ -695,7 +902,10 @@ class RegistrationStatus(StrEnum):
 
 
 class ReportBase(StrEnum):
-    """ReportBaseEnumType."""
+    """Which standard report is wanted: the settings, everything, or a summary.
+
+    The schemas call it ReportBaseEnumType.
+    """
 
     CONFIGURATION_INVENTORY = "ConfigurationInventory"
     FULL_INVENTORY = "FullInventory"
@@ -703,21 +913,30 @@ class ReportBase(StrEnum):
 
 
 class RequestStartStopStatus(StrEnum):
-    """RequestStartStopStatusEnumType."""
+    """Whether the station will try a remote start or stop. Its events tell more.
+
+    The schemas call it RequestStartStopStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
 
 
 class ReservationUpdateStatus(StrEnum):
-    """ReservationUpdateStatusEnumType."""
+    """Whether a reservation ran out, or the station had to drop it.
+
+    The schemas call it ReservationUpdateStatusEnumType.
+    """
 
     EXPIRED = "Expired"
     REMOVED = "Removed"
 
 
 class ReserveNowStatus(StrEnum):
-    """ReserveNowStatusEnumType."""
+    """Whether a reservation was made and, if it was not, why.
+
+    The schemas call it ReserveNowStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     FAULTED = "Faulted"
@@ -727,14 +946,20 @@ class ReserveNowStatus(StrEnum):
 
 
 class ResetKind(StrEnum):
-    """ResetEnumType."""
+    """Whether a reset ends the running charges or waits for them.
+
+    The schemas call it ResetEnumType.
+    """
 
     IMMEDIATE = "Immediate"
     ON_IDLE = "OnIdle"
 
 
 class ResetStatus(StrEnum):
-    """ResetStatusEnumType."""
+    """Whether a reset happens now, later or not at all.
+
+    The schemas call it ResetStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -742,7 +967,10 @@ class ResetStatus(StrEnum):
 
 
 class SendLocalListStatus(StrEnum):
-    """SendLocalListStatusEnumType."""
+    """Whether the local list was changed.
+
+    The schemas call it SendLocalListStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     FAILED = "Failed"
@@ -750,7 +978,10 @@ class SendLocalListStatus(StrEnum):
 
 
 class SetMonitoringStatus(StrEnum):
-    """SetMonitoringStatusEnumType."""
+    """Whether a monitor was set and, if it was not, why.
+
+    The schemas call it SetMonitoringStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     UNKNOWN_COMPONENT = "UnknownComponent"
@@ -761,7 +992,10 @@ class SetMonitoringStatus(StrEnum):
 
 
 class SetNetworkProfileStatus(StrEnum):
-    """SetNetworkProfileStatusEnumType."""
+    """Whether a network profile was stored.
+
+    The schemas call it SetNetworkProfileStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -769,7 +1003,10 @@ class SetNetworkProfileStatus(StrEnum):
 
 
 class SetVariableStatus(StrEnum):
-    """SetVariableStatusEnumType."""
+    """Whether a variable was changed, or will be after a reboot, or why not.
+
+    The schemas call it SetVariableStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -780,7 +1017,10 @@ class SetVariableStatus(StrEnum):
 
 
 class TransactionEventKind(StrEnum):
-    """TransactionEventEnumType."""
+    """Whether an event opens a transaction, continues it or closes it.
+
+    The schemas call it TransactionEventEnumType.
+    """
 
     ENDED = "Ended"
     STARTED = "Started"
@@ -788,7 +1028,10 @@ class TransactionEventKind(StrEnum):
 
 
 class TriggerMessageStatus(StrEnum):
-    """TriggerMessageStatusEnumType."""
+    """Whether the station will send the message that was asked for.
+
+    The schemas call it TriggerMessageStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -796,7 +1039,10 @@ class TriggerMessageStatus(StrEnum):
 
 
 class TriggerReason(StrEnum):
-    """TriggerReasonEnumType."""
+    """What happened to make the station send a TransactionEvent.
+
+    The schemas call it TriggerReasonEnumType.
+    """
 
     AUTHORIZED = "Authorized"
     CABLE_PLUGGED_IN = "CablePluggedIn"
@@ -822,7 +1068,10 @@ class TriggerReason(StrEnum):
 
 
 class UnlockStatus(StrEnum):
-    """UnlockStatusEnumType."""
+    """Whether a cable was released and, if it was not, why.
+
+    The schemas call it UnlockStatusEnumType.
+    """
 
     UNLOCKED = "Unlocked"
     UNLOCK_FAILED = "UnlockFailed"
@@ -831,7 +1080,10 @@ class UnlockStatus(StrEnum):
 
 
 class UnpublishFirmwareStatus(StrEnum):
-    """UnpublishFirmwareStatusEnumType."""
+    """Whether a local controller has stopped offering the firmware.
+
+    The schemas call it UnpublishFirmwareStatusEnumType.
+    """
 
     DOWNLOAD_ONGOING = "DownloadOngoing"
     NO_FIRMWARE = "NoFirmware"
@@ -839,14 +1091,20 @@ class UnpublishFirmwareStatus(StrEnum):
 
 
 class UpdateKind(StrEnum):
-    """UpdateEnumType."""
+    """Whether a local list replaces the old one, or only changes some entries.
+
+    The schemas call it UpdateEnumType.
+    """
 
     DIFFERENTIAL = "Differential"
     FULL = "Full"
 
 
 class UpdateFirmwareStatus(StrEnum):
-    """UpdateFirmwareStatusEnumType."""
+    """Whether the station takes on an update, and whether that ends an earlier one.
+
+    The schemas call it UpdateFirmwareStatusEnumType.
+    """
 
     ACCEPTED = "Accepted"
     REJECTED = "Rejected"
@@ -856,7 +1114,10 @@ class UpdateFirmwareStatus(StrEnum):
 
 
 class UploadLogStatus(StrEnum):
-    """UploadLogStatusEnumType."""
+    """A stage of a log's upload, or the way in which it failed.
+
+    The schemas call it UploadLogStatusEnumType.
+    """
 
     BAD_MESSAGE = "BadMessage"
     IDLE = "Idle"
@@ -869,7 +1130,10 @@ class UploadLogStatus(StrEnum):
 
 
 class VPNKind(StrEnum):
-    """VPNEnumType."""
+    """The protocol of a virtual private network.
+
+    The schemas call it VPNEnumType.
+    """
 
     IKEV2 = "IKEv2"
     IPSEC = "IPSec"

@@ -1,7 +1,11 @@
+from datetime import UTC, datetime
+from decimal import Decimal
+
 import attrs
 import pytest
 
 from ocpp_tx import messages as m
+from ocpp_tx.wire import InvalidMessage, encode
 from tests.messages.generate import PACKAGE, generate
 
 
@@ -35,6 +39,27 @@ def test_messages_are_frozen_and_hashable_even_with_free_form_data():
     assert len({request, attrs.evolve(request)}) == 1
     with pytest.raises(attrs.exceptions.FrozenInstanceError):
         request.vendor_id = "w"
+
+
+def test_lists_and_whole_numbers_are_held_as_tuples_and_decimals():
+    reading = m.MeterValue(sampled_value=[m.SampledValue(value=7)], timestamp=datetime.now(UTC))
+    assert type(reading.sampled_value) is tuple
+    assert type(reading.sampled_value[0].value) is Decimal
+    assert len({reading, attrs.evolve(reading)}) == 1
+
+
+def test_what_is_neither_a_list_nor_a_whole_number_is_left_for_encode_to_refuse():
+    with pytest.raises(InvalidMessage, match="totalCost"):
+        encode(m.TransactionEventResponse(total_cost=True))
+    with pytest.raises(InvalidMessage, match="location"):
+        encode(m.PublishFirmwareStatusNotificationRequest(status="Published", location="ftp://a"))
+
+
+def test_each_class_says_what_it_is_in_a_sentence():
+    classes = [each for name in m.__all__ if isinstance(each := getattr(m, name), type)]
+    told = [cls.__doc__.split("\n")[0] for cls in classes if not issubclass(cls, m.Response)]
+    assert len(set(told)) == len(told)
+    assert [line for line in told if len(line.split()) < 2] == []
 
 
 PASSWORD = {

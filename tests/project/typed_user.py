@@ -1,5 +1,7 @@
 """A user's program, for `mypy --strict` alone: every `match` is exhaustive, every reply exact."""
 
+from datetime import datetime
+from decimal import Decimal
 from typing import assert_never, assert_type
 
 import ocpp_tx
@@ -64,3 +66,14 @@ def front_door() -> None:
     assert_type(ocpp_tx.PostgresStore(""), ocpp_tx.storage.PostgresStore)
     assert_type(ocpp_tx.__version__, str)
     _ = ocpp_tx.no_such_name  # type: ignore[attr-defined]
+
+
+def lists_and_whole_numbers(now: datetime, evse_ids: list[int]) -> None:
+    reading = m.MeterValue(sampled_value=[m.SampledValue(value=7)], timestamp=now)
+    assert_type(reading.sampled_value, tuple[m.SampledValue, ...])
+    assert_type(reading.sampled_value[0].value, Decimal)
+    m.IdTokenInfo(status=m.AuthorizationStatus.ACCEPTED, evse_id=evse_ids)
+    m.TransactionEventResponse(total_cost=3)
+    m.MeterValue(sampled_value=[7], timestamp=now)  # type: ignore[list-item]
+    station.MeterRead(1, [m.SampledValue(value=1000)])
+    station.MasterPassChosen(evse_ids)
