@@ -16,6 +16,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from ocpp_tx import csms, station
 from ocpp_tx.testing import WeldedContactor
 from property_tests.system import long
+from property_tests.system.features import FEATURES
+from property_tests.system.features.feature import Feature, move
 from property_tests.system.moves import MOVES, PAUSES
 from property_tests.system.planted import PLANTED
 from property_tests.system.scenario import Scenario, make, play
@@ -28,16 +30,27 @@ SAMPLE = range(120)
 
 @st.composite
 def setups(draw):
-    return choose_setup(lambda options: draw(st.sampled_from(options)))
+    def choose(options):
+        return draw(st.sampled_from(options))
+
+    setup = choose_setup(choose)
+    for name, feature in FEATURES.items():
+        if choose((False, False, True)):
+            setup = setup.with_feature(name, feature, choose)
+    return setup
 
 
-def arguments_of(name):
-    return st.fixed_dictionaries({k: st.sampled_from(v) for k, v in MOVES[name].arguments.items()})
+def arguments_of(move):
+    return st.fixed_dictionaries({k: st.sampled_from(v) for k, v in move.arguments.items()})
 
 
-ANY_MOVE = st.sampled_from([name for name in MOVES for _ in range(MOVES[name].weight)]).flatmap(
-    lambda name: st.tuples(st.just(name), arguments_of(name))
-)
+def any_of(moves, prefix=""):
+    return st.sampled_from([name for name in moves for _ in range(moves[name].weight)]).flatmap(
+        lambda name: st.tuples(st.just(prefix + name), arguments_of(moves[name]))
+    )
+
+
+ANY_MOVE = any_of(MOVES)
 
 
 class WholeSystem(RuleBasedStateMachine):
@@ -46,13 +59,19 @@ class WholeSystem(RuleBasedStateMachine):
     world = None
     failed = False
 
-    @initialize(setup=setups(), first=arguments_of("arrive"))
+    @initialize(setup=setups(), first=arguments_of(MOVES["arrive"]))
     def build(self, setup, first):
         self.world, self.failed = World(setup), True
         self.world.build()
+        own = [any_of(FEATURES[name].moves, f"{name}.") for name in self.world.sites[0].features]
+        self.moves = st.sampled_from([ANY_MOVE] * 3 + own).flatmap(lambda moves: moves)
         self.play(("arrive", first), 1, 0)
 
-    @rule(move=ANY_MOVE, pause=st.sampled_from(PAUSES), station=st.sampled_from((0, 1)))
+    @rule(
+        move=st.runner().flatmap(lambda machine: machine.moves),
+        pause=st.sampled_from(PAUSES),
+        station=st.sampled_from((0, 1)),
+    )
     def play(self, move, pause, station):
         self.failed = True
         self.world.play(*move, pause, station)
@@ -146,6 +165,29 @@ def test_the_long_profile_names_failing_seeds_and_how_to_resume(monkeypatch, cap
     printed = capsys.readouterr().out
     assert re.search(r"--explain [789]: .*names EVSE 99", printed)
     assert "resume with --first-seed 9 --scenarios 1" in printed and "3 played" in printed
+
+
+class Doorbell(Feature):
+    rung = 0
+
+    @move(1, times=(1, 2))
+    def ring(self, times):
+        self.rung += times
+
+    def check_at_rest(self):
+        assert not self.rung, "the bell rang"
+
+
+def test_a_feature_is_on_by_chance_or_by_flag_and_shifts_no_other_draw(monkeypatch, capsys):
+    before = [make(seed) for seed in SAMPLE]
+    monkeypatch.setitem(FEATURES, "doorbell", Doorbell)
+    after = [make(seed) for seed in SAMPLE]
+    assert 5 < sum(old != new for old, new in zip(before, after, strict=True)) < 30
+    for old, (setup, moves) in zip(before, after, strict=True):
+        others = [each for each in moves if each[0] != "doorbell.ring"]
+        assert (setup.without_feature("doorbell"), others) == old
+    assert long.main(["--scenarios=1", "--moves=2", "--processes=1", "--with=doorbell"]) == 1
+    assert re.search("--explain 0 --with doorbell: .*the bell rang", capsys.readouterr().out)
 
 
 def test_the_same_inputs_give_the_same_effects_under_any_hash_seed():

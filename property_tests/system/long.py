@@ -11,12 +11,13 @@ from functools import partial
 from multiprocessing import Pool
 from signal import SIG_IGN, SIGINT, signal
 
+from property_tests.system.features import FEATURES
 from property_tests.system.scenario import MOVES_PER_SCENARIO, explain, kind_of, make, play
 
 
-def run_one(seed, length):
+def run_one(seed, maker):
     began = time.process_time()
-    world, error = play(make(seed, length))
+    world, error = play(maker(seed))
     seconds = time.process_time() - began
     reached = Counter(set(+world.reached))
     for site in world.sites:
@@ -26,13 +27,13 @@ def run_one(seed, length):
     return seed, failure, reached, seconds
 
 
-def results(seeds, length, processes):
+def results(seeds, maker, processes):
     """In the order of their seeds, so that a run can be resumed."""
     if processes == 1:
-        yield from map(partial(run_one, length=length), seeds)
+        yield from map(partial(run_one, maker=maker), seeds)
         return
     with Pool(processes, initializer=signal, initargs=(SIGINT, SIG_IGN)) as pool:
-        yield from pool.imap(partial(run_one, length=length), seeds, chunksize=10)
+        yield from pool.imap(partial(run_one, maker=maker), seeds, chunksize=10)
 
 
 def main(arguments=None):
@@ -43,9 +44,19 @@ def main(arguments=None):
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--progress", type=int, default=1000, metavar="N", help="a line every N")
     parser.add_argument("--explain", type=int, metavar="SEED", help="show one scenario")
+    parser.add_argument(
+        "--with",
+        dest="features",
+        action="append",
+        default=[],
+        choices=FEATURES,
+        help="turn this feature on in every scenario",
+    )
     args = parser.parse_args(arguments)
+    maker = partial(make, length=args.moves, features=args.features)
+    flags = "".join(f" --with {name}" for name in args.features)
     if args.explain is not None:
-        print(explain(args.explain, args.moves))
+        print(explain(maker(args.explain)))
         return 0
     seeds = range(args.first_seed, args.first_seed + args.scenarios)
     failures, reached, played, cpu = Counter(), Counter(), 0, 0.0
@@ -55,16 +66,16 @@ def main(arguments=None):
             f"{played} played, {failures.total()} failed, {1000 * cpu / max(played, 1):.0f} ms each"
         )
         if left := seeds[played:]:
-            return f"{words}; resume with --first-seed {left[0]} --scenarios {len(left)}"
+            return f"{words}; resume with --first-seed {left[0]} --scenarios {len(left)}{flags}"
         return words
 
     with suppress(KeyboardInterrupt):  # the figures so far are still worth having
-        for seed, failure, counts, seconds in results(seeds, args.moves, args.processes):
+        for seed, failure, counts, seconds in results(seeds, maker, args.processes):
             played, cpu = played + 1, cpu + seconds
             reached += counts
             if failure:
                 failures[failure[0]] += 1
-                print(f"--explain {seed}: {failure[0]}{failure[1]}", flush=True)
+                print(f"--explain {seed}{flags}: {failure[0]}{failure[1]}", flush=True)
             if played % args.progress == 0 and played < len(seeds):
                 print(progress(), flush=True)
     print(progress())

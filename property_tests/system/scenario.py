@@ -5,11 +5,13 @@ import traceback
 from typing import NamedTuple
 
 from ocpp_tx import csms, station
+from property_tests.system.features import FEATURES
 from property_tests.system.moves import MOVES, PAUSES
 from property_tests.system.setups import Setup, choose_setup
 from property_tests.system.world import World
 
 MOVES_PER_SCENARIO = 20
+SHARE_WITH_A_FEATURE = 1 / 8
 
 
 class Scenario(NamedTuple):
@@ -17,10 +19,11 @@ class Scenario(NamedTuple):
     moves: list
 
 
-def make(seed, length=MOVES_PER_SCENARIO):
+def make(seed, length=MOVES_PER_SCENARIO, features=()):
     """Each scenario leaves out about a third of the moves, so that the others meet more often.
 
-    Each station begins with an arrival, and has `length` moves on average.
+    Each station begins with an arrival, and has `length` moves on average. The `features` are
+    on, and each other one is by chance.
     """
     source = random.Random(seed)
     setup = choose_setup(source.choice)
@@ -29,15 +32,26 @@ def make(seed, length=MOVES_PER_SCENARIO):
     chosen = [("arrive", number) for number in stations]
     for name in source.choices(names, weights, k=(length - 1) * len(stations)):
         chosen.append((name, source.choice(stations)))
-    moves = [
-        (
-            name,
-            {key: source.choice(values) for key, values in MOVES[name].arguments.items()},
-            source.choice(PAUSES),
-            number,
-        )
-        for name, number in chosen
-    ]
+    scenario = Scenario(setup, [_drawn(source, name, MOVES[name], at) for name, at in chosen])
+    for name in FEATURES:
+        own = random.Random(f"{name} {seed}")  # so that it shifts no other draw
+        if own.random() < SHARE_WITH_A_FEATURE or name in features:
+            scenario = _with_feature(scenario, name, own)
+    return scenario
+
+
+def _drawn(source, name, move, station_number):
+    arguments = {key: source.choice(values) for key, values in move.arguments.items()}
+    return name, arguments, source.choice(PAUSES), station_number
+
+
+def _with_feature(scenario, name, source):
+    feature, moves, stations = FEATURES[name], list(scenario.moves), len(scenario.setup.stations)
+    setup = scenario.setup.with_feature(name, feature, source.choice)
+    weights = [move.weight for move in feature.moves.values()]
+    for own in source.choices(list(feature.moves), weights, k=feature.moves_per_station * stations):
+        move = _drawn(source, f"{name}.{own}", feature.moves[own], source.randrange(stations))
+        moves.insert(source.randint(0, len(moves)), move)
     return Scenario(setup, moves)
 
 
@@ -80,6 +94,9 @@ def _simpler(scenario):
         yield Scenario(setup._replace(stations=stations[index : index + 1]), own)
     if setup.foreign is not None:
         yield Scenario(setup._replace(foreign=None), moves)
+    for name, _ in stations[0].features:
+        others = [move for move in moves if not move[0].startswith(f"{name}.")]
+        yield Scenario(setup.without_feature(name), others)
     for size in (8, 3, 1):
         for index in reversed(range(0, len(moves), size)):
             yield Scenario(setup, moves[:index] + moves[index + size :])
@@ -90,9 +107,8 @@ def _simpler(scenario):
             yield Scenario(setup._replace(stations=mended), moves)
 
 
-def explain(seed, length=MOVES_PER_SCENARIO):
+def explain(scenario):
     """The exchange of a scenario; if it fails, of its shortest form that fails alike."""
-    scenario = make(seed, length)
     world, error = play(scenario)
     if error is not None:
         scenario = shrink(scenario, kind_of(error))
@@ -111,6 +127,7 @@ def explain(seed, length=MOVES_PER_SCENARIO):
             f"{site.station_id}: {cables}, queue of {config.max_queued_messages}, "
             f"meter_lag={config.delays.meter_lag}",
             " ".join(f"{name}={value}" for name, value in config.variables.items()),
+            *(f"{name}: {feature.plan}" for name, feature in site.features.items()),
             str(site.sim.exchange),
         ]
     if world.foreign is not None:

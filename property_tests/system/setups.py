@@ -35,6 +35,8 @@ class Build(NamedTuple):
     config: object
     first_wh: int
     defects: tuple
+    features: tuple = ()
+    """The name and the plan of each optional feature that is on."""
 
 
 class Setup(NamedTuple):
@@ -42,6 +44,20 @@ class Setup(NamedTuple):
     backend: csms.Config
     foreign: int | None
     """The seed of another maker's charger, if there is one."""
+
+    def with_feature(self, name, feature, choose):
+        stations = (
+            each._replace(features=(*each.features, (name, feature.choose_plan(choose))))
+            for each in self.stations
+        )
+        return self._replace(stations=tuple(stations))
+
+    def without_feature(self, name):
+        stations = (
+            each._replace(features=tuple(pair for pair in each.features if pair[0] != name))
+            for each in self.stations
+        )
+        return self._replace(stations=tuple(stations))
 
 
 def choose_setup(choose):

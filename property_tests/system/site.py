@@ -8,6 +8,7 @@ from ocpp_tx import station
 from ocpp_tx.messages import RegistrationStatus
 from ocpp_tx.testing.simulation import defects
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
+from property_tests.system.features import FEATURES
 from property_tests.system.oracle.station import StationOracle
 from property_tests.system.tokens import car_of
 
@@ -19,17 +20,42 @@ class Site:
         self.faults, self.defects = [], []
         self.clock_survives, self.gone = True, False
         self.oracle = None
-        self.sim = boot(build.config, watch=self._see, meter_wh=build.first_wh)
+        self.features = {name: FEATURES[name](self, plan) for name, plan in build.features}
+        options = {}
+        for feature in self.features.values():
+            self.config = feature.configure(self.config)
+            options |= feature.boot_options()
+        self.sim = boot(self.config, watch=self._see, meter_wh=build.first_wh, **options)
         self.bays = self.sim.station.hardware.bays
-        self.oracle = StationOracle(self.sim.station, build.config, world.reached)
-        self.sim.station.on_input = self.oracle.hear
+        self.oracle = StationOracle(self.sim.station, self.config, world.reached)
+        self.sim.station.on_input = self._hear if self.features else self.oracle.hear
+        for name, feature in self.features.items():
+            world.reached[f"station with {name}"] += 1
+            feature.booted()
         for defect, evse in build.defects:
             self.spoil(defect, evse)
+
+    def _hear(self, event):
+        self.oracle.hear(event)
+        for feature in self.features.values():
+            feature.hear(event)
 
     def _see(self, effect):
         if self.oracle is not None:
             self.oracle.watch(effect)
+        for feature in self.features.values():
+            feature.watch(effect)
         self.world.show(effect)
+
+    def _power_lost(self):
+        self.oracle.power_lost()
+        for feature in self.features.values():
+            feature.power_lost()
+
+    def check(self):
+        self.oracle.check()
+        for feature in self.features.values():
+            feature.check()
 
     def spoil(self, defect, evse):
         if isinstance(defect, defects.HardwareDefect):
@@ -76,7 +102,7 @@ class Site:
         if sim.station.powered or self.gone:
             return
         sim.wait(0)
-        self.oracle.power_lost()
+        self._power_lost()
         never_set = datetime(1970, 1, 1, tzinfo=UTC) - timedelta(seconds=sim.now)
         sim.station.clock.wall_at_zero = EPOCH if self.clock_survives else never_set
         sim.power_on(clock_set=self.clock_survives)
@@ -84,12 +110,14 @@ class Site:
     def vanish(self):
         self.gone = True
         self.sim.cut_power()
-        self.oracle.power_lost()
+        self._power_lost()
 
     def wind_down(self):
         """Mend everything, and let every driver leave."""
         sim = self.sim
         sim.station.effects_until_power_cut = sim.backend.effects_until_crash = None
+        for feature in self.features.values():
+            feature.wind_down()
         sim.backend.registration = RegistrationStatus.ACCEPTED
         sim.network.heal()
         sim.mend_store()
@@ -107,6 +135,7 @@ class Site:
     def is_quiet(self):
         kinds = ("event/", "message/", "transaction/")
         busy = any(key.startswith(kinds) for key in self.sim.station.stored)
+        busy = busy or not all(feature.is_quiet for feature in self.features.values())
         return self.gone or (self.sim.station.state.online and not busy)
 
     def check_at_rest(self):
@@ -117,6 +146,8 @@ class Site:
                 ours = self.sim.station.state.connector_status(evse_id, connector_id)
                 theirs = self.sim.backend.connector_status(evse_id, connector_id)
                 assert ours == theirs, f"{evse_id}/{connector_id} is {ours}, not {theirs}"
+        for feature in self.features.values():
+            feature.check_at_rest()
 
     # Moves name EVSEs and connectors without knowing how many there are.
 

@@ -47,8 +47,14 @@ class World:
         return self.sites[0].sim
 
     def play(self, name, arguments, pause, station):
+        """A feature's move has a name such as `firmware.update`."""
         present = [site for site in self.sites if not site.gone]
-        MOVES[name].play(present[station % len(present)], **arguments)
+        site = present[station % len(present)]
+        feature, _, own_name = name.rpartition(".")
+        if feature:
+            getattr(site.features[feature], own_name)(**arguments)
+        else:
+            MOVES[name].play(site, **arguments)
         if self.foreign is not None:
             self.foreign.send(2)
         self.sim.wait(pause)
@@ -111,7 +117,7 @@ class World:
 
     def _check(self):
         for site in self.sites:
-            site.oracle.check()
+            site.check()
         for each in self.sim.finished_transactions():
             earlier = self._feed.get(key := (each.station_id, each.transaction_id))
             assert earlier is None or each.revision > earlier.revision, "the feed repeats itself"
