@@ -9,8 +9,7 @@ Current that is found to flow without being allowed is a matter for `stray`.
 import math
 from collections.abc import Iterator
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import MeterValue
 from ocpp_tx.station import stray
 from ocpp_tx.station.inputs import EnergyFlowing, MeterRead

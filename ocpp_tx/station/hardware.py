@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import HeartbeatRequest, ReadingContext, Reason, TriggerReason
 from ocpp_tx.registers import import_register_wh
 from ocpp_tx.station.authorization import cables, grants, tokens, verdicts, waiting

@@ -5,8 +5,7 @@ The host may also have a word on a Reset or a SetVariables, which the station th
 
 from collections.abc import Iterator
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     DataTransferRequest,
     DataTransferResponse,

@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     AuthorizationStatus,
     AuthorizeResponse,

@@ -2,9 +2,8 @@
 
 from hashlib import blake2b
 
-from attrs import evolve
-
 from ocpp_tx.clock import Now
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import BootReason, Reason, Role
 from ocpp_tx.station import current, hardware
 from ocpp_tx.station.availability import operative

@@ -1,12 +1,12 @@
 """The station's one entry point. It routes; the rules live with their concerns."""
 
 from collections.abc import Callable
-from itertools import chain
 from typing import Any
 
 from attrs import frozen
 
 from ocpp_tx.clock import Now
+from ocpp_tx.drafts import maker_of
 from ocpp_tx.station import current, hardware, host_calls, incoming, inputs, power_on, stray
 from ocpp_tx.station.authorization import grants, tokens, verdicts
 from ocpp_tx.station.availability import operative, reservation, status
@@ -29,6 +29,9 @@ class Step:
     effects: tuple[Effect, ...]
     wake_at: float | None
     """When to give `Timer`, on the monotonic clock. It replaces any earlier one."""
+
+
+_step, _state = maker_of(Step), maker_of(State)
 
 
 def reduce(state: State, event: Input, now: Now, /) -> Step:
@@ -60,7 +63,7 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
     _HANDLERS[type(event)](turn, event)
     only_read = not (turn.effects or turn.changes) and turn.state.evses is state._powered.evses
     if only_read and isinstance(event, inputs.MeterRead):  # the most frequent input by far
-        return Step(State(state.config, turn.state, state._wake_at), (), state._wake_at)
+        return _step(_state(state.config, turn.state, state._wake_at, False), (), state._wake_at)
     return _finish(state._powered, turn)
 
 
@@ -87,15 +90,15 @@ def _finish(before: Running, turn: Turn) -> Step:
     changes = turn.changes | stored.differences(before, turn.state)
     changes |= timekeeping.time_to_store(turn, changes)
     effects = (
-        *(effect for effect in turn.effects if isinstance(effect, SuspendEnergy)),
+        *[effect for effect in turn.effects if isinstance(effect, SuspendEnergy)],
         *([Persist(changes)] if changes else []),
-        *(effect for effect in turn.effects if not isinstance(effect, SuspendEnergy)),
+        *[effect for effect in turn.effects if not isinstance(effect, SuspendEnergy)],
     )
     if resetting:
         return Step(State(before.config, turn.state, resetting=True), effects, None)
-    deadlines = chain.from_iterable(concern.deadlines(turn) for concern in _TIMED_CONCERNS)
-    wake_at = min((deadline for deadline in deadlines if deadline is not None), default=None)
-    return Step(State(before.config, turn.state, wake_at), effects, wake_at)
+    deadlines = [at for each in _TIMED_CONCERNS for at in each.deadlines(turn) if at is not None]
+    wake_at = min(deadlines, default=None)
+    return _step(_state(before.config, turn.state, wake_at, False), effects, wake_at)
 
 
 _TIMED_CONCERNS = (

@@ -7,8 +7,7 @@
 
 import math
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import EVSE, MeterValue, Reason
 from ocpp_tx.station.availability import operative
 from ocpp_tx.station.effects import ContactorFaultChanged

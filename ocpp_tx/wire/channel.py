@@ -2,9 +2,9 @@
 
 from typing import Generic, TypeVar
 
-from attrs import evolve, frozen
+from attrs import frozen
 
-from ocpp_tx.drafts import maker_of
+from ocpp_tx.drafts import evolve, maker_of
 from ocpp_tx.messages import ACTIONS, Request, Response, Role
 from ocpp_tx.wire.codec import decode
 from ocpp_tx.wire.errors import BadReply, CallFailed, CallTimeout, ErrorCode, Offline, Violation

@@ -10,8 +10,7 @@ The choice is made when the token is shown. If that EV cannot charge, no other t
 
 from collections.abc import Iterator, Sequence
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import IdTokenKind
 from ocpp_tx.station.availability import reservation
 from ocpp_tx.station.model.conditions import in_service, obstacle, usable

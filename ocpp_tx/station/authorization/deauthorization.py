@@ -1,7 +1,6 @@
 """What the CSMS's verdict on a TransactionEvent does to a charge that is under way (E05)."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     AuthorizationStatus,
     Reason,

@@ -1,7 +1,6 @@
 """What a token that has been vouched for gets: a charge, a stop, its cable, or a refusal."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     IdToken,
     IdTokenInfo,

@@ -2,8 +2,7 @@
 
 from typing import TypedDict
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     ClearCacheRequest,
     ClearCacheResponse,

@@ -8,8 +8,7 @@
 
 from collections.abc import Sequence
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     AuthorizeRequest,
     IdToken,

@@ -1,7 +1,6 @@
 """An authorization that waits for its cable: it takes the next one within reach, or lapses."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Reason, TriggerReason
 from ocpp_tx.station.authorization import cables
 from ocpp_tx.station.effects import AuthorizationLapsed

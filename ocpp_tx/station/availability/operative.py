@@ -4,8 +4,7 @@
 scheduled change survives a power cut, and Operative cancels it.
 """
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     EVSE,
     ChangeAvailabilityRequest,

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ConnectorStatus, StatusNotificationRequest
 from ocpp_tx.station.effects import ConnectorChanged
 from ocpp_tx.station.model.conditions import all_idle, is_faulted, is_inoperative

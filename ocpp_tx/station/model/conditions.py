@@ -8,12 +8,12 @@ from ocpp_tx.station.variables import standard as v
 
 
 def is_faulted(state: Running, place: Place) -> bool:
-    return any(fault.place.covers(place) for fault in state.faults)
+    return bool(state.faults) and any(fault.place.covers(place) for fault in state.faults)
 
 
 def is_inoperative(state: Running, place: Place) -> bool:
     """The three levels are set separately, and any one suffices (G03.FR.06, G04.FR.07)."""
-    return any(level.covers(place) for level in state.inoperative)
+    return bool(state.inoperative) and any(level.covers(place) for level in state.inoperative)
 
 
 def in_service(state: Running, evse: Evse) -> list[Connector]:

@@ -7,8 +7,9 @@ from decimal import Decimal
 from enum import Enum, auto
 from itertools import chain
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     ChargingState,
     ConnectorStatus,

@@ -5,9 +5,10 @@ from datetime import datetime
 from hashlib import sha256
 from typing import NamedTuple
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 from rpds import HashTrieMap
 
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import IdToken, IdTokenInfo, IdTokenKind
 from ocpp_tx.station.model.ordered_map import OrderedMap
 from ocpp_tx.token_key import token_key

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 from rpds import HashTrieMap, HashTrieSet
 
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ACTIONS, Request, Response, TransactionEventRequest
 from ocpp_tx.station.model.ordered_map import OrderedMap
 from ocpp_tx.wire import decode, dumps, encode, loads

@@ -1,7 +1,6 @@
 """Where a request waits for its turn: in a durable queue, or for as long as the link lasts."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     EVSE,
     BootNotificationRequest,

@@ -4,9 +4,8 @@ from datetime import UTC, datetime, timedelta
 from hashlib import blake2b
 from typing import TypeVar
 
-from attrs import evolve
-
 from ocpp_tx.clock import Now
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Response
 from ocpp_tx.station.config import Delays
 from ocpp_tx.station.effects import Effect, Send
@@ -40,7 +39,8 @@ class Turn:
         self.changes: dict[str, str | None] = {}
 
     def __getitem__(self, variable: VariableDefinition[T]) -> T:
-        return self.state.settings[variable]
+        value: T = self.state.settings.values[variable.key]
+        return value
 
     @property
     def delays(self) -> Delays:

@@ -1,7 +1,6 @@
 """Remote start, stop and unlock (F01 to F05), and GetTransactionStatus (E14)."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     ChargingProfilePurpose,
     GetTransactionStatusRequest,

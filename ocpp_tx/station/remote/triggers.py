@@ -1,7 +1,6 @@
 """TriggerMessage (F06): the response first, then what was asked for."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     BootReason,
     FirmwareStatus,

@@ -2,8 +2,7 @@
 
 from datetime import datetime
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     EVSE,
     ChargingState,

@@ -10,8 +10,7 @@ The EVSE then makes its next move towards energy, if it has one, and that is a c
 Current that nobody allowed has a transaction of its own, which is stopped from its start.
 """
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ChargingState, MeterValue, ReadingContext, Reason, TriggerReason
 from ocpp_tx.registers import import_register_wh
 from ocpp_tx.station import points

@@ -1,7 +1,6 @@
 """The cable locks. One command is outstanding per lock, and it has a deadline."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     EVSE,
     UnlockConnectorResponse,

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from functools import lru_cache
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import MeterValuesRequest, ReadingContext, TriggerReason
 from ocpp_tx.station.effects import SignReading
 from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Sampling
@@ -121,10 +121,15 @@ def deadlines(turn: Turn) -> Iterator[float]:
 
 
 def _next_boundary(turn: Turn, interval: int) -> datetime:
-    """Intervals count from midnight (J 2.2)."""
     since = turn.state.clock.aligned_until
     if not turn.has_come(since):  # the clock was put back
         since = turn.time
+    return _boundary_after(since, since.tzinfo, interval)
+
+
+@lru_cache(maxsize=8)  # each step asks again; equal times in other zones have another midnight
+def _boundary_after(since: datetime, _zone: object, interval: int) -> datetime:
+    """Intervals count from midnight (J 2.2)."""
     midnight = since.replace(hour=0, minute=0, second=0, microsecond=0)
     passed = (since - midnight) // timedelta(seconds=interval)
     return midnight + timedelta(seconds=min((passed + 1) * interval, 86400))

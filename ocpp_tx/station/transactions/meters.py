@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Measurand, MeterValue, SampledValue
 from ocpp_tx.registers import import_register_wh, measurand_of
 from ocpp_tx.station.effects import MeterHealthChanged
@@ -33,7 +32,8 @@ def record_reading(
         taken_at = turn.now - min(max(turn.wall - time, timedelta()), _OLDEST).total_seconds()
     wh = import_register_wh(reading)
     moved = wh is not None and wh != old.wh
-    meter = Meter(
+    meter = evolve(
+        old,
         values=reading,
         taken_at=taken_at,
         failure=failure,

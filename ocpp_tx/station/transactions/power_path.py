@@ -2,8 +2,7 @@
 
 from decimal import Decimal
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ChargingState, TriggerReason
 from ocpp_tx.registers import EXACT, import_register_wh
 from ocpp_tx.station.effects import AllowEnergy, SuspendEnergy

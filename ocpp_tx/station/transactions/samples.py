@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Measurand, MeterValue, ReadingContext, SampledValue
 from ocpp_tx.registers import import_register_wh, measurand_of
 from ocpp_tx.station.model.evse import Reading

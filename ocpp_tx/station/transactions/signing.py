@@ -6,8 +6,7 @@ back, with those after it, until the signature has been put in or is given up.
 
 from decimal import Decimal
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ReadingContext, TransactionEventRequest
 from ocpp_tx.station.effects import SignReading, TransactionChanged
 from ocpp_tx.station.model.outbox import set_queue
