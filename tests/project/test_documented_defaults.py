@@ -25,17 +25,17 @@ def test_the_manual_gives_the_true_defaults():
     options = asdict(Config())
     limits = options.pop("limits")
     assert (options.pop("bounds"), options.pop("station_bounds")) == (asdict(Bounds()), {})
-    assert options == {name: documented("tutorials/backend.md", name) for name in options}
+    assert options == {name: documented("reference/backend.md", name) for name in options}
     assert limits == {name: documented("reference/limits.md", name) for name in limits}
 
 
 def test_the_manual_gives_every_option_of_a_station():
-    text = (DOCS / "tutorials/station.md").read_text()
+    text = (DOCS / "reference/station.md").read_text()
     for config in (station.Config(), station.EvseConfig(), station.ConnectorConfig()):
         for name, default in asdict(config, recurse=False).items():
             assert name.startswith("_") or f"`{name}`" in text
             if isinstance(default, int | float) and name != "fixed_cable":
-                assert documented("tutorials/station.md", name) == default
+                assert documented("reference/station.md", name) == default
 
 
 def test_the_manual_gives_every_delay_of_a_station():
