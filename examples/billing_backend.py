@@ -32,9 +32,9 @@ async def authorize(station_id: str, token: IdToken) -> IdTokenInfo:
 
 
 def bill(transaction: StoredTransaction) -> None:
-    energy, refused = transaction.record.energy, transaction.record.authorization == "refused"
-    amount = None  # a figure that is not exact, or a charge on a refused card, is left to a person
-    if energy.wh is not None and energy.quality == "exact" and not refused:
+    energy, accepted = transaction.record.energy, transaction.record.authorization == "accepted"
+    amount = None  # a person looks at any charge but an exact one on an accepted card
+    if accepted and energy.quality == "exact" and energy.wh is not None:
         amount = f"{energy.wh / 1000 * PRICE_PER_KWH:.2f}"
     # A station chooses its transaction ids, so they may hold anything.
     name = transaction.transaction_id.encode("unicode_escape").decode()

@@ -9,7 +9,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from tests.cli.csms_process import running
-from tests.releases.examples import each_version_of
+from tests.releases.examples import ROOT, each_version_of
 from tests.transport.csms.peer import dial, together
 
 pytestmark = pytest.mark.anyio
@@ -68,3 +68,24 @@ async def test_fastapi_starts_a_charge_from_a_route(example, tmp_path):
         _, log = process.communicate()
     assert "Application shutdown complete" in log
     assert "Traceback" not in log
+
+
+@pytest.mark.parametrize(
+    ("example", "said"),
+    [
+        (
+            "billing_backend.py",
+            ["CS1 T1 revision 1: 4.00", "CS1 T2 revision 1: None", "CS1 T3 revision 1: None"],
+        ),
+        ("ledger_with_ocpp.py", ["CS1: 10000 Wh, exact", "CS1: unpaid", "CS1: unpaid"]),
+    ],
+)
+async def test_an_example_bills_only_an_accepted_card_and_each_charge_once(example, said, tmp_path):
+    command = [sys.executable, ROOT / "examples" / example, 0]
+    with running(command, announces_on="stdout", cwd=tmp_path) as process:
+        async with dial(process.port) as peer:
+            for tx, card in (("T1", "04a1b2c3"), ("T2", "STRANGER"), ("T3", None)):
+                await peer.event("S0", 1000, card=card, tx=tx)
+                await peer.event("E1", 11_000, tx=tx)
+                await peer.event("E1", 11_000, tx=tx)
+            assert [process.stdout.readline().strip() for _ in said] == said
