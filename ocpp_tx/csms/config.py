@@ -40,26 +40,45 @@ class Limits:
     """How much a backend takes from one station, or from all. Times are in seconds."""
 
     max_frame_bytes: int = field(default=2**20, validator=_positive)
+    """A frame, after decompression. A larger one closes the link."""
     max_json_depth: int = 64
+    """How deeply a frame's JSON may nest."""
     max_number_digits: int = 400
+    """The length of a number in a frame, and its exponent."""
     max_pending_calls: int = field(default=64, validator=_positive)
+    """A station's calls that wait for an answer, and your commands that wait for it."""
     max_open_transactions: int = field(default=1000, validator=_positive)
+    """A station's unfinished transactions."""
     max_events_per_transaction: int = field(default=250_000, validator=_positive)
+    """The events that are stored for one transaction."""
     max_bytes_per_transaction: int = field(default=256 * 2**20, validator=_positive)
+    """The frames that are stored for one. Its ends and its token always fit."""
     max_gaps_per_transaction: int = field(default=20_000, validator=_positive)
+    """Runs of missing sequence numbers."""
     max_versions_per_event: int = field(default=16, validator=_positive)
+    """Different events of one type under one sequence number."""
     max_connectors: int = field(default=512, validator=_positive)
+    """The connectors that one station may report."""
     max_report_bytes: int = field(default=16 * 2**20, validator=_positive)
+    """A report that is being put together. Past it, the report is not complete."""
     max_refused_events: int = field(default=256, validator=_positive)
+    """How many of a station's refused events are kept."""
 
     # The rest concerns connections, so the driver enforces it.
     max_messages_per_second: float = field(default=2000, validator=_positive)
+    """On one connection, after a burst. A faster one is read more slowly."""
     max_connections: int = field(default=50_000, validator=_positive)
+    """Stations on one node."""
     max_failed_logins: int = field(default=10, validator=_positive)
+    """Wrong passwords for one station id from one address, within the window."""
     failed_login_window: float = field(default=60, validator=_positive)
+    """How long wrong passwords are counted, and too many lock that address out."""
     handshake_timeout: float = field(default=10, validator=_positive)
+    """For the station's part of TLS and of the HTTP upgrade."""
     stall_timeout: float = field(default=20, validator=_positive)
+    """For the store, for a password's turn to be hashed, or for a station to read."""
     silence_timeout: float | None = field(default=None, validator=validators.optional(_positive))
+    """How long a link may carry no OCPP frame before it is closed. None is for ever."""
 
 
 @frozen(kw_only=True)
@@ -69,9 +88,11 @@ class Config:
     strict: bool = field(default=False, validator=_flag)
     """Answer a deviation with the Part 4 error, instead of repairing and reporting it."""
     heartbeat_interval: int = field(default=300, validator=_whole_seconds)
+    """Given to a station whose boot is accepted."""
     boot_retry_interval: int = field(default=60, validator=_whole_seconds)
     """How long a Pending or Rejected station waits before it boots again."""
     call_timeout: float = field(default=30, validator=_positive)
+    """How long a station has to reply to a command."""
     host_timeout: float = field(default=10, validator=_positive)
     """How long the host has for each answer."""
     concurrent_tx: bool = field(default=False, validator=_flag)
@@ -79,6 +100,7 @@ class Config:
     reconcile: bool = field(default=True, validator=_flag)
     """Ask with GetTransactionStatus after a gap, a reconnect or a boot."""
     reconcile_delay: float = field(default=1, validator=validators.ge(0))
+    """How long to wait before asking with GetTransactionStatus."""
     reconcile_interval: float = field(default=60, validator=_positive)
     """When to ask again about a stopped transaction whose events are still queued."""
     give_up_after: float = field(default=600, validator=[_positive, validators.le(10**9)])
@@ -92,6 +114,7 @@ class Config:
     )
     """Bounds by station id, for those that `bounds` does not suit."""
     limits: Limits = field(factory=Limits)
+    """How much it takes from one station, or from all."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.limits, Limits):

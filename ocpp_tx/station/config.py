@@ -81,7 +81,9 @@ class ConnectorConfig:
     """One connector. Unless `has_lock` is given, a socket has a lock and a fixed cable none."""
 
     kind: ConnectorKind = field(default=ConnectorKind.S_TYPE2, converter=ConnectorKind)
+    """The type of plug, which a reservation may ask for."""
     fixed_cable: bool = False
+    """Whether the cable belongs to the station. If not, this is a socket."""
     has_lock: bool | None = None
 
 
@@ -93,8 +95,10 @@ class EvseConfig:
         default=(ConnectorConfig(),), validator=validators.min_len(1)
     )
     max_power_w: int = field(default=22_000, validator=validators.ge(0))
+    """The most that it delivers. That much is assumed where the meter shows nothing."""
     supply_phases: int = field(default=3, validator=validators.in_((0, 1, 2, 3)))
     allow_reset: bool = True
+    """Whether the CSMS may reset this EVSE alone."""
     standby_power_w: int = field(default=500, validator=validators.ge(0))
     """The most that its meter counts while the contactor is open."""
 
@@ -106,22 +110,30 @@ class Config:
     charging_station: ChargingStation = field(
         default=ChargingStation(vendor_name="ocpp_tx", model="station")
     )
+    """Vendor, model, serial number and firmware version, for BootNotification."""
     evses: Sequence[EvseConfig] = field(default=(EvseConfig(),), validator=validators.min_len(1))
+    """The places where a vehicle can charge, in the order of their numbers."""
     measurands: Collection[Measurand] = (
         Measurand.ENERGY_ACTIVE_IMPORT_REGISTER,
         Measurand.POWER_ACTIVE_IMPORT,
     )
     """What the meters measure."""
     signing_meter: bool = False
+    """Whether the meters sign their readings, at once or on `SignReading`."""
     master_pass_ui: bool = False
     """Whether the holder of a master pass picks the transactions to stop (C16.FR.01)."""
     variables: Mapping[str, object] = field(factory=dict, repr=False)
     """Factory values by name, typed or as text: `{"TxCtrlr.EVConnectionTimeOut": 60}`."""
     vendor_variables: Sequence[VariableDefinition[Any]] = ()
+    """Variables of your own, which the CSMS can read and set like the standard ones."""
     read_only_variables: Collection[str] = ()
+    """Names of variables that the CSMS may not change at this station."""
     absent_variables: Collection[str] = ()
+    """Names of optional variables that this station does not have."""
     report_bases: Collection[ReportBase] = tuple(ReportBase)
+    """The reports that GetBaseReport may ask for."""
     report_criteria: Collection[ComponentCriterion] = tuple(ComponentCriterion)
+    """The criteria that GetReport may filter by."""
     host_actions: Collection[str] = ()
     """Actions of the CSMS that the host answers, such as "UpdateFirmware"."""
     host_approves: Collection[str] = ()
@@ -129,6 +141,7 @@ class Config:
     host_timeout: float = field(default=10.0, validator=validators.gt(0))
     """Seconds for the host to answer a request, work a lock or sign a reading."""
     delays: Delays = field(factory=Delays)
+    """How long it waits, wherever OCPP has no variable for that."""
     resume_after_power_loss: bool = False
     """With authorization off, a cable that is found at power-on starts a new transaction."""
     time_spent_charging: bool = False
@@ -136,13 +149,19 @@ class Config:
     network_slots: int = field(default=1, validator=[validators.ge(1), validators.le(100)])
     """How many network profiles the host keeps, numbered from 0."""
     max_queued_messages: int = field(default=10_000, validator=validators.ge(8))
+    """For TransactionEvents, and again for other messages. Past it, some are dropped."""
     max_ended_samples: int = field(default=100, validator=validators.ge(2))
+    """The samples that are kept for one Ended. Past it, they are thinned."""
     max_cache_entries: int = field(default=10_000, validator=validators.ge(1))
+    """Verdicts in the cache. The oldest makes room for a new one."""
     max_list_entries: int = field(default=100_000, validator=validators.ge(1))
+    """Tokens in the local list. A longer list is refused."""
     strict: bool = False
     """Answer a deviation with the Part 4 error, instead of repairing and reporting it."""
     max_json_depth: int = TOLERANT.max_depth
+    """How deeply a frame's JSON may nest."""
     max_number_digits: int = TOLERANT.max_digits
+    """The length of a number in a frame, and its exponent."""
     _factory_settings: Settings = field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:

@@ -33,7 +33,9 @@ class StoredTransaction:
     """A transaction as the store has it. `record` has its energy, token and times."""
 
     station_id: str
+    """The id under which its station connected."""
     summary: TransactionSummary
+    """What the reducer keeps of it, for a store to write with `to_text`."""
     frames: tuple[str, ...] = field(repr=False)
     """Its events as received, in any order."""
     revision: int = 0
@@ -49,10 +51,12 @@ class StoredTransaction:
 
     @property
     def transaction_id(self) -> str:
+        """Unique at its station. An id that the station used again has a suffix: `1~2`."""
         return self.summary.transaction_id
 
     @property
     def standing(self) -> Standing:
+        """Whether it still runs, waits for events, or is finished."""
         return self.summary.standing
 
     @property
@@ -79,6 +83,7 @@ class StoredTransaction:
         return record.pinned(self.stored_bill)
 
     def to_json(self) -> dict[str, Any]:
+        """The record's `to_json`, with what the backend adds, such as standing and revision."""
         return {
             **self.record.to_json(),
             "standing": self.standing.value,

@@ -23,6 +23,7 @@ class RefusedEvent:
     code: str | None
     """That of the CALLERROR. None if the link was closed instead."""
     reason: str
+    """Why it was refused, in words for a person."""
     frame: str = field(repr=False)
     """As received, up to 65,536 characters. It may hold a key code."""
     truncated: bool = False
@@ -68,6 +69,7 @@ class StoreHealth:
     problem: str | None
     """Why it cannot write, in one line. None if it can."""
     open_transactions: int
+    """How many transactions are not finished, over all stations."""
     feed_lag: Mapping[str, int]
     """The `lag` of each named consumer."""
 

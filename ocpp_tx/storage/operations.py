@@ -33,6 +33,7 @@ class KnownStation:
     last_seen: datetime | None
     """When it last connected or sent a frame. None until a node has stored that."""
     open_transactions: int
+    """How many of its transactions are not finished."""
 
     def to_json(self) -> dict[str, Any]:
         """In plain JSON values."""

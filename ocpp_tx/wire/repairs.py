@@ -34,8 +34,11 @@ class Repair:
     """A deviation from OCPP that was put right, at a JSON path such as `$.evse.id`."""
 
     path: str
+    """Where in the payload the deviation was."""
     problem: str
+    """What was wrong there. It never quotes a value."""
     remedy: str
+    """What was done about it."""
     _loss: Loss = field(default=Loss.NOTHING, kw_only=True, eq=False, repr=False)
 
     def __str__(self) -> str:

@@ -28,6 +28,7 @@ class StationRecord:
     registration: RegistrationStatus | None = None
     """The answer to its last BootNotification. None if this backend never saw one."""
     charging_station: ChargingStation | None = None
+    """Its make, model and firmware, as it gave them at its last boot."""
     connectors: tuple[ConnectorState, ...] = ()
     """Those that it has reported, in the order of their ids."""
     serves_transaction_status: bool = True
@@ -52,6 +53,7 @@ class StationRecord:
 
     @classmethod
     def from_text(cls, text: str) -> "StationRecord":
+        """The record that `to_text` wrote."""
         registration, charging_station, connectors, *later = loads(text, WIDEST)
         serves_transaction_status, vain_inquiries = later or (True, 0)  # format 1 has neither
         return cls(

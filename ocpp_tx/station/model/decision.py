@@ -23,12 +23,19 @@ class AuthorizationRules:
     """Decides on a token without the CSMS. Its options are the specification's variables."""
 
     local_pre_authorize: bool = False
+    """Online, a token that is known as Accepted charges without asking."""
     local_authorize_offline: bool = False
+    """Offline, a token that is known as Accepted charges."""
     offline_tx_for_unknown_id_enabled: bool = False
+    """Offline, an unknown token charges too."""
     disable_remote_authorization: bool = False
+    """The CSMS is never asked."""
     cache_disable_post_authorize: bool = False
+    """A token that the cache has as refused is not asked about again."""
     list_disable_post_authorize: bool = False
+    """A token that the local list has as refused is not asked about."""
     list_supports_expiry_date_time: bool = False
+    """An entry of the local list lapses at its `cache_expiry_date_time`."""
 
     def decide(
         self,

@@ -50,10 +50,13 @@ class OfflineQueue:
     """
 
     limit: int = 10_000
+    """Past this many messages, those that matter least are dropped."""
     next_number: int = 0
+    """The number that the next message will get."""
     failures: int = 0
     """Failed attempts to deliver the head."""
     retry_at: float | None = None
+    """When the head may be sent again, or None if it need not wait."""
     _entries: OrderedMap[int, _Entry] = field(factory=OrderedMap, repr=False)
     _by_subject: "HashTrieMap[str, int]" = field(factory=HashTrieMap, repr=False)
     # The numbers of those worth a sample, and of those worth an update or less. A sweep follows
@@ -73,6 +76,7 @@ class OfflineQueue:
 
     @property
     def head_number(self) -> int:
+        """The number of the message to send next. An empty queue raises LookupError."""
         if self._entries.first is None:
             raise LookupError("the queue is empty")
         return self._entries.first

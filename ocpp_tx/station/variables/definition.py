@@ -62,14 +62,17 @@ class VariableDefinition(Generic[T]):
 
     name: str
     kind: DataKind = field(converter=DataKind)
+    """The type of its value."""
     default: str = field(default="", repr=False, converter=as_text)
     mutability: Mutability = field(
         default=Mutability.READ_WRITE, kw_only=True, converter=Mutability
     )
+    """Whether the CSMS may read it, write it, or both."""
     minimum: int | None = field(default=None, kw_only=True)
     maximum: int | None = field(default=None, kw_only=True)
     choices: Sequence[str] = field(default=(), kw_only=True)
     unit: str | None = field(default=None, kw_only=True)
+    """For reports, such as "s" or "W"."""
     evse: EVSE | None = field(default=None, kw_only=True)
     key: str = field(init=False, repr=False, eq=False)
 

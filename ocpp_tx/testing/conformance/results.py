@@ -19,9 +19,12 @@ class Run:
     """
 
     variant: str
+    """The choice of settings under which the case was run."""
     outcome: Outcome
     reason: str = ""
+    """Why it failed or was skipped."""
     seconds: float
+    """How long the run took."""
     warnings: tuple[str, ...] = ()
 
 
@@ -30,8 +33,10 @@ class Result:
     """How one case came out: `outcome` is "passed", "failed" or "skipped"."""
 
     id: str
+    """Its name in Part 6, such as "TC_E_01_CS"."""
     title: str
     runs: tuple[Run, ...]
+    """One for each variant that was tried."""
 
     def __repr__(self) -> str:
         why = self.reason.partition("\n")[0]
