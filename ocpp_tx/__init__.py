@@ -4,6 +4,7 @@ serve_csms, Ledger       run a backend; work out bills from anyone's events
 run_station, Hardware    run a charger on your own hardware
 SqliteStore, ...         the stores of `storage`, for a backend and for a station
 messages, wire           the typed messages; frames, JSON and errors
+charging                 charging profiles: validity, limits, the composite schedule
 station, csms            each role's rules, as a pure function
 transport, storage       WebSockets on anyio; memory, SQLite and PostgreSQL
 testing                  simulation, fuzzing and the conformance cases
@@ -24,6 +25,7 @@ __all__ = [
     "SqliteStationStore",
     "SqliteStore",
     "audit",
+    "charging",
     "csms",
     "messages",
     "run_station",
@@ -48,7 +50,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from ocpp_tx import audit, csms, messages, station, storage, testing, transport, wire
+    from ocpp_tx import audit, charging, csms, messages, station, storage, testing, transport, wire
     from ocpp_tx.csms import Ledger
     from ocpp_tx.storage import MemoryStationStore, MemoryStore, SqliteStationStore, SqliteStore
     from ocpp_tx.storage import PostgresStore as PostgresStore

@@ -15,6 +15,7 @@ MODULES = [
     "ocpp_tx.messages",
     "ocpp_tx",
     "ocpp_tx.wire",
+    "ocpp_tx.charging",
     "ocpp_tx.station",
     "ocpp_tx.csms",
     "ocpp_tx.csms.procedures",

@@ -69,7 +69,7 @@ def test_a_reducer_loads_no_shell(role):
 
 def test_the_core_reads_no_clock():
     """import-linter cannot see this: the core needs datetime for its values."""
-    core = (ROOT / "ocpp_tx" / name for name in ("messages", "wire", "station", "csms"))
+    core = (ROOT / "ocpp_tx" / name for name in ("messages", "wire", "charging", "station", "csms"))
     calls = {
         ast.unparse(node.func)
         for package in core
