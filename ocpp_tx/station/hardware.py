@@ -31,7 +31,6 @@ from ocpp_tx.station.model.evse import (
     Holder,
     Position,
 )
-from ocpp_tx.station.model.state import Ask
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import locks, metering, meters, signing
 from ocpp_tx.station.transactions.events import report
@@ -119,7 +118,7 @@ def _plugged(turn: Turn, event: CablePlugged) -> None:
         waiting.make_way(turn, event.evse_id, number)
     before, evse = turn.evse(event.evse_id), after(turn, event)
     if free_of_charge:
-        ask = Ask(evse_id=evse.id, id_token=anyone.id_token, connector_id=number)
+        ask = cables.aim(turn, anyone, [evse], number)
         evse = grants.authorize(turn, evse, anyone, ask)
     elif connected(turn.state, before) or not connected(turn.state, evse):
         advance(turn, evse)
@@ -153,9 +152,9 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
             evse = evse.with_cable_kept_for(granted.holder)
         if socket_empty or not evse.transaction or turn[v.STOP_TX_ON_EV_SIDE_DISCONNECT]:
             evse = evolve(evse, authorization=None)  # E09.FR.01
-        elif connector.fixed_cable:  # E10.FR.02
-            timeout = turn.now + turn[v.EV_CONNECTION_TIMEOUT]
-            evse = evolve(evse, authorization=evolve(granted, plug_in_by=timeout))
+        else:  # it waits for an EV again, on a fixed cable for a time only (E10.FR.02)
+            timeout = turn.now + turn[v.EV_CONNECTION_TIMEOUT] if connector.fixed_cable else None
+            evse = evolve(evse, authorization=evolve(granted, arrival=None, plug_in_by=timeout))
     advance(turn, evse, _EV_LOST)
 
 

@@ -1,11 +1,14 @@
-"""Which car a token is for, so that a driver pays only for their own.
+"""Which EV a token is for, so that a driver pays only for their own.
 
-1. The connector that came with the token, or the only one within the reader's reach.
-2. Else the EV that this token has charged, if it is still plugged in.
-3. Else the last EV to be plugged in that no token has charged.
-4. Else the next EV to be plugged in, anywhere within reach.
+A token is for one EV, which follows from the order of tokens and plugs alone:
 
-The choice is made when the token is shown. If that EV cannot charge, no other takes its place.
+1. The one at the connector that came with the token, or at the only one within the reader's reach.
+2. Else the one that this token has charged, if it is still plugged in.
+3. Else the last to be plugged in that no token has charged.
+4. Else the next to be plugged in within reach (`waiting`).
+
+Whether that EV can charge has no part in the choice. If it cannot, the token is refused or lapses.
+An authorization holds the number of its EV's arrival, and `connected` gives it no other EV.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,9 +17,9 @@ from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import IdTokenKind
 from ocpp_tx.station.availability import reservation
 from ocpp_tx.station.model.conditions import in_service, obstacle, usable
-from ocpp_tx.station.model.evse import Connector, Evse, Holder
+from ocpp_tx.station.model.evse import Authorization, Connector, Evse, Holder
 from ocpp_tx.station.model.known_tokens import fingerprint
-from ocpp_tx.station.model.state import Ask, Running
+from ocpp_tx.station.model.state import Ask, Running, evse_of
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import meters
 from ocpp_tx.token_key import same_token
@@ -56,8 +59,9 @@ def refusal_to_start(
 
 
 def aim(turn: Turn, holder: Holder, reach: Sequence[Evse], connector_id: int | None = None) -> Ask:
-    """Where a token that is shown now is to charge."""
-    ask = Ask(evse_id=reach[0].id, id_token=holder.id_token)
+    """Which EV a token that is shown now is for."""
+    last = max((token.place_in_line for _, token in in_line(turn.state)), default=0)
+    ask = Ask(evse_id=reach[0].id, id_token=holder.id_token, place_in_line=last + 1)
     if connector_id is not None or (len(reach) == 1 and len(reach[0].connectors) == 1):
         named = reach[0].connector(connector_id or 1)
         arrival = named.arrival if reach[0].is_connected(named) else None
@@ -68,22 +72,25 @@ def aim(turn: Turn, holder: Holder, reach: Sequence[Evse], connector_id: int | N
     found = [
         ((connector.used_by is None) == shared, connector.arrival, evse.id, connector.id)
         for evse, connector in _plugged(reach)
-        if connector.used_by is None or (connector.used_by == user and not evse.authorization)
+        if connector.used_by in (None, user) and not _has_its_token(evse, connector)
     ]
     if found:
         _, arrival, evse_id, connector_id = max(found)
         return evolve(ask, evse_id=evse_id, connector_id=connector_id, arrival=arrival)
     ids = frozenset(evse.id for evse in reach)
-    waits_at = _place_to_wait(turn, holder, reach).id
-    return evolve(ask, evse_id=waits_at, reach=ids)
+    return evolve(ask, evse_id=place_to_wait(turn, holder, reach).id, reach=ids)
 
 
-def aim_again(turn: Turn, ask: Ask, holder: Holder) -> Ask:
-    """The EVSE at which a token was to wait may have been taken before its verdict."""
-    if ask.connector_id is not None or not ask.reach:
-        return ask
-    reach = [evse for evse in turn.state.evses if evse.id in ask.reach]
-    return evolve(ask, evse_id=_place_to_wait(turn, holder, reach).id)
+def _has_its_token(evse: Evse, connector: Connector) -> bool:
+    return evse.authorization is not None and evse.authorization.arrival == connector.arrival
+
+
+def in_line(state: Running) -> list[tuple[Evse, Ask | Authorization]]:
+    """The tokens whose EV has yet to come, each with the EVSE at which it waits."""
+    granted = [(evse, evse.authorization) for evse in state.evses if evse.authorization]
+    asked = [(evse_of(state, ask.evse_id), ask) for ask in state.asks]
+    tokens: list[tuple[Evse, Ask | Authorization]] = [*granted, *asked]
+    return [(evse, token) for evse, token in tokens if token.arrival is None]
 
 
 def has_left(evse: Evse, ask: Ask) -> bool:
@@ -98,7 +105,9 @@ def _plugged(reach: Sequence[Evse]) -> Iterator[tuple[Evse, Connector]]:
     return ((evse, each) for evse in reach for each in evse.connectors if evse.is_connected(each))
 
 
-def _place_to_wait(turn: Turn, holder: Holder, reach: Sequence[Evse]) -> Evse:
+def place_to_wait(turn: Turn, holder: Holder, reach: Sequence[Evse]) -> Evse:
+    """The EVSE that holds a token until its cable comes, there or elsewhere."""
+
     def rank(evse: Evse) -> tuple[bool, ...]:
         keeper = owner(evse)
         return (

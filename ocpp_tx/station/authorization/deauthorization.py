@@ -48,7 +48,6 @@ def event_answered(
     else:  # E05.FR.02, E05.FR.03, C15.FR.06, C15.FR.07
         authorization = evolve(authorization, holder=holder, refused=refusal is not None)
         if info.evse_id:  # C01.FR.21
-            authorization = evolve(
-                authorization, reach=authorization.reach.intersection(info.evse_id)
-            )
+            barred = authorization.barred | authorization.reach.difference(info.evse_id)
+            authorization = evolve(authorization, barred=barred)
         advance(turn, evolve(evse, authorization=authorization), ALLOWANCE_SPENT)

@@ -37,9 +37,10 @@ def honour(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
     if group is None and remote is not None:
         group = remote.group_id_token
     holder = Holder(ask.id_token, group)
-    if info is not None and (allowed := ask.reach.intersection(info.evse_id or ())):
-        ask = evolve(ask, reach=allowed)
-    ask = cables.aim_again(turn, ask, holder)
+    barred = ask.reach.difference(info.evse_id) if info and info.evse_id else frozenset()
+    if ask.connector_id is None:  # the EVSE at which it was to wait may have been taken since
+        places = [turn.evse(each) for each in sorted(ask.reach - barred or ask.reach)]
+        ask = evolve(ask, evse_id=cables.place_to_wait(turn, holder, places).id)
     evse = turn.evse(ask.evse_id)
     owner = cables.owner(evse)
     if is_master_pass(turn, group):  # C12.FR.09, C16.FR.03
@@ -59,9 +60,9 @@ def honour(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
         decided(turn, ask, info, starts=True)
         if remote and remote.charging_profile and smart_charging(turn):  # F01.FR.10, F01.FR.12
             turn.emit(ChargingProfileReceived(evse.id, remote.charging_profile))
-            ask = evolve(ask, reach=frozenset({evse.id}))  # the profile stays here
+            barred = ask.reach - {evse.id}  # the profile stays here
         waiting.make_way(turn, evse.id, ask.connector_id)
-        authorized = authorize(turn, turn.evse(evse.id), holder, ask)
+        authorized = authorize(turn, turn.evse(evse.id), holder, ask, barred)
         advance(turn, authorized, Cause(TriggerReason.AUTHORIZED))  # E02.FR.20
 
 
@@ -69,7 +70,9 @@ def smart_charging(turn: Turn) -> bool:
     return SetChargingProfileRequest.action in turn.state.config.host_actions
 
 
-def authorize(turn: Turn, evse: Evse, holder: Holder, ask: Ask) -> Evse:
+def authorize(
+    turn: Turn, evse: Evse, holder: Holder, ask: Ask, barred: frozenset[int] = frozenset()
+) -> Evse:
     """The EVSE, authorized for a holder that `refusal_to_start` has let through."""
     used = reservation.held_by(turn.state, evse, holder)
     if used is not None:
@@ -78,8 +81,11 @@ def authorize(turn: Turn, evse: Evse, holder: Holder, ask: Ask) -> Evse:
         holder=holder,
         remote_start_id=ask.remote_start.remote_start_id if ask.remote_start else None,
         reservation_id=used.id if used else None,
+        arrival=ask.arrival,
         connector_id=ask.connector_id,
         reach=ask.reach,
+        barred=barred,
+        place_in_line=ask.place_in_line,
         plug_in_by=turn.now + turn[v.EV_CONNECTION_TIMEOUT],  # C01.FR.26
     )
     return evolve(evse.with_cable_kept_for(None), authorization=authorization, resumes=False)

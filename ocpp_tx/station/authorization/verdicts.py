@@ -86,6 +86,9 @@ def _await_verdict(turn: Turn, ask: Ask) -> None:
         if earlier.remote_start is not None:
             decided(turn, ask, None, "a remote start is being authorized")
             return
+    for earlier in rivals:
+        if not same_token(earlier.id_token, ask.id_token):
+            decided(turn, earlier, None, "another token was shown")
     others = tuple(earlier for earlier in asks if earlier not in rivals)
     ask = evolve(ask, shown_at=ask.evse_id, deadline=turn.now + turn[v.MESSAGE_TIMEOUT])
     turn.state = evolve(turn.state, asks=(*others, ask))

@@ -1,4 +1,4 @@
-"""An authorization that waits for its cable: it takes the next one within reach, or lapses."""
+"""Tokens that wait for their cable. Each takes one EV within reach, and charges that or none."""
 
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Reason, TriggerReason
@@ -6,6 +6,7 @@ from ocpp_tx.station.authorization import cables
 from ocpp_tx.station.effects import AuthorizationLapsed
 from ocpp_tx.station.model.conditions import usable
 from ocpp_tx.station.model.evse import Authorization, Cause, Evse
+from ocpp_tx.station.model.state import Ask
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.points import Point
 from ocpp_tx.station.transactions.life import revoke
@@ -22,63 +23,61 @@ def make_way(turn: Turn, evse_id: int, connector_id: int | None) -> None:
 
 
 def claim_cable(turn: Turn, evse_id: int, connector_id: int) -> None:
-    """An EV is about to count as plugged in. The token that has waited longest for one gets it."""
-    waiting = [
-        (granted.plug_in_by or 0, evse.id != evse_id, evse.id)
-        for evse in turn.state.evses
-        if (granted := evse.authorization) and not granted.connector_id and evse_id in granted.reach
-    ]
-    target = turn.evse(evse_id)
-    expected = target.authorization and target.authorization.connector_id == connector_id
-    # A charge that was suspended takes any EV on its cable, so this may be a waiting token's.
-    resumed = target.transaction is not None and target.transaction.connector_id is not None
-    if expected and not resumed:
+    """An EV is about to count as plugged in. It is the EV of the first token in line for it."""
+    arrival = cables.arrivals(turn.state) + 1
+    line: list[tuple[Evse, Ask | Authorization]] = []
+    for evse, token in cables.in_line(turn.state):
+        named = (evse.id, token.connector_id) == (evse_id, connector_id)
+        if named and token is evse.authorization and _is_suspended(evse):
+            # It takes any EV on its cable (E10), so this may still be that of a token in line.
+            turn.put(evolve(evse, authorization=evolve(evse.authorization, arrival=arrival)))
+        elif named or (token.connector_id is None and evse_id in token.reach):
+            line.append((evse, token))
+    if not line:
         return
-    if not waiting:
-        _claim_before_verdict(turn, evse_id, connector_id)
-        return
-    source = turn.evse(min(waiting)[-1])
-    awaited_here = target.authorization is not None and not target.authorization.connector_id
-    if awaited_here and not _can_swap(source, target):
-        source = target
-    assert source.authorization is not None
-    granted = evolve(source.authorization, connector_id=connector_id)
-    if awaited_here:
-        fits = any(each.id == connector_id for each in usable(turn.state, target))
+    source, first = min(line, key=lambda waiting: _rank(evse_id, *waiting))
+    if isinstance(first, Ask):
+        aimed = evolve(first, evse_id=evse_id, connector_id=connector_id, arrival=arrival)
+        asks = tuple(aimed if each is first else each for each in turn.state.asks)
+        turn.state = evolve(turn.state, asks=asks)
     else:
-        fits = cables.refusal_to_start(turn, target, granted.holder, connector_id) is None
-    if not fits:
-        lapse(turn, source.id)  # or else the cable after this one, a stranger's, would get it
-    elif source is target:
-        turn.put(evolve(target, authorization=granted))
-    elif _can_swap(source, target):
-        turn.put(_taking_over(turn, source, target, target.authorization))
-        turn.put(_taking_over(turn, target, source, granted))
-    else:
-        revoke(turn, source.id, _WENT_ELSEWHERE)
-        make_way(turn, evse_id, connector_id)
-        turn.put(evolve(turn.evse(evse_id), authorization=evolve(granted, reported=False)))
+        granted = evolve(first, connector_id=connector_id, arrival=arrival)
+        _bring(turn, granted, source, turn.evse(evse_id))
 
 
-def _claim_before_verdict(turn: Turn, evse_id: int, connector_id: int) -> None:
-    asks = turn.state.asks
-    for ask in asks:
-        named = (ask.evse_id, ask.connector_id) == (evse_id, connector_id)
-        if ask.arrival is None and (named or evse_id in ask.reach):
-            arrival = cables.arrivals(turn.state) + 1
-            aimed = evolve(ask, evse_id=evse_id, connector_id=connector_id, arrival=arrival)
-            turn.state = evolve(turn.state, asks=tuple(aimed if a is ask else a for a in asks))
-            return
+def _is_suspended(evse: Evse) -> bool:
+    return evse.transaction is not None and evse.transaction.connector_id is not None
 
 
-def _can_swap(source: Evse, target: Evse) -> bool:
+def _rank(plugged_at: int, evse: Evse, token: Ask | Authorization) -> tuple[int, ...]:
+    """The narrowest reader first; then a token whose transaction is here; then the earliest."""
+    tied = token is evse.authorization and _is_tied(evse)
+    return len(token.reach), tied * (-1 if evse.id == plugged_at else 1), token.place_in_line
+
+
+def _is_tied(evse: Evse) -> bool:
     """A transaction that has only a token has not told the CSMS where it is (E01.FR.16)."""
-    if target.authorization and source.id not in target.authorization.reach:
-        return False
-    return not any(
-        evse.transaction and (evse.transaction.evse_named or evse.facts.parked)
-        for evse in (source, target)
-    )
+    return evse.transaction is not None and (evse.transaction.evse_named or evse.facts.parked)
+
+
+def _bring(turn: Turn, granted: Authorization, source: Evse, target: Evse) -> None:
+    """Move an authorization to its EV. A later one that waits there takes its place."""
+    waiter = target.authorization
+    if waiter is not None and (source.id == target.id or waiter.connector_id is None):
+        fits = any(each.id == granted.connector_id for each in usable(turn.state, target))
+    else:
+        fits = cables.refusal_to_start(turn, target, granted.holder, granted.connector_id) is None
+    if not fits or target.id in granted.barred:
+        lapse(turn, source.id)
+    elif source.id == target.id:
+        turn.put(evolve(target, authorization=granted))
+    elif _is_tied(source) or _is_tied(target):
+        revoke(turn, source.id, _WENT_ELSEWHERE)
+        make_way(turn, target.id, granted.connector_id)
+        turn.put(evolve(turn.evse(target.id), authorization=evolve(granted, reported=False)))
+    else:
+        turn.put(_taking_over(turn, source, target, waiter))
+        turn.put(_taking_over(turn, target, source, granted))
 
 
 def _taking_over(turn: Turn, evse: Evse, other: Evse, granted: Authorization | None) -> Evse:

@@ -47,10 +47,12 @@ def usable(state: Running, evse: Evse) -> list[Connector]:
 
 def connected(state: Running, evse: Evse) -> Connector | None:
     """The connector of the EV that is being served or, if none is, of the last to come."""
-    if not evse.facts.at_ev or (evse.authorization and not evse.authorization.connector_id):
+    if not evse.facts.at_ev:
         return None
     joined = [connector for connector in usable(state, evse) if evse.is_connected(connector)]
-    bound = evse.authorization or (evse.transaction and evse.transaction.connector_id)
+    if evse.authorization:  # it serves no EV but its own
+        return next((each for each in joined if each.arrival == evse.authorization.arrival), None)
+    bound = evse.transaction and evse.transaction.connector_id
     if not bound and len(evse.connectors) > 1:  # an EV that has finished hides no newcomer
         joined = [connector for connector in joined if connector.used_by is None]
     return max(joined, key=lambda connector: connector.arrival, default=None)

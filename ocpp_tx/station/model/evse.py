@@ -95,8 +95,11 @@ class Authorization:
     remote_start_id: int | None = None
     reservation_id: int | None = None
     reported: bool = False  # an event has carried the three fields above
-    connector_id: int | None = None  # None while it waits for the next cable
-    reach: frozenset[int] = frozenset()  # the EVSEs at which that cable may come
+    arrival: int | None = None  # of the one EV that it is for; None while it waits for that
+    connector_id: int | None = None  # None while that EV may come at any connector
+    reach: frozenset[int] = frozenset()  # the EVSEs at which it may then come
+    barred: frozenset[int] = frozenset()  # those of them at which it may not charge
+    place_in_line: int = 0
     plug_in_by: float | None = None
     refused: bool = False  # by the CSMS, with StopTxOnInvalidId false
     spent: bool = False  # it has had all that a refused token may

@@ -63,6 +63,7 @@ class Ask:
     connector_id: int | None = field(default=None, eq=False)  # None if it is for the next cable
     arrival: int | None = field(default=None, eq=False)  # of its EV, if that is plugged in
     reach: frozenset[int] = frozenset()  # the EVSEs at which the next cable may come
+    place_in_line: int = 0  # among all tokens that wait for a cable, with a verdict or without
     remote_start: RequestStartTransactionRequest | None = None
     contract: AuthorizeRequest | None = None  # with a certificate for the CSMS to check
     needs_csms: bool = False  # nobody else has checked it

@@ -170,7 +170,7 @@ def test_a_remote_start_that_awaits_its_verdict_holds_its_evse():
     assert rig.start("A") == ACCEPTED
     assert rig.start("B") == refusal("Unspecified", "another remote start is being authorized")
     rig.swipe("C")
-    assert rig.refusals() == ["a remote start is being authorized"]
+    assert rig.refusals() == ["another token was shown", "a remote start is being authorized"]
     assert rig.start("D", 2) == ACCEPTED
     rig.answers.clear()
     rig.answer({"idTokenInfo": info()})

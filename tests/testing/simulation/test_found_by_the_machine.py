@@ -1,6 +1,6 @@
 """Each fault that the whole-system machine has found, as the shortest story that shows it.
 
-Those of meters and of contactors are in the files beside this one.
+Those of cards, meters and contactors are in the files beside this one.
 """
 
 import pytest
@@ -12,7 +12,7 @@ from ocpp_tx.testing import (
     Simulation,
     SloppyReplies,
 )
-from tests.testing.simulation.stories import TWO_CABLES, charging
+from tests.testing.simulation.stories import charging
 
 
 @pytest.mark.covers("F06.FR.17")
@@ -33,28 +33,6 @@ def test_a_sloppy_reply_delivers_its_event(way):
     sim.spoil(way)
     sim.wait(5)
     assert sim.meter_wh() > 0 and sim.station.state.queued_events == 0
-
-
-def test_a_car_that_was_left_plugged_in_gets_nothing_on_the_next_card():
-    sim = Simulation(station.Config(evses=TWO_CABLES), tokens=["ANN", "BEN"])
-    for connector, driver in enumerate(("ANN", "BEN"), 1):
-        sim.plug(1, connector, car=driver)
-        for _ in ("start", "stop"):
-            sim.swipe(driver, 1)
-            sim.wait(10)
-    assert [flow.car for flow in sim.flows] == ["ANN", "BEN"]
-
-
-@pytest.mark.parametrize("card_first", [False, True])
-def test_a_car_that_takes_the_place_of_another_does_not_get_its_verdict(card_first):
-    sim = Simulation(tokens=["ANN"])
-    steps = [lambda: sim.plug(car="Ann's"), lambda: sim.swipe("ANN")]
-    for step in reversed(steps) if card_first else steps:
-        step()
-    sim.unplug()
-    sim.plug(car="a stranger's")
-    sim.wait(10)
-    assert sim.flows == []
 
 
 def test_a_second_ended_is_no_second_charge_although_the_clock_went_back():
@@ -91,23 +69,6 @@ def test_a_cut_is_not_overtaken_by_an_allowance_of_the_same_step():
     sim.plug()
     sim.wait(60)
     assert "SuspendedEVSE" in str(sim.exchange) and sim.meter_wh() == 0
-
-
-@pytest.mark.parametrize("seconds", [0, 1])
-def test_a_card_whose_car_takes_over_a_suspended_charge_does_not_pass_to_the_next(seconds):
-    evse = station.EvseConfig(connectors=[station.ConnectorConfig(fixed_cable=True)])
-    variables = {"TxCtrlr.StopTxOnEVSideDisconnect": False, "TxCtrlr.TxStopPoint": "Authorized"}
-    sim = Simulation(station.Config(evses=[evse] * 2, variables=variables), tokens=["ANN", "BEN"])
-    sim.plug(1, car="Ann's")
-    sim.swipe("ANN", 1)
-    sim.wait(10)
-    sim.unplug(1)
-    sim.swipe("BEN")
-    sim.wait(seconds)
-    sim.plug(1, car="Ben's")
-    sim.plug(2, car="a stranger's")
-    sim.wait(10)
-    assert [flow.car for flow in sim.flows] == ["Ann's", "Ben's"]
 
 
 def test_a_disk_that_works_for_one_write_only_is_known_to_have_failed_again():
