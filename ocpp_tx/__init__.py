@@ -4,8 +4,7 @@ serve_csms, Ledger       run a backend; work out bills from anyone's events
 run_station, Hardware    run a charger on your own hardware
 SqliteStore, ...         the stores of `storage`, for a backend and for a station
 messages, wire           the typed messages; frames, JSON and errors
-charging                 charging profiles: validity, limits, the composite schedule
-station, csms            each role's rules, as a pure function
+station, csms, charging  each role's rules, as a pure function; limits from charging profiles
 transport, storage       WebSockets on anyio; memory, SQLite and PostgreSQL
 testing                  simulation, fuzzing and the conformance cases
 audit                    what a log charged, and which rules it breaks
