@@ -4,7 +4,7 @@ from attrs import evolve
 
 from ocpp_tx.csms.effects import CallFinished, Send
 from ocpp_tx.csms.errors import TooManyCalls
-from ocpp_tx.csms.following import expectations, reconciliation
+from ocpp_tx.csms.following import expectations, firmware_statuses, reconciliation
 from ocpp_tx.csms.inputs import CallRequested
 from ocpp_tx.csms.model.state import Command
 from ocpp_tx.csms.model.turn import Turn
@@ -15,8 +15,11 @@ from ocpp_tx.messages import (
     Request,
     Response,
     Role,
+    SetNetworkProfileRequest,
+    UpdateFirmwareRequest,
+    UpdateFirmwareResponse,
 )
-from ocpp_tx.wire import CallFailed, InvalidMessage, Offline, encode
+from ocpp_tx.wire import CallError, CallFailed, InvalidMessage, Offline, encode
 from ocpp_tx.wire.channel import Answered, Failed
 
 
@@ -59,6 +62,10 @@ def send_next(turn: Turn) -> None:
             turn.channel, text = turn.channel.call(command.request, command, deadline)
             turn.effects.append(Send(text))
             expectations.begin(turn)
+            if isinstance(command.request, UpdateFirmwareRequest | SetNetworkProfileRequest):
+                turn.save_record(evolve(turn.record, boots=turn.record.boots or 1))
+            if isinstance(command.request, UpdateFirmwareRequest):
+                firmware_statuses.begin(turn, command.request)
 
 
 def answered(turn: Turn, reply: Answered[Command]) -> None:
@@ -66,6 +73,9 @@ def answered(turn: Turn, reply: Answered[Command]) -> None:
     if isinstance(command.request, GetTransactionStatusRequest):
         assert isinstance(response, GetTransactionStatusResponse)
         reconciliation.learn(turn, command.request, response)
+    elif isinstance(command.request, UpdateFirmwareRequest):
+        assert isinstance(response, UpdateFirmwareResponse)
+        firmware_statuses.answered(turn, command.request, response.status)
     if command.ticket is not None and command.follow is None:
         turn.effects.append(CallFinished(command.ticket, response))
     expectations.answered(turn, reply.call.message_id, response)
@@ -80,6 +90,8 @@ def failed(turn: Turn, failure: Failed[Command] | None) -> None:
     if reconciliation.is_inquiry(command):
         assert isinstance(command.request, GetTransactionStatusRequest)
         reconciliation.learn_nothing(turn, command.request, error)
+    elif isinstance(command.request, UpdateFirmwareRequest) and isinstance(error, CallError):
+        firmware_statuses.answered(turn, command.request, None)
 
 
 def expire(turn: Turn) -> None:

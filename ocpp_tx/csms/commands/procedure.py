@@ -5,11 +5,20 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 from attrs import field, frozen
 
+from ocpp_tx.clock import Now
 from ocpp_tx.csms.effects import CallFinished
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
-from ocpp_tx.messages import IdToken, Request, Response
-from ocpp_tx.wire import CallFailed
+from ocpp_tx.messages import (
+    Component,
+    GetVariableData,
+    GetVariablesRequest,
+    IdToken,
+    Request,
+    Response,
+    Variable,
+)
+from ocpp_tx.wire import BadReply, CallError, CallFailed
 
 R = TypeVar("R", bound=Response)
 T = TypeVar("T")
@@ -44,7 +53,26 @@ class Authorize:
     id_token: IdToken
 
 
-Procedure: TypeAlias = Generator[Call | ReadStation | ReadTransaction | Authorize, Any, T]
+@frozen
+class Observe:
+    """Wait `after` seconds. Answer: an `Observation`."""
+
+    after: float = 0
+
+
+@frozen(kw_only=True)
+class Observation:
+    """The time, and a station as the store has it."""
+
+    now: Now
+    record: StationRecord
+    transactions: Sequence[TransactionSummary]
+    """The unfinished ones."""
+    connected: bool
+    """Whether any node holds it."""
+
+
+Procedure: TypeAlias = Generator[Call | ReadStation | ReadTransaction | Authorize | Observe, Any, T]
 
 
 def call(request: Request[R], *, constant: bool = False) -> Procedure[R]:
@@ -67,3 +95,26 @@ def _response(finished: CallFinished) -> Response:
     if isinstance(finished.outcome, CallFailed):
         raise finished.outcome
     return finished.outcome
+
+
+def value_of(
+    component: str, variable: str, instance: str | None = None, *, constant: bool = False
+) -> Procedure[str | None]:
+    """One variable a message, as the station's limit may be 1. None if the station won't say."""
+    item = GetVariableData(
+        component=Component(name=component), variable=Variable(name=variable, instance=instance)
+    )
+    try:
+        response = yield from call(
+            GetVariablesRequest(get_variable_data=(item,)), constant=constant
+        )
+    except (CallError, BadReply):
+        return None
+    return next((each.attribute_value for each in response.get_variable_result), None)
+
+
+def number_in(value: str | None) -> int | None:
+    try:
+        return int(value or "")
+    except ValueError:
+        return None

@@ -5,6 +5,7 @@ from typing import Literal
 from attrs import frozen
 
 from ocpp_tx.messages import (
+    FirmwareStatus,
     GenericDeviceModelStatus,
     IdTokenInfo,
     ReportData,
@@ -12,7 +13,11 @@ from ocpp_tx.messages import (
     RequestStopTransactionResponse,
     ReserveNowResponse,
     ReserveNowStatus,
+    ResetResponse,
     SendLocalListStatus,
+    SetNetworkProfileResponse,
+    SetVariableResult,
+    UpdateFirmwareResponse,
 )
 
 
@@ -75,3 +80,36 @@ class LocalListUpdate:
     """That of the last message sent. Unless Accepted, earlier parts may have been applied."""
     version: int
     """The version in that message."""
+
+
+@frozen(kw_only=True)
+class FirmwareUpdate:
+    """What came of `update_firmware`."""
+
+    outcome: Literal["installed", "failed", "rejected", "superseded", "accepted", "unknown"]
+    """`superseded`: a later update took its place. `accepted` comes only with `wait=False`.
+
+    `unknown`: no end was heard, and the update may go on. Give `request_id` to `follow_firmware`.
+    """
+    request_id: int
+    status: FirmwareStatus | None
+    """The last that the station reported. After a failure, it names the step."""
+    response: UpdateFirmwareResponse | None
+    """None if the reply was lost, and from `follow_firmware`."""
+    firmware_version: str | None
+    """As the station named it at its latest boot."""
+
+
+@frozen(kw_only=True)
+class Move:
+    """What came of `move`."""
+
+    outcome: Literal["connected", "left", "fell_back", "rejected", "busy", "unknown"]
+    """`connected`: it is back at this backend, through the new slot.
+
+    `left`: it has stayed away. Only the other backend knows whether it arrived.
+    After `fell_back`, `rejected` and `busy` it keeps to its old slot. After `unknown` it may
+    still move, at its next reboot.
+    """
+    response: SetNetworkProfileResponse | SetVariableResult | ResetResponse | None = None
+    """The station's refusal, unless that was a CALLERROR."""

@@ -5,17 +5,16 @@ from typing import TypeVar
 
 from attrs import field, frozen, validators
 
-from ocpp_tx.csms.commands.procedure import Procedure, call
+from ocpp_tx.csms.commands.procedure import Procedure, number_in, value_of
 from ocpp_tx.messages import (
     Component,
     GetVariableData,
-    GetVariablesRequest,
     Payload,
     Request,
     Response,
     Variable,
 )
-from ocpp_tx.wire import BadReply, CallError, InvalidMessage, dumps, encode
+from ocpp_tx.wire import InvalidMessage, dumps, encode
 from ocpp_tx.wire.frames import write_call
 
 Item = TypeVar("Item", bound=Payload)
@@ -47,15 +46,11 @@ def batches(
     return split(items, limits or MessageLimits(), build)
 
 
-def _count(variable: GetVariableData) -> Procedure[int | None]:
-    """One variable a message, as the limit may be 1. A station that won't say has none."""
-    request = GetVariablesRequest(get_variable_data=(variable,))
-    try:
-        response = yield from call(request, constant=True)
-        count = int(response.get_variable_result[0].attribute_value or "")
-    except (CallError, BadReply, ValueError, IndexError):
-        return None
-    return count if count > 0 else None
+def _count(item: GetVariableData) -> Procedure[int | None]:
+    """A station that won't say has no limit."""
+    name, instance = item.variable.name, item.variable.instance
+    count = number_in((yield from value_of(item.component.name, name, instance, constant=True)))
+    return count if count is not None and count > 0 else None
 
 
 def limit_variables(action: str) -> tuple[GetVariableData, GetVariableData]:

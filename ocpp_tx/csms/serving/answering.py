@@ -23,7 +23,7 @@ from ocpp_tx.csms.effects import (
     Send,
     TokenUsersRequested,
 )
-from ocpp_tx.csms.following import expectations
+from ocpp_tx.csms.following import expectations, firmware_statuses
 from ocpp_tx.csms.inputs import (
     Answer,
     AuthorizationAnswered,
@@ -43,13 +43,17 @@ from ocpp_tx.messages import (
     AuthorizeResponse,
     BootNotificationRequest,
     BootNotificationResponse,
-    DataTransferRequest,
     DataTransferResponse,
     DataTransferStatus,
+    FirmwareStatusNotificationRequest,
+    GenericStatus,
     HeartbeatRequest,
     HeartbeatResponse,
     IdTokenInfo,
     MeterValuesRequest,
+    NotifyEVChargingNeedsResponse,
+    NotifyEVChargingNeedsStatus,
+    NotifyEVChargingScheduleResponse,
     NotifyEventRequest,
     Response,
     StatusNotificationRequest,
@@ -67,6 +71,14 @@ _PLAIN_NOTIFICATIONS = frozenset(
     for action, request in ACTIONS.items()
     if all(each.default is not NOTHING for each in fields(request.response_type))  # type: ignore[arg-type]
 )
+_UNLESS_SERVED: dict[str, Response] = {
+    "DataTransfer": DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID),  # P02.FR.06
+    # Only a host has a schedule to offer (K15.FR.04), or one to hold the EV's against (K15.FR.11).
+    "NotifyEVChargingNeeds": NotifyEVChargingNeedsResponse(
+        status=NotifyEVChargingNeedsStatus.REJECTED
+    ),
+    "NotifyEVChargingSchedule": NotifyEVChargingScheduleResponse(status=GenericStatus.ACCEPTED),
+}
 _FROM_THE_STORE = (RecallAnswered, TokenUsersAnswered)
 _HEAD = 200  # characters, within which a frame names its action
 
@@ -153,15 +165,13 @@ def _begin(turn: Turn, call: Called, frame: str) -> None:
             if registration.begin_boot(turn, request):
                 ticket = _wait(turn, call, RegistrationAnswered)
                 turn.effects.append(RegistrationRequested(ticket, request))
-        case DataTransferRequest():
-            turn.effects.append(MessageReceived(turn.station_id, request))
-            unknown = DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID)
-            _conclude(turn, call, unknown)  # P02.FR.06
         case _:
             if isinstance(request, MeterValuesRequest):
                 meter_values.take(turn, request)
+            elif isinstance(request, FirmwareStatusNotificationRequest):
+                firmware_statuses.take(turn, request)
             turn.effects.append(MessageReceived(turn.station_id, request))
-            _conclude(turn, call, None)
+            _conclude(turn, call, _UNLESS_SERVED.get(request.action))
 
 
 def _store(

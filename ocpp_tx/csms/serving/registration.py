@@ -50,7 +50,8 @@ def response(turn: Turn, status: RegistrationStatus) -> BootNotificationResponse
 def end_boot(turn: Turn, request: BootNotificationRequest, status: RegistrationStatus) -> None:
     status = RegistrationStatus(status)
     station = request.charging_station
-    record = evolve(turn.record, registration=status, charging_station=station)
+    boots = turn.record.boots and turn.record.boots + 1
+    record = evolve(turn.record, registration=status, charging_station=station, boots=boots)
     if turn.record.charging_station not in (None, station):  # new firmware may answer more
         record = evolve(record, serves_transaction_status=True, vain_inquiries=0)
     turn.save_record(record)

@@ -2,12 +2,15 @@
 
 from datetime import datetime
 
-from attrs import frozen
+from attrs import field, frozen
 
 from ocpp_tx.csms.ledger.stored_event import WIDEST
+from ocpp_tx.csms.stored.firmware_progress import FirmwareProgress
 from ocpp_tx.messages import ChargingStation, ConnectorStatus, RegistrationStatus
 from ocpp_tx.wire import decode, dumps, loads
 from ocpp_tx.wire.codec import unchecked_payload
+
+_MORE = "backend"
 
 
 @frozen
@@ -35,19 +38,37 @@ class StationRecord:
     """False once it has said that it lacks GetTransactionStatus, until its firmware changes."""
     vain_inquiries: int = 0
     """How often in a row it has failed to say whether a transaction is ongoing, up to three."""
+    boots: int = field(default=0, repr=False)
+    """For the library alone: once the station was sent firmware or a network profile, this rises
+    with each boot, so that any node can tell of one. Other stations' boots need no write."""
+    firmware_updates: tuple[FirmwareProgress, ...] = field(default=(), repr=False)
+    """For the library alone: the latest that were asked for, in that order."""
+
+    @property
+    def firmware_version(self) -> str | None:
+        """As the station named it at its latest boot."""
+        return None if self.charging_station is None else self.charging_station.firmware_version
 
     def to_text(self) -> str:
         """JSON, for a store to keep as it is."""
+        station = self.charging_station and unchecked_payload(self.charging_station)
+        more = [self.boots, [each.to_json() for each in self.firmware_updates]]
+        beside = []
+        if any(more) and station:  # earlier releases skip a key there, but no sixth element
+            station = {**station, _MORE: more}
+        elif any(more):
+            beside = [more]
         return dumps(
             [
                 self.registration and self.registration.value,
-                self.charging_station and unchecked_payload(self.charging_station),
+                station,
                 [
                     [each.evse_id, each.connector_id, each.status.value, each.since.isoformat()]
                     for each in self.connectors
                 ],
                 self.serves_transaction_status,
                 self.vain_inquiries,
+                *beside,
             ]
         )
 
@@ -55,7 +76,9 @@ class StationRecord:
     def from_text(cls, text: str) -> "StationRecord":
         """The record that `to_text` wrote."""
         registration, charging_station, connectors, *later = loads(text, WIDEST)
-        serves_transaction_status, vain_inquiries = later or (True, 0)  # format 1 has neither
+        serves_transaction_status, vain_inquiries, *beside = later or (True, 0)  # not in format 1
+        within = charging_station and charging_station.pop(_MORE, None)
+        boots, updates = within or (beside[0] if beside else (0, ()))
         return cls(
             registration=registration and RegistrationStatus(registration),
             charging_station=charging_station
@@ -66,4 +89,6 @@ class StationRecord:
             ),
             serves_transaction_status=serves_transaction_status,
             vain_inquiries=vain_inquiries,
+            boots=boots,
+            firmware_updates=tuple(map(FirmwareProgress.from_json, updates)),
         )

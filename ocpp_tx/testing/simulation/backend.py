@@ -1,5 +1,6 @@
 """A backend in virtual time: a memory store, its host's answers, and a reducer for each station."""
 
+from bisect import insort
 from collections import deque
 from collections.abc import Awaitable, Callable
 from datetime import timedelta
@@ -17,7 +18,7 @@ from ocpp_tx.storage.csms_store import StoredTransaction
 from ocpp_tx.testing.simulation import tasks
 from ocpp_tx.testing.simulation.handles import Commands, Handlers
 from ocpp_tx.testing.simulation.station import VirtualClock
-from ocpp_tx.testing.simulation.tasks import at_once
+from ocpp_tx.testing.simulation.tasks import Pending, at_once
 from ocpp_tx.transport.csms.hosting.host import Register
 from ocpp_tx.transport.csms.hosting.station_handle import for_handler
 from ocpp_tx.transport.csms.shared.services import Authorize
@@ -39,6 +40,8 @@ class SharedBackend:
     store: MemoryStore = field(factory=MemoryStore)
     sessions: dict[str, "SimulatedBackend"] = field(factory=dict)
     _swept_at: float = 0.0
+    _sleepers: list[tuple[float, Pending[bool]]] = field(factory=list)
+    """Commands that wait between two steps, the earliest first."""
 
     def finished_transactions(self, consumer: str) -> list[StoredTransaction]:
         found = list(at_once(self.store.feed(at_once(self.store.cursor(consumer)), _ALL)))
@@ -56,11 +59,23 @@ class SharedBackend:
         for session in self.sessions.values():
             session.forget()
 
+    def sleep(self, seconds: float) -> Pending[bool]:
+        over = Pending[bool]()
+        insort(self._sleepers, (self.clock.monotonic + seconds, over), key=lambda each: each[0])
+        return over
+
     @property
     def due_at(self) -> float:
-        return self._swept_at + self._pause
+        sweep_at = self._swept_at + self._pause
+        return min(sweep_at, self._sleepers[0][0]) if self._sleepers else sweep_at
 
     def wake(self) -> None:
+        while self._sleepers and self._sleepers[0][0] <= self.clock.monotonic:
+            self._sleepers.pop(0)[1].settle(True)
+        if self._swept_at + self._pause <= self.clock.monotonic:
+            self._sweep()
+
+    def _sweep(self) -> None:
         """Keep the deadlines of stations that are gone, as a node does."""
         self._swept_at = self.clock.monotonic
         at_once(self.store.give_up_overdue(self.clock.now().wall - timedelta(seconds=self._pause)))
@@ -84,7 +99,14 @@ class SimulatedBackend:
         shared.sessions[station_id] = self
         self.clock = shared.clock
         self.commands = Commands(
-            station_id, shared.store, shared.config, shared.decide, self.feed, lambda: self._state
+            station_id,
+            shared.store,
+            shared.config,
+            shared.decide,
+            self.feed,
+            lambda: self._state,
+            shared.clock.now,
+            shared.sleep,
         )
         self.registration = RegistrationStatus.ACCEPTED
         """The answer to the next BootNotification."""

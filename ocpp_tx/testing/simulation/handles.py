@@ -1,6 +1,7 @@
 """What a user's handlers get as `station`, so that they run as they do under the real drivers."""
 
 from collections.abc import Awaitable, Callable, Mapping
+from concurrent.futures import Future
 from itertools import count
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from ocpp_tx.transport.csms.node.node import Node
 
 R = TypeVar("R", bound=Response)
+T = TypeVar("T")
 Handlers = Mapping[type[Request[Response]], Callable[[Any, Any], object]]
 
 
@@ -43,7 +45,10 @@ class Commands:
         authorize: Authorize,
         feed: Callable[[csms.Input], None],
         state: Callable[[], csms.State],
+        clock: Callable[[], csms.Now],
+        pause: Callable[[float], Awaitable[object]],
     ) -> None:
+        self.pause = pause
         self.handle = StationHandle(cast("Node", self), station_id)
         self.linked = self.serving = False
         self.constant_replies: dict[object, csms.CallFinished] = {}
@@ -51,6 +56,7 @@ class Commands:
             store=store,
             config=config,
             authorize=authorize,
+            clock=clock,
             in_time=lambda answer: answer,
             live_views=LiveViews(store),
             tasks=SimpleNamespace(start_soon=tasks.start),
@@ -67,6 +73,21 @@ class Commands:
         pending = self._open[ticket] = Pending()
         self._feed(csms.CallRequested(request, ticket, follow=follow))
         return pending
+
+    def start(self, give: Callable[[StationHandle], Awaitable[T]]) -> Pending[Callable[[], T]]:
+        """The outcome is a function that returns the command's result, or raises its error."""
+        done: Pending[Callable[[], T]] = Pending()
+
+        async def run() -> None:
+            outcome: Future[T] = Future()
+            try:
+                outcome.set_result(await give(self.handle))
+            except (CallFailed, LookupError, ValueError) as error:
+                outcome.set_exception(error)
+            done.settle(outcome.result)
+
+        tasks.start(run)
+        return done
 
     def finish(self, finished: csms.CallFinished) -> None:
         if (pending := self._open.pop(finished.ticket, None)) is not None:
@@ -101,6 +122,9 @@ class Commands:
         if isinstance(finished.outcome, CallFailed):
             raise finished.outcome
         return finished.outcome, finished.messages
+
+    async def keep_profile_of(self, _: str) -> None:
+        """A simulation has no logins."""
 
     def after_reply(self, start: Callable[[], None]) -> None:
         self._follow_ups.append(start)

@@ -1,7 +1,7 @@
 """A station and its backend together in virtual time, with no event loop, thread or socket."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from copy import copy
 from datetime import timedelta
 from decimal import Decimal
@@ -33,11 +33,13 @@ from ocpp_tx.testing.simulation.views import (
     NetworkView,
     StationView,
 )
+from ocpp_tx.transport import StationHandle
 from ocpp_tx.transport.csms.hosting.host import Register
 from ocpp_tx.transport.csms.shared.services import Authorize
 from ocpp_tx.wire import CallFailed
 
 R = TypeVar("R", bound=Response)
+T = TypeVar("T")
 
 _TIME_TO_BOOT = 2.0
 
@@ -192,6 +194,13 @@ class Simulation:
         if isinstance(outcome := pending.outcome.outcome, CallFailed):
             raise outcome
         return cast("R", outcome)
+
+    def command(self, give: Callable[[StationHandle], Awaitable[T]]) -> T:
+        """Wait for a method of the backend, as in `command(lambda cs: cs.remote_stop("1"))`."""
+        done = self._site.backend.commands.start(give)
+        self._timeline.run(math.inf, lambda: done.outcome)
+        assert done.outcome is not None
+        return done.outcome()
 
     def send(self, request: Request[Response]) -> None:
         """Call the station as the backend, whatever comes of it."""

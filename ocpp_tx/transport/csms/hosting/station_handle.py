@@ -40,12 +40,12 @@ from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.transport.csms.hosting import amending
 from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS
 from ocpp_tx.transport.csms.hosting.host_failure import contained
-from ocpp_tx.transport.csms.hosting.provisioning import Provisioning
+from ocpp_tx.transport.csms.hosting.maintenance import Maintenance
 from ocpp_tx.transport.csms.shared.live_views import summary_of
 from ocpp_tx.transport.host_errors import log_failure
 
 
-class StationHandle(Provisioning):
+class StationHandle(Maintenance):
     """Commands for one station. Each fails as `call` does; a refusal is a result, not an error."""
 
     _meant: Mapping[str, str] = MappingProxyType({})

@@ -86,17 +86,21 @@ class Admission:
             serial_number = _serial_number(security, station_id, applicant.certificate)
         elif security is not None:
             stored = await self._log_in(security, applicant)
-        if self.access.keeps_profiles:
-            stored = stored or await self._credentials.load(station_id)
+        stored = stored or await self._credentials.load(station_id)
+        if self.access.keeps_profiles or stored.keeps_profile:
             await self._hold_to_profile(applicant, stored)
         return serial_number
 
     async def set_profile(self, station_id: str, profile: int | None) -> None:
-        if not self.access.keeps_profiles:
+        stored = await self._credentials.load(station_id)
+        if not (self.access.keeps_profiles or stored.keeps_profile):
             raise ValueError("this backend has no endpoints or security_profiles, and keeps none")
         if profile is not None:
             check_profile(station_id, profile)
         await self._credentials.update(station_id, lambda now: evolve(now, profile=profile))
+
+    async def keep_profile_of(self, station_id: str) -> None:
+        await self._credentials.update(station_id, lambda now: evolve(now, keeps_profile=True))
 
     async def _log_in(self, security: BasicAuth, applicant: Applicant) -> Credentials:
         """Only a verdict counts as a failure: not a timeout, nor a store that is away."""

@@ -19,6 +19,8 @@ class Credentials:
     """The listed password that these replace. When the list changes, it counts again."""
     profile: int | None = None
     """The strongest security profile that the station has used, or the one that it was given."""
+    keeps_profile: bool | None = None
+    """It was sent a network profile, so every node holds it to `profile`, however it listens."""
 
 
 class CredentialStore:

@@ -85,7 +85,10 @@ class Passwords:
         return await Password(listed, self._threads).matches(stored.listed)
 
     async def _save(self, station_id: str, hashes: Credentials) -> None:
-        await self._credentials.update(station_id, lambda now: evolve(hashes, profile=now.profile))
+        await self._credentials.update(
+            station_id,
+            lambda now: evolve(hashes, profile=now.profile, keeps_profile=now.keeps_profile),
+        )
 
     async def _hash_of_listed(self, station_id: str) -> str | None:
         listed = self._access.passwords.get(station_id)

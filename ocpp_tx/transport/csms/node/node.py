@@ -147,6 +147,15 @@ class Node:
             return await passwords.change(station_id, password, send)
         return await send()
 
+    async def pause(self, seconds: float) -> None:
+        """Between two steps of a command."""
+        await anyio.sleep(seconds)
+        if self.reception.closing:
+            raise Offline(Ending.SHUTDOWN.words)
+
+    async def keep_profile_of(self, station_id: str) -> None:
+        await self.reception.admission.keep_profile_of(station_id)
+
     async def _route(
         self, station_id: str, request: Request[Response], follow: float | None
     ) -> Callable[[], Awaitable[Outcome]]:
