@@ -20,6 +20,7 @@ from ocpp_tx.messages import (
     Role,
 )
 from ocpp_tx.station.field_types import type_checked
+from ocpp_tx.station.firmware_terms import FirmwareConfig
 from ocpp_tx.station.points import Point
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.station.variables.definition import VariableDefinition
@@ -148,6 +149,8 @@ class Config:
     """Whether events say for how many seconds energy has flowed."""
     network_slots: int = field(default=1, validator=[validators.ge(1), validators.le(100)])
     """How many network profiles the host keeps, numbered from 0."""
+    firmware: FirmwareConfig | None = None
+    """With it, the station answers UpdateFirmware, and gives the host each `FirmwareTask`."""
     max_queued_messages: int = field(default=10_000, validator=validators.ge(8))
     """For TransactionEvents, and again for other messages. Past it, some are dropped."""
     max_ended_samples: int = field(default=100, validator=validators.ge(2))
@@ -172,6 +175,8 @@ class Config:
         )
         dialect_of(self)  # checks the limits that it takes
         _check_host_actions(self.host_actions)
+        if self.firmware and "UpdateFirmware" in self.host_actions:
+            raise ValueError("with Config.firmware, the host cannot serve UpdateFirmware itself")
         if others := set(self.host_approves) - APPROVABLE_ACTIONS:
             raise ValueError(f"host_approves takes Reset and SetVariables, not {min(others)!r}")
         if any(measurand.endswith(".Interval") for measurand in self.measurands):
@@ -205,7 +210,8 @@ def _check_host_actions(actions: Collection[str]) -> None:
 
 def _factory_settings(config: Config) -> Settings:
     definitions: dict[str, VariableDefinition[Any]] = {}
-    for variable in (*v.STANDARD, *config.vendor_variables):
+    optional = [v.ALLOW_SESSIONS_PENDING_FIRMWARE] if config.firmware else []
+    for variable in (*v.STANDARD, *optional, *config.vendor_variables):
         if variable.key in definitions:
             raise ValueError(f"the variable {variable.name} is defined twice")
         definitions[variable.key] = _fitted(variable, config)

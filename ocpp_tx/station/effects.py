@@ -24,6 +24,7 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TriggerMessageRequest,
 )
+from ocpp_tx.station.firmware_terms import FirmwareChanged
 from ocpp_tx.wire import CallFailed, ErrorCode, Repair, mask_secrets
 
 
@@ -314,6 +315,7 @@ Notice = (
     | AuthorizationLapsed
     | ContactorFaultChanged
     | MeterHealthChanged
+    | FirmwareChanged
     | Task
 )
 """Effects for a display, a log or the host's own features."""

@@ -50,6 +50,8 @@ def on_call_requested(turn: Turn, event: CallRequested) -> None:
         raise ValueError(f"only the CSMS sends {request.action}")
     if request.action in _NOT_THE_HOSTS:
         raise ValueError(f"the station sends {request.action} itself: give it the input instead")
+    if isinstance(request, FirmwareStatusNotificationRequest) and state.config.firmware:
+        raise ValueError("with Config.firmware, the station sends the firmware's status itself")
     if isinstance(request, Job):  # remembered for triggers and resets
         jobs = tuple(job for job in state.jobs if type(job) is not type(request))
         turn.state = evolve(state, jobs=(*jobs, request) if request.status in _UNDER_WAY else jobs)
@@ -90,7 +92,7 @@ def _ask_host(
     if len(state.served) >= _MAX_SERVED:
         turn.reply_error(message_id, ErrorCode.GENERIC_ERROR, "too many requests are open")
     else:
-        ticket = int.from_bytes(turn.draw()[:6])  # one from before a reboot must not fit
+        ticket = turn.ticket()
         served = Served(ticket, message_id, request, turn.now + state.config.host_timeout)
         turn.state = evolve(turn.state, served=(*state.served, served))
         turn.emit(RequestReceived(ticket, shown))

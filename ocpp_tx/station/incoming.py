@@ -12,11 +12,13 @@ from ocpp_tx.messages import (
     Request,
     Response,
     TransactionEventResponse,
+    UpdateFirmwareRequest,
 )
 from ocpp_tx.station import host_calls
 from ocpp_tx.station.authorization import token_lists
 from ocpp_tx.station.availability import operative, reservation
 from ocpp_tx.station.effects import FrameRefused, MessageRepaired, Send
+from ocpp_tx.station.firmware import requests as firmware
 from ocpp_tx.station.inputs import FrameReceived
 from ocpp_tx.station.link import delivery, store_health
 from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose
@@ -126,6 +128,8 @@ def _serve(turn: Turn, call: Called, text: str) -> None:
         return
     if request.action in turn.state.config.host_approves:
         host_calls.seek_approval(turn, call.message_id, request)
+    elif isinstance(request, UpdateFirmwareRequest) and turn.state.config.firmware:
+        firmware.on_update_firmware(turn, call.message_id, request)
     else:
         HANDLERS.get(request.action, host_calls.pass_to_host)(turn, call.message_id, request)
 

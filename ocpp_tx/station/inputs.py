@@ -19,6 +19,7 @@ from ocpp_tx.messages import (
     SampledValue,
 )
 from ocpp_tx.station.field_types import type_checked
+from ocpp_tx.station.firmware_terms import FirmwareTaskAnswered
 from ocpp_tx.wire import CallError
 
 
@@ -358,4 +359,5 @@ Input = (
     | PersistRecovered
     | CallRequested
     | RequestServed
+    | FirmwareTaskAnswered
 )

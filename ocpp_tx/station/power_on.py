@@ -10,6 +10,7 @@ from ocpp_tx.station.availability import operative
 from ocpp_tx.station.availability.reservation import expire
 from ocpp_tx.station.config import Config, dialect_of, factory_settings
 from ocpp_tx.station.effects import SuspendEnergy
+from ocpp_tx.station.firmware import update as firmware
 from ocpp_tx.station.inputs import CustomDataSet, EnergyFlowing, FaultRaised, MeterRead, PoweredOn
 from ocpp_tx.station.link import connection, timekeeping
 from ocpp_tx.station.model import security, stored
@@ -94,6 +95,7 @@ def start(turn: Turn, event: PoweredOn) -> None:
         advance(turn, _as_found(turn, evse))
     expire(turn)
     security.log_event(turn, "StartupOfTheDevice" if powered_up else "ResetOrReboot")
+    firmware.on_power_on(turn)
     connection.dial(turn)  # B01.FR.03
 
 

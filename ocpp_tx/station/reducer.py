@@ -11,6 +11,9 @@ from ocpp_tx.station import current, hardware, host_calls, incoming, inputs, pow
 from ocpp_tx.station.authorization import grants, tokens, verdicts
 from ocpp_tx.station.availability import operative, reservation, status
 from ocpp_tx.station.effects import CallFinished, Effect, Persist, SuspendEnergy
+from ocpp_tx.station.firmware import requests as firmware_requests
+from ocpp_tx.station.firmware import update as firmware
+from ocpp_tx.station.firmware_terms import FirmwareTaskAnswered
 from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
 from ocpp_tx.station.link import connection, delivery, store_health, timekeeping
 from ocpp_tx.station.model import security, stored
@@ -60,6 +63,7 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
         return Step(state, (), None)
     turn = Turn(state._powered, now)
     timekeeping.follow_host(turn)
+    firmware.overhear(turn, event)
     _HANDLERS[type(event)](turn, event)
     only_read = not (turn.effects or turn.changes) and turn.state.evses is state._powered.evses
     if only_read and isinstance(event, inputs.MeterRead):  # the most frequent input by far
@@ -75,12 +79,14 @@ def _on_timer(turn: Turn, _: inputs.Timer) -> None:
         hardware.on_timer(turn, evse.id)
         current.on_timer(turn, evse.id)
     metering.on_timer(turn)
+    firmware_requests.on_timer(turn)
     host_calls.on_timer(turn)
     connection.on_timer(turn)
 
 
 def _finish(before: Running, turn: Turn) -> Step:
     stray.settle(turn)
+    firmware.settle(turn)
     reservation.settle(turn)
     tokens.resume_charges(turn)
     status.settle(turn)
@@ -103,7 +109,7 @@ def _finish(before: Running, turn: Turn) -> Step:
 
 _TIMED_CONCERNS = (
     verdicts, connection, current, delivery, hardware, host_calls, metering, reservation,
-    reset, status,
+    reset, status, firmware,
 )  # fmt: skip
 
 _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
@@ -137,4 +143,5 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.PersistRecovered: store_health.on_recovered,
     inputs.CallRequested: host_calls.on_call_requested,
     inputs.RequestServed: host_calls.on_request_served,
+    FirmwareTaskAnswered: firmware_requests.on_task_answered,
 }

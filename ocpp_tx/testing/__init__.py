@@ -22,6 +22,7 @@ from ocpp_tx.testing.simulation.defects import (
     SlowContactor,
     WeldedContactor,
 )
+from ocpp_tx.testing.simulation.firmware import FailingUpdate, SlowUpdate
 from ocpp_tx.testing.simulation.site import RuleBroken
 from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
 from ocpp_tx.testing.simulation.system import Simulation
@@ -42,6 +43,7 @@ __all__ = [
     "Defect",
     "Delivery",
     "ExchangeView",
+    "FailingUpdate",
     "Flow",
     "FrozenMeter",
     "FullDisk",
@@ -57,6 +59,7 @@ __all__ = [
     "SloppyReplies",
     "SlowAnswers",
     "SlowContactor",
+    "SlowUpdate",
     "StationView",
     "WeldedContactor",
     "check_backend",

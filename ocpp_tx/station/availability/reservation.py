@@ -50,6 +50,8 @@ def _answer(turn: Turn, state: Running, request: Reservation) -> ReserveNowStatu
         return ReserveNowStatus.UNAVAILABLE
     if _unserved(state, (*state.reservations, request), _pool(state)):  # H01.FR.11
         return ReserveNowStatus.OCCUPIED
+    if state.firmware.hold:  # H01.FR.14
+        return ReserveNowStatus.UNAVAILABLE
     return ReserveNowStatus.ACCEPTED  # H01.FR.03, H01.FR.04, H01.FR.06, H01.FR.23
 
 
@@ -99,14 +101,18 @@ def settle(turn: Turn) -> None:
         return
     for reservation in _unserved(turn.state, turn.state.reservations, _pool(turn.state)):
         remove(turn, reservation.id, ReservationUpdateStatus.REMOVED)  # H01.FR.16, H01.FR.17
-    # An occupied EVSE that is let go leaves the pool, which can make the others needed.
-    for evse in sorted(turn.state.evses, key=_is_idle):
+    # An occupied EVSE that is let go leaves the pool, which can make the others needed. So does
+    # any that a firmware update then holds.
+    held: set[int] = set()
+    for evse in sorted(turn.state.evses, key=lambda each: (_is_idle(each), each.reserved)):
         state = turn.state
-        rest = [other for other in _pool(state) if other.id != evse.id]
+        rest = [other for other in _pool(state) if other.id != evse.id and other.id not in held]
         # H01.FR.07, H01.FR.09, H01.FR.20, H01.FR.24
         needed = bool(_unserved(state, state.reservations, rest))
         if needed != evse.reserved:
             turn.put(evolve(evse, reserved=needed))
+        if state.firmware.hold and not needed:
+            held.add(evse.id)
 
 
 def _is_idle(evse: Evse) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ConnectorStatus, StatusNotificationRequest
 from ocpp_tx.station.effects import ConnectorChanged
-from ocpp_tx.station.model.conditions import all_idle, is_faulted, is_inoperative
+from ocpp_tx.station.model.conditions import all_idle, is_faulted, is_held, is_inoperative
 from ocpp_tx.station.model.evse import Connector, Evse
-from ocpp_tx.station.model.outbox import notify
-from ocpp_tx.station.model.state import Place, Running
+from ocpp_tx.station.model.outbox import enqueue, firmware_status_waits, notify
+from ocpp_tx.station.model.state import Lane, Place, Running
 from ocpp_tx.station.model.turn import Turn
 
 
@@ -22,6 +22,9 @@ def status_of(state: Running, evse: Evse, connector: Connector) -> ConnectorStat
         return ConnectorStatus.UNAVAILABLE
     if evse.reserved:  # G01.FR.09, H01.FR.23
         return ConnectorStatus.RESERVED
+    # One with an EV stays Occupied, and first tells that the EV has gone: TC_L_13_CS.
+    if is_held(state, evse) and connector.status != ConnectorStatus.OCCUPIED:  # L01.FR.07
+        return ConnectorStatus.UNAVAILABLE
     if evse.is_occupied(connector):  # G01.FR.03; its siblings say nothing: G01.FR.08
         return ConnectorStatus.OCCUPIED
     return ConnectorStatus.AVAILABLE  # G01.FR.04
@@ -82,10 +85,26 @@ def settle(turn: Turn) -> None:
         turn.state = evolve(turn.state, unreported=frozenset(), report_at=None)
     for evse in turn.state.evses:
         for connector in evse.connectors:
-            place, status = Place(evse.id, connector.id), status_of(turn.state, evse, connector)
-            if status != connector.status:
-                turn.put_connector(evse.id, evolve(connector, status=status))
-                turn.emit(ConnectorChanged(evse.id, connector.id, status))
-            # The first status of all waits for the boot to be accepted (B01.FR.05).
-            if place in due or connector.status not in (None, status):  # G01.FR.07, G03.FR.04
-                notify(turn, notification(turn, place))
+            status = status_of(turn.state, evse, connector)
+            if status != connector.status or (due and Place(evse.id, connector.id) in due):
+                _report(turn, evse.id, connector, status, due)
+                if status == ConnectorStatus.AVAILABLE and is_held(turn.state, evse):
+                    freed = evolve(connector, status=status)
+                    _report(turn, evse.id, freed, ConnectorStatus.UNAVAILABLE, due)
+
+
+def _report(
+    turn: Turn, evse_id: int, connector: Connector, status: ConnectorStatus, due: frozenset[Place]
+) -> None:
+    place = Place(evse_id, connector.id)
+    if status != connector.status:
+        turn.put_connector(evse_id, evolve(connector, status=status))
+        turn.emit(ConnectorChanged(evse_id, connector.id, status))
+    if connector.status is None and place not in due:  # it waits for the boot (B01.FR.05)
+        return
+    state, changed = turn.state, status != connector.status
+    held = changed and status == ConnectorStatus.UNAVAILABLE and state.firmware.hold
+    if held and state.online and firmware_status_waits(state):  # behind the news of its cause
+        enqueue(turn, Lane.OTHERS, notification(turn, place))
+    else:
+        notify(turn, notification(turn, place))  # G01.FR.07, G03.FR.04

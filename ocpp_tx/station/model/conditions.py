@@ -2,6 +2,7 @@
 
 from ocpp_tx.messages import RegistrationStatus
 from ocpp_tx.station.model.evse import Connector, Evse
+from ocpp_tx.station.model.firmware import Hold
 from ocpp_tx.station.model.state import Lane, Place, Running
 from ocpp_tx.station.points import Holds
 from ocpp_tx.station.variables import standard as v
@@ -14,6 +15,13 @@ def is_faulted(state: Running, place: Place) -> bool:
 def is_inoperative(state: Running, place: Place) -> bool:
     """The three levels are set separately, and any one suffices (G03.FR.06, G04.FR.07)."""
     return bool(state.inoperative) and any(level.covers(place) for level in state.inoperative)
+
+
+def is_held(state: Running, evse: Evse) -> bool:
+    """Whether a firmware update keeps a free EVSE from use, whatever its operator has set."""
+    return state.firmware.hold is not None and not (
+        evse.transaction or evse.authorization or evse.reserved
+    )
 
 
 def in_service(state: Running, evse: Evse) -> list[Connector]:
@@ -79,6 +87,8 @@ def obstacle(state: Running, evse: Evse) -> str | None:
         return "the queue is full"
     if state.reset and (state.reset.by is not None or not (evse.transaction or evse.authorization)):
         return "the station is resetting"
+    if state.firmware.hold is Hold.ALL or is_held(state, evse):  # L01.FR.07
+        return "the firmware is being updated"
     accepted = state.registration.status == RegistrationStatus.ACCEPTED
     if not accepted and not state.settings[v.TX_BEFORE_ACCEPTED]:  # B02.FR.03, B03.FR.01
         return "the CSMS has not accepted the station"
@@ -96,4 +106,4 @@ def is_idle(evse: Evse) -> bool:
 
 
 def all_idle(state: Running) -> bool:
-    return all(map(is_idle, state.evses)) and not state.jobs
+    return all(map(is_idle, state.evses)) and not (state.jobs or state.firmware.at_work)

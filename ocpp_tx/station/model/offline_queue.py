@@ -27,6 +27,10 @@ class _Worth(IntEnum):
 
 
 _WORTH_BY_ACTION = {"MeterValues": _Worth.SAMPLE, "SecurityEventNotification": _Worth.ESSENTIAL}
+_ENDS_OF_AN_UPDATE = {
+    "DownloadFailed", "InstallationFailed", "Installed", "InstallVerificationFailed",
+    "InvalidSignature",
+}  # fmt: skip
 
 
 class _Entry(NamedTuple):
@@ -191,6 +195,8 @@ def _counted(counts: "HashTrieMap[str, int]", subject: str, change: int) -> "Has
 
 
 def _entry(text: str, action: str, payload: dict[str, Any]) -> _Entry:
+    if action == "FirmwareStatusNotification" and payload["status"] in _ENDS_OF_AN_UPDATE:
+        return _Entry(text, action, _Worth.ESSENTIAL)
     if action != TransactionEventRequest.action:
         return _Entry(text, action, _WORTH_BY_ACTION.get(action, _Worth.UPDATE))
     info = payload["transactionInfo"]

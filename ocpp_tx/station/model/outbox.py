@@ -8,6 +8,7 @@ from ocpp_tx.messages import (
     EventData,
     EventNotificationKind,
     EventTrigger,
+    FirmwareStatusNotificationRequest,
     HeartbeatRequest,
     NotifyEventRequest,
     Request,
@@ -18,7 +19,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.effects import CallFinished, MessageDropped
 from ocpp_tx.station.model.offline_queue import OfflineQueue, Queued
-from ocpp_tx.station.model.state import Lane, Place, Waiting
+from ocpp_tx.station.model.state import Lane, Place, Running, Waiting
 from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
@@ -57,6 +58,22 @@ def notify(turn: Turn, request: Request[Response]) -> None:
         send_soon(turn, Waiting(request))
     else:
         undelivered(turn, request, "the station is offline")
+
+
+def firmware_status_waits(state: Running) -> bool:
+    """Whether the CSMS has yet to answer a status of the station's own firmware updates."""
+    action = FirmwareStatusNotificationRequest.action
+    return state.config.firmware is not None and state.queues[Lane.OTHERS].holds(action)
+
+
+def firmware_status_is_unstored(state: Running) -> bool:
+    """Whether the next message is a status that a power cut would undo, and so must wait."""
+    queue = state.queues[Lane.OTHERS]
+    if not (state.store_failed and firmware_status_waits(state)):
+        return False
+    number, request = queue.head
+    unstored = number >= state.firmware.unstored_from
+    return unstored and isinstance(request, FirmwareStatusNotificationRequest)
 
 
 def notify_problem(turn: Turn, component: str, place: EVSE, problem: bool) -> None:

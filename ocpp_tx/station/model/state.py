@@ -23,6 +23,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.config import Config
 from ocpp_tx.station.inputs import SecurityEventOccurred
 from ocpp_tx.station.model.evse import Evse, Meter
+from ocpp_tx.station.model.firmware import FirmwareState
 from ocpp_tx.station.model.known_tokens import Cache, LocalList
 from ocpp_tx.station.model.offline_queue import OfflineQueue
 from ocpp_tx.station.variables.settings import Settings
@@ -164,6 +165,7 @@ class Running:
     report_at: float | None = None
     served: tuple[Served, ...] = ()
     jobs: tuple[Request[Response], ...] = ()  # the host's firmware and log work under way
+    firmware: FirmwareState = field(factory=FirmwareState)
     reset: PendingReset | None = None
     set_for_reboot: frozenset[str] = frozenset()  # variables with another value in the store
     time_stored_at: float = 0.0

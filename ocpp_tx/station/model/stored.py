@@ -15,6 +15,7 @@ from ocpp_tx.messages import (
     Transaction,
 )
 from ocpp_tx.station.config import Config, factory_settings
+from ocpp_tx.station.model import firmware
 from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Series
 from ocpp_tx.station.model.known_tokens import Cache, Cached, LocalList
 from ocpp_tx.station.model.ordered_map import OrderedMap
@@ -88,6 +89,8 @@ def differences(old: Running, new: Running) -> Changes:
         changes["reservations"] = dumps([encode(request) for request in new.reservations])
     if old.faults != new.faults:
         changes["faults"] = dumps([[name, place] for name, place, latched in new.faults if latched])
+    if old.firmware is not new.firmware:
+        changes |= firmware.changes(old.firmware, new.firmware)
     if old.settings is not new.settings:
         for key, value in new.settings.values.items():
             if value != old.settings.values[key]:
@@ -171,6 +174,7 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
         queues=queues,
         evses=tuple(evses),
         settings=_with_variables(state.settings, under("variable")),
+        firmware=firmware.restore(stored),
         cache=_cache(under("cache")),
         local_list=LocalList().changed(int(stored.get(LIST_VERSION_KEY, "0")), listed),
         inoperative=frozenset(map(_place, loads(stored.get("inoperative", "[]")))),

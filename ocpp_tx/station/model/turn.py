@@ -91,5 +91,9 @@ class Turn:
         count = self.state.draws.to_bytes(8)
         return blake2b(count, key=self.state.entropy, digest_size=16).digest()
 
+    def ticket(self) -> int:
+        """A number for the host's answer. One from before a reboot does not fit it."""
+        return int.from_bytes(self.draw()[:6])
+
     def jitter(self, most: float) -> float:
         return most * int.from_bytes(self.draw()[:4]) / 2**32

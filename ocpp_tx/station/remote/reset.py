@@ -18,6 +18,7 @@ from ocpp_tx.station.effects import Reset
 from ocpp_tx.station.link import connection
 from ocpp_tx.station.model.conditions import all_idle, is_idle
 from ocpp_tx.station.model.evse import Cause, Evse
+from ocpp_tx.station.model.outbox import firmware_status_waits
 from ocpp_tx.station.model.state import Lane, PendingReset, Running
 from ocpp_tx.station.model.stored import BOOT_REASON_KEY
 from ocpp_tx.station.model.turn import Turn
@@ -61,7 +62,8 @@ def _refusal(
     if evse_id and not evses[0].config.allow_reset:  # B11.FR.09, B12.FR.09
         return "UnsupportedParam"
     statuses = [getattr(job, "status", None) for job in state.jobs]
-    if immediate and FirmwareStatus.INSTALLING in statuses:  # B11.FR.06, B12.FR.10
+    installing = state.firmware.installing or FirmwareStatus.INSTALLING in statuses
+    if immediate and installing:  # B11.FR.06, B12.FR.10
         return "FwUpdateInProgress"
     return None
 
@@ -94,7 +96,8 @@ def _must_wait(state: Running) -> bool:
 
 def _has_more_to_say(state: Running) -> bool:
     unsent = state.queues[Lane.EVENTS] or state.waiting or state.channel.open_call
-    return any(evse.transaction for evse in state.evses) or (state.online and bool(unsent))
+    has_unsent = bool(unsent) or firmware_status_waits(state)
+    return any(evse.transaction for evse in state.evses) or (state.online and has_unsent)
 
 
 def deadlines(turn: Turn) -> Iterator[float | None]:

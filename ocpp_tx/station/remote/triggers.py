@@ -22,6 +22,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.availability import status
 from ocpp_tx.station.availability.operative import find_place
 from ocpp_tx.station.effects import TriggerReceived
+from ocpp_tx.station.firmware import requests as firmware
 from ocpp_tx.station.link.registration import waits_to_boot_again
 from ocpp_tx.station.model.evse import Sampling
 from ocpp_tx.station.model.outbox import has_room, solicited
@@ -69,6 +70,9 @@ def on_trigger(turn: Turn, message_id: str, request: TriggerMessageRequest) -> N
         answer(evse_ids)
         for evse_id in evse_ids:  # F06.FR.07
             take(turn, evse_id, Sampling.TRIGGERED_EVENT)
+    elif wanted == MessageTrigger.FIRMWARE_STATUS_NOTIFICATION and state.config.firmware:
+        if answer(firmware.can_send_status(turn)):
+            firmware.send_status(turn)
     elif wanted in _NEEDS_HOST and wanted not in _WHEN_IDLE:
         if answer(state.online):
             turn.emit(TriggerReceived(request))

@@ -169,6 +169,11 @@ _text("SecurityCtrlr.OrganizationName", "", maximum=64)
 _text("ClockCtrlr.TimeOffset", "+00:00", maximum=6)
 _define("ClockCtrlr.NextTimeOffsetTransitionDateTime", DataKind.DATE_TIME, "")
 
+# Only a station with `Config.firmware` has it.
+ALLOW_SESSIONS_PENDING_FIRMWARE: VariableDefinition[bool] = VariableDefinition(
+    "ChargingStation.AllowNewSessionsPendingFirmwareUpdate", DataKind.BOOLEAN, "false"
+)
+
 # A feature works when its controller is both available and enabled.
 Feature = tuple[VariableDefinition[bool], VariableDefinition[bool]]
 CACHE: Feature = (CACHE_AVAILABLE, CACHE_ENABLED)

@@ -7,6 +7,7 @@ from typing import Any
 from attrs import Attribute, field, frozen, validators
 
 from ocpp_tx.messages import Measurand
+from ocpp_tx.testing.simulation.firmware import UpdateDefect
 from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
 
 
@@ -109,5 +110,5 @@ MeterDefect = LateMeter | SilentMeter | FrozenMeter | NonsenseMeter
 HardwareDefect = (
     MeterDefect | SlowContactor | WeldedContactor | Precharge | JammedLock | SlowAnswers
 )
-Defect = HardwareDefect | FullDisk | SloppyReplies
+Defect = HardwareDefect | FullDisk | SloppyReplies | UpdateDefect
 """All that `Simulation.spoil` takes."""

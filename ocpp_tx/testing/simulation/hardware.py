@@ -1,10 +1,13 @@
 """Bays, cables, locks, contactors and meters, on any clock. They behave until they are spoilt."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
 from typing import TypeVar
+
+import anyio
 
 from ocpp_tx import station
 from ocpp_tx.station import CableEnd, Config, Input
@@ -20,9 +23,12 @@ from ocpp_tx.testing.simulation.defects import (
     SlowContactor,
     WeldedContactor,
 )
+from ocpp_tx.testing.simulation.firmware import SimulatedFirmware
 from ocpp_tx.transport import Hardware
 
 D = TypeVar("D", bound=HardwareDefect)
+
+_GLANCE = 0.05  # seconds between two looks at `wake_at`, in real time
 
 
 class SimulatedHardware(Hardware):
@@ -44,6 +50,7 @@ class SimulatedHardware(Hardware):
         self.bays = {n: Bay(n, evse, power_w) for n, evse in enumerate(config.evses, 1)}
         self.defects: dict[int, dict[HardwareDefect, float]] = {n: {} for n in self.bays}
         """For each EVSE, with the time at which each began."""
+        self.firmware = SimulatedFirmware(config, monotonic)
         self.wake_at: float | None = None
         self._config, self._monotonic, self._on_notice = config, monotonic, on_notice
         self._faults: dict[tuple[object, ...], station.FaultRaised] = {}
@@ -107,12 +114,22 @@ class SimulatedHardware(Hardware):
                 prepared = [station.EvsePreparing(bay.evse_id, False)] * bay.preparing
                 bay.closed, bay.follows_at, bay.preparing = bay.offered_on is not None, None, False
                 inputs += self._answer(bay, [*self._flow(bay), *prepared])
+        inputs += self.firmware.answers()
         self._set_alarm()
         return inputs
+
+    async def keep_time(self, feed: Callable[[Input], None]) -> None:
+        """Under `run_station`, where nobody else calls `wake`. It runs until it is cancelled."""
+        while True:
+            await anyio.sleep(_GLANCE)
+            if self.wake_at is not None and self.wake_at <= self._monotonic():
+                for event in self.wake():
+                    feed(event)
 
     def lose_power(self) -> None:
         """The contactors open by themselves, and not even a welded one has current."""
         self._mains = False
+        self.firmware.lose_power()
         for bay in self.bays.values():
             bay.offered_on = bay.follows_at = None
             bay.closed = bay.preparing = False
@@ -123,6 +140,7 @@ class SimulatedHardware(Hardware):
     def levels(self) -> Iterator[station.Level]:
         self._mains = True
         self._last_read.clear()
+        self.firmware.boot()
         yield from self._faults.values()
         for evse_id, bay in self.bays.items():
             self._late[evse_id].clear()
@@ -168,6 +186,13 @@ class SimulatedHardware(Hardware):
                 return self._answer(self.bays[evse_id], self.signed_reading(evse_id))
             case station.Reset(evse_id) if evse_id is not None:
                 self.bays[evse_id].resets += 1
+        return ()
+
+    def carry_out(self, task: station.Task) -> Iterable[Input]:
+        if isinstance(task, station.FirmwareTask):
+            answers = self.firmware.carry_out(task)
+            self._set_alarm()
+            return answers
         return ()
 
     def show(self, notice: station.Notice) -> None:
@@ -245,6 +270,8 @@ class SimulatedHardware(Hardware):
 
     def _set_alarm(self) -> None:
         due = [bay.follows_at for bay in self.bays.values() if bay.follows_at is not None]
+        if self.firmware.due_at < math.inf:
+            due.append(self.firmware.due_at)
         self.wake_at = min(
             (*due, *(late[0][0] for late in self._late.values() if late)), default=None
         )

@@ -11,6 +11,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
 from ocpp_tx.testing.simulation.defects import Defect, FullDisk, NonsenseMeter
 from ocpp_tx.testing.simulation.exchange import Exchange
+from ocpp_tx.testing.simulation.firmware import UpdateDefect
 from ocpp_tx.testing.simulation.handles import Handlers, StationHost
 from ocpp_tx.testing.simulation.network import SimulatedNetwork
 from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
@@ -71,7 +72,7 @@ class Site:
 
     def set_defect(self, defect: Defect, *, present: bool) -> None:
         hardware, inputs = self.station.hardware, []
-        if not isinstance(defect, FullDisk | SloppyReplies):
+        if not isinstance(defect, FullDisk | SloppyReplies | UpdateDefect):
             inputs = hardware.spoil(defect) if present else hardware.mend(defect)
         self.exchange.note(f"{defect} {'begins' if present else 'is mended'}")
         if present:
@@ -80,6 +81,7 @@ class Site:
         else:
             del self.defects[defect]
         self.network.sloppiness = [d for d in self.defects if isinstance(d, SloppyReplies)]
+        hardware.firmware.defects = [d for d in self.defects if isinstance(d, UpdateDefect)]
         if isinstance(defect, FullDisk):
             room = (each.free_bytes for each in self.defects if isinstance(each, FullDisk))
             self.station.disk.leave_room(min(room, default=None))
