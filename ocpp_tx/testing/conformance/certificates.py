@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from trustme import LeafCert
 
-NEEDS_EXTRA = "the TLS cases need trustme: install ocpp-tx with its `testing` extra"
+NEEDS_EXTRA = "the cases with certificates need trustme: install ocpp-tx with its `testing` extra"
 OPERATOR = "Example Operator"
 
 # The suites of A00.FR.318, by their OpenSSL names.
@@ -50,6 +50,10 @@ class Authority:
     @property
     def root_pem(self) -> str:
         return self._root.cert_pem.bytes().decode("ascii")
+
+    @property
+    def key_pem(self) -> bytes:
+        return self._root.private_key_pem.bytes()
 
     def issue(
         self, common_name: str, *, flaw: Flaw | None = None, key: KeyKind = "ECDSA"

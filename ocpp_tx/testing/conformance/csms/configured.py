@@ -35,6 +35,8 @@ class Configured:
     """Times are in seconds. The defaults suit a run on real clocks."""
 
     station_id: str = "CONFORMANCE-1"
+    allow: frozenset[str] = frozenset()
+    """The `consent.CHANGES` that someone else's backend may be asked for."""
     model: str = "Conformance tester"
     vendor_name: str = "ocpp-tx"
     evse_count: int = field(default=2, validator=_positive)
@@ -132,6 +134,8 @@ class Needs:
 
     A case that names some is about the handshake, and so runs on real sockets.
     """
+    change: str | None = None
+    """The one of `consent.CHANGES` that the owner of an outside backend must allow."""
 
 
 NOTHING = Needs()

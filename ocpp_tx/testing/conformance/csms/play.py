@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
+from ocpp_tx.testing.conformance import consent
 from ocpp_tx.testing.conformance.case import (
     Case,
     Failed,
@@ -29,6 +30,8 @@ def play_case(
     profiles = case.needs.profiles
     if profiles and bench.access.profile not in profiles:
         raise Skipped(f"the case needs security profile {' or '.join(map(str, profiles))}")
+    if bench.keeps_state:
+        consent.need(case.needs.change, bench.configured.allow)
     t = CsmsTester(bench)
     try:
         try:

@@ -8,6 +8,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 
 from attrs import evolve, fields_dict, frozen
 
+from ocpp_tx.testing.conformance import consent
 from ocpp_tx.testing.conformance.csms.bench import Access
 from ocpp_tx.testing.conformance.csms.configured import Configured, Token
 
@@ -94,6 +95,7 @@ _READERS: dict[object, tuple[Callable[[str], Any], str]] = {
     int: (int, "a whole number"),
     float: (float, "a number of seconds"),
     bool: (lambda text: {"true": True, "false": False}[text.lower()], "true or false"),
+    frozenset[str]: (consent.read, f"some of {', '.join(consent.CHANGES)}"),
     Token: (_token, "ID or TYPE:ID, with an id of 1 to 36 characters, and no KeyCode"),
 }
 

@@ -51,6 +51,8 @@ class Attempt:
     at: float
     accepted: bool
     path: str
+    host: str = "localhost"
+    """The value of the Host header."""
     subprotocols: tuple[str, ...]
     authorization: str | None = field(default=None, repr=False)
     """The value of the Authorization header."""
@@ -84,6 +86,9 @@ class StationBench(Protocol):
 
     def refuse_until(self, moment: float) -> None:
         """Refuse attempts made before this value of `now`. At first none is refused."""
+
+    def leave_unanswered(self, path: str | None, seconds: float = 0) -> None:
+        """Say nothing for that long to attempts whose path begins so. None ends it."""
 
     def accept(self, timeout: float) -> Socket | None:
         """The oldest accepted connection not yet handed out, waiting for one if need be."""

@@ -3,9 +3,23 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from attrs import field, frozen
+from attrs import asdict, field, fields, frozen
 
 from ocpp_tx.testing.conformance.case import Skipped
+from ocpp_tx.testing.conformance.matching import Json
+
+_ADDED = {"added": True}
+"""Marks a field that the hooks of release 0.1.0 do not know."""
+
+
+@frozen(kw_only=True)
+class FirmwareBuild:
+    """What a station can do in a secure firmware update."""
+
+    download_while_charging: bool = True
+    install_while_charging: bool = False
+    reboots: bool = True
+    cancellable: bool = True
 
 
 @frozen(kw_only=True)
@@ -37,6 +51,13 @@ class StationBuild:
     """Factory values."""
     read_only: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
+    network_slots: int = field(default=1, metadata=_ADDED)
+    firmware: FirmwareBuild | None = field(default=None, metadata=_ADDED)
+
+    def as_details(self) -> Json:
+        """For a hook. It meets an added field only in a case that needs it."""
+        added = [each for each in fields(StationBuild) if each.metadata == _ADDED]
+        return asdict(self, filter=lambda each, value: each not in added or value != each.default)
 
     @property
     def connectors(self) -> list[tuple[int, int]]:

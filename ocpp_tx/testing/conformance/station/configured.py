@@ -42,6 +42,8 @@ class Configured:
     has: frozenset[str] = frozenset()
     lacks: frozenset[str] = frozenset()
     password: str = field(default="", repr=False)
+    allow: frozenset[str] = frozenset()
+    """The `consent.CHANGES` that may be made to someone else's station."""
     valid_token: Token = Token("04A1B2C3D4E5F6")
     valid_token2: Token = Token("04B2C3D4E5F607")
     invalid_token: Token = Token("04DEADBEEF0001")
@@ -68,6 +70,18 @@ class Configured:
     firmware_location: str = "https://localhost/firmware.bin"
     firmware_signing_certificate: str = "not a certificate"
     invalid_firmware_signature: str = "bm90IGEgc2lnbmF0dXJl"
+    firmware_signature: str = ""
+    faulty_firmware_location: str = ""
+    """Of an image that is signed properly, and that the station cannot install."""
+    faulty_firmware_signature: str = ""
+    faulty_firmware_signing_certificate: str = ""
+    download_offset: int = 60
+    install_offset: int = 300
+    """Longer than the download takes."""
+    configuration_slot: int | None = None
+    """The slot for network profiles that may be overwritten. None takes one that is not in use."""
+    ocpp_interface: str = "Wired0"
+    message_timeout: int = 30
 
     response_timeout: float = 30.0
     """How long the tester waits for a message that must come."""
@@ -76,6 +90,8 @@ class Configured:
     pause: float = 1.0
     """How long it gives the station before a manual action, or for a message that may come."""
     connect_timeout: float = 300.0
+    long_operation_timeout: float = 600.0
+    """How long it waits for each stage of a firmware update."""
     deviation: float = 4.0
     """By how much a time may be off."""
     station_message_timeout: int | None = None
@@ -112,10 +128,14 @@ class Configured:
             message_attempt_interval=2,
             reservation_duration=4,
             max_energy_on_invalid_id=50,
+            download_offset=3,
+            install_offset=6,
+            message_timeout=2,
             response_timeout=15.0,
             silence=1.0,
             pause=0.15,
             connect_timeout=45.0,
+            long_operation_timeout=45.0,
             deviation=1.5,
             station_message_timeout=2,
         )

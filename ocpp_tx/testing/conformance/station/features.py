@@ -10,7 +10,7 @@ from typing import Literal
 from ocpp_tx.testing.conformance.case import Inapplicable
 from ocpp_tx.testing.conformance.matching import Json, matches
 from ocpp_tx.testing.conformance.peer import Call, Error
-from ocpp_tx.testing.conformance.station.build import StationBuild
+from ocpp_tx.testing.conformance.station.build import FirmwareBuild, StationBuild
 from ocpp_tx.testing.conformance.station.tester import StationTester
 
 Controller = Literal["AuthCacheCtrlr", "LocalAuthListCtrlr", "ReservationCtrlr"]
@@ -46,11 +46,17 @@ FEATURES = {
     "smart_charging": "smart charging",
     "log_upload": "log uploads",
     "firmware_update": "firmware updates",
+    "firmware_cancel": "the means to cancel a firmware update",
+    "firmware_fallback": "a way back to its old firmware",
+    "download_while_charging": "firmware downloads during a transaction",
+    "update_while_charging": "whole firmware updates during a transaction",
+    "network_profiles": "network profiles",
 } | {f"trigger_{message}": f"a trigger for {message}" for message in _TRIGGERS}
 """Each feature's name, and what follows "a station with"."""
 
 
 def of_own_station(build: StationBuild) -> dict[str, bool]:
+    firmware = build.firmware or FirmwareBuild()
     return dict.fromkeys(FEATURES, True) | {
         "parking_sensor": build.parking_sensor,
         "locked_until_authorized": build.locked_until_authorized,
@@ -60,6 +66,9 @@ def of_own_station(build: StationBuild) -> dict[str, bool]:
         "summary_inventory": "SummaryInventory" not in build.unsupported,
         "every_report_criterion": set(build.unsupported) <= {"SummaryInventory"},
         "trigger_SignCombinedCertificate": False,
+        "firmware_cancel": firmware.cancellable,
+        "download_while_charging": firmware.download_while_charging,
+        "update_while_charging": firmware.install_while_charging and not firmware.reboots,
     }
 
 

@@ -1,7 +1,7 @@
 """What the tester does to a station: its connection, manual actions and variables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -55,6 +55,10 @@ class Handling(Answering):
         """The last status that a step took, by EVSE id and connector id."""
         self.original_values: dict[str, str | None] | None = None
         """If a dict, it gathers what SetVariables overwrites."""
+        self.clean_ups: list[Callable[[], None]] = []
+        """What else the case must undo at an outside station. They run after the usual ones."""
+        self.finish_update: Callable[[], None] | None = None
+        """Set once a firmware update has begun. That must end before any other clean-up."""
         self._values: dict[str, str | None] = {}
         self._offline_since: float | None = None
 
@@ -66,6 +70,18 @@ class Handling(Answering):
         super().wait(seconds)
         if not self.connected:
             self.bench.sleep(max(0.0, deadline - self.now()))
+
+    def wait_until(self, done: Callable[[], object], *, timeout: float | None = None) -> bool:
+        """In a firmware update the station may go away at any step. That time does not count."""
+        left = self.timeout if timeout is None else timeout
+        while True:
+            began = self.now()
+            if super().wait_until(done, timeout=left):
+                return True
+            if self.connected or self.finish_update is None:
+                return False
+            left = max(0.0, left - (self.now() - began))
+            self.connect(within=self.configured.long_operation_timeout)
 
     def settle(self) -> None:
         """Wait until the station has paused in all but its routine messages."""
@@ -97,14 +113,15 @@ class Handling(Answering):
         self.inbox[:] = [call for call in self.inbox if not is_unprompted(call)]
         return self._offline_since
 
-    def connect(self, *, after: float = 0) -> Attempt:
+    def connect(self, *, after: float = 0, within: float = 0) -> Attempt:
         """Accept the next connection, but only `after` this many seconds from `go_offline`."""
         since = self.now() if self._offline_since is None else self._offline_since
         allowed = max(since + after, self.now())
         self._offline_since = None
         self.bench.refuse_until(allowed)
         # Each refusal doubles the station's wait, so a long outage has a long tail.
-        timeout = allowed - self.now() + 2 * (allowed - since) + self.configured.connect_timeout
+        timeout = allowed - self.now() + 2 * (allowed - since)
+        timeout += max(within, self.configured.connect_timeout)
         socket = self.bench.accept(timeout)
         if socket is None:
             self.fail(f"expected the station to connect, got no connection within {timeout:.0f} s")

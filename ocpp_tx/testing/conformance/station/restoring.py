@@ -1,7 +1,7 @@
 """Bringing a station back to Part 6's general preconditions, wherever a case has left it."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped, clean_up_warning
@@ -23,14 +23,17 @@ def restore_preconditions(t: StationTester, taken: Sequence[tuple[str, Json]]) -
     """`taken` holds the manual actions of the case. Returns a warning for each part that failed."""
     t.answers.clear()
     warnings = []
-    for part in (
-        partial(_reconnect, taken=taken),
-        partial(_end_sessions, taken=taken),
-        _undo_requests,
-        _put_variables_back,
-    ):
+    parts: list[Callable[[], None]] = [
+        partial(_reconnect, t, taken),
+        partial(_finish_update, t),
+        partial(_end_sessions, t, taken),
+        partial(_undo_requests, t),
+        *t.clean_ups,
+        partial(_put_variables_back, t),
+    ]
+    for part in parts:
         try:
-            part(t)
+            part()
         except (Failed, Skipped) as trouble:
             warnings.append(clean_up_warning(trouble))
             if not t.connected:
@@ -49,6 +52,14 @@ def _reconnect(t: StationTester, taken: Sequence[tuple[str, Json]]) -> None:
         t.connect()
     _await_registration(t)
     t.settle()
+
+
+def _finish_update(t: StationTester) -> None:
+    try:
+        if t.finish_update is not None:
+            t.finish_update()
+    finally:
+        t.finish_update = None
 
 
 def _put_variables_back(t: StationTester) -> None:

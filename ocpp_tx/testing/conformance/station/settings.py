@@ -6,6 +6,7 @@ from typing import Any
 
 from attrs import evolve, fields_dict
 
+from ocpp_tx.testing.conformance import consent
 from ocpp_tx.testing.conformance.station.build import MOST_CONNECTORS, StationBuild, layout
 from ocpp_tx.testing.conformance.station.configured import Configured, Token
 from ocpp_tx.testing.conformance.station.features import FEATURES
@@ -45,6 +46,12 @@ def _read(name: str, text: str) -> Any:
         if not counts or min(counts) < 1 or sum(counts) > MOST_CONNECTORS:
             raise ValueError("connectors must be the number at each EVSE, such as 1 or 2,2")
         return tuple(counts)
+    if name == "allow":
+        return consent.read(text)
+    if name == "configuration_slot":
+        if not text.isdecimal():
+            raise ValueError("configuration_slot must be a whole number, 0 or above")
+        return int(text)
     if name in ("has", "lacks"):
         if unknown := [part for part in members(text) if part not in FEATURES]:
             raise ValueError(f"{unknown[0]} is not a feature; there are: {', '.join(FEATURES)}")

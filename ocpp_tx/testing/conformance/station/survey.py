@@ -73,7 +73,7 @@ def take_survey(t: StationTester) -> Survey:
         began = t.now()
         values[field] = t.value(name) or ""
         latencies.append(t.now() - began)
-    inventory = _Inventory(t)
+    inventory = Inventory(t)
     kind = inventory.value("Connector.ConnectorType", t.evse.json)
     return Survey(
         evses=_layout(t, inventory),
@@ -85,7 +85,7 @@ def take_survey(t: StationTester) -> Survey:
     )
 
 
-class _Inventory:
+class Inventory:
     """As much of the FullInventory as the station gives."""
 
     def __init__(self, t: StationTester) -> None:
@@ -118,7 +118,7 @@ class _Inventory:
         )
 
 
-def _layout(t: StationTester, inventory: _Inventory) -> tuple[tuple[str, ...], ...]:
+def _layout(t: StationTester, inventory: Inventory) -> tuple[tuple[str, ...], ...]:
     """Both sources count, so that a case notices a connector that either leaves out."""
     shown = [*t.statuses, *(report.connector for report in t.reports)]
     for item in inventory.items:
@@ -144,7 +144,7 @@ def _layout(t: StationTester, inventory: _Inventory) -> tuple[tuple[str, ...], .
     )
 
 
-def _features(inventory: _Inventory, evse_id: int, connector_type: str) -> dict[str, bool]:
+def _features(inventory: Inventory, evse_id: int, connector_type: str) -> dict[str, bool]:
     """Only what is certain: an optional variable that is absent proves nothing."""
     found: dict[str, bool] = {}
     lock = {"component.name": "ConnectorPlugRetentionLock"}

@@ -38,6 +38,7 @@ class Needs:
     stop_beside: tuple[str, ...]
     prepared: bool
     bench: BenchFactory | None
+    change: str | None
 
     def variants_with(self, *, start: str, stop: str) -> list[Variant]:
         """For a station whose points are fixed lists, if the prerequisites allow those lists."""
@@ -79,13 +80,15 @@ def station_case(
     build: StationBuild | None = None,
     prepared: bool = True,
     bench: BenchFactory | None = None,
+    change: str | None = None,
 ) -> Callable[[Callable[[StationTester], None]], StationCase]:
     """Define a case whose system under test is a station.
 
     `start`, `stop`, `cable` and `scenario` give the values that the prerequisites allow, and
     `only_if` the combinations. One left out means every value, or with `transaction=False` that it
     does not matter. With `prepared=False` the script starts before the first connection. `bench`
-    is for a case that needs a bench of its own, such as one with TLS.
+    is for a case that needs a bench of its own, such as one with TLS. `change` is the one of
+    `consent.CHANGES` that the owner of an outside station must allow.
 
     `start_beside` and `stop_beside` are the points that may be listed together with an allowed one,
     but not without. The first allowed point with all of these makes one more value.
@@ -119,6 +122,7 @@ def station_case(
         stop_beside=stop_beside,
         prepared=prepared,
         bench=bench,
+        change=change,
     )
     return case(id, title, covers=covers, needs=needs)
 

@@ -6,6 +6,7 @@ import queue
 import socket
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from http import HTTPStatus
 from typing import Self
 
@@ -23,12 +24,14 @@ _QUIET = logging.Logger("conformance listener", logging.CRITICAL)  # Refusals ar
 class Listener(RealTime):
     """Serves one station, at any path. Raises `OSError` if the address cannot be had."""
 
+    _unanswered: tuple[str, float] | None = None
+
     def __init__(self, host: str = "127.0.0.1", port: int = 0) -> None:
         self._attempts: list[Attempt] = []
         self._refused_until = -math.inf
         self._accepted: queue.SimpleQueue[Socket] = queue.SimpleQueue()
         self._latest: Socket | None = None
-        self._closing = False
+        self._closing = threading.Event()
         self._lock = threading.Lock()
         self._server = serve(
             self._hold,
@@ -52,7 +55,7 @@ class Listener(RealTime):
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._closing = True
+            self._closing.set()
         self.hang_up()
         self._server.shutdown()
         self._thread.join()
@@ -63,6 +66,9 @@ class Listener(RealTime):
 
     def refuse_until(self, moment: float) -> None:
         self._refused_until = moment
+
+    def leave_unanswered(self, path: str | None, seconds: float = 0) -> None:
+        self._unanswered = None if path is None else (path, seconds)
 
     def accept(self, timeout: float) -> Socket | None:
         try:
@@ -79,22 +85,29 @@ class Listener(RealTime):
 
     def _screen(self, connection: ServerConnection, request: Request) -> Response | None:
         offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol")).split(",")
-        now = self.now()
+        now, unanswered = self.now(), self._unanswered
+        if unanswered and not request.path.startswith(unanswered[0]):
+            unanswered = None
         attempt = Attempt(
             at=now,
-            accepted=now >= self._refused_until,
+            accepted=now >= self._refused_until and not unanswered,
             path=request.path,
+            host=next(iter(request.headers.get_all("Host")), self.url.removeprefix("ws://")),
             subprotocols=tuple(name.strip() for name in offered if name.strip()),
             authorization=next(iter(request.headers.get_all("Authorization")), None),
         )
         self._attempts.append(attempt)
+        if unanswered:
+            self._closing.wait(unanswered[1])
+            with suppress(OSError):  # The station may have given up first.
+                connection.socket.shutdown(socket.SHUT_RDWR)
         return None if attempt.accepted else connection.respond(HTTPStatus.SERVICE_UNAVAILABLE, "")
 
     def _hold(self, connection: ServerConnection) -> None:
         released = threading.Event()
         accepted = WebSocket(connection, released.set)
         with self._lock:
-            if self._closing:
+            if self._closing.is_set():
                 return
             earlier, self._latest = self._latest, accepted
         if earlier is not None:

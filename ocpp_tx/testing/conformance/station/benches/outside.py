@@ -5,8 +5,9 @@ from concurrent.futures import wait
 from functools import partial
 from typing import Any
 
-from attrs import asdict, evolve
+from attrs import evolve
 
+from ocpp_tx.testing.conformance import consent
 from ocpp_tx.testing.conformance.case import (
     Failed,
     Inapplicable,
@@ -62,6 +63,7 @@ class OutsideBench(Listener):
             raise Inapplicable(
                 "the case needs TLS with its own certificates, and --listen has none"
             )
+        consent.need(case.needs.change, self._configured.allow)
         with preamble():
             self._carry_on_with(self._new_tester(self._plain_build()))
             t = self._prepare(case, variant)
@@ -154,7 +156,7 @@ class OutsideBench(Listener):
                 summary = _summary(build)
                 try:
                     self._ask(
-                        PREPARE, {"url": self.url, "summary": summary, "build": asdict(build)}
+                        PREPARE, {"url": self.url, "summary": summary, "build": build.as_details()}
                     )
                 except Skipped as refusal:
                     refusals[summary] = refusal

@@ -11,6 +11,7 @@ from typing import Self
 from attrs import define
 
 _PATIENCE = 10.0
+_HANDSHAKE_RECORD = 22
 _RECORD_HEADER = 5
 _BEFORE_SESSION_ID = _RECORD_HEADER + 4 + 2 + 32  # Message header, version and random
 
@@ -47,6 +48,8 @@ def read_client_hello(record: bytes) -> Handshake:
 class Terminator:
     def __init__(self, context: ssl.SSLContext, *, relay_to: tuple[str, int]) -> None:
         self.handshakes: list[Handshake] = []
+        self.speaks_tls = True
+        """If not, it hangs up on a handshake and relays plain text."""
         self._usual = context
         self._once: ssl.SSLContext | None = None
         self._relay_to = relay_to
@@ -82,10 +85,15 @@ class Terminator:
         hello = raw.recv(2**14, socket.MSG_PEEK)
         if not hello:
             return
+        if not self.speaks_tls and hello[0] != _HANDSHAKE_RECORD:
+            self._relay(raw, b"")
+            return
         handshake = read_client_hello(hello)
         context, self._once = self._once or self._usual, None
         self.handshakes.append(handshake)
         try:
+            if not self.speaks_tls:
+                return
             with context.wrap_socket(raw, server_side=True) as client:
                 handshake.version = client.version()
                 handshake.certificate = client.getpeercert(binary_form=True)
@@ -95,7 +103,7 @@ class Terminator:
         finally:
             handshake.closed = True
 
-    def _relay(self, client: ssl.SSLSocket, first: bytes) -> None:
+    def _relay(self, client: socket.socket, first: bytes) -> None:
         with socket.create_connection(self._relay_to, _PATIENCE) as server:
             server.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
             server.sendall(first)

@@ -82,6 +82,7 @@ class VirtualStationBench:
         self.attempts: list[Attempt] = []
         self._build = build
         self._refused_until = 0.0
+        self._unanswered: str | None = None
         self._socket: _VirtualSocket | None = None
         self._unclaimed: deque[_VirtualSocket] = deque()
         self._station = SimulatedStation(config_for(build), self._on_effect)
@@ -99,6 +100,9 @@ class VirtualStationBench:
 
     def refuse_until(self, moment: float) -> None:
         self._refused_until = moment
+
+    def leave_unanswered(self, path: str | None, seconds: float = 0) -> None:
+        self._unanswered = path  # The station is left to give up by itself.
 
     def accept(self, timeout: float) -> _VirtualSocket | None:
         self._station.run_until(self.now() + timeout, stop=lambda: self._unclaimed)
