@@ -12,11 +12,13 @@ import anyio
 from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.cli.long_running import Say, run_with_output, until_stopped
+from ocpp_tx.cli.station_certificates import Certificates
 from ocpp_tx.cli.station_console import Console
 from ocpp_tx.cli.station_progress import describe
 from ocpp_tx.messages import (
     ChargingStation,
     ConnectorKind,
+    InstallCertificateRequest,
     Measurand,
     Request,
     Response,
@@ -26,6 +28,8 @@ from ocpp_tx.station import Config, ConnectorConfig, EvseConfig, Input, Notice
 from ocpp_tx.storage import MemoryStationStore, SqliteStationStore, StationStore, StoreError
 from ocpp_tx.testing.simulation.manual_actions import LabHardware, accept
 from ocpp_tx.transport import Station, run_station
+from ocpp_tx.transport.station.dialling import Tls
+from ocpp_tx.transport.station.driver import Handler
 
 _MEASURANDS = (
     Measurand.ENERGY_ACTIVE_IMPORT_REGISTER,
@@ -79,6 +83,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="ACTION",
         help="answer Accepted to this, such as GetLog",
     )
+    add(
+        "--network-slots",
+        type=arguments.whole_number(1, 100),
+        default=1,
+        metavar="N",
+        help="keep N network profiles, of which slot 0 is URL (default: only URL)",
+    )
     arguments.add_client_tls(parser)
     add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
 
@@ -107,16 +118,24 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
             hardware = LabHardware(config, time.monotonic, power_w=args.power, on_notice=narrate)
             disk = MemoryStationStore() if args.db is None else SqliteStationStore(args.db)
             store = _StoreWithMeters(disk, hardware)
+            handlers: dict[type[Request[Response]], Handler] = {}
+            tls: Tls | None = arguments.client_tls(args) if args.ca or args.cert else None
+            certificates = Certificates(args, store)
+            if config.network_profiles:
+                handlers[InstallCertificateRequest], tls = certificates.install, certificates.tls
+                await certificates.load()
             running = run_station(
                 url,
                 config,
                 hardware=hardware,
                 store=store,
-                handlers=dict.fromkeys(map(request_type, args.accept), serve),
-                tls=arguments.client_tls(args) if args.ca or args.cert else None,
+                handlers=handlers | dict.fromkeys(map(request_type, args.accept), serve),
+                tls=tls,
                 record=args.record,
             )
             charger = await stack.enter_async_context(running)
+            if config.network_profiles:
+                charger.feed(certificates.held)
         except (ValueError, StoreError) as error:
             raise UsageError(str(error)) from None
         except OSError as error:
@@ -134,7 +153,8 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
     parts = urlsplit(args.url)
     if parts.password is not None:
         variables["SecurityCtrlr.BasicAuthPassword"] = unquote(parts.password)
-    if args.cert is not None:
+    keeps_profiles = args.network_slots > 1
+    if args.cert is not None and (parts.scheme == "wss" or not keeps_profiles):
         variables["SecurityCtrlr.SecurityProfile"] = 3
     for setting in args.settings:
         name, equals, value = setting.partition("=")
@@ -155,6 +175,8 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
         signing_meter=args.signing_meter,
         host_actions=args.accept,
         variables=variables,
+        network_slots=args.network_slots,
+        network_profiles=keeps_profiles,
     )
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(), config
 

@@ -9,6 +9,13 @@ def describe(notice: station.Notice) -> str | None:
     match notice:
         case station.RegistrationChanged(status):
             return f"boot: {status}"
+        case station.BackendChanged(slot, url, profile):
+            return f"backend: slot {slot}, {url}, security profile {profile}"
+        case station.QueueRedirected(old_url, new_url, names, split):
+            return (
+                f"warning: events could not be delivered to {old_url}, and go to {new_url}; "
+                f"transactions: {len(names)}; split between the two: {', '.join(split) or 'none'}"
+            )
         case station.ConnectorChanged(evse_id, connector_id, status):
             return f"EVSE {evse_id} connector {connector_id}: {status}"
         case station.TokenDecided(evse_id, token, refusal):

@@ -68,6 +68,8 @@ def _secret_fields(payload: Payload) -> tuple[str, ...]:
         return ("id_token",)
     if "password" in getattr(getattr(payload, "variable", None), "name", "").lower():  # A01.FR.09
         return ("attribute_value", "variable_attribute")
+    if {"@", "?"} & {*str(getattr(payload, "ocpp_csms_url", ""))}:  # credentials, or a token
+        return ("ocpp_csms_url",)
     return ("password", "apn_password", "key", "sim_pin")
 
 

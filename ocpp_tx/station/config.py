@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
+from urllib.parse import urlsplit
 
 from attrs import evolve, field, frozen, validators
 
@@ -75,6 +76,8 @@ class Delays:
     """For the last events to be delivered, when `run_station` is left."""
     close_link: float = field(default=2.0, validator=_POSITIVE)
     """For `run_station` to send what is left on a link that it closes."""
+    slot_patience: float = field(default=600.0, validator=_POSITIVE)
+    """For a backend to accept the station or, before a move, an event. Then it tries another."""
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
@@ -148,7 +151,11 @@ class Config:
     time_spent_charging: bool = False
     """Whether events say for how many seconds energy has flowed."""
     network_slots: int = field(default=1, validator=[validators.ge(1), validators.le(100)])
-    """How many network profiles the host keeps, numbered from 0."""
+    """How many network profiles there are, numbered from 0."""
+    network_profiles: bool = False
+    """Whether the station keeps them, and chooses which to dial. Otherwise the host does."""
+    csms_url: str = field(default="", repr=False)
+    """That of slot 0, without the station's id. `run_station` and `Simulation` fill it in."""
     firmware: FirmwareConfig | None = None
     """With it, the station answers UpdateFirmware, and gives the host each `FirmwareTask`."""
     max_queued_messages: int = field(default=10_000, validator=validators.ge(8))
@@ -177,6 +184,8 @@ class Config:
         _check_host_actions(self.host_actions)
         if self.firmware and "UpdateFirmware" in self.host_actions:
             raise ValueError("with Config.firmware, the host cannot serve UpdateFirmware itself")
+        if self.network_profiles:
+            _check_network(self)
         if others := set(self.host_approves) - APPROVABLE_ACTIONS:
             raise ValueError(f"host_approves takes Reset and SetVariables, not {min(others)!r}")
         if any(measurand.endswith(".Interval") for measurand in self.measurands):
@@ -208,10 +217,21 @@ def _check_host_actions(actions: Collection[str]) -> None:
             raise ValueError(f"the station answers {action} itself: the host cannot serve it")
 
 
+def _check_network(config: Config) -> None:
+    if config.network_slots < 2:  # B09.FR.06
+        raise ValueError("network_profiles needs network_slots of 2 or more")
+    if "SetNetworkProfile" in config.host_actions:
+        raise ValueError("with network_profiles the station answers SetNetworkProfile itself")
+    if len(config.csms_url) > 512:
+        raise ValueError("a network profile's URL has at most 512 characters")
+    urlsplit(config.csms_url)
+
+
 def _factory_settings(config: Config) -> Settings:
     definitions: dict[str, VariableDefinition[Any]] = {}
     optional = [v.ALLOW_SESSIONS_PENDING_FIRMWARE] if config.firmware else []
-    for variable in (*v.STANDARD, *optional, *config.vendor_variables):
+    network = (v.ALLOW_DOWNGRADE,) if config.network_profiles else ()
+    for variable in (*v.STANDARD, *network, *optional, *config.vendor_variables):
         if variable.key in definitions:
             raise ValueError(f"the variable {variable.name} is defined twice")
         definitions[variable.key] = _fitted(variable, config)

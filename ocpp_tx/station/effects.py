@@ -17,6 +17,7 @@ from ocpp_tx.messages import (
     IdToken,
     IdTokenInfo,
     MessageContent,
+    NetworkConnectionProfile,
     RegistrationStatus,
     Request,
     Response,
@@ -61,6 +62,12 @@ class Connect:
     password: str | None = field(repr=False)
     ping_interval: int
     allow_wildcards: bool
+    slot: int | None = None
+    """With `Config.network_profiles`, the slot whose turn it is."""
+    url: str | None = field(default=None, repr=False)
+    """Dial this, with the station's id added to its path. If None, dial the URL that you have."""
+    profile: NetworkConnectionProfile | None = None
+    """As the CSMS has set it, for its interface, APN and VPN. None for the factory's."""
 
 
 @frozen
@@ -285,6 +292,26 @@ class StoreHealthChanged:
 
 
 @frozen
+class BackendChanged:
+    """The station has been accepted by way of another network profile than before."""
+
+    slot: int
+    url: str
+    security_profile: int
+
+
+@frozen
+class QueueRedirected:
+    """The backend at `old_url` could not be given these transactions. They go to `new_url`."""
+
+    old_url: str
+    new_url: str
+    transaction_ids: tuple[str, ...]
+    split: tuple[str, ...]
+    """Those of which the old backend has some events, or may have. The others go whole."""
+
+
+@frozen
 class Task:
     """The base of every command that only a feature turned on in `Config` gives.
 
@@ -315,6 +342,8 @@ Notice = (
     | AuthorizationLapsed
     | ContactorFaultChanged
     | MeterHealthChanged
+    | BackendChanged
+    | QueueRedirected
     | FirmwareChanged
     | Task
 )

@@ -11,6 +11,7 @@ from ocpp_tx.messages import (
     RegistrationStatus,
     Request,
     Response,
+    SetNetworkProfileRequest,
     TransactionEventResponse,
     UpdateFirmwareRequest,
 )
@@ -23,7 +24,7 @@ from ocpp_tx.station.inputs import FrameReceived
 from ocpp_tx.station.link import delivery, store_health
 from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.remote import control, device_model, reports, reset, triggers
+from ocpp_tx.station.remote import control, device_model, network_profiles, reports, reset, triggers
 from ocpp_tx.station.transactions import tariff
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire import ErrorCode, Violation, decode
@@ -128,6 +129,8 @@ def _serve(turn: Turn, call: Called, text: str) -> None:
         return
     if request.action in turn.state.config.host_approves:
         host_calls.seek_approval(turn, call.message_id, request)
+    elif turn.state.network and isinstance(request, SetNetworkProfileRequest):
+        network_profiles.on_set_profile(turn, call.message_id, request)
     elif isinstance(request, UpdateFirmwareRequest) and turn.state.config.firmware:
         firmware.on_update_firmware(turn, call.message_id, request)
     else:

@@ -234,6 +234,19 @@ class VariableSet:
     evse: EVSE | None = field(default=None, kw_only=True)
 
 
+@frozen(kw_only=True, field_transformer=type_checked)
+class CertificatesChanged:
+    """Which valid certificates the host has, for `Config.network_profiles`. The station stores it.
+
+    A field that is None stays as it was. A new station has neither.
+    """
+
+    csms_root: bool | None = None
+    """A CSMSRootCertificate, which an upgrade to security profile 2 or 3 needs."""
+    station: bool | None = None
+    """A ChargingStationCertificate, which an upgrade to security profile 3 needs."""
+
+
 @frozen(field_transformer=type_checked)
 class SecurityEventOccurred:
     """A security event that the host saw, such as the `type` "TamperDetectionActivated"."""
@@ -350,6 +363,7 @@ Input = (
     | FaultCleared
     | AvailabilitySet
     | VariableSet
+    | CertificatesChanged
     | SecurityEventOccurred
     | LinkUp
     | LinkDown

@@ -12,7 +12,7 @@ from ocpp_tx.station.config import Config, dialect_of, factory_settings
 from ocpp_tx.station.effects import SuspendEnergy
 from ocpp_tx.station.firmware import update as firmware
 from ocpp_tx.station.inputs import CustomDataSet, EnergyFlowing, FaultRaised, MeterRead, PoweredOn
-from ocpp_tx.station.link import connection, timekeeping
+from ocpp_tx.station.link import connection, routes, timekeeping
 from ocpp_tx.station.model import security, stored
 from ocpp_tx.station.model.evse import Connector, Evse, Meter, Position
 from ocpp_tx.station.model.offline_queue import OfflineQueue
@@ -68,6 +68,8 @@ def _new_evse(config: Config, evse_id: int) -> Evse:
 
 def start(turn: Turn, event: PoweredOn) -> None:
     turn.changes |= stored.boot_changes(event.stored)
+    if turn.state.network:
+        routes.begin(turn)
     for level in event.levels:  # levels, not edges: a cable left in starts nothing
         if isinstance(level, MeterRead):
             record_reading(turn, level.evse_id, level.values, level.time)

@@ -15,11 +15,11 @@ from ocpp_tx.station.firmware import requests as firmware_requests
 from ocpp_tx.station.firmware import update as firmware
 from ocpp_tx.station.firmware_terms import FirmwareTaskAnswered
 from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
-from ocpp_tx.station.link import connection, delivery, store_health, timekeeping
+from ocpp_tx.station.link import connection, delivery, moving, store_health, timekeeping
 from ocpp_tx.station.model import security, stored
 from ocpp_tx.station.model.state import Running, State
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.station.remote import device_model, reset
+from ocpp_tx.station.remote import device_model, network_profiles, reset
 from ocpp_tx.station.transactions import metering
 from ocpp_tx.wire import Offline
 
@@ -90,6 +90,7 @@ def _finish(before: Running, turn: Turn) -> Step:
     reservation.settle(turn)
     tokens.resume_charges(turn)
     status.settle(turn)
+    moving.settle(turn)
     resetting = reset.settle(turn)
     delivery.send_next(turn)
 
@@ -109,7 +110,7 @@ def _finish(before: Running, turn: Turn) -> Step:
 
 _TIMED_CONCERNS = (
     verdicts, connection, current, delivery, hardware, host_calls, metering, reservation,
-    reset, status, firmware,
+    reset, status, moving, firmware,
 )  # fmt: skip
 
 _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
@@ -135,6 +136,7 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.AvailabilitySet: operative.on_local_change,
     inputs.VariableSet: device_model.on_local_set,
     inputs.SecurityEventOccurred: security.on_security_event,
+    inputs.CertificatesChanged: network_profiles.on_certificates_changed,
     inputs.LinkUp: connection.on_link_up,
     inputs.LinkDown: connection.on_link_down,
     inputs.FrameReceived: incoming.on_frame,

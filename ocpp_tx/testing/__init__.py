@@ -10,6 +10,7 @@ from ocpp_tx.testing.fuzzing.deliveries import Delivery
 from ocpp_tx.testing.fuzzing.replay import BackendFault, replay_events
 from ocpp_tx.testing.simulation.bay import Flow
 from ocpp_tx.testing.simulation.defects import (
+    DeadBackend,
     Defect,
     FrozenMeter,
     FullDisk,
@@ -40,6 +41,7 @@ __all__ = [
     "Call",
     "Charge",
     "ChargerView",
+    "DeadBackend",
     "Defect",
     "Delivery",
     "ExchangeView",

@@ -8,8 +8,9 @@ from ocpp_tx.wire.json_text import dumps, loads
 
 MASK = "********"
 
-_MAY_HOLD_SECRET = re.compile(r'keycode|password|"key"|simpin|\\u', re.IGNORECASE).search
+_MAY_HOLD_SECRET = re.compile(r'keycode|password|"key"|simpin|csmsurl|\\u', re.IGNORECASE).search
 _SECRET_MAY_FOLLOW = re.compile(r"idToken|attributeValue|variableAttribute|connectionData").search
+_SCHEME = re.compile(r"(\w+://)?(.*)", re.DOTALL).match
 _SECRET_FIELDS = {"password", "apnPassword", "key"}
 
 
@@ -27,12 +28,24 @@ def mask_secrets(text: str) -> str:
     return text if masked == frame else dumps(masked)
 
 
+def mask_url(url: str) -> str:
+    """Without the credentials and the query, which may hold a token."""
+    scheme, rest = _SCHEME(url).groups("")  # type: ignore[union-attr]
+    before, at, rest = rest.rpartition("@")
+    if "?" in before:  # either mark may be part of the other's secret
+        return scheme + MASK
+    place, query, _ = rest.partition("?")
+    return f"{scheme}{at and MASK + at}{place}{query and query + MASK}"
+
+
 def _mask(value: Any) -> Any:
     if isinstance(value, list):
         return [_mask(item) for item in value]
     if not isinstance(value, dict):
         return value
     masked = {name: MASK if name in _SECRET_FIELDS else _mask(item) for name, item in value.items()}
+    if isinstance(value.get("ocppCsmsUrl"), str):
+        masked["ocppCsmsUrl"] = mask_url(value["ocppCsmsUrl"])
     if "simPin" in value:
         masked["simPin"] = 0
     if "idToken" in value and str(value.get("type")).lower() == "keycode":

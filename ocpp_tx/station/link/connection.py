@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import RegistrationStatus
 from ocpp_tx.station.authorization import verdicts
 from ocpp_tx.station.availability import status
 from ocpp_tx.station.effects import CallFinished, Connect, Disconnect
 from ocpp_tx.station.inputs import LinkDown, LinkUp
+from ocpp_tx.station.link import routes
 from ocpp_tx.station.model import security
 from ocpp_tx.station.model.outbox import set_queue, undelivered
 from ocpp_tx.station.model.state import Connection, Lane, LinkPhase, Place, Waiting
@@ -22,13 +22,14 @@ _SHORTEST_BACK_OFF = 0.1  # with both variables at 0, the station would dial in 
 def dial(turn: Turn) -> None:
     connection = evolve(turn.state.connection, phase=LinkPhase.DIALLING, dial_at=None)
     turn.state = evolve(turn.state, connection=connection)
-    profile = turn[v.SECURITY_PROFILE]
+    profile, where = routes.choose(turn) if turn.state.network else (turn[v.SECURITY_PROFILE], {})
     turn.emit(
         Connect(
             security_profile=profile,
             password=None if profile == 3 else turn[v.BASIC_AUTH_PASSWORD] or None,
             ping_interval=turn[v.WEB_SOCKET_PING_INTERVAL],
             allow_wildcards=turn[v.ALLOW_TLS_WILDCARDS],
+            **where,
         )
     )
 
@@ -47,6 +48,8 @@ def on_link_up(turn: Turn, _: LinkUp) -> None:
         last_heartbeat_at=turn.state.connection.last_heartbeat_at,
     )
     turn.state = evolve(turn.state, connection=connection)
+    if turn.state.network:
+        routes.linked(turn)
     if turn.state.registration.status == RegistrationStatus.ACCEPTED:
         long_gone = since is not None and turn.now - since > turn[v.OFFLINE_THRESHOLD]
         come_online(turn, report_all=long_gone)  # B04.FR.01, B04.FR.02
@@ -61,24 +64,24 @@ def on_link_down(turn: Turn, event: LinkDown) -> None:
     connection = turn.state.connection
     if connection.phase is LinkPhase.DOWN:
         return
-    # One event per outage says all that a thousand would.
-    if event.security_event is not None and event.security_event != connection.last_fault:
+    # One event per outage, for each route, says all that a thousand would.
+    if event.security_event is not None and event.security_event not in connection.faults:
         security.on_security_event(turn, event.security_event)
-        turn.state = evolve(
-            turn.state, connection=evolve(connection, last_fault=event.security_event)
-        )
+        kept = turn.state.config.network_slots if turn.state.network else 0
+        faults = (event.security_event, *connection.faults[:kept])
+        turn.state = evolve(turn.state, connection=evolve(connection, faults=faults))
     lose_link(turn)
 
 
 def hang_up(turn: Turn, *, redial_at_once: bool = False) -> None:
     if turn.state.connection.phase is not LinkPhase.DOWN:
         turn.emit(Disconnect())
-        lose_link(turn)
+        lose_link(turn, by_choice=redial_at_once)
     if redial_at_once and turn.state.may_dial:
         dial(turn)
 
 
-def lose_link(turn: Turn) -> None:
+def lose_link(turn: Turn, *, by_choice: bool = False) -> None:
     """A queued message that was in flight stays queued, and is charged no attempt (E04, E13)."""
     state, connection = turn.state, turn.state.connection
     was_up = connection.phase is LinkPhase.UP
@@ -87,6 +90,8 @@ def lose_link(turn: Turn) -> None:
     doublings = failed_dials - (not was_up and connection.offline_since is None)
     wait = turn[v.BACK_OFF_WAIT_MINIMUM] * 2 ** min(doublings, turn[v.BACK_OFF_REPEAT_TIMES])
     wait = max(wait + turn.jitter(turn[v.BACK_OFF_RANDOM_RANGE]), _SHORTEST_BACK_OFF)
+    if state.network:
+        wait = routes.link_lost(turn, wait, by_choice=by_choice)
     channel, failed = state.channel.drop()
     registration = state.registration
     if registration.status != RegistrationStatus.ACCEPTED and registration.boot_at is None:
@@ -98,7 +103,7 @@ def lose_link(turn: Turn) -> None:
             failed_dials=failed_dials,
             offline_since=turn.now if was_up else connection.offline_since,
             last_heartbeat_at=connection.last_heartbeat_at,
-            last_fault=connection.last_fault,
+            faults=connection.faults,
         ),
         channel=channel,
         registration=registration,

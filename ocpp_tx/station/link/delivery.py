@@ -10,8 +10,7 @@
 
 from collections.abc import Iterator
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     AuthorizeRequest,
     AuthorizeResponse,
@@ -28,8 +27,13 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.authorization import deauthorization, verdicts
 from ocpp_tx.station.effects import CallFinished, MessageDropped, Send
-from ocpp_tx.station.link import connection, registration, timekeeping
-from ocpp_tx.station.model.outbox import dropped, set_queue, undelivered
+from ocpp_tx.station.link import connection, moving, registration, routes, timekeeping
+from ocpp_tx.station.model.outbox import (
+    dropped,
+    firmware_status_is_unstored,
+    set_queue,
+    undelivered,
+)
 from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose, Running, Waiting
 from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
@@ -86,12 +90,18 @@ def _ready_at(turn: Turn) -> Iterator[tuple[Lane, float]]:
     held_until = turn.state.connection.hold_queue_until or turn.now
     for lane in (Lane.OTHERS, Lane.EVENTS):
         queue = turn.state.queues[lane]
-        if queue and (lane is Lane.OTHERS or _is_final(turn.state, queue.head_number)):
+        if queue and (
+            _is_final(turn.state, queue.head_number)
+            if lane is Lane.EVENTS
+            else not firmware_status_is_unstored(turn.state)
+        ):
             yield lane, max(held_until, queue.retry_at or turn.now)
 
 
 def _is_final(state: Running, number: int) -> bool:
     """No event is sent that a signature could still change, or a power cut renumber."""
+    if moving.holds_events(state):
+        return False
     if state.stored_below is not None and number >= state.stored_below:
         return False
     return not any(evse.held and evse.held[0].number <= number for evse in state.evses)
@@ -130,6 +140,8 @@ def on_timer(turn: Turn) -> None:
 
 def heard_from_csms(turn: Turn) -> None:
     """Any frame proves the link alive, and so makes the last timeout the CSMS's own."""
+    if turn.state.network and not turn.state.network.heard:
+        routes.update(turn, heard=True)
     if turn.state.connection.suspect is not None:
         turn.state = evolve(turn.state, connection=evolve(turn.state.connection, suspect=None))
         _discard_if_spent(turn, "no reply in time")
@@ -139,6 +151,8 @@ def delivered(turn: Turn, lane: Lane) -> None:
     queue = turn.state.queues[lane]
     turn.changes[queue_key(lane, queue.head_number)] = None
     set_queue(turn, lane, queue.without_head())
+    if lane is Lane.EVENTS:
+        moving.event_delivered(turn)
 
 
 def answered(turn: Turn, outcome: Answered[Purpose]) -> None:
@@ -196,7 +210,7 @@ def _attempt_failed(
 
 def _discard_if_spent(turn: Turn, cause: str) -> None:
     attempts = turn.state.queues[Lane.EVENTS].failures
-    if attempts >= turn[v.MESSAGE_ATTEMPTS]:  # E13.FR.04
+    if attempts >= turn[v.MESSAGE_ATTEMPTS] and not moving.spares_event(turn):  # E13.FR.04
         _discard(turn, Lane.EVENTS, f"{attempts} attempts failed, the last with: {cause}")
 
 

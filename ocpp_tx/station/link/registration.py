@@ -1,11 +1,10 @@
 """Booting (B01 to B03): until the CSMS accepts it, the station only speaks when spoken to."""
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import BootNotificationResponse, BootReason, RegistrationStatus
 from ocpp_tx.station.authorization import verdicts
 from ocpp_tx.station.effects import RegistrationChanged
-from ocpp_tx.station.link import connection, timekeeping
+from ocpp_tx.station.link import connection, moving, timekeeping
 from ocpp_tx.station.model.state import Registration
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
@@ -22,6 +21,7 @@ def boot_answered(turn: Turn, response: BootNotificationResponse) -> None:
     if response.status != old.status:
         turn.emit(RegistrationChanged(response.status))
     timekeeping.synchronize(turn, response.current_time)
+    moving.boot_answered(turn)
     if not accepted:
         for ask in turn.state.asks:
             verdicts.unanswered(turn, ask)
@@ -39,6 +39,8 @@ def boot_answered(turn: Turn, response: BootNotificationResponse) -> None:
 
 
 def boot_failed(turn: Turn) -> None:
+    if moving.boot_failed(turn):
+        return
     boot_at = turn.now + _own_interval(turn)
     turn.state = evolve(turn.state, registration=evolve(turn.state.registration, boot_at=boot_at))
 

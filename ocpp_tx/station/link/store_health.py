@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 
-from attrs import evolve
-
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Reason
 from ocpp_tx.station.effects import StoreHealthChanged
 from ocpp_tx.station.inputs import PersistFailed, PersistRecovered
-from ocpp_tx.station.link import connection
+from ocpp_tx.station.link import connection, moving
 from ocpp_tx.station.model.outbox import set_queue
 from ocpp_tx.station.model.state import Lane, LinkPhase
 from ocpp_tx.station.model.stored import queue_key
@@ -28,6 +27,7 @@ def on_failed(turn: Turn, event: PersistFailed) -> None:
     turn.state = evolve(turn.state, store_failed=True, stored_below=stored_below)
     turn.emit(StoreHealthChanged(event.cause))
     connection.hang_up(turn)  # the frames that waited for that write were never sent
+    moving.store_failed(turn, event.stored)
     for evse in turn.state.evses:
         abort(turn, evse.id, Reason.OTHER)
 

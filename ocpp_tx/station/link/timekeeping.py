@@ -8,9 +8,9 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import attrs
-from attrs import evolve
 
 from ocpp_tx.clock import Now
+from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Payload
 from ocpp_tx.station.effects import SetClock, TokenDecided
 from ocpp_tx.station.model import security

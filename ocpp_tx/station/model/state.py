@@ -25,6 +25,7 @@ from ocpp_tx.station.inputs import SecurityEventOccurred
 from ocpp_tx.station.model.evse import Evse, Meter
 from ocpp_tx.station.model.firmware import FirmwareState
 from ocpp_tx.station.model.known_tokens import Cache, LocalList
+from ocpp_tx.station.model.network import Network
 from ocpp_tx.station.model.offline_queue import OfflineQueue
 from ocpp_tx.station.variables.settings import Settings
 from ocpp_tx.wire.channel import Channel
@@ -98,7 +99,7 @@ class Connection:
     failed_dials: int = 0
     offline_since: float | None = None  # None until the first link after power-on has dropped
     suspect: Purpose | None = None  # a call that timed out, with nothing heard since
-    last_fault: SecurityEventOccurred | None = None  # why dialling fails
+    faults: tuple[SecurityEventOccurred, ...] = ()  # why dialling fails, the latest first
     hold_queue_until: float | None = None
     last_call_at: float = 0.0
     last_heartbeat_at: float = 0.0
@@ -157,6 +158,7 @@ class Running:
     master_pass: tuple[IdToken, float] | None = None  # its holder is choosing, until then
     channel: Channel[Purpose]
     connection: Connection = field(factory=Connection)
+    network: Network | None = None  # with `Config.network_profiles`
     registration: Registration
     clock: Clock
     queues: Mapping[Lane, OfflineQueue]

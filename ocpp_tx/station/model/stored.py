@@ -18,6 +18,7 @@ from ocpp_tx.station.config import Config, factory_settings
 from ocpp_tx.station.model import firmware
 from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Series
 from ocpp_tx.station.model.known_tokens import Cache, Cached, LocalList
+from ocpp_tx.station.model.network import network_changes, restore_network
 from ocpp_tx.station.model.ordered_map import OrderedMap
 from ocpp_tx.station.model.state import Fault, Lane, Place, Running
 from ocpp_tx.station.variables.definition import BadValue, as_text, parse
@@ -91,6 +92,8 @@ def differences(old: Running, new: Running) -> Changes:
         changes["faults"] = dumps([[name, place] for name, place, latched in new.faults if latched])
     if old.firmware is not new.firmware:
         changes |= firmware.changes(old.firmware, new.firmware)
+    if old.network is not new.network and old.network and new.network:
+        changes |= network_changes(new.config, old.network, new.network)
     if old.settings is not new.settings:
         for key, value in new.settings.values.items():
             if value != old.settings.values[key]:
@@ -172,6 +175,7 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
     return evolve(
         state,
         queues=queues,
+        network=restore_network(state.config, stored) if state.config.network_profiles else None,
         evses=tuple(evses),
         settings=_with_variables(state.settings, under("variable")),
         firmware=firmware.restore(stored),

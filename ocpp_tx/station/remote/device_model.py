@@ -33,6 +33,7 @@ from ocpp_tx.station.model.conditions import is_faulted, is_inoperative
 from ocpp_tx.station.model.evse import Evse
 from ocpp_tx.station.model.state import Place
 from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.remote import network_profiles
 from ocpp_tx.station.transactions import locks, metering
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.station.variables.definition import (
@@ -185,7 +186,7 @@ def _is_acceptable(turn: Turn, item: SetVariableData) -> bool:
     if isinstance(entry := _find(turn, item), str):
         return False
     try:
-        _parse_remote(entry.definition, item.attribute_value)
+        _parse_remote(turn, entry.definition, item.attribute_value)
     except BadValue:
         return False
     return True
@@ -215,7 +216,7 @@ def _set(turn: Turn, item: SetVariableData, word: SetVariableResult | None) -> S
         status, info = SetVariableStatus(entry), None
     else:
         try:
-            value = _parse_remote(entry.definition, item.attribute_value)
+            value = _parse_remote(turn, entry.definition, item.attribute_value)
         except BadValue as error:
             status = SetVariableStatus.REJECTED
             info = StatusInfo(reason_code=error.reason_code, additional_info=f"it {error}"[:512])
@@ -232,12 +233,15 @@ def _set(turn: Turn, item: SetVariableData, word: SetVariableResult | None) -> S
     )
 
 
-def _parse_remote(variable: VariableDefinition[Any], text: str) -> Any:
+def _parse_remote(turn: Turn, variable: VariableDefinition[Any], text: str) -> Any:
     if variable.mutability == Mutability.READ_ONLY:  # B05.FR.09
         raise BadValue("is read-only", "ReadOnly")
     if variable.key == v.BASIC_AUTH_PASSWORD.key and len(text) < _SHORTEST_PASSWORD:
         raise BadValue(f"must be at least {_SHORTEST_PASSWORD} characters")
-    return parse(variable, text)
+    value = parse(variable, text)
+    if turn.state.network and variable.key == v.NETWORK_PRIORITY.key:
+        network_profiles.check_priority(turn, value)
+    return value
 
 
 def on_local_set(turn: Turn, event: VariableSet) -> None:

@@ -151,12 +151,17 @@ CURRENCY = _text("TariffCostCtrlr.Currency", "EUR", maximum=3)
 TARIFF_FALLBACK_MESSAGE = _text("TariffCostCtrlr.TariffFallbackMessage", "", maximum=255)
 TOTAL_COST_FALLBACK_MESSAGE = _text("TariffCostCtrlr.TotalCostFallbackMessage", "", maximum=255)
 
-# Kept and reported for the host, which alone can act on them.
-_count("OCPPCommCtrlr.ActiveNetworkProfile", 0, **_FIXED)
-NETWORK_PRIORITY = _define(
+# The station acts on these with `Config.network_profiles`, and has the last only then.
+ACTIVE_NETWORK_PROFILE = _count("OCPPCommCtrlr.ActiveNetworkProfile", 0, **_FIXED)
+NETWORK_PRIORITY: VariableDefinition[tuple[str, ...]] = _define(
     "OCPPCommCtrlr.NetworkConfigurationPriority", DataKind.SEQUENCE_LIST, "0", choices=("0",)
 )
-_count("OCPPCommCtrlr.NetworkProfileConnectionAttempts", 3, 1)
+NETWORK_ATTEMPTS = _count("OCPPCommCtrlr.NetworkProfileConnectionAttempts", 3, 1)
+ALLOW_DOWNGRADE: VariableDefinition[bool] = VariableDefinition(
+    "SecurityCtrlr.AllowSecurityProfileDowngrade", DataKind.BOOLEAN, "false"
+)
+
+# Kept and reported for the host, which alone can act on them.
 _count("OCPPCommCtrlr.ResetRetries", 0)
 _members(
     "OCPPCommCtrlr.FileTransferProtocols",

@@ -2,7 +2,7 @@
 
 import math
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal, get_args
 
 from attrs import Attribute, field, frozen, validators
 
@@ -106,9 +106,23 @@ class FullDisk:
     free_bytes: int = field(default=0, validator=[validators.instance_of(int), validators.ge(0)])
 
 
+Symptom = Literal["refuses", "hangs", "silent"]
+
+
+@frozen
+class DeadBackend:
+    """This station gets nothing from `url`. A link that it has there drops.
+
+    A dial is refused at once, or "hangs" without an answer, or gives a link that stays "silent".
+    """
+
+    url: str
+    symptom: Symptom = field(default="refuses", validator=validators.in_(get_args(Symptom)))
+
+
 MeterDefect = LateMeter | SilentMeter | FrozenMeter | NonsenseMeter
 HardwareDefect = (
     MeterDefect | SlowContactor | WeldedContactor | Precharge | JammedLock | SlowAnswers
 )
-Defect = HardwareDefect | FullDisk | SloppyReplies | UpdateDefect
+Defect = HardwareDefect | FullDisk | DeadBackend | SloppyReplies | UpdateDefect
 """All that `Simulation.spoil` takes."""

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 from ocpp_tx import csms, station
 from ocpp_tx.messages import Role
 from ocpp_tx.testing.simulation.backend import SimulatedBackend
+from ocpp_tx.testing.simulation.defects import Symptom
 from ocpp_tx.testing.simulation.exchange import Exchange
 from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies, spoilt
 from ocpp_tx.testing.simulation.station import VirtualClock
@@ -46,7 +47,7 @@ class SimulatedNetwork:
         self.sloppiness: list[SloppyReplies] = []
         self._station, self._backend, self._exchange = charger, backend, exchange
         self._latency = latency
-        self._reachable, self._stalled = True, False
+        self._reachable, self._stalled, self._silent = True, False, False
         self._mishaps: dict[Role, deque[_Mishap]] = {Role.STATION: deque(), Role.CSMS: deque()}
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
@@ -95,17 +96,22 @@ class SimulatedNetwork:
     def wake(self) -> None:
         heapq.heappop(self._agenda)[2]()
 
-    def serve(self, effect: csms.Effect) -> None:
-        """Carry out an effect of the backend, if it concerns the link."""
+    def serve(self, effect: csms.Effect, sender: SimulatedBackend | None = None) -> None:
+        """Carry out an effect of a backend, if it concerns the link."""
+        if sender is not None and (sender is not self._backend or self._silent):
+            return
         if isinstance(effect, csms.Send):
             self.send(Role.CSMS, effect.text)
         elif isinstance(effect, csms.Disconnect):
             self._exchange.note(effect.reason)
             self.drop_link()
 
-    def dial(self) -> None:
+    def dial(self, backend: SimulatedBackend | None = None, symptom: Symptom | None = None) -> None:
+        """The backend of the last dial, or another. With a `symptom`, it is dead."""
         self.hang_up()
-        self._later(self._latency, self._answer_dial)
+        self._backend, self._silent = backend or self._backend, symptom == "silent"
+        if symptom != "hangs":
+            self._later(self._latency, lambda: self._answer_dial(refused=symptom == "refuses"))
 
     def hang_up(self) -> None:
         """The station closes the link in good order: what it has sent still arrives."""
@@ -138,13 +144,14 @@ class SimulatedNetwork:
         at = self._station.clock.monotonic + seconds
         heapq.heappush(self._agenda, (at, next(self._order), happen))
 
-    def _answer_dial(self) -> None:
-        if not self._reachable:
+    def _answer_dial(self, *, refused: bool) -> None:
+        if refused or not self._reachable:
             self._station.feed(station.LinkDown())
             return
         self.connected = True
         self._exchange.connected()
-        self._backend.link_up()
+        if not self._silent:
+            self._backend.link_up()
         self._station.feed(station.LinkUp() if self.connected else station.LinkDown())
 
     def _transmit(self, sender: Role, text: str) -> None:
@@ -164,10 +171,10 @@ class SimulatedNetwork:
 
     def _arrive(self, sender: Role) -> None:
         text = self._in_flight[sender].popleft()
-        if sender is Role.STATION:
-            self._backend.feed(csms.FrameReceived(text))
-        else:
+        if sender is Role.CSMS:
             self._station.feed(station.FrameReceived(text))
+        elif not self._silent:
+            self._backend.feed(csms.FrameReceived(text))
 
     def _close(self, last_words: list[str] | None = None) -> None:
         was_connected, self.connected, self._stalled = self.connected, False, False
@@ -177,6 +184,7 @@ class SimulatedNetwork:
             frames.clear()
         if was_connected:
             self._exchange.disconnected()
+        if was_connected and not self._silent:
             for text in last_words or ():
                 self._backend.feed(csms.FrameReceived(text))
             self._backend.link_down()

@@ -1,6 +1,6 @@
 """One simulated station, wired to its network and to its session at the backend."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from attrs import evolve
 
@@ -9,7 +9,7 @@ from ocpp_tx.messages import (
     Role,
 )
 from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
-from ocpp_tx.testing.simulation.defects import Defect, FullDisk, NonsenseMeter
+from ocpp_tx.testing.simulation.defects import DeadBackend, Defect, FullDisk, NonsenseMeter
 from ocpp_tx.testing.simulation.exchange import Exchange
 from ocpp_tx.testing.simulation.firmware import UpdateDefect
 from ocpp_tx.testing.simulation.handles import Handlers, StationHost
@@ -17,8 +17,13 @@ from ocpp_tx.testing.simulation.network import SimulatedNetwork
 from ocpp_tx.testing.simulation.sloppy_replies import SloppyReplies
 from ocpp_tx.testing.simulation.station import SimulatedStation, VirtualClock
 from ocpp_tx.testing.simulation.timeline import Timeline
+from ocpp_tx.wire.masking import mask_url
 
 Watch = Callable[[station.Effect | csms.Effect], None]
+
+
+def address(url: str) -> str:
+    return url.rstrip("/")
 
 
 class RuleBroken(AssertionError):
@@ -32,7 +37,8 @@ class Site:
         self,
         station_id: str,
         config: station.Config,
-        shared: SharedBackend,
+        url: str,
+        backends: Mapping[str, SharedBackend],
         timeline: Timeline,
         *,
         watch: Watch | None,
@@ -47,7 +53,12 @@ class Site:
         if handlers:
             actions = (*config.host_actions, *(kind.action for kind in handlers))
             config = evolve(config, host_actions=tuple(dict.fromkeys(actions)))
-        self.backend = SimulatedBackend(station_id, shared, self._of_backend)
+        if config.network_profiles:
+            config = evolve(config, csms_url=url)
+        self._station_id, self._backends, self._timeline = station_id, backends, timeline
+        self._url = self._dialled = url
+        self._sessions: dict[SharedBackend, SimulatedBackend] = {}
+        self.backend = self._new_session(backends[address(url)])
         clock = VirtualClock(timeline.now)
         self.station = SimulatedStation(config, self._of_station, clock=clock, seed=seed)
         for bay in self.station.hardware.bays.values():
@@ -62,6 +73,17 @@ class Site:
         timeline.checks.append(self.check)
         timeline.add(self.network, station=self.station, backend=self.backend)
 
+    def session_at(self, shared: SharedBackend) -> SimulatedBackend:
+        if shared not in self._sessions:
+            self._timeline.add_timed(backend=self._new_session(shared))
+        return self._sessions[shared]
+
+    def _new_session(self, shared: SharedBackend) -> SimulatedBackend:
+        self._sessions[shared] = SimulatedBackend(
+            self._station_id, shared, lambda effect: self._of_backend(effect, shared)
+        )
+        return self._sessions[shared]
+
     def power_on(self, *, clock_set: bool) -> None:
         self.check()
         if not self._has_power:
@@ -72,7 +94,7 @@ class Site:
 
     def set_defect(self, defect: Defect, *, present: bool) -> None:
         hardware, inputs = self.station.hardware, []
-        if not isinstance(defect, FullDisk | SloppyReplies | UpdateDefect):
+        if not isinstance(defect, FullDisk | DeadBackend | SloppyReplies | UpdateDefect):
             inputs = hardware.spoil(defect) if present else hardware.mend(defect)
         self.exchange.note(f"{defect} {'begins' if present else 'is mended'}")
         if present:
@@ -86,6 +108,8 @@ class Site:
             room = (each.free_bytes for each in self.defects if isinstance(each, FullDisk))
             self.station.disk.leave_room(min(room, default=None))
             self.station.write_again()
+        if isinstance(defect, DeadBackend) and address(defect.url) == address(self._dialled):
+            self.network.drop_link()
         self.station.feed(*inputs)
         self.check()
 
@@ -106,7 +130,7 @@ class Site:
             case station.Send(text) if not self.station.muted:
                 self.network.send(Role.STATION, text)
             case station.Connect():
-                self.network.dial()
+                self._dial(effect.url or self._url)
             case station.Disconnect():
                 self.network.hang_up()
             case station.RequestReceived() | station.CallFinished():
@@ -116,7 +140,18 @@ class Site:
             case station.MessageDropped(request, cause):
                 self.exchange.note(f"the station drops a {request.action}: {cause}")
 
-    def _of_backend(self, effect: csms.Effect) -> None:
+    def _dial(self, url: str) -> None:
+        if address(url) != address(self._dialled):
+            self.exchange.note(f"dialling {mask_url(url)}")
+        self._dialled = url
+        if (shared := self._backends.get(address(url))) is None:
+            self.network.dial(symptom="refuses")
+            return
+        dead = (each for each in self.defects if isinstance(each, DeadBackend))
+        symptom = next((each.symptom for each in dead if address(each.url) == address(url)), None)
+        self.network.dial(self.session_at(shared), symptom)
+
+    def _of_backend(self, effect: csms.Effect, shared: SharedBackend) -> None:
         if self._watch is not None:
             self._watch(effect)
-        self.network.serve(effect)
+        self.network.serve(effect, self._sessions[shared])

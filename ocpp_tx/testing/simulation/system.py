@@ -17,14 +17,17 @@ from ocpp_tx.messages import (
     Response,
     Role,
 )
+from ocpp_tx.station.config import factory_settings
+from ocpp_tx.station.variables.standard import SECURITY_PROFILE
 from ocpp_tx.storage.csms_store import StoredTransaction
-from ocpp_tx.testing.simulation.backend import SharedBackend
+from ocpp_tx.testing.simulation.backend import SharedBackend, SimulatedBackend
 from ocpp_tx.testing.simulation.bay import Flow
 from ocpp_tx.testing.simulation.defects import Defect
 from ocpp_tx.testing.simulation.exchange import describe_input
 from ocpp_tx.testing.simulation.handles import Handlers, checked
 from ocpp_tx.testing.simulation.scripted_charger import ScriptedCharger
-from ocpp_tx.testing.simulation.site import Site, Watch
+from ocpp_tx.testing.simulation.site import Site, Watch, address
+from ocpp_tx.testing.simulation.station import VirtualClock
 from ocpp_tx.testing.simulation.timeline import Timeline
 from ocpp_tx.testing.simulation.views import (
     BackendView,
@@ -71,25 +74,12 @@ class Simulation:
         defects: Iterable[Defect] = (),
         meter_wh: int = 0,
     ) -> None:
-        if isinstance(tokens, str):
-            raise TypeError("tokens is a list of tokens, not one string")
         if not 0 < latency < math.inf:
             raise ValueError("latency must be above 0 seconds")
-        if not isinstance(tokens, csms.TokenTable):
-            accepted = IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
-            tokens = csms.TokenTable((_token(token), accepted) for token in tokens)
-        if not all(callable(each) for each in (authorize, register) if each is not None):
-            raise TypeError("authorize and register are functions; a TokenTable goes in tokens")
-        self._shared = SharedBackend(
-            config=backend_config or csms.Config(),
-            tokens=tokens,
-            authorize=authorize,
-            register=register,
-            handlers=checked(handlers, sent_by=Role.STATION),
-        )
         self._timeline = Timeline()
-        self._timeline.clocks.append(self._shared.clock)
-        self._timeline.add_timed(backend=self._shared)
+        self._backends: dict[str, SharedBackend] = {}
+        url = _first_url(config or station.Config())
+        self._open(url, tokens, backend_config, authorize, register, handlers)
         self._latency, self._seed, self._raise_findings = latency, seed, raise_findings
         self._build("CS1", config, watch, station_handlers, defects, meter_wh)
 
@@ -112,6 +102,73 @@ class Simulation:
         """Add another maker's charger to this backend, to send what you give it."""
         return ScriptedCharger(station_id, self._shared, self._timeline, self._latency)
 
+    def add_backend(
+        self,
+        url: str,
+        *,
+        tokens: Iterable[str | IdToken] | csms.TokenTable = (),
+        backend_config: csms.Config | None = None,
+        authorize: Authorize | None = None,
+        register: Register | None = None,
+        handlers: Handlers | None = None,
+    ) -> "Simulation":
+        """Start one more backend, with a store of its own, for a network profile to name.
+
+        What comes back is this station as that backend sees it, as from `at`.
+        """
+        copy(self)._open(url, tokens, backend_config, authorize, register, handlers)
+        return self.at(url)
+
+    def add_address(self, url: str) -> None:
+        """Have this backend answer at one more URL, as for another security profile."""
+        if not (isinstance(url, str) and url.startswith(("ws://", "wss://"))):
+            raise ValueError("a backend's URL begins with ws:// or wss://")
+        if address(url) in self._backends:
+            raise ValueError(f"this simulation already has a backend at {url}")
+        self._backends[address(url)] = self._shared
+
+    def at(self, url: str) -> "Simulation":
+        """This station, with `call`, `transactions` and the rest for the backend at this URL."""
+        if address(url) not in self._backends:
+            raise ValueError(f"this simulation has no backend at {url}")
+        other = copy(self)
+        other._url, other._shared = url, self._backends[address(url)]
+        return other
+
+    def _open(
+        self,
+        url: str,
+        tokens: Iterable[str | IdToken] | csms.TokenTable,
+        config: csms.Config | None,
+        authorize: Authorize | None,
+        register: Register | None,
+        handlers: Handlers | None,
+    ) -> None:
+        if isinstance(tokens, str):
+            raise TypeError("tokens is a list of tokens, not one string")
+        if not isinstance(tokens, csms.TokenTable):
+            accepted = IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
+            tokens = csms.TokenTable((_token(token), accepted) for token in tokens)
+        if not all(callable(each) for each in (authorize, register) if each is not None):
+            raise TypeError("authorize and register are functions; a TokenTable goes in tokens")
+        self._url = url
+        self._shared = SharedBackend(
+            config=config or csms.Config(),
+            tokens=tokens,
+            authorize=authorize,
+            register=register,
+            handlers=checked(handlers, sent_by=Role.STATION),
+            clock=VirtualClock(self._timeline.now),
+            swept_at=self._timeline.now,
+        )
+        self.add_address(url)
+        self._timeline.clocks.append(self._shared.clock)
+        self._timeline.add_timed(backend=self._shared)
+
+    @property
+    def _session(self) -> SimulatedBackend:
+        return self._site.session_at(self._shared)
+
     def _build(
         self,
         station_id: str,
@@ -121,15 +178,17 @@ class Simulation:
         defects: Iterable[Defect],
         meter_wh: int,
     ) -> None:
+        known = {name for each in self._backends.values() for name in each.sessions}
         self._site = Site(
             station_id,
             config or station.Config(),
-            self._shared,
+            self._url,
+            self._backends,
             self._timeline,
             watch=watch,
             handlers=checked(handlers, sent_by=Role.CSMS),
             meter_wh=meter_wh,
-            seed=self._seed + (len(self._shared.sessions) << 64),  # so that their ids differ
+            seed=self._seed + (len(known) << 64),  # so that their ids differ
             latency=self._latency,
             raise_findings=self._raise_findings,
         )
@@ -142,6 +201,11 @@ class Simulation:
         return f"<Simulation at {self.now:g} s, {link}, transactions={len(self.transactions)}>"
 
     @property
+    def url(self) -> str:
+        """That of this backend, without a station's id."""
+        return self._url
+
+    @property
     def now(self) -> float:
         """Seconds since the simulation began."""
         return self._timeline.now
@@ -149,7 +213,7 @@ class Simulation:
     @property
     def transactions(self) -> list[StoredTransaction]:
         """What the backend has recorded of this station, oldest first."""
-        return self._site.backend.transactions
+        return self._session.transactions
 
     @property
     def flows(self) -> list[Flow]:
@@ -188,7 +252,7 @@ class Simulation:
 
     def call(self, request: Request[R]) -> R:
         """Call the station as the backend, and wait for the reply. Raises `CallFailed`."""
-        pending = self._site.backend.commands.issue(request)
+        pending = self._session.commands.issue(request)
         self._timeline.run(math.inf, lambda: pending.outcome)
         assert pending.outcome is not None
         if isinstance(outcome := pending.outcome.outcome, CallFailed):
@@ -197,14 +261,14 @@ class Simulation:
 
     def command(self, give: Callable[[StationHandle], Awaitable[T]]) -> T:
         """Wait for a method of the backend, as in `command(lambda cs: cs.remote_stop("1"))`."""
-        done = self._site.backend.commands.start(give)
+        done = self._session.commands.start(give)
         self._timeline.run(math.inf, lambda: done.outcome)
         assert done.outcome is not None
         return done.outcome()
 
     def send(self, request: Request[Response]) -> None:
         """Call the station as the backend, whatever comes of it."""
-        self._site.backend.commands.issue(request)
+        self._session.commands.issue(request)
         self._site.check()
 
     def wait(self, seconds: float, *, until: Callable[[], object] | None = None) -> None:
@@ -230,13 +294,13 @@ class Simulation:
         if after_effects is None:
             self._shared.restart()
         else:
-            self._site.backend.effects_until_crash = after_effects
+            self._session.effects_until_crash = after_effects
         self._site.check()
 
     def jump_clock(self, seconds: float, *, of: Role = Role.STATION) -> None:
         """Move a wall clock forwards or back. Timers run on."""
         self._site.exchange.note(f"the {of}'s clock jumps by {seconds:+.0f} s")
-        clock = self._site.station.clock if Role(of) is Role.STATION else self._site.backend.clock
+        clock = self._site.station.clock if Role(of) is Role.STATION else self._session.clock
         clock.wall_at_zero += timedelta(seconds=seconds)
 
     def break_store(self) -> None:
@@ -278,11 +342,16 @@ class Simulation:
 
     @property
     def backend(self) -> BackendView:
-        return self._site.backend
+        return self._session
 
     @property
     def station(self) -> StationView:
         return self._site.station
+
+
+def _first_url(config: station.Config) -> str:
+    secure = factory_settings(config)[SECURITY_PROFILE] >= 2
+    return config.csms_url or f"{'wss' if secure else 'ws'}://csms.example/ocpp"
 
 
 def _token(token: str | IdToken) -> IdToken:

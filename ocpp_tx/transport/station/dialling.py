@@ -25,6 +25,8 @@ from ocpp_tx.transport.websocket_link import (
 Dial = Callable[[Connect], AbstractAsyncContextManager[Link]]
 """Opens a link for the length of a block, or raises `LinkClosed` or `OSError`."""
 
+Tls = ssl.SSLContext | Callable[[Connect], ssl.SSLContext]
+
 _OLD_TLS = ("PROTOCOL_VERSION", "UNSUPPORTED_PROTOCOL", "VERSION_TOO_LOW")
 _SHORTEST_PING_TIMEOUT = 10
 
@@ -38,28 +40,24 @@ class InsecurePeer(LinkClosed):
 
 
 class WebSocketDial:
-    """Dials a URL that ends in the station's id."""
+    """Dials a URL that ends in the station's id, or the URL of a `Connect` with that id added."""
 
-    def __init__(
-        self, url: str, *, tls: ssl.SSLContext | None, address: tuple[str, int] | None
-    ) -> None:
+    def __init__(self, url: str, *, tls: Tls | None, address: tuple[str, int] | None) -> None:
         try:
             uri = parse_uri(url)
         except (InvalidURI, ValueError):
             raise ValueError("the URL must look like ws://host:port/path/STATION-ID") from None
         if uri.user_info is not None:
             raise ValueError("give the password as SecurityCtrlr.BasicAuthPassword, not in the URL")
-        self.station_id = unquote(urlsplit(url).path.rpartition("/")[2])
+        parts = urlsplit(url)
+        folder, _, self._last_segment = parts.path.rpartition("/")
+        self.station_id = unquote(self._last_segment)
         if not 0 < len(self.station_id) <= 48 or ":" in self.station_id:  # Part 4, 3.1.1
             raise ValueError("the URL must end in a station id: 1 to 48 characters, no colon")
-        if tls is not None and not uri.secure:
-            raise ValueError("TLS needs a wss:// URL")
-        if uri.secure:
-            tls = tls or ssl.create_default_context()
-            tls.minimum_version = max(tls.minimum_version, ssl.TLSVersion.TLSv1_2)  # A00.FR.313
         self.secure = uri.secure
-        self._url, self._host, self._tls = url, uri.host, tls
-        self._address = address or (uri.host, uri.port)
+        self.csms_url = parts._replace(path=folder).geturl()
+        self._url, self._tls = url, tls
+        self._addresses = {(uri.host, uri.port): address} if address else {}
 
     @asynccontextmanager
     async def __call__(self, order: Connect) -> AsyncIterator[Link]:
@@ -74,6 +72,10 @@ class WebSocketDial:
         raise LinkClosed(f"the CSMS does not speak {SUBPROTOCOL}")  # Part 4, 3.2
 
     def _opening(self, order: Connect) -> Any:
+        url = self._url_of(order)
+        uri = parse_uri(url)
+        if order.url is not None and order.security_profile >= 2 and not uri.secure:
+            raise LinkClosed(f"security profile {order.security_profile} needs a wss:// URL")
         headers = {}
         if order.password is not None:  # A00.FR.203, A00.FR.302
             credentials = f"{self.station_id}:{order.password}".encode(errors="replace")
@@ -88,18 +90,17 @@ class WebSocketDial:
             import websockets.trio.client as client
 
             guard = TrioGuard
-        check_certificate = None if order.allow_wildcards or not self.secure else self._check_name
 
         class Connection(guard, client.ClientConnection):  # type: ignore[misc]
             async def handshake(self, *args: Any, **kwargs: Any) -> None:
                 # After TLS, but before the request that carries the password.
-                if check_certificate is not None:
-                    check_certificate(peer_certificate(self))
+                if uri.secure and not order.allow_wildcards:
+                    _check_name(uri.host, peer_certificate(self))
                 await super().handshake(*args, **kwargs)
 
-        host, port = self._address
+        host, port = self._addresses.get((uri.host, uri.port), (uri.host, uri.port))
         return client.connect(
-            self._url,
+            url,
             host=host,
             port=port,
             proxy=None,
@@ -110,16 +111,29 @@ class WebSocketDial:
             close_timeout=2,
             logger=WEBSOCKETS_LOG,
             create_connection=Connection,
-            **({"ssl": self._tls, "server_hostname": self._host} if self.secure else {}),
+            **({"ssl": self._context(order), "server_hostname": uri.host} if uri.secure else {}),
         )
 
-    def _check_name(self, certificate: dict[str, Any]) -> None:
-        """OpenSSL has matched the name, but it lets a wildcard do that (A00.FR.309)."""
-        names = [value for _, value in certificate.get("subjectAltName", ())]
-        subject = (pair for part in certificate.get("subject", ()) for pair in part)
-        names += [value for field, value in subject if field == "commonName"]
-        if any("*" in name for name in names) and self._host not in map(str.lower, names):
-            raise InsecurePeer("InvalidCsmsCertificate", "the certificate has a wildcard name")
+    def _url_of(self, order: Connect) -> str:
+        if order.url in (None, self.csms_url):
+            return self._url
+        parts = urlsplit(order.url or "")
+        return parts._replace(path=f"{parts.path.rstrip('/')}/{self._last_segment}").geturl()
+
+    def _context(self, order: Connect) -> ssl.SSLContext:
+        self._tls = self._tls or ssl.create_default_context()
+        tls = self._tls if isinstance(self._tls, ssl.SSLContext) else self._tls(order)
+        tls.minimum_version = max(tls.minimum_version, ssl.TLSVersion.TLSv1_2)  # A00.FR.313
+        return tls
+
+
+def _check_name(host: str, certificate: dict[str, Any]) -> None:
+    """OpenSSL has matched the name, but it lets a wildcard do that (A00.FR.309)."""
+    names = [value for _, value in certificate.get("subjectAltName", ())]
+    subject = (pair for part in certificate.get("subject", ()) for pair in part)
+    names += [value for field, value in subject if field == "commonName"]
+    if any("*" in name for name in names) and host not in map(str.lower, names):
+        raise InsecurePeer("InvalidCsmsCertificate", "the certificate has a wildcard name")
 
 
 def _explain(error: BaseException) -> LinkClosed:
@@ -128,6 +142,8 @@ def _explain(error: BaseException) -> LinkClosed:
     while cause is not None:  # trio and websockets wrap what the ssl module raised
         if isinstance(cause, LinkClosed):
             return cause
+        if isinstance(cause, InvalidURI):  # its text quotes the URL
+            return LinkClosed(f"the URL cannot be dialled: {cause.msg}")
         if isinstance(cause, InvalidStatus) and cause.response.status_code in (401, 403):
             return InsecurePeer("FailedToAuthenticateAtCsms", str(cause))
         if isinstance(cause, ssl.SSLCertVerificationError):  # A00.FR.310, A00.FR.407

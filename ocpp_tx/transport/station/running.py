@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -16,7 +15,7 @@ from ocpp_tx.station.config import APPROVABLE_ACTIONS, factory_settings
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.storage import MemoryStationStore, StationStore
 from ocpp_tx.transport.recording import FrameRecorder
-from ocpp_tx.transport.station.dialling import Dial, WebSocketDial
+from ocpp_tx.transport.station.dialling import Dial, Tls, WebSocketDial
 from ocpp_tx.transport.station.driver import Handler, Station
 from ocpp_tx.transport.station.hardware import Hardware
 from ocpp_tx.transport.system_clock import system_clock
@@ -30,7 +29,7 @@ async def run_station(
     hardware: Hardware,
     store: StationStore | None = None,
     handlers: Mapping[type[Request[Response]], Handler] | None = None,
-    tls: ssl.SSLContext | None = None,
+    tls: Tls | None = None,
     address: tuple[str, int] | None = None,
     dial: Dial | None = None,
     record: str | os.PathLike[str] | None = None,
@@ -43,15 +42,20 @@ async def run_station(
     Without a `store`, the queue dies with the process. `handlers[XRequest](station, request)` gives
     the `XResponse` to an action that the station does not know; for Reset and SetVariables, it may
     veto what the station would do. `tls` holds the trusted roots and, for security profile 3, the
-    client certificate. `address` is dialled in place of the URL's host and port; `dial` replaces
-    the WebSocket altogether. `record` names a log of frames. Leaving the block ends every charge,
-    stores that, and waits for the hardware's answers.
+    client certificate; a function of the `Connect` may give them anew for each dial. `address` is
+    dialled in place of the URL's host and port; `dial` replaces the WebSocket altogether. `record`
+    names a log of frames. With `Config.network_profiles`, `url` is that of slot 0. Leaving the
+    block ends every charge, stores that, and waits for the hardware's answers.
     """
     store = MemoryStationStore() if store is None else store
     _check_parts(hardware, store, handlers or {})
     if dial is not None and (tls or address):
         raise ValueError("tls and address are for the WebSocket, which dial replaces")
     websocket = WebSocketDial(url, tls=tls, address=address)
+    if config.network_profiles:
+        config = evolve(config, csms_url=websocket.csms_url)
+    elif tls is not None and not websocket.secure:
+        raise ValueError("TLS needs a wss:// URL")
     by_action = {cls.action: handler for cls, handler in (handlers or {}).items()}
     if unserved := {*config.host_actions, *config.host_approves} - by_action.keys():
         raise ValueError(f"host_actions has no handler for {', '.join(sorted(unserved))}")
