@@ -10,6 +10,7 @@ from ocpp_tx.csms.effects import CallFinished
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import (
+    EVSE,
     Component,
     GetVariableData,
     GetVariablesRequest,
@@ -98,11 +99,17 @@ def _response(finished: CallFinished) -> Response:
 
 
 def value_of(
-    component: str, variable: str, instance: str | None = None, *, constant: bool = False
+    component: str,
+    variable: str,
+    instance: str | None = None,
+    *,
+    evse_id: int | None = None,
+    constant: bool = False,
 ) -> Procedure[str | None]:
     """One variable a message, as the station's limit may be 1. None if the station won't say."""
     item = GetVariableData(
-        component=Component(name=component), variable=Variable(name=variable, instance=instance)
+        component=Component(name=component, evse=None if evse_id is None else EVSE(id=evse_id)),
+        variable=Variable(name=variable, instance=instance),
     )
     try:
         response = yield from call(

@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, TypeVar
 
 from attrs import evolve
 
+from ocpp_tx.charging import why_invalid
 from ocpp_tx.csms.commands.calls import check_command
+from ocpp_tx.csms.commands.charging_profiles import refuse_if, why_unfit
+from ocpp_tx.csms.commands.limits import Number, remote_start_limit
 from ocpp_tx.csms.commands.procedure import (
     Authorize,
     Procedure,
-    ReadTransaction,
     call,
     call_and_follow,
     read_station,
 )
 from ocpp_tx.csms.commands.results import RemoteStart, RemoteStop
-from ocpp_tx.csms.ledger.reuse.rules import name_of, stem_of
+from ocpp_tx.csms.commands.transaction_ids import id_known_to_the_station, latest_use
 from ocpp_tx.csms.stored.station_record import StationRecord
-from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.messages import (
     EVSE,
     AuthorizationStatus,
@@ -37,8 +37,7 @@ from ocpp_tx.messages import (
     TriggerMessageResponse,
     TriggerMessageStatus,
 )
-
-M = TypeVar("M")
+from ocpp_tx.wire import InvalidMessage
 
 _NOT_ASKED = RequestStartTransactionResponse(
     status=RequestStartStopStatus.REJECTED, status_info=StatusInfo(reason_code="InvalidIdToken")
@@ -55,11 +54,15 @@ def remote_start(
     timeout: float = 120,
     wait: bool = True,
     authorize: bool = False,
+    amps: Number | None = None,
+    watts: Number | None = None,
+    check_profile: bool = False,
 ) -> Procedure[RemoteStart]:
     """Ask for a charge, and wait `timeout` seconds for the transaction that it starts.
 
     With `wait=False` it returns at the station's answer. With `authorize=True` it asks the host
-    about the token first, and sends nothing unless that is Accepted.
+    about the token first, and sends nothing unless that is Accepted. `amps` or `watts` limit the
+    charge. With `check_profile=True`, an invalid `charging_profile` raises `InvalidMessage`.
     """
     request = RequestStartTransactionRequest(
         id_token=id_token,
@@ -68,10 +71,19 @@ def remote_start(
         group_id_token=group_id_token,
         charging_profile=charging_profile,
     )
+    if charging_profile is not None and (amps, watts) != (None, None):
+        raise InvalidMessage("give a charging_profile or a limit, not both")
+    if charging_profile is not None and check_profile:
+        check_command(request)
+        refuse_if(why_invalid(charging_profile, evse_id or 0, remote_start=True))
+        refuse_if((yield from why_unfit(charging_profile, evse_id or 0)))
     verdict = (yield from _verdict(request)) if authorize else None
     result = partial(RemoteStart, remote_start_id=start_id, id_token_info=verdict)
     if verdict is not None and verdict.status != AuthorizationStatus.ACCEPTED:
         return result(outcome="unauthorized", transaction_id=None, response=_NOT_ASKED)
+    if (amps, watts) != (None, None):
+        limit = yield from remote_start_limit(start_id, amps, watts)
+        request = evolve(request, charging_profile=limit)
     response, events = yield from call_and_follow(request, timeout if wait else None)
     result = partial(result, response=response)
     for event in events:
@@ -116,30 +128,10 @@ def remote_stop(
     if not wait:
         return RemoteStop(outcome="accepted", response=response)
     if not events:  # it may have told another node
-        summary: TransactionSummary | None = yield ReadTransaction(reported_id)
-        if summary is not None and summary.id_use.uses > 1:
-            summary = yield ReadTransaction(name_of(reported_id, summary.id_use.uses))
+        summary = yield from latest_use(reported_id)
         if summary is None or not summary.progress.ended:
             return RemoteStop(outcome="expired", response=response)
     return RemoteStop(outcome="stopped", response=response)
-
-
-def with_known_ids(message: M) -> Procedure[M]:
-    """Any request, with each transaction in it under the id that the station knows."""
-    changes: dict[str, Any] = {}
-    if (name := getattr(message, "transaction_id", None)) is not None:
-        changes["transaction_id"] = yield from id_known_to_the_station(name)
-    if (profile := getattr(message, "charging_profile", None)) is not None:
-        changes["charging_profile"] = yield from with_known_ids(profile)
-    return evolve(message, **changes) if changes else message  # type: ignore[misc]
-
-
-def id_known_to_the_station(transaction_id: str) -> Procedure[str]:
-    """The same id, unless it is ours for a later use of one of the station's."""
-    if not isinstance(transaction_id, str) or stem_of(transaction_id) is None:
-        return transaction_id
-    summary: TransactionSummary | None = yield ReadTransaction(transaction_id)
-    return transaction_id if summary is None else summary.reported_id
 
 
 def trigger(

@@ -4,9 +4,11 @@ from typing import Literal
 
 from attrs import frozen
 
+from ocpp_tx.charging import Installed
 from ocpp_tx.messages import (
     FirmwareStatus,
     GenericDeviceModelStatus,
+    GetChargingProfileStatus,
     IdTokenInfo,
     ReportData,
     RequestStartTransactionResponse,
@@ -70,6 +72,17 @@ class Report:
     data: tuple[ReportData, ...]
     complete: bool
     """Every part arrived, or the station said that there are none."""
+
+
+@frozen(kw_only=True)
+class ProfileReport:
+    """A station's charging profiles, with the report's parts put together."""
+
+    status: GetChargingProfileStatus
+    profiles: tuple[Installed, ...]
+    """Each with its EVSE and its source, as `ocpp_tx.charging` takes them."""
+    complete: bool
+    """The last part arrived, or the station said that there are none."""
 
 
 @frozen(kw_only=True)

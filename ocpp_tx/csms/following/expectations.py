@@ -10,10 +10,12 @@ from ocpp_tx.csms.model.state import Expectation
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.messages import (
     GetBaseReportRequest,
+    GetChargingProfilesRequest,
     GetReportRequest,
     MessageTrigger,
     NotifyReportRequest,
     RegistrationStatus,
+    ReportChargingProfilesRequest,
     Request,
     RequestStartTransactionRequest,
     RequestStopTransactionRequest,
@@ -26,7 +28,12 @@ from ocpp_tx.messages import (
 
 _REPORTS = (GetBaseReportRequest, GetReportRequest)
 _SOLICITING = (TriggerMessageRequest, *_REPORTS)  # B02.FR.09
-FOLLOWABLE = (RequestStartTransactionRequest, RequestStopTransactionRequest, *_REPORTS)
+FOLLOWABLE = (
+    RequestStartTransactionRequest,
+    RequestStopTransactionRequest,
+    GetChargingProfilesRequest,
+    *_REPORTS,
+)
 
 # Seconds for which a Pending station may send what it was asked for, renewed by each part.
 _PERMISSION = 300
@@ -115,6 +122,8 @@ def _awaits(expectation: Expectation, message: Request[Response]) -> bool:
             )
         case GetBaseReportRequest() | GetReportRequest() as report, NotifyReportRequest() as part:
             return part.request_id == report.request_id  # B07.FR.04
+        case GetChargingProfilesRequest() as asked, ReportChargingProfilesRequest() as profiles:
+            return profiles.request_id == asked.request_id  # K09.FR.01
         case TriggerMessageRequest(requested_message=wanted), TransactionEventRequest() as event:
             return wanted == event.action and event.trigger_reason is TriggerReason.TRIGGER
         case TriggerMessageRequest(requested_message=wanted), _:
@@ -124,7 +133,7 @@ def _awaits(expectation: Expectation, message: Request[Response]) -> bool:
 
 
 def _is_last(request: Request[Response], message: Request[Response]) -> bool:
-    if isinstance(message, NotifyReportRequest):
+    if isinstance(message, NotifyReportRequest | ReportChargingProfilesRequest):
         return not message.tbc
     if not isinstance(request, TriggerMessageRequest):
         return True

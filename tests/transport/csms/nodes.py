@@ -17,14 +17,14 @@ LOST = None
 class Pretender:
     """`replies` maps an action to a payload, an error code, LOST, or a function of the request."""
 
-    def __init__(self, nodes):
-        self.nodes = nodes
+    def __init__(self, nodes, name="CS1"):
+        self.nodes, self.name = nodes, name
         self.replies, self.variables, self.asked = {}, {}, []
         self.link = None
         self._ids, self._answers = count(), {}
 
     async def connect(self, node=0):
-        self.link = (await self.nodes[node].connect()).link
+        self.link = (await self.nodes[node].connect(self.name)).link
         self.nodes[node].tasks.start_soon(self._listen, self.link)
 
     async def hang_up(self):
@@ -42,7 +42,11 @@ class Pretender:
         return self._answers.pop(key)
 
     def soon(self, action, payload):
-        self.nodes[0].tasks.start_soon(self.call, action, payload)
+        async def send(link):
+            with suppress(LinkClosed):
+                await link.send(json.dumps([2, f"s{next(self._ids)}", action, payload]))
+
+        self.nodes[0].tasks.start_soon(send, self.link)
 
     def requests(self, action):
         return [request for asked, request in self.asked if asked == action]
@@ -92,3 +96,42 @@ async def two_nodes(store=None, **options):
         station = Pretender([first, second])
         await station.boot()
         yield station, second.csms.station("CS1")
+
+
+def hold_profiles(station, **variables):
+    """Give the station smart charging. Returns the SetChargingProfiles that it holds, by id."""
+    held = {}
+
+    def take(request):
+        held[request["chargingProfile"]["id"]] = request
+        return ACCEPTED
+
+    def clear(request):
+        return {"status": "Accepted" if held.pop(request["chargingProfileId"], 0) else "Unknown"}
+
+    def report(request):
+        parts = []
+        for left, each in reversed([*enumerate(held.values())]):
+            part = {"requestId": request["requestId"], "chargingLimitSource": "CSO"}
+            part |= {"evseId": each["evseId"], "chargingProfile": [each["chargingProfile"]]}
+            parts.append(part | {"tbc": left > 0})
+        station.nodes[0].tasks.start_soon(send_reports, parts)
+        return ACCEPTED if held else {"status": "NoProfiles"}
+
+    async def send_reports(parts):
+        for part in parts:
+            station.soon("ReportChargingProfiles", part)
+            await anyio.sleep(0.01)
+
+    station.variables |= {"RateUnit": "A,W", "ProfileStackLevel": "8"} | variables
+    station.replies |= {
+        "SetChargingProfile": take,
+        "ClearChargingProfile": clear,
+        "GetChargingProfiles": report,
+    }
+    return held
+
+
+def limit_in(request):
+    [schedule] = request["chargingProfile"]["chargingSchedule"]
+    return schedule["chargingSchedulePeriod"][0]["limit"], schedule["chargingRateUnit"]

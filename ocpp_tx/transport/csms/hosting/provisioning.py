@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import TypeVar, cast
 
-from ocpp_tx.csms import procedures
+from ocpp_tx.csms import State, procedures
 from ocpp_tx.csms.commands.procedure import Procedure
-from ocpp_tx.csms.commands.remote_control import with_known_ids
 from ocpp_tx.csms.commands.results import LocalListUpdate, Report
 from ocpp_tx.csms.commands.splitting import MessageLimits
+from ocpp_tx.csms.commands.transaction_ids import with_known_ids
 from ocpp_tx.messages import (
     AuthorizationData,
     ComponentCriterion,
@@ -34,6 +34,8 @@ class Provisioning:
     A list is split to fit `limits`. Without them, the station is asked for its own, once per
     connection.
     """
+
+    _serves: Request[Response] | None = None
 
     def __init__(self, node: Node, station_id: str) -> None:
         self._node = node
@@ -119,3 +121,10 @@ class Provisioning:
 
     async def _run(self, procedure: Procedure[T]) -> T:
         return await carry_out(self._node, self.station_id, procedure)
+
+    def _state_in_handler(self) -> State | None:
+        """The reducer's state, as long as the handler that was given this handle runs."""
+        session = self._node.connected(self.station_id)
+        if session is None or (serving := session.state.serving) is None:
+            return None
+        return session.state if serving.call.request is self._serves else None

@@ -41,15 +41,15 @@ from ocpp_tx.transport.csms.hosting import amending
 from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS
 from ocpp_tx.transport.csms.hosting.host_failure import contained
 from ocpp_tx.transport.csms.hosting.maintenance import Maintenance
+from ocpp_tx.transport.csms.hosting.smart_charging import SmartCharging
 from ocpp_tx.transport.csms.shared.live_views import summary_of
 from ocpp_tx.transport.host_errors import log_failure
 
 
-class StationHandle(Maintenance):
+class StationHandle(SmartCharging, Maintenance):
     """Commands for one station. Each fails as `call` does; a refusal is a result, not an error."""
 
     _meant: Mapping[str, str] = MappingProxyType({})
-    _serves: Request[Response] | None = None
 
     def __repr__(self) -> str:
         return f"<StationHandle {self.station_id!r}>"
@@ -92,12 +92,8 @@ class StationHandle(Maintenance):
 
     def _being_served(self, name: str) -> TransactionSummary | None:
         """While our handler runs, the reducer's summary is the stored one, and needs no query."""
-        session = self._node.connected(self.station_id)
-        if session is None or (serving := session.state.serving) is None:
-            return None
-        if serving.call.request is not self._serves:
-            return None
-        return session.state.transactions.get(name) or session.state.at_hand.get(name)
+        state = self._state_in_handler() if self._meant else None
+        return None if state is None else state.transactions.get(name) or state.at_hand.get(name)
 
     async def close_transaction(self, transaction_id: str) -> StoredTransaction:
         """Finish a transaction as it stands, whether or not the station is connected.
@@ -137,12 +133,18 @@ class StationHandle(Maintenance):
         timeout: float = 120,
         wait: bool = True,
         authorize: bool = False,
+        amps: int | float | Decimal | None = None,
+        watts: int | float | Decimal | None = None,
+        check_profile: bool = False,
     ) -> RemoteStart:
         """Ask for a charge, and wait `timeout` seconds for the transaction that it starts.
 
         With `wait=False` it returns at the station's answer. With `authorize=True` it asks the
         backend's `authorize` first, and sends nothing unless the token is Accepted. It raises
         what that function raises, or `TimeoutError` after `host_timeout`.
+
+        `amps` or `watts` limit the charge from its beginning, as `set_limit` would. With
+        `check_profile=True`, a `charging_profile` that is invalid raises `InvalidMessage`.
         """
         result = await self._run(
             procedures.remote_start(
@@ -154,6 +156,9 @@ class StationHandle(Maintenance):
                 timeout=timeout,
                 wait=wait,
                 authorize=authorize,
+                amps=amps,
+                watts=watts,
+                check_profile=check_profile,
             )
         )
         if result.transaction_id is not None:
@@ -245,9 +250,8 @@ class StationHandle(Maintenance):
 
 def for_handler(handle: StationHandle, request: Request[Response], state: State) -> StationHandle:
     """The handle for the handler of the request that is being served."""
-    if not isinstance(request, TransactionEventRequest) or state.subject is None:
-        return handle
     own = copy(handle)
-    own._meant = {request.transaction_info.transaction_id: state.subject}
     own._serves = request
+    if isinstance(request, TransactionEventRequest) and state.subject is not None:
+        own._meant = {request.transaction_info.transaction_id: state.subject}
     return own
