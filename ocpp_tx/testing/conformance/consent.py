@@ -5,6 +5,8 @@ from ocpp_tx.testing.conformance.case import Inapplicable
 CHANGES = {
     "firmware_update": "asks for a firmware update",
     "network_move": "changes the station's network profiles",
+    "smart_charging": "needs a backend with smart charging, and asks its operator for that",
+    "external_limit": "needs a station with smart charging, and asks for an external limit",
     "security_upgrade": "raises the station's security profile",
 }
 """Each name for `--set allow=`, and what follows "the case"."""

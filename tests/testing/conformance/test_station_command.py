@@ -179,6 +179,7 @@ def test_the_prompt_words_every_step_and_shows_no_key_code(monkeypatch, capsys):
         "token": "4711",
         "type": "KeyCode",
         "evses": [1],
+        "amperes": 6,
         "action": "Heartbeat",
         "payload": {},
     }

@@ -67,6 +67,11 @@ class Configured:
     ocpp_csms_url: str = "wss://csms.example.org/ocpp"
     ocpp_interface: str = "Wired0"
     security_profile: int = 2
+    charging_rate_unit: str = "A"
+    number_phases: int = 3
+    stack_level: int = 1
+    charging_duration: int = field(default=300, validator=_positive)
+    recurrency_kind: str = "Daily"
     vendor_id: str = "org.example.unknown"
     message_id: str = "Unknown"
 
@@ -85,6 +90,14 @@ class Configured:
             raise ValueError("switch on at least one of status_notification and notify_event")
         if self.first_boot_status not in ("Pending", "Rejected"):
             raise ValueError("first_boot_status must be Pending or Rejected")
+        if self.charging_rate_unit not in ("A", "W"):
+            raise ValueError("charging_rate_unit must be A or W")
+        if self.number_phases not in (1, 2, 3):
+            raise ValueError("number_phases must be 1, 2 or 3")
+        if self.stack_level < 0:
+            raise ValueError(f"stack_level must be 0 or more, not {self.stack_level}")
+        if self.recurrency_kind not in ("Daily", "Weekly"):
+            raise ValueError("recurrency_kind must be Daily or Weekly")
         if not 0 <= self.reconnect_pause < math.inf:
             raise ValueError(f"reconnect_pause must be 0 or more, not {self.reconnect_pause}")
         if self.evse_id > self.evse_count:

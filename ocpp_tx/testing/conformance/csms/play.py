@@ -14,6 +14,7 @@ from ocpp_tx.testing.conformance.case import (
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.bench import Bench
 from ocpp_tx.testing.conformance.csms.configured import Needs, Start
+from ocpp_tx.testing.conformance.csms.station_model import SMART_CHARGING
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import Json, matches
 from ocpp_tx.testing.conformance.transcript import Transcript
@@ -33,6 +34,8 @@ def play_case(
     if bench.keeps_state:
         consent.need(case.needs.change, bench.configured.allow)
     t = CsmsTester(bench)
+    if case.needs.change == "smart_charging":
+        t.model.variables |= SMART_CHARGING
     try:
         try:
             _prepare(t, case.needs)
@@ -93,6 +96,8 @@ def _tidy(t: CsmsTester) -> None:
     if not t.bench.keeps_state:
         return
     if t.peer.connected:
+        for profile_id in t.model.profiles.set_by_the_case & t.model.profiles.by_id.keys():
+            t.arrange("clear_charging_profiles", profile_id=profile_id)
         for event in list(t.model.queue):
             t.deliver(event)
         for charge in t.model.charges:

@@ -80,8 +80,8 @@ class PretendedStation:
         until = self.bench.now() + seconds
         while (left := until - self.bench.now()) > 0.001:
             interval = self._heartbeat_interval or left
-            self._pass_time(min(left, interval), lambda: self.model.reports_owed)
-            if self.peer.connected and self.model.reports_owed:
+            self._pass_time(min(left, interval), lambda: self.model.owes_reports)
+            if self.peer.connected and self.model.owes_reports:
                 self.send_reports()
             elif self.peer.connected and interval < left:
                 self.heartbeat()
@@ -196,6 +196,8 @@ class PretendedStation:
                     "reportData": [self.model.report_item(v) for v in variables[first:end]],
                 }
                 self.peer.call("NotifyReport", part)
+        while self.model.profiles.reports_owed:
+            self.peer.call("ReportChargingProfiles", self.model.profiles.reports_owed.pop(0))
 
     def new_charge(self, *, evse_id: int | None = None, token: Token | None = None) -> Charge:
         self.charge = Charge(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from attrs import define, field
 
 from ocpp_tx.testing.conformance.csms.configured import Token
+from ocpp_tx.testing.conformance.csms.held_profiles import HeldProfiles
 from ocpp_tx.testing.conformance.matching import ABSENT, Json, matches, optional
 from ocpp_tx.testing.conformance.peer import Call, Error
 
@@ -71,6 +72,16 @@ _LIMITS = {
     Variable("LocalAuthListCtrlr", "ItemsPerMessage"): "50",
     Variable("LocalAuthListCtrlr", "BytesPerMessage"): "16384",
 }
+SMART_CHARGING = {
+    Variable("SmartChargingCtrlr", "Available"): "true",
+    Variable("SmartChargingCtrlr", "Enabled"): "true",
+    Variable("SmartChargingCtrlr", "RateUnit"): "A,W",
+    Variable("SmartChargingCtrlr", "ProfileStackLevel"): "1000",
+    Variable("SmartChargingCtrlr", "PeriodsPerSchedule"): "100",
+    Variable("SmartChargingCtrlr", "Entries", "ChargingProfiles"): "0",
+    Variable("SmartChargingCtrlr", "LimitChangeSignificance"): "1.0",
+}
+"""The variables of a station with smart charging, which only the cases of block K play."""
 REPORTS = {
     "ConfigurationInventory": [*_CONFIGURATION],
     "SummaryInventory": [*_STATES],
@@ -118,8 +129,19 @@ class StationModel:
     local_list_version: int = 1
     reports_owed: list[tuple[int, list[Variable]]] = field(factory=list)
     """Accepted requests for a report: the requestId, and what to report."""
+    profiles: HeldProfiles = field(factory=HeldProfiles)
+
+    @property
+    def has_smart_charging(self) -> bool:
+        return SMART_CHARGING.keys() <= self.variables.keys()
+
+    @property
+    def owes_reports(self) -> bool:
+        return bool(self.reports_owed or self.profiles.reports_owed)
 
     def answer(self, call: Call) -> Json | Error:
+        if self.has_smart_charging and (reply := self.profiles.answer(call)):
+            return reply
         match call.action:
             case "GetTransactionStatus":
                 return self._transaction_status(call.payload.get("transactionId"))
@@ -127,6 +149,8 @@ class StationModel:
                 return {"getVariableResult": [self._get(i) for i in call["getVariableData"]]}
             case "SetVariables":
                 return {"setVariableResult": [self._set(i) for i in call["setVariableData"]]}
+            case "GetBaseReport" if call["reportBase"] == "FullInventory":
+                return self._owe_report(call, [*self.variables])
             case "GetBaseReport":
                 return self._owe_report(call, REPORTS[call["reportBase"]])
             case "GetReport":

@@ -28,6 +28,8 @@ MANUAL_ACTIONS = {
     "clear_fault": "Clear the fault at EVSE {evse}, connector {connector}.",
     "jam_lock": "Keep the cable lock of EVSE {evse}, connector {connector} from closing.",
     "free_lock": "Let the cable lock of EVSE {evse}, connector {connector} work again.",
+    "set_external_limit": "Have an external system limit the whole station to {amperes} A.",
+    "clear_external_limit": "Have the external system lift its limit.",
     "power_off": "Cut the power of the station.",
     "power_on": "Restore the power of the station.",
     "host_call": "If it does not do so by itself, make the station send {action} with {payload}.",

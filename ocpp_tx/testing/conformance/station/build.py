@@ -51,6 +51,8 @@ class StationBuild:
     """Factory values."""
     read_only: tuple[str, ...] = ()
     absent: tuple[str, ...] = ()
+    rate_units: tuple[str, ...] = field(default=(), metadata=_ADDED)
+    """Those of its smart charging, A or W. Without any it has none."""
     network_slots: int = field(default=1, metadata=_ADDED)
     firmware: FirmwareBuild | None = field(default=None, metadata=_ADDED)
 

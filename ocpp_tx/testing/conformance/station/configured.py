@@ -66,6 +66,9 @@ class Configured:
     reservation_duration: int = 120
     max_energy_on_invalid_id: int = 10_000
     """In Wh: more than the EV draws during an outage."""
+    charging_rate_unit: str = ""
+    number_phases: int | None = None
+    """Of the charging profiles. What these two leave open is learnt from the station."""
     log_location: str = "https://localhost/logs/"
     firmware_location: str = "https://localhost/firmware.bin"
     firmware_signing_certificate: str = "not a certificate"

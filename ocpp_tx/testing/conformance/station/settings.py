@@ -41,6 +41,10 @@ def _read(name: str, text: str) -> Any:
     kind = known[name].type
     if name == "cable" and text not in CABLES:
         raise ValueError(f"cable must be {' or '.join(CABLES)}")
+    if name == "charging_rate_unit" and text not in ("A", "W"):
+        raise ValueError("charging_rate_unit must be A or W")
+    if name == "number_phases" and text not in ("1", "2", "3"):
+        raise ValueError("number_phases must be 1, 2 or 3")
     if name == "connectors":
         counts = [int(part) if part.isdecimal() else 0 for part in members(text)]
         if not counts or min(counts) < 1 or sum(counts) > MOST_CONNECTORS:

@@ -147,11 +147,12 @@ def request_authorization(
     remote: bool | None = None,
     asking: Asking | None = None,
     group: Token | None = None,
+    more: Json | None = None,
 ) -> None:
     """Authorized up to the AuthorizeResponse, which is whatever `t.judge` has set for the token.
 
     `asking` says whether the station sends an AuthorizeRequest; by default its variables decide.
-    A remote start names `group` as the token's group.
+    A remote start names `group` as the token's group, and `more` adds to its request.
     """
     on, token = on or t.evse, token or t.configured.valid_token
     remote = t.remote if remote is None else remote
@@ -169,7 +170,7 @@ def request_authorization(
             request["groupIdToken"] = group.json
         known = {"transactionId": on.transaction_id} if on.running else {}
         t.wait(t.configured.pause)
-        t.call("RequestStartTransaction", request, ACCEPTED | known)
+        t.call("RequestStartTransaction", request | (more or {}), ACCEPTED | known)
     else:
         t.present(token, on)
     if asking == "required":
@@ -194,10 +195,11 @@ def authorized(
     remote: bool | None = None,
     asking: Asking | None = None,
     group: Token | None = None,
+    more: Json | None = None,
 ) -> Call | None:
     """Returns the event, if one is due. The options are those of `request_authorization`."""
     on = on or t.evse
-    request_authorization(t, on, token=token, remote=remote, asking=asking, group=group)
+    request_authorization(t, on, token=token, remote=remote, asking=asking, group=group, more=more)
     if not on.authorized:
         return None
     on.reserved = False

@@ -158,8 +158,8 @@ def _features(inventory: Inventory, evse_id: int, connector_type: str) -> dict[s
         found["basic_signalling"] = False
     if same_value(inventory.value("EVSE.AllowReset", {"id": evse_id}), "true"):  # B11.FR.10
         found["evse_reset"] = True
-    if same_value(inventory.value("SmartChargingCtrlr.Available"), "true"):
-        found["smart_charging"] = True
+    if (smart := inventory.value("SmartChargingCtrlr.Available").lower()) in ("true", "false"):
+        found["smart_charging"] = smart == "true"
     meters = (inventory.value(f"{kind}DataCtrlr.Available") for kind in ("Sampled", "Aligned"))
     if all(same_value(available, "false") for available in meters):
         found["energy_meter"] = False
