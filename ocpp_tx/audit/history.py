@@ -7,6 +7,7 @@ from attrs import Factory, define, evolve
 
 from ocpp_tx.audit.exchanges import Exchange, Exchanges
 from ocpp_tx.audit.frames import Frame
+from ocpp_tx.audit.profiles import Profiles
 from ocpp_tx.audit.registration import Registration
 from ocpp_tx.audit.seen import Seen
 from ocpp_tx.audit.transactions import TransactionHistory, content_of
@@ -59,6 +60,7 @@ class History:
     transactions: dict[str, TransactionHistory] = Factory(dict)
     newest_on_evse: dict[int, TransactionHistory] = Factory(dict)
     remote_starts: dict[int, RemoteStart] = Factory(dict)
+    profiles: Profiles = Factory(Profiles)
     triggers_not_refused: Counter[MessageTrigger] = Factory(Counter)
     triggered_on: dict[MessageTrigger, int] = Factory(dict)
     """The line of the latest message of each kind that says it was triggered."""
@@ -108,6 +110,7 @@ class History:
     def power_cut(self) -> None:
         self.disconnected()
         self.boots += 1
+        self.profiles.forget(self.order)
         self.registration = evolve(self.registration, booting=True, acted_on=False)
 
     def learn_unpaired_reply(self, frame: Frame) -> None:
@@ -124,6 +127,8 @@ class History:
                 self.silence_ended[exchange.caller] = frame.time
             self._last_call_time[exchange.caller] = frame.time
         request = exchange.request
+        if self.lossless and not isinstance(request, TransactionEventRequest):
+            self.profiles.learn_call(request, exchange)
         if exchange.action == BootNotificationRequest.action:
             self.boots += 1
             self._latest_boot = exchange
@@ -135,6 +140,8 @@ class History:
             self._learn_from_csms(request)
 
     def learn_reply(self, frame: Frame, exchange: Exchange, response: Response | None) -> None:
+        if self.lossless:
+            self.profiles.learn_reply(exchange, response)
         match exchange.request, response:
             case _, BootNotificationResponse() as answer:
                 self._learn_registration(frame, exchange, answer)

@@ -3,6 +3,7 @@
 Lines count from the end, so -1 is the last frame.
 """
 
+from tests.audit.charging_breaches import CHARGING_ALSO_BREAKS, CHARGING_BREACHES
 from tests.audit.talk import ACCEPTED, TOKEN, TOKEN_ACCEPTED, Talk, ended, event, stamp, started
 
 NOW = {"currentTime": stamp(0)}
@@ -53,7 +54,7 @@ def two_samples(seconds):
     return [event("Updated", 0, wh=200, at=at)["meterValue"][0] for at in seconds]
 
 
-BREACHES = {
+BREACHES = CHARGING_BREACHES | {
     "malformed-frame": (Talk().raw("station", [2, "a", "Heartbeat"]), "station", -1),
     "message-id-too-long": (Talk().raw("csms", [2, "a" * 37, "ClearCache", {}]), "csms", -1),
     "message-id-reused": (booted().raw("station", [2, "1", "Heartbeat", {}]), "station", -1),
@@ -290,7 +291,7 @@ BREACHES = {
 }
 
 # A fault of one side that can only follow a fault of the other.
-ALSO_BREAKS = {
+ALSO_BREAKS = CHARGING_ALSO_BREAKS | {
     "unknown-action-confirmed": ["unknown-action"],
     "served-before-accepted": ["call-before-accepted"],
 }

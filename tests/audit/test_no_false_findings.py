@@ -9,6 +9,7 @@ from ocpp_tx.audit import Conversation
 from ocpp_tx.audit.exchanges import REMEMBERED_CALLS
 from ocpp_tx.wire import mask_secrets
 from tests.audit.breaches import ENTRY, NOW, T1, booted, charging, full_list
+from tests.audit.charging_breaches import lawful_day
 from tests.audit.talk import ACCEPTED, Talk, audit_text, ended, event, eventful_day, started
 
 DAY = eventful_day()
@@ -114,3 +115,13 @@ def test_unnamed_stations_that_share_ids_and_evse_numbers():
     )
     lines = [step.text for pair in zip(first.steps, second.steps, strict=True) for step in pair]
     assert audit_text("\n".join(lines)).findings == ()
+
+
+@pytest.mark.parametrize("senders", [True, False])
+def test_lawful_smart_charging_whole_and_with_lines_lost_or_repeated(senders):
+    steps = lawful_day().steps
+    assert findings_of(steps, senders=senders, lossless=True) == ()
+    for seed in range(40):
+        chance = random.Random(seed)
+        logged = [step for step in steps for _ in range(chance.choice([0, 1, 1, 2]))]
+        assert findings_of(logged, senders=senders) == (), seed

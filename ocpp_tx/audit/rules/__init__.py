@@ -2,6 +2,8 @@
 
 from ocpp_tx.audit.rules import (
     authorization,
+    charging_profiles,
+    charging_reports,
     connectors,
     event_fields,
     framing,
@@ -25,6 +27,8 @@ TOPICS: dict[str, tuple[Rule, ...]] = {
         "Authorization": authorization,
         "Remote control": remote_control,
         "Variables": variables,
+        "Charging profiles": charging_profiles,
+        "Reports of charging limits": charging_reports,
     }.items()
 }
 
@@ -42,6 +46,7 @@ ACROSS_EVENTS = frozenset(
         remote_control.remote_start_token_missing,
         remote_control.stop_of_ended_accepted,
         remote_control.ongoing_after_ended,
+        charging_profiles.tx_profile_accepted_idle,
     )
 )
 """The rules that take all events with one transactionId to be from one station."""
