@@ -26,6 +26,8 @@ class Site:
             self.config = feature.configure(self.config)
             options |= feature.boot_options()
         self.sim = boot(self.config, watch=self._see, meter_wh=build.first_wh, **options)
+        self.views = [self.sim]
+        """The station as each backend sees it. `sim` is the view of the one that it is at."""
         self.bays = self.sim.station.hardware.bays
         self.oracle = StationOracle(self.sim.station, self.config, world.reached)
         self.sim.station.on_input = self._hear if self.features else self.oracle.hear
@@ -115,10 +117,12 @@ class Site:
     def wind_down(self):
         """Mend everything, and let every driver leave."""
         sim = self.sim
-        sim.station.effects_until_power_cut = sim.backend.effects_until_crash = None
+        sim.station.effects_until_power_cut = None
+        for view in self.views:
+            view.backend.effects_until_crash = None
+            view.backend.registration = RegistrationStatus.ACCEPTED
         for feature in self.features.values():
             feature.wind_down()
-        sim.backend.registration = RegistrationStatus.ACCEPTED
         sim.network.heal()
         sim.mend_store()
         self.mend(defects.FullDisk)

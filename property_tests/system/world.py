@@ -1,8 +1,9 @@
 """A backend with its stations, on which moves are played, and the books that it keeps."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
 from itertools import count
+from types import SimpleNamespace
 
 from ocpp_tx.messages import Role
 from ocpp_tx.testing import Simulation
@@ -44,7 +45,10 @@ class World:
 
     @property
     def sim(self):
-        return self.sites[0].sim
+        return self.sites[0].views[0]
+
+    def add_backend(self, sim, url):
+        return sim.add_backend(url, authorize=_authorize, backend_config=self._setup.backend)
 
     def play(self, name, arguments, pause, station):
         """A feature's move has a name such as `firmware.update`."""
@@ -67,7 +71,8 @@ class World:
         if of is Role.CSMS:
             self._jumped_ahead += max(seconds, 0)
             self._backend_behind = max(self._backend_behind - seconds, 0)
-        sim.jump_clock(seconds, of=of)
+        for each in self.sites[0].views if of is Role.CSMS else [sim]:
+            each.jump_clock(seconds, of=of)
 
     def come_to_rest(self):
         """Mend everything, let every driver leave, and check the books."""
@@ -83,14 +88,27 @@ class World:
         for site in self.sites:
             if not site.gone:
                 site.check_at_rest()
-            for stored in site.sim.transactions:
-                truth = site.oracle.journal.transactions[stored.transaction_id]
-                check_bill(
-                    self._billed(stored), truth, site.oracle, clock_jumped=self._clock_jumped
-                )
+            for name, bill in self._bills(site):
+                truth = site.oracle.journal.transactions[name]
+                check_bill(bill, truth, site.oracle, clock_jumped=self._clock_jumped)
         if self.foreign is not None:
             billed = map(self._billed, self.foreign.charger.transactions)
             self.foreign.check_bills(billed, concurrent_tx=self._setup.backend.concurrent_tx)
+
+    def _bills(self, site):
+        """One for each charge. The parts of one that is split between backends are joined."""
+        parts = defaultdict(list)
+        for number, view in enumerate(site.views):
+            for stored in view.transactions:
+                parts[stored.transaction_id].append(self._billed(stored, number))
+        for name, (bill, *others) in parts.items():
+            if others:
+                self.reached["charge split between backends"] += 1
+                record = bill.record.merge(others[0].record)
+                standing = "complete" if record.complete else "incomplete"
+                yield name, SimpleNamespace(record=record, standing=standing)
+            else:
+                yield name, bill
 
     def _wait_until_quiet(self):
         """Quiet is a minute without a word, with nothing open or queued at either end."""
@@ -111,15 +129,20 @@ class World:
 
     def _transactions(self):
         for site in self.sites:
-            yield from site.sim.transactions
+            for view in site.views:
+                yield from view.transactions
         if self.foreign is not None:
             yield from self.foreign.charger.transactions
 
     def _check(self):
         for site in self.sites:
             site.check()
-        for each in self.sim.finished_transactions():
-            earlier = self._feed.get(key := (each.station_id, each.transaction_id))
+        for number, view in enumerate(self.sites[0].views):
+            self._check_feed(number, view)
+
+    def _check_feed(self, backend, view):
+        for each in view.finished_transactions():
+            earlier = self._feed.get(key := (backend, each.station_id, each.transaction_id))
             assert earlier is None or each.revision > earlier.revision, "the feed repeats itself"
             self._feed[key] = each
             for site in self.sites:
@@ -129,14 +152,16 @@ class World:
     def _check_over(self, site, bill):
         """A running charge is billed only after a silence, by the backend's clock."""
         truth = site.oracle.journal.transactions[bill.transaction_id]
+        if truth.name in site.oracle.journal.may_be_split:  # the other backend hears of it
+            return
         patience = min(self._setup.backend.give_up_after, self._setup.backend.abandon_after)
         silence = truth.longest_silence(self.sim.now) + self._jumped_ahead
         assert truth.end is not None or site.sim.station.unwritten or silence >= patience, (
             "the feed calls a running transaction finished"
         )
 
-    def _billed(self, stored):
-        bill = self._feed.get((stored.station_id, stored.transaction_id))
+    def _billed(self, stored, backend=0):
+        bill = self._feed.get((backend, stored.station_id, stored.transaction_id))
         assert bill is not None, f"the feed never delivered {stored.transaction_id}"
         assert bill.frames == stored.frames, "the feed's last revision is stale"
         return bill

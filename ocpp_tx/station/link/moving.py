@@ -56,7 +56,7 @@ def _arrive(turn: Turn) -> None:
     net = network(turn)
     route, old = net.route, net.home
     elsewhere = old is not None and old.backend != route.backend
-    if old is not None and elsewhere and routes.owes(turn.state) and not net.announced:
+    if old is not None and elsewhere and _leaves_a_debt(turn) and not net.announced:
         _announce(turn, old, route, all_in_doubt=turn.state.store_failed)
         update(turn, announced=True)
         return
@@ -67,6 +67,14 @@ def _arrive(turn: Turn) -> None:
     _adopt_security(turn, route)
     if old is not None:
         turn.emit(BackendChanged(route.slot, _url(route), turn[v.SECURITY_PROFILE]))
+
+
+def _leaves_a_debt(turn: Turn) -> bool:
+    """A charge that began on the way to the new backend was never the old one's."""
+    net, queue = network(turn), turn.state.queues[Lane.EVENTS]
+    if net.bound or turn.state.store_failed:
+        return routes.owes(turn.state)
+    return bool(queue) and queue.head_number < net.offered_below
 
 
 def _adopt_security(turn: Turn, route: Route) -> None:

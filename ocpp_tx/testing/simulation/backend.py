@@ -36,6 +36,8 @@ class SharedBackend:
     authorize: Authorize | None
     register: Register | None
     handlers: Handlers
+    salt: str = ""
+    """So that the message ids of two backends differ."""
     clock: VirtualClock = field(factory=VirtualClock)
     store: MemoryStore = field(factory=MemoryStore)
     sessions: dict[str, "SimulatedBackend"] = field(factory=dict)
@@ -178,7 +180,7 @@ class SimulatedBackend:
     def _fresh_state(self) -> csms.State:
         return csms.initial_state(
             self._station_id,
-            entropy=f"life {next(self._lives)}".encode(),
+            entropy=f"life {next(self._lives)}{self._shared.salt}".encode(),
             config=self._shared.config,
             host_actions=[kind.action for kind in self._shared.handlers],
         )

@@ -158,6 +158,7 @@ class Simulation:
             authorize=authorize,
             register=register,
             handlers=checked(handlers, sent_by=Role.STATION),
+            salt=url if self._backends else "",
             clock=VirtualClock(self._timeline.now),
             swept_at=self._timeline.now,
         )

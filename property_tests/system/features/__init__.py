@@ -5,6 +5,7 @@ from importlib import import_module
 
 _MODULES = [
     # Each has a subclass of `Feature` by the name of `FEATURE`.
+    "network",
 ]
 
 FEATURES = {name: import_module(f"{__name__}.{name}").FEATURE for name in _MODULES}

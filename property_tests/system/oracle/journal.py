@@ -44,6 +44,9 @@ class Journal:
     def __init__(self, settings, reached):
         self.transactions = {}
         self.recorded, self.dropped = set(), set()
+        self.backend, self.may_be_split = 0, set()
+        """The number of the backend that the station is at, and what it has called split."""
+        self._recorded_by = defaultdict(set)
         self._settings, self._reached = settings, reached
         self._running, self._free_since = {}, defaultdict(float)
         self._stored = {}  # the event queue, by key
@@ -99,7 +102,13 @@ class Journal:
         assert truth and seq_no < len(truth.events), "an event was sent before it was stored"
 
     def backend_stored(self, name, seq_no, now):
-        assert (name, seq_no) not in self.recorded, f"{name} #{seq_no} was recorded twice"
+        here, there = (
+            self._recorded_by[name, self.backend],
+            self._recorded_by[name, 1 - self.backend],
+        )
+        assert seq_no not in here, f"{name} #{seq_no} was recorded twice"
+        assert not there or name in self.may_be_split, f"{name} is split without a word"
+        here.add(seq_no)
         self.recorded.add((name, seq_no))
         self.transactions[name].heard_at.append(now)
 
