@@ -51,12 +51,16 @@ class Walk:
             for n in self._in_turn
         }
 
-    def limit(self, evse_id: int) -> Limit:
+    def limit(self, evse_id: int, *, alone: bool = False) -> Limit:
         supply = self._supply
         if not evse_id:
             return sharing.limit_of_all(self._alone.values(), self.maximum, supply.voltage)
-        rivals = {n: load for n, load in self._alone.items() if n in self._charging or n == evse_id}
-        load = sharing.shares(rivals, self.maximum, supply)[evse_id]
+        load = self._alone[evse_id]
+        if self.maximum is not None and self._charging and not alone:
+            rivals = {
+                n: its for n, its in self._alone.items() if n in self._charging or n == evse_id
+            }
+            load = sharing.shares(rivals, self.maximum, supply)[evse_id]
         return sharing.limit_of(load, supply.outlets[evse_id - 1], supply.voltage)
 
     def repeats_until(self, at: Instant) -> Edge:

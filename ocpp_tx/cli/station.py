@@ -8,6 +8,7 @@ from functools import partial
 from urllib.parse import unquote, urlsplit
 
 import anyio
+from attrs import evolve
 
 from ocpp_tx.cli import arguments
 from ocpp_tx.cli.errors import UsageError
@@ -76,6 +77,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--fixed-cable", action="store_true", help="fixed cables, not sockets with locks")
     add("--signing-meter", action="store_true", help="a meter whose readings carry signatures")
+    add("--smart-charging", action="store_true", help="keep charging profiles, which the EV obeys")
     add(
         "--accept",
         action="append",
@@ -163,6 +165,9 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
         variables[name.strip()] = value
     kind = ConnectorKind.C_TYPE2 if args.fixed_cable else ConnectorKind.S_TYPE2
     connector = ConnectorConfig(kind=kind, fixed_cable=args.fixed_cable)
+    evse = EvseConfig(connectors=[connector] * args.connectors)
+    if args.smart_charging:  # or else the EVSE's own limit would hold the EV back
+        evse = evolve(evse, max_power_w=max(evse.max_power_w, args.power))
     station_id = unquote(parts.path.rpartition("/")[2])
     config = Config(
         charging_station=ChargingStation(
@@ -170,9 +175,10 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
             model="simulated",
             serial_number=station_id if 0 < len(station_id) <= 25 else None,
         ),
-        evses=[EvseConfig(connectors=[connector] * args.connectors)] * args.evses,
+        evses=[evse] * args.evses,
         measurands=_MEASURANDS,
         signing_meter=args.signing_meter,
+        smart_charging=args.smart_charging,
         host_actions=args.accept,
         variables=variables,
         network_slots=args.network_slots,

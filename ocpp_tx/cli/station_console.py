@@ -1,7 +1,9 @@
 """The lines that `ocpp-tx station` reads on standard input."""
 
 import json
+import re
 from collections.abc import Awaitable, Callable
+from decimal import Decimal
 from typing import Any
 
 from ocpp_tx.cli.terminal import input_lines
@@ -23,9 +25,11 @@ _WORDS = {
     "fault": ("fault", "raise a fault"),
     "clear": ("clear_fault", "clear it"),
 }
+_LIMIT = re.compile(r"(?ai)(?:off|(\d{1,9}(?:\.\d+)?) ?([AW]))(?:\s+(\d{1,8}))?").fullmatch
 HELP = (
     "swipe TOKEN [EVSE]: present an ISO14443 card",
     *(f"{word} [EVSE [CONNECTOR]]: {meaning}" for word, (_, meaning) in _WORDS.items()),
+    "limit 16A|7400W|off [EVSE]: with --smart-charging, an external limit (default: on all EVSEs)",
     "set Component.Variable=VALUE: change a variable",
     "status: one JSON line on the link, the queue, the meters and the connectors",
     "act NAME JSON, observe NAME JSON: a conformance step, answered by one JSON line",
@@ -66,6 +70,8 @@ class Console:
             token, place = _first_word(rest)
             details = {"evse": None, **_place(place), "token": token, "type": "ISO14443"}
             self._feed(self._hardware.act("present_token", details))
+        elif word == "limit":
+            self._feed(self._hardware.act(*_external_limit(rest)))
         elif word == "set" and "=" in rest:
             name, _, value = rest.partition("=")
             self._feed([VariableSet(name.strip(), value.strip())])
@@ -110,6 +116,16 @@ class Console:
 def _first_word(text: str) -> tuple[str, str]:
     word, rest = [*text.split(maxsplit=1), "", ""][:2]
     return word, rest
+
+
+def _external_limit(text: str) -> tuple[str, dict[str, Any]]:
+    if not (match := _LIMIT(text.strip())):
+        raise ValueError("a limit is given as: limit 16A, limit 7400W 2, or limit off")
+    number, unit, evse = match.groups()
+    place = {"evse": int(evse or 0)}
+    if number is None:
+        return "clear_external_limit", place
+    return "set_external_limit", {"amperes" if unit in "Aa" else "watts": Decimal(number), **place}
 
 
 def _place(text: str) -> dict[str, int]:

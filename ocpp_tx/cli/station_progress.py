@@ -23,6 +23,9 @@ def describe(notice: station.Notice) -> str | None:
             return f"EVSE {evse_id}: {name} {f'refused: {refusal}' if refusal else 'accepted'}"
         case station.TransactionChanged(evse_id, event):
             return f"EVSE {evse_id}: {describe_event(event)}"
+        case station.SetLimit(evse_id, limit):
+            phases = f", phases: {limit.phases}" if limit.phases else ""
+            return f"EVSE {evse_id}: limit {limit.amperes} A, {limit.watts} W{phases}"
         case station.CostChanged(_, total_cost, currency, final):
             return f"{'total' if final else 'running'} cost: {total_cost} {currency}"
         case station.MessageForDriver(evse_id, message):

@@ -33,6 +33,7 @@ from ocpp_tx.station.effects import (
     SecurityEventLogged,
     Send,
     SetClock,
+    SetLimit,
     SignReading,
     StoreHealthChanged,
     SuspendEnergy,
@@ -100,6 +101,7 @@ from ocpp_tx.station.model.offline_queue import OfflineQueue, Queued
 from ocpp_tx.station.model.state import State, initial_state
 from ocpp_tx.station.model.stored import StoredStateError
 from ocpp_tx.station.reducer import Step, reduce
+from ocpp_tx.station.smart_charging import ExternalLimitCleared, ExternalLimitSet, SmartCharging
 from ocpp_tx.station.variables.definition import VariableDefinition
 
 __all__ = [
@@ -139,6 +141,8 @@ __all__ = [
     "EvseConfig",
     "EvsePreparing",
     "EvseReady",
+    "ExternalLimitCleared",
+    "ExternalLimitSet",
     "FaultCleared",
     "FaultRaised",
     "FirmwareChanged",
@@ -180,8 +184,10 @@ __all__ = [
     "SecurityEventOccurred",
     "Send",
     "SetClock",
+    "SetLimit",
     "SignReading",
     "SignedDataReady",
+    "SmartCharging",
     "StartButtonPressed",
     "State",
     "Step",

@@ -23,6 +23,8 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.field_types import type_checked
 from ocpp_tx.station.firmware_terms import FirmwareConfig
 from ocpp_tx.station.points import Point
+from ocpp_tx.station.smart_charging import PROFILE_ACTIONS, SmartCharging, as_smart_charging
+from ocpp_tx.station.variables import smart_charging as sc
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.station.variables.definition import VariableDefinition
 from ocpp_tx.station.variables.settings import Settings, parse_for_host
@@ -158,6 +160,8 @@ class Config:
     """That of slot 0, without the station's id. `run_station` and `Simulation` fill it in."""
     firmware: FirmwareConfig | None = None
     """With it, the station answers UpdateFirmware, and gives the host each `FirmwareTask`."""
+    smart_charging: SmartCharging | None = field(default=None, converter=as_smart_charging)
+    """With True or a `SmartCharging`, the station keeps profiles, and gives the host `SetLimit`."""
     max_queued_messages: int = field(default=10_000, validator=validators.ge(8))
     """For TransactionEvents, and again for other messages. Past it, some are dropped."""
     max_ended_samples: int = field(default=100, validator=validators.ge(2))
@@ -184,6 +188,8 @@ class Config:
         _check_host_actions(self.host_actions)
         if self.firmware and "UpdateFirmware" in self.host_actions:
             raise ValueError("with Config.firmware, the host cannot serve UpdateFirmware itself")
+        if self.smart_charging and (both := set(self.host_actions) & set(PROFILE_ACTIONS)):
+            raise ValueError(f"with Config.smart_charging, the host cannot serve {min(both)}")
         if self.network_profiles:
             _check_network(self)
         if others := set(self.host_approves) - APPROVABLE_ACTIONS:
@@ -230,6 +236,7 @@ def _check_network(config: Config) -> None:
 def _factory_settings(config: Config) -> Settings:
     definitions: dict[str, VariableDefinition[Any]] = {}
     optional = [v.ALLOW_SESSIONS_PENDING_FIRMWARE] if config.firmware else []
+    optional += sc.VARIABLES if config.smart_charging else []
     network = (v.ALLOW_DOWNGRADE,) if config.network_profiles else ()
     for variable in (*v.STANDARD, *network, *optional, *config.vendor_variables):
         if variable.key in definitions:
@@ -247,7 +254,7 @@ def _factory_settings(config: Config) -> Settings:
     for variable in absent if config.signing_meter else (*absent, *v.SIGNING):
         definitions.pop(variable.key, None)
         if variable.kind == DataKind.BOOLEAN:
-            values[variable.key] = variable in v.TRUE_WHEN_ABSENT
+            values[variable.key] = variable in (*v.TRUE_WHEN_ABSENT, *sc.TRUE_WHEN_ABSENT)
     for name, value in config.variables.items():
         variable = settings.find(name)
         values[variable.key] = parse_for_host(variable, value)

@@ -9,6 +9,7 @@ from decimal import Decimal
 
 from attrs import field, frozen
 
+from ocpp_tx.charging import Limit
 from ocpp_tx.messages import (
     EVSE,
     AuthorizeCertificateStatus,
@@ -318,6 +319,17 @@ class Task:
     It counts as a `Notice`, so a host without those features passes over it. A host with them
     must carry it out, in its place among the effects.
     """
+
+
+@frozen
+class SetLimit(Task):
+    """From now on, let the EV at this EVSE draw no more than `limit`. It needs no answer.
+
+    It comes at power-on and at each change, and before the `AllowEnergy` that it concerns.
+    """
+
+    evse_id: int
+    limit: Limit
 
 
 Command = AllowEnergy | SuspendEnergy | Lock | Unlock | SignReading | Reset | SetClock

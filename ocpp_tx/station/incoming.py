@@ -21,10 +21,12 @@ from ocpp_tx.station.availability import operative, reservation
 from ocpp_tx.station.effects import FrameRefused, MessageRepaired, Send
 from ocpp_tx.station.firmware import requests as firmware
 from ocpp_tx.station.inputs import FrameReceived
+from ocpp_tx.station.limits import profiles, questions
 from ocpp_tx.station.link import delivery, store_health
 from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.remote import control, device_model, network_profiles, reports, reset, triggers
+from ocpp_tx.station.smart_charging import PROFILE_ACTIONS
 from ocpp_tx.station.transactions import tariff
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire import ErrorCode, Violation, decode
@@ -35,8 +37,11 @@ HANDLERS: dict[str, Callable[[Turn, str, Any], None]] = {
     "CancelReservation": reservation.on_cancel,
     "ChangeAvailability": operative.on_change,
     "ClearCache": token_lists.on_clear_cache,
+    "ClearChargingProfile": profiles.on_clear,
     "CostUpdated": tariff.on_cost_updated,
     "GetBaseReport": reports.on_get_base_report,
+    "GetChargingProfiles": questions.on_get_profiles,
+    "GetCompositeSchedule": questions.on_get_composite,
     "GetLocalListVersion": token_lists.on_get_version,
     "GetReport": reports.on_get_report,
     "GetTransactionStatus": control.on_get_status,
@@ -46,6 +51,7 @@ HANDLERS: dict[str, Callable[[Turn, str, Any], None]] = {
     "ReserveNow": reservation.on_reserve_now,
     "Reset": reset.on_reset,
     "SendLocalList": token_lists.on_send_list,
+    "SetChargingProfile": profiles.on_set,
     "SetVariables": device_model.on_set_variables,
     "TriggerMessage": triggers.on_trigger,
     "UnlockConnector": control.on_unlock,
@@ -133,6 +139,8 @@ def _serve(turn: Turn, call: Called, text: str) -> None:
         network_profiles.on_set_profile(turn, call.message_id, request)
     elif isinstance(request, UpdateFirmwareRequest) and turn.state.config.firmware:
         firmware.on_update_firmware(turn, call.message_id, request)
+    elif request.action in PROFILE_ACTIONS and not turn.state.limits:  # K01.FR.29
+        host_calls.pass_to_host(turn, call.message_id, request)
     else:
         HANDLERS.get(request.action, host_calls.pass_to_host)(turn, call.message_id, request)
 

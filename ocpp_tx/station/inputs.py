@@ -20,6 +20,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.field_types import type_checked
 from ocpp_tx.station.firmware_terms import FirmwareTaskAnswered
+from ocpp_tx.station.smart_charging import ExternalLimitCleared, ExternalLimitSet
 from ocpp_tx.wire import CallError
 
 
@@ -374,4 +375,6 @@ Input = (
     | CallRequested
     | RequestServed
     | FirmwareTaskAnswered
+    | ExternalLimitSet
+    | ExternalLimitCleared
 )

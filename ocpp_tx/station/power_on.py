@@ -14,7 +14,7 @@ from ocpp_tx.station.firmware import update as firmware
 from ocpp_tx.station.inputs import CustomDataSet, EnergyFlowing, FaultRaised, MeterRead, PoweredOn
 from ocpp_tx.station.link import connection, routes, timekeeping
 from ocpp_tx.station.model import security, stored
-from ocpp_tx.station.model.evse import Connector, Evse, Meter, Position
+from ocpp_tx.station.model.evse import Connector, Evse, Meter, Position, Share
 from ocpp_tx.station.model.offline_queue import OfflineQueue
 from ocpp_tx.station.model.state import Clock, Lane, Registration, Running
 from ocpp_tx.station.model.turn import Turn
@@ -63,7 +63,8 @@ def _new_evse(config: Config, evse_id: int) -> Evse:
         for number, connector in enumerate(built.connectors, 1)
     )
     # Until the reservations have been matched, any EVSE may be one that they held.
-    return Evse(id=evse_id, config=built, connectors=connectors, reserved=True)
+    share = Share.AWAITED if config.smart_charging else Share.GIVEN
+    return Evse(id=evse_id, config=built, connectors=connectors, reserved=True, share=share)
 
 
 def start(turn: Turn, event: PoweredOn) -> None:

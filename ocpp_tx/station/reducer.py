@@ -15,11 +15,13 @@ from ocpp_tx.station.firmware import requests as firmware_requests
 from ocpp_tx.station.firmware import update as firmware
 from ocpp_tx.station.firmware_terms import FirmwareTaskAnswered
 from ocpp_tx.station.inputs import CallRequested, Input, PoweredOn
+from ocpp_tx.station.limits import enforcement, external
 from ocpp_tx.station.link import connection, delivery, moving, store_health, timekeeping
 from ocpp_tx.station.model import security, stored
 from ocpp_tx.station.model.state import Running, State
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.remote import device_model, network_profiles, reset
+from ocpp_tx.station.smart_charging import ExternalLimitCleared, ExternalLimitSet
 from ocpp_tx.station.transactions import metering
 from ocpp_tx.wire import Offline
 
@@ -66,7 +68,8 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
     firmware.overhear(turn, event)
     _HANDLERS[type(event)](turn, event)
     only_read = not (turn.effects or turn.changes) and turn.state.evses is state._powered.evses
-    if only_read and isinstance(event, inputs.MeterRead):  # the most frequent input by far
+    # The most frequent input by far.
+    if only_read and isinstance(event, inputs.MeterRead) and enforcement.is_timely(turn):
         return _step(_state(state.config, turn.state, state._wake_at, False), (), state._wake_at)
     return _finish(state._powered, turn)
 
@@ -89,6 +92,7 @@ def _finish(before: Running, turn: Turn) -> Step:
     firmware.settle(turn)
     reservation.settle(turn)
     tokens.resume_charges(turn)
+    enforcement.settle(turn)
     status.settle(turn)
     moving.settle(turn)
     resetting = reset.settle(turn)
@@ -110,7 +114,7 @@ def _finish(before: Running, turn: Turn) -> Step:
 
 _TIMED_CONCERNS = (
     verdicts, connection, current, delivery, hardware, host_calls, metering, reservation,
-    reset, status, moving, firmware,
+    reset, status, moving, firmware, enforcement,
 )  # fmt: skip
 
 _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
@@ -145,5 +149,7 @@ _HANDLERS: dict[type, Callable[[Turn, Any], None]] = {
     inputs.PersistRecovered: store_health.on_recovered,
     inputs.CallRequested: host_calls.on_call_requested,
     inputs.RequestServed: host_calls.on_request_served,
+    ExternalLimitSet: external.on_set,
+    ExternalLimitCleared: external.on_cleared,
     FirmwareTaskAnswered: firmware_requests.on_task_answered,
 }

@@ -10,6 +10,7 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.authorization import grants, token_lists
 from ocpp_tx.station.effects import TokenDecided
+from ocpp_tx.station.limits import terms
 from ocpp_tx.station.model.evse import ALLOWANCE_SPENT, Cause, Holder
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import tariff
@@ -20,6 +21,7 @@ from ocpp_tx.station.variables import standard as v
 def event_answered(
     turn: Turn, event: TransactionEventRequest, response: TransactionEventResponse
 ) -> None:
+    terms.event_answered(turn, event, response)
     evse = turn.evse_running(event.transaction_info.transaction_id)
     tariff.event_answered(turn, evse.id if evse else None, event, response)
     info = response.id_token_info

@@ -16,6 +16,7 @@ from ocpp_tx.station.effects import (
     TokenDecided,
 )
 from ocpp_tx.station.inputs import MasterPassChosen
+from ocpp_tx.station.limits import terms
 from ocpp_tx.station.model.evse import Authorization, Cause, Evse, Holder
 from ocpp_tx.station.model.state import Ask
 from ocpp_tx.station.model.turn import Turn
@@ -58,20 +59,27 @@ def honour(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
         decided(turn, ask, info, "the EV has been unplugged")
     else:
         decided(turn, ask, info, starts=True)
-        if remote and remote.charging_profile and smart_charging(turn):  # F01.FR.10, F01.FR.12
+        if (
+            remote and remote.charging_profile and host_serves_profiles(turn)
+        ):  # F01.FR.10, F01.FR.12
             turn.emit(ChargingProfileReceived(evse.id, remote.charging_profile))
             barred = ask.reach - {evse.id}  # the profile stays here
         waiting.make_way(turn, evse.id, ask.connector_id)
-        authorized = authorize(turn, turn.evse(evse.id), holder, ask, barred)
+        authorized = authorize(turn, turn.evse(evse.id), holder, ask, barred, info)
         advance(turn, authorized, Cause(TriggerReason.AUTHORIZED))  # E02.FR.20
 
 
-def smart_charging(turn: Turn) -> bool:
+def host_serves_profiles(turn: Turn) -> bool:
     return SetChargingProfileRequest.action in turn.state.config.host_actions
 
 
 def authorize(
-    turn: Turn, evse: Evse, holder: Holder, ask: Ask, barred: frozenset[int] = frozenset()
+    turn: Turn,
+    evse: Evse,
+    holder: Holder,
+    ask: Ask,
+    barred: frozenset[int] = frozenset(),
+    info: IdTokenInfo | None = None,
 ) -> Evse:
     """The EVSE, authorized for a holder that `refusal_to_start` has let through."""
     used = reservation.held_by(turn.state, evse, holder)
@@ -87,6 +95,7 @@ def authorize(
         barred=barred,
         place_in_line=ask.place_in_line,
         plug_in_by=turn.now + turn[v.EV_CONNECTION_TIMEOUT],  # C01.FR.26
+        terms=terms.granted(turn, ask.remote_start, info),
     )
     return evolve(evse.with_cable_kept_for(None), authorization=authorization, resumes=False)
 

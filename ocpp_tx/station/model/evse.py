@@ -11,6 +11,7 @@ from attrs import field, frozen
 
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
+    ChargingProfile,
     ChargingState,
     ConnectorStatus,
     CustomData,
@@ -90,6 +91,23 @@ class Holder:
 
 
 @frozen(kw_only=True)
+class Terms:
+    """What smart charging knows of one charge. It goes when its owner does (K02.FR.05)."""
+
+    profiles: tuple[ChargingProfile, ...] = ()
+    ready_at: float | None = None  # when it was first both authorized and connected
+    priority: int | None = None
+
+
+class Share(Enum):
+    """Whether its limit lets an EVSE have energy."""
+
+    GIVEN = auto()
+    AWAITED = auto()  # it is settled at the end of the step in which the EVSE is ready
+    NONE = auto()
+
+
+@frozen(kw_only=True)
 class Authorization:
     holder: Holder
     remote_start_id: int | None = None
@@ -103,6 +121,7 @@ class Authorization:
     plug_in_by: float | None = None
     refused: bool = False  # by the CSMS, with StopTxOnInvalidId false
     spent: bool = False  # it has had all that a refused token may
+    terms: Terms = Terms()
 
 
 @frozen
@@ -166,6 +185,7 @@ class OngoingTransaction:
     kept_at: float = 0.0
     periodic: Series = field(factory=Series)
     aligned: Series = field(factory=Series)
+    terms: Terms = Terms()
 
     @property
     def samples(self) -> tuple[MeterValue, ...]:
@@ -222,6 +242,7 @@ class Evse:
     authorization: Authorization | None = None
     transaction: OngoingTransaction | None = None
     offering: int | None = None  # the connector on which energy is allowed
+    share: Share = Share.GIVEN
     flow_by: float | None = None  # by then the flow has followed the offer, or never will
     flow: Flow = field(factory=Flow)
     opening: MeterValue | None = None  # the meter before any energy of this charge
@@ -246,6 +267,11 @@ class Evse:
     def ending(self) -> Cause | None:
         """Why its transaction has stopped, while Ended waits."""
         return self.transaction.ending if self.transaction else None
+
+    @property
+    def terms(self) -> list[Terms]:
+        """Those of the transaction come first, and prevail."""
+        return [each.terms for each in (self.transaction, self.authorization) if each]
 
     @property
     def has_ev(self) -> bool:

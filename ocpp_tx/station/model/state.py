@@ -25,6 +25,7 @@ from ocpp_tx.station.inputs import SecurityEventOccurred
 from ocpp_tx.station.model.evse import Evse, Meter
 from ocpp_tx.station.model.firmware import FirmwareState
 from ocpp_tx.station.model.known_tokens import Cache, LocalList
+from ocpp_tx.station.model.limits import Limits
 from ocpp_tx.station.model.network import Network
 from ocpp_tx.station.model.offline_queue import OfflineQueue
 from ocpp_tx.station.variables.settings import Settings
@@ -170,6 +171,7 @@ class Running:
     firmware: FirmwareState = field(factory=FirmwareState)
     reset: PendingReset | None = None
     set_for_reboot: frozenset[str] = frozenset()  # variables with another value in the store
+    limits: Limits | None = None  # with smart charging
     time_stored_at: float = 0.0
     store_failed: bool = False
     stored_below: int | None = None  # while it fails: these events are stored, and may be sent

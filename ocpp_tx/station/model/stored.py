@@ -15,7 +15,7 @@ from ocpp_tx.messages import (
     Transaction,
 )
 from ocpp_tx.station.config import Config, factory_settings
-from ocpp_tx.station.model import firmware
+from ocpp_tx.station.model import firmware, stored_limits
 from ocpp_tx.station.model.evse import Evse, OngoingTransaction, Series
 from ocpp_tx.station.model.known_tokens import Cache, Cached, LocalList
 from ocpp_tx.station.model.network import network_changes, restore_network
@@ -94,6 +94,8 @@ def differences(old: Running, new: Running) -> Changes:
         changes |= firmware.changes(old.firmware, new.firmware)
     if old.network is not new.network and old.network and new.network:
         changes |= network_changes(new.config, old.network, new.network)
+    if old.limits is not new.limits and old.limits and new.limits:
+        changes |= stored_limits.differences(old.limits, new.limits)
     if old.settings is not new.settings:
         for key, value in new.settings.values.items():
             if value != old.settings.values[key]:
@@ -179,6 +181,7 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
         evses=tuple(evses),
         settings=_with_variables(state.settings, under("variable")),
         firmware=firmware.restore(stored),
+        limits=stored_limits.restore(state.config, under),
         cache=_cache(under("cache")),
         local_list=LocalList().changed(int(stored.get(LIST_VERSION_KEY, "0")), listed),
         inoperative=frozenset(map(_place, loads(stored.get("inoperative", "[]")))),

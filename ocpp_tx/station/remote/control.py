@@ -20,12 +20,14 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.authorization import cables, grants, verdicts
 from ocpp_tx.station.availability import status
+from ocpp_tx.station.limits import profiles
 from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.evse import Cause, Holder
 from ocpp_tx.station.model.state import Ask, Lane, Place
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.life import advance, revoke
 from ocpp_tx.station.variables import standard as v
+from ocpp_tx.station.variables.smart_charging import SMART_CHARGING
 
 _ACCEPTED, _REJECTED = RequestStartStopStatus.ACCEPTED, RequestStartStopStatus.REJECTED
 _NEVER_CHECKED = (IdTokenKind.CENTRAL, IdTokenKind.NO_AUTHORIZATION)  # C03.FR.01, C05.FR.01
@@ -36,9 +38,7 @@ def on_start(turn: Turn, message_id: str, request: RequestStartTransactionReques
     if isinstance(ask, StatusInfo):
         turn.reply(message_id, RequestStartTransactionResponse(status=_REJECTED, status_info=ask))
         return
-    evse = turn.evse(ask.evse_id)
-    goes_on = evse.transaction and evse.transaction.connector_id in (None, ask.connector_id)
-    running = evse.transaction.id if evse.transaction and goes_on else None  # F01.FR.13
+    running = _transaction_that_goes_on(turn, ask)  # F01.FR.13
     turn.reply(
         message_id, RequestStartTransactionResponse(status=_ACCEPTED, transaction_id=running)
     )
@@ -53,7 +53,7 @@ def _where_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Ask 
     state, profile = turn.state, request.charging_profile
     if not state.online:  # B02.FR.05
         return StatusInfo(reason_code="CSNotAccepted")
-    if profile is not None and grants.smart_charging(turn):
+    if profile is not None and grants.host_serves_profiles(turn):
         for_this = profile.charging_profile_purpose == ChargingProfilePurpose.TX_PROFILE
         if not for_this or profile.transaction_id is not None:  # F01.FR.26, F02.FR.27
             return StatusInfo(reason_code="InvalidProfile")
@@ -69,7 +69,19 @@ def _where_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Ask 
     if refusal := _refusal(turn, ask, holder):
         code = "TxStarted" if turn.evse(ask.evse_id).authorization else "Unspecified"
         return StatusInfo(reason_code=code, additional_info=refusal)
-    return ask
+    if profile is None or state.limits is None:
+        return ask
+    if not turn.has(SMART_CHARGING):  # K05.FR.04
+        return evolve(ask, remote_start=evolve(request, charging_profile=None))
+    evse_id = 0 if len(ask.reach) > 1 and ask.connector_id is None else ask.evse_id
+    goes_on = _transaction_that_goes_on(turn, ask) is not None
+    return profiles.refusal_to_start(turn, profile, evse_id, goes_on=goes_on) or ask
+
+
+def _transaction_that_goes_on(turn: Turn, ask: Ask) -> str | None:
+    transaction = turn.evse(ask.evse_id).transaction
+    goes_on = transaction and transaction.connector_id in (None, ask.connector_id)
+    return transaction.id if transaction and goes_on else None
 
 
 def _refusal(turn: Turn, ask: Ask, holder: Holder) -> str | None:

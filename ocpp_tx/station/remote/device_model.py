@@ -27,6 +27,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.availability.status import status_of
 from ocpp_tx.station.effects import VariableChanged
 from ocpp_tx.station.inputs import VariableSet
+from ocpp_tx.station.limits import held
 from ocpp_tx.station.link import connection, timekeeping
 from ocpp_tx.station.model import security, stored
 from ocpp_tx.station.model.conditions import is_faulted, is_inoperative
@@ -98,6 +99,9 @@ def _derived(turn: Turn) -> Iterator[Entry]:
     if turn[v.LIST_AVAILABLE]:  # D01.FR.12
         count, most = len(state.local_list.entries), state.config.max_list_entries
         yield _fixed("LocalAuthListCtrlr.Entries", DataKind.INTEGER, count, maximum=most)
+    if options := state.config.smart_charging:
+        name, count = "SmartChargingCtrlr.Entries[ChargingProfiles]", len(held.of_csms(turn))
+        yield _fixed(name, DataKind.INTEGER, count, maximum=options.max_profiles)
     for evse in state.evses:
         yield from _of_evse(turn, evse)
 

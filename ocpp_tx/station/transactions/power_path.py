@@ -7,7 +7,7 @@ from ocpp_tx.messages import ChargingState, TriggerReason
 from ocpp_tx.registers import EXACT, import_register_wh
 from ocpp_tx.station.effects import AllowEnergy, SuspendEnergy
 from ocpp_tx.station.model.conditions import connected
-from ocpp_tx.station.model.evse import STATE_CHANGED, Cause, Evse, Position
+from ocpp_tx.station.model.evse import STATE_CHANGED, Cause, Evse, Position, Share
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import meters, signing
 from ocpp_tx.station.transactions.samples import is_signed
@@ -68,10 +68,18 @@ def _withheld(turn: Turn, evse: Evse) -> bool:
     return jammed or not evse.facts.evse_ready or allowance_spent(turn, evse)
 
 
+def wants_energy(turn: Turn, evse: Evse) -> bool:
+    """Whether only its limit could keep energy from it."""
+    return _wanting_connector(turn, evse) is not None
+
+
 def _ready_connector(turn: Turn, evse: Evse) -> int | None:
     """The connector that may have energy, a signature aside."""
-    connector = connected(turn.state, evse)
-    if evse.authorization is None or connector is None:  # C01.FR.01
+    return _wanting_connector(turn, evse) if evse.share is Share.GIVEN else None
+
+
+def _wanting_connector(turn: Turn, evse: Evse) -> int | None:
+    if evse.authorization is None or not (connector := connected(turn.state, evse)):  # C01.FR.01
         return None
     if connector.has_lock and connector.lock is not Position.CLOSED:  # G05.FR.01
         return None
@@ -164,7 +172,7 @@ def charging_state(turn: Turn, evse: Evse) -> ChargingState:
     declines = evse.flow_by is None or not evse.facts.ev_ready
     if evse.offering is not None and declines and not evse.facts.preparing:
         return ChargingState.SUSPENDED_EV  # E01.FR.19
-    if _withheld(turn, evse):
+    if evse.share is Share.NONE or _withheld(turn, evse):
         return ChargingState.SUSPENDED_EVSE
     # On the way to charging: not worth an event of its own.
     reported = evse.transaction and evse.transaction.charging_state

@@ -1,11 +1,13 @@
 """The physical truth at one EVSE: its cables, its cars, and where each Wh went."""
 
+import math
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
 from attrs import define, field, frozen
 
+from ocpp_tx.charging import Limit
 from ocpp_tx.station import EvseConfig
 
 
@@ -22,6 +24,8 @@ class Flow:
     start: float
     end: float
     wh: Decimal
+    power_w: int = field(default=0, eq=False)
+    """What the car drew. A change of it, under a limit, begins a new flow."""
 
 
 class Draw(NamedTuple):
@@ -30,11 +34,12 @@ class Draw(NamedTuple):
     connector_id: int
     car: str | None
     allowed: bool
+    power_w: int
 
 
 @define
 class Bay:
-    """An EV that is plugged in and ready draws `power_w` whenever its contactor is closed."""
+    """An EV that is plugged in and ready draws `power_w`, or its limit, through a contactor."""
 
     evse_id: int
     config: EvseConfig
@@ -61,6 +66,8 @@ class Bay:
     """When the contactor will do as it was told."""
     preparing: bool = False
     """Whether the host has announced a precharge that is still under way."""
+    limit: Limit | None = None
+    """As the station last set it."""
     draw: Draw | None = None
     past: list[Flow] = field(factory=list)
     resets: int = 0
@@ -68,6 +75,10 @@ class Bay:
     @property
     def flowing(self) -> bool:
         return self.draw is not None
+
+    @property
+    def drawn_w(self) -> int:
+        return self.draw.power_w if self.draw else 0
 
     def is_connected(self, connector_id: int) -> bool:
         """Whether a cable joins this connector to an EV."""
@@ -78,8 +89,10 @@ class Bay:
     def settle(self, now: float, *, closed: bool) -> bool:
         """Let the current follow the contactor and the cables. True if it began or ceased."""
         draw, connector_id = None, self.routed_to
-        if closed and self.ev_ready and self.is_connected(connector_id):
-            draw = Draw(connector_id, self.cars.get(connector_id), self.offered_on is not None)
+        offered_w = math.inf if self.limit is None else int(self.limit.watts)
+        if closed and offered_w and self.ev_ready and self.is_connected(connector_id):
+            car, allowed = self.cars.get(connector_id), self.offered_on is not None
+            draw = Draw(connector_id, car, allowed, int(min(self.power_w, offered_w)))
         if draw == self.draw:
             return False
         self.past += self._present(now)
@@ -88,30 +101,31 @@ class Bay:
         return self.flowing != was_flowing
 
     def counted_mwh(self, now: float) -> int:
-        return self.register_mwh + (self._mwh_in(now - self.since) if self.draw else 0)
+        return self.register_mwh + _mwh(self.drawn_w, now - self.since)
 
     def flows(self, now: float) -> list[Flow]:
         return [*self.past, *self._present(now)]
 
-    def as_it_was(self, then: float) -> tuple[int, bool]:
-        """The register at an earlier moment, and whether current flowed."""
+    def as_it_was(self, then: float) -> tuple[int, int]:
+        """The register and the power at an earlier moment."""
         if then >= self.since:
-            return self.counted_mwh(then), self.flowing
+            return self.counted_mwh(then), self.drawn_w
         register = self.register_mwh
         for flow in reversed(self.past):
             if flow.end <= then:
                 break
             register -= int(flow.wh * 1000)
             if flow.start <= then:
-                return register + self._mwh_in(then - flow.start), True
-        return register, False
-
-    def _mwh_in(self, seconds: float) -> int:
-        return round(seconds * self.power_w / 3.6)
+                return register + _mwh(flow.power_w, then - flow.start), flow.power_w
+        return register, 0
 
     def _present(self, now: float) -> Iterator[Flow]:
-        if self.draw is not None and (mwh := self._mwh_in(now - self.since)):
+        if self.draw is not None and (mwh := _mwh(self.drawn_w, now - self.since)):
             wh = Decimal(mwh) / 1000
             yield Flow(
                 evse_id=self.evse_id, **self.draw._asdict(), start=self.since, end=now, wh=wh
             )
+
+
+def _mwh(watts: int, seconds: float) -> int:
+    return round(seconds * watts / 3.6)

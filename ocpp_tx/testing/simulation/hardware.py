@@ -32,7 +32,7 @@ _GLANCE = 0.05  # seconds between two looks at `wake_at`, in real time
 
 
 class SimulatedHardware(Hardware):
-    """An EV that is plugged in and ready draws `power_w` whenever it is allowed to.
+    """An EV that is plugged in and ready draws `power_w`, or its limit, whenever it may.
 
     Some defects take time. Whoever spoils the hardware must call `wake` at `wake_at`, and
     give `wall_at`, the host's time at a moment of the monotonic clock.
@@ -61,6 +61,9 @@ class SimulatedHardware(Hardware):
     def energy_wh(self, evse_id: int) -> Decimal:
         """What a sound meter shows."""
         return Decimal(self._bay(evse_id).counted_mwh(self._monotonic())) / 1000
+
+    def power_w(self, evse_id: int) -> int:
+        return self._bay(evse_id).drawn_w
 
     def flows(self) -> list[Flow]:
         found = (flow for bay in self.bays.values() for flow in bay.flows(self._monotonic()))
@@ -131,7 +134,7 @@ class SimulatedHardware(Hardware):
         self._mains = False
         self.firmware.lose_power()
         for bay in self.bays.values():
-            bay.offered_on = bay.follows_at = None
+            bay.offered_on = bay.follows_at = bay.limit = None
             bay.closed = bay.preparing = False
             self._flow(bay)
 
@@ -193,6 +196,9 @@ class SimulatedHardware(Hardware):
             answers = self.firmware.carry_out(task)
             self._set_alarm()
             return answers
+        if isinstance(task, station.SetLimit):
+            (bay := self.bays[task.evse_id]).limit = task.limit
+            return self._news(bay)
         return ()
 
     def show(self, notice: station.Notice) -> None:

@@ -1,7 +1,7 @@
 """A test lab's named steps, taken on simulated hardware (see `MANUAL_ACTIONS`)."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from ocpp_tx import station
@@ -43,6 +43,13 @@ _INPUTS: dict[str, Callable[[int, int, Details], Input]] = {
     "ev_end_session": lambda evse, *_: station.LocalStop(evse, Reason.STOPPED_BY_EV),
     "fault": lambda evse, connector, _: station.FaultRaised("simulated", evse, connector),
     "clear_fault": lambda evse, connector, _: station.FaultCleared("simulated", evse, connector),
+    "set_external_limit": lambda _, __, details: station.ExternalLimitSet(
+        details.get("evse", 0),
+        **{key: details[key] for key in ("amperes", "watts", "source") if key in details},
+    ),
+    "clear_external_limit": lambda _, __, details: station.ExternalLimitCleared(
+        details.get("evse", 0), source=details.get("source", "EMS")
+    ),
     "host_call": lambda _, __, details: station.CallRequested(
         decode(request_type(details["action"]), details["payload"], strict=True)[0]
     ),
@@ -73,6 +80,7 @@ class LabHardware(SimulatedHardware):
         answers = {
             "energy_offered": bay.offered_on is not None,
             "energy_delivered": float(self.energy_wh(evse)),
+            "power_drawn": bay.drawn_w,
             "cable_locked": details.get("connector", 1) in bay.locked,
             "displayed": list(self._displayed),
             "evse_resets": bay.resets,
@@ -80,6 +88,11 @@ class LabHardware(SimulatedHardware):
         if observation not in answers:
             raise ValueError(f"unknown observation {observation!r}")
         return answers[observation]
+
+    def carry_out(self, task: station.Task) -> Iterable[Input]:
+        if isinstance(task, station.SetLimit):
+            self.show(task)
+        return super().carry_out(task)
 
     def show(self, notice: station.Notice) -> None:
         if isinstance(notice, station.MessageForDriver):

@@ -27,6 +27,7 @@ class Shown(NamedTuple):
     watts: int
     nonsense: tuple[NonsenseMeter, ...] = ()
     dated_at: float | None = None
+    phases: int = 1
 
 
 def shown(bay: Bay, defects: dict[HardwareDefect, float], now: float) -> Shown | None:
@@ -45,11 +46,11 @@ def shown(bay: Bay, defects: dict[HardwareDefect, float], now: float) -> Shown |
                 counted_at = since
             case NonsenseMeter():
                 nonsense += (defect,)
-    register_mwh, flowing = bay.as_it_was(measured_at)
+    register_mwh, watts = bay.as_it_was(measured_at)
     if counted_at < measured_at:
         register_mwh, _ = bay.as_it_was(counted_at)
-    watts = bay.power_w if flowing else 0
-    return Shown(register_mwh, watts, nonsense, measured_at if dated else None)
+    phases = (bay.limit and bay.limit.phases) or 1
+    return Shown(register_mwh, watts, nonsense, measured_at if dated else None, phases)
 
 
 def values(config: Config, reading: Shown | None) -> list[SampledValue]:
@@ -59,7 +60,7 @@ def values(config: Config, reading: Shown | None) -> list[SampledValue]:
         Measurand.ENERGY_ACTIVE_IMPORT_REGISTER: (Decimal(reading.register_mwh) / 1000, None),
         Measurand.POWER_ACTIVE_IMPORT: (Decimal(reading.watts), _WATTS),
         Measurand.VOLTAGE: (Decimal(_VOLTS), _VOLTAGE),
-        Measurand.CURRENT_IMPORT: (Decimal(reading.watts // _VOLTS), _AMPERES),
+        Measurand.CURRENT_IMPORT: (Decimal(reading.watts // (_VOLTS * reading.phases)), _AMPERES),
     }
     for defect in reading.nonsense:
         measured[defect.measurand] = defect.value, measured.get(defect.measurand, (0, None))[1]

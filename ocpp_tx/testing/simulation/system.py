@@ -229,6 +229,10 @@ class Simulation:
         """What a sound meter shows."""
         return self._site.station.hardware.energy_wh(evse_id)
 
+    def power_w(self, evse_id: int = 1) -> int:
+        """What the EV there draws at this moment."""
+        return self._site.station.hardware.power_w(evse_id)
+
     def plug(self, evse_id: int = 1, connector_id: int = 1, *, car: str | None = None) -> None:
         """`car` is a name for `flows`. Without one, the car that was there last is back."""
         self._do(station.CablePlugged(evse_id, connector_id), car)
