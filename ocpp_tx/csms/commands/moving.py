@@ -40,6 +40,7 @@ from ocpp_tx.wire import BadReply, CallError, CallFailed, CallTimeout, InvalidMe
 _COMMUNICATION, _PRIORITY = "OCPPCommCtrlr", "NetworkConfigurationPriority"
 _SET = (SetVariableStatus.ACCEPTED, SetVariableStatus.REBOOT_REQUIRED)  # B10.FR.01
 _MESSAGE_TIMEOUT = 30
+_STAY = 60  # seconds after which a station that is back on its old slot has come to stay
 
 
 def set_network_profile(
@@ -80,7 +81,7 @@ def move(
     security_profile: int | None = None,
     drain: bool = True,
     timeout: float = 3600,
-    settle: float = 120,
+    settle: float = 300,
 ) -> Procedure[Move]:
     """Have the station connect through a new network profile, and follow it."""
     check_seconds(timeout=timeout, settle=settle)
@@ -160,8 +161,8 @@ def _switch(vigil: Vigil, slot: int, others: list[int], settle: float) -> Proced
         seen = vigil.seen
         if news != (news := (seen.connected, seen.record.boots)):
             since = vigil.elapsed
-        settled = vigil.elapsed - since >= settle
-        if not seen.connected and settled:
+        steady_for = vigil.elapsed - since
+        if not seen.connected and steady_for >= settle:
             return Move(outcome="left")
         with suppress(CallFailed):  # each step can be repeated
             if seen.record.boots != boots:  # it boots after each change of slot (B10.FR.10)
@@ -171,9 +172,10 @@ def _switch(vigil: Vigil, slot: int, others: list[int], settle: float) -> Proced
                 return Move(outcome="connected")
             if boots_at_reset not in (None, boots):
                 # It may have come back only to deliver its queue.
-                if settled and not (yield from _has_a_queue(seen)):
-                    back = Move(outcome="unknown" if active is None else "fell_back")
-                    return back if active is None else (yield from _undo(others, back))
+                if steady_for >= min(settle, _STAY) and not (yield from _has_a_queue(seen)):
+                    if active is None:
+                        return Move(outcome="unknown")
+                    return (yield from _undo(others, Move(outcome="fell_back")))
             elif seen.connected and not reset_taken:
                 try:
                     result = yield from set_network_priority([slot, *others])

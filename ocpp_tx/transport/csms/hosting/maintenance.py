@@ -66,15 +66,15 @@ class Maintenance(Provisioning):
         security_profile: int | None = None,
         drain: bool = True,
         timeout: float = 3600,
-        settle: float = 120,
+        settle: float = 300,
     ) -> Move:
         """Have the station connect to another URL, or with a stronger security profile.
 
         `to` is a URL without the station's id, or a whole profile. It replaces what is in `slot`,
         which must not be the slot in use. A URL keeps the station's `security_profile`, or raises
         it to 2 for wss://. With `drain`, the move waits until no charge runs and the station's
-        queue is empty. The station has left, or fallen back, once it has stayed away, or stayed
-        here, for `settle` seconds. All of it may take `timeout` seconds.
+        queue is empty. The station has left once it has stayed away for `settle` seconds, so allow
+        for its reboot and its attempts on a slot that hangs. All of it may take `timeout` seconds.
         """
         await self._node.keep_profile_of(self.station_id)
         return await self._run(
