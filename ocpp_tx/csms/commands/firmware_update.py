@@ -8,7 +8,7 @@ from typing import Literal
 from ocpp_tx.csms.commands.procedure import Observation, Observe, Procedure, call
 from ocpp_tx.csms.commands.results import FirmwareUpdate
 from ocpp_tx.csms.commands.vigil import Vigil, check_seconds
-from ocpp_tx.csms.stored.firmware_progress import FAILURES, FirmwareProgress
+from ocpp_tx.csms.stored.firmware_progress import FAILURES, INSTALLING, FirmwareProgress
 from ocpp_tx.csms.stored.station_record import StationRecord
 from ocpp_tx.messages import (
     Firmware,
@@ -107,11 +107,12 @@ def _follow(vigil: Vigil, request_id: int) -> Procedure[_Outcome]:
         if news != (news := (update.status, record.boots, vigil.seen.connected)):
             ask_at, quiet, asked = vigil.elapsed + _QUIET, _QUIET, False
         elif vigil.seen.connected and vigil.elapsed >= ask_at:
-            if asked and version_changed:  # it runs another version, and reports no failure
+            likely = version_changed and update.status in INSTALLING
+            if asked and likely:  # it runs another version, and reports no failure
                 return "installed"
             with suppress(CallFailed):  # the last status may have been lost with a link
                 yield from call(_TRIGGER)
-            quiet = _QUIET if version_changed else 2 * quiet
+            quiet = _QUIET if likely else 2 * quiet
             ask_at, asked = vigil.elapsed + quiet, True
         if not (yield from vigil.look_again()):
             break

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from attrs import evolve
 
 from ocpp_tx.csms.model.turn import Turn
-from ocpp_tx.csms.stored.firmware_progress import ENDINGS, FirmwareProgress
+from ocpp_tx.csms.stored.firmware_progress import ENDINGS, INSTALLING, FirmwareProgress
 from ocpp_tx.messages import (
     FirmwareStatus,
     FirmwareStatusNotificationRequest,
@@ -51,9 +51,12 @@ def take(turn: Turn, notice: FirmwareStatusNotificationRequest) -> None:
     at = meant[-1]
     if updates[at].status in ENDINGS and notice.status not in ENDINGS:  # a late repeat
         return
+    update = evolve(updates[at], status=notice.status)
+    if notice.status not in (*INSTALLING, FirmwareStatus.IDLE):  # an earlier one may just have run
+        update = evolve(update, version_before=turn.record.firmware_version)
     # Statuses come in order, so an earlier update that has not ended never will.
     earlier = map(_superseded, updates[:at])
-    _save(turn, [*earlier, evolve(updates[at], status=notice.status), *updates[at + 1 :]])
+    _save(turn, [*earlier, update, *updates[at + 1 :]])
 
 
 def _under_way(update: FirmwareProgress) -> bool:

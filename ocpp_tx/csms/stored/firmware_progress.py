@@ -13,12 +13,14 @@ FAILURES = frozenset(
     }
 )
 ENDINGS = FAILURES | {FirmwareStatus.INSTALLED}
+INSTALLING = frozenset({FirmwareStatus.INSTALLING, FirmwareStatus.INSTALL_REBOOTING})
 
 
 @frozen
 class FirmwareProgress:
     request_id: int
     version_before: str | None
+    """The station's, when it was last known not to be installing this update yet."""
     status: FirmwareStatus | None = None
     superseded: bool = False
 

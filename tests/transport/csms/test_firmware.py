@@ -50,6 +50,8 @@ async def play(station, story):
         ("InstallRebooting boot:1 Idle?", "unknown", "Idle"),
         ("Idle? Downloading Installed", "installed", "Installed"),
         ("InstallRebooting boot:1", "unknown", "InstallRebooting"),
+        ("DownloadScheduled boot:2", "unknown", "DownloadScheduled"),
+        ("boot:2 Downloaded Installing", "unknown", "Installing"),
         ("", "unknown", None),
     ],
 )

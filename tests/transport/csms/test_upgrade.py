@@ -22,11 +22,18 @@ CONFIG = station.Config(
 )
 
 
+class Updating(LabHardware):
+    def carry_out(self, task):
+        if isinstance(task, station.FirmwareTask):
+            return [station.FirmwareTaskAnswered(task.ticket, station.FirmwareOutcome.DONE)]
+        return super().carry_out(task)
+
+
 @pytest.mark.covers("A05.FR.07")
 @pytest.mark.parametrize("anyio_backend", ["asyncio"])
 async def test_it_is_upgraded_limited_and_updated_across_two_nodes(anyio_backend, authority):
     options = {"port": 0, "store": MemoryStore(), "security": BasicAuth({"CS1": PASSWORD})}
-    hardware = LabHardware(CONFIG, time.monotonic)
+    hardware = Updating(CONFIG, time.monotonic)
     async with (
         serve_csms(**options) as plain,
         serve_csms(**options, tls=server_tls(authority.chains[0])) as encrypted,
@@ -46,7 +53,7 @@ async def test_it_is_upgraded_limited_and_updated_across_two_nodes(anyio_backend
         assert await status_of(plain.port, login=f"CS1:{PASSWORD}") == 403
 
         await handle.set_limit(amps=10)
-        update = await handle.update_firmware("https://firmware.example/2.bin", timeout=30)
+        update = await handle.update_firmware("https://firmware.example/2.bin", timeout=15)
         assert (update.outcome, update.status) == ("installed", "Installed")
         schedule = (await handle.get_composite_schedule(60)).schedule
         assert [each.limit for each in schedule.charging_schedule_period] == [10]
