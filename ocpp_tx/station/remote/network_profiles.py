@@ -38,7 +38,8 @@ def on_set_profile(turn: Turn, message_id: str, request: SetNetworkProfileReques
 
 
 def _check(turn: Turn, slot: int, profile: NetworkConnectionProfile) -> None:
-    if not 0 <= slot < (count := turn.state.config.network_slots):  # B09.FR.05
+    count = turn.state.config.network_slots
+    if not 0 <= slot < count:  # B09.FR.05
         raise BadValue(f"must name a slot from 0 to {count - 1}", "InvalidConfSlot")
     security = profile.security_profile
     if not 0 <= security <= 3:  # B09.FR.02, as are those below

@@ -72,6 +72,7 @@ class Network(Feature):
         sim.send(set_priority(slot, active) if keeps else set_priority(slot))
         if then == "cut":
             sim.wait(0.2)
+            self.site.oracle.count_energy()
             sim.cut_power()
         else:
             sim.send(m.ResetRequest(type=m.ResetKind(then)))
