@@ -102,16 +102,17 @@ def settle(turn: Turn) -> None:
     for reservation in _unserved(turn.state, turn.state.reservations, _pool(turn.state)):
         remove(turn, reservation.id, ReservationUpdateStatus.REMOVED)  # H01.FR.16, H01.FR.17
     # An occupied EVSE that is let go leaves the pool, which can make the others needed. So does
-    # any that a firmware update then holds.
+    # any that a firmware update then holds, and those that are reserved stay so if they can.
     held: set[int] = set()
-    for evse in sorted(turn.state.evses, key=lambda each: (_is_idle(each), each.reserved)):
+    holding = turn.state.firmware.hold is not None
+    for evse in sorted(turn.state.evses, key=lambda e: (holding and e.reserved, _is_idle(e))):
         state = turn.state
         rest = [other for other in _pool(state) if other.id != evse.id and other.id not in held]
         # H01.FR.07, H01.FR.09, H01.FR.20, H01.FR.24
         needed = bool(_unserved(state, state.reservations, rest))
         if needed != evse.reserved:
             turn.put(evolve(evse, reserved=needed))
-        if state.firmware.hold and not needed:
+        if holding and not needed:
             held.add(evse.id)
 
 

@@ -27,7 +27,7 @@ class _Worth(IntEnum):
 
 
 _WORTH_BY_ACTION = {"MeterValues": _Worth.SAMPLE, "SecurityEventNotification": _Worth.ESSENTIAL}
-_ENDS_OF_AN_UPDATE = {
+ENDS_OF_AN_UPDATE = {
     "DownloadFailed", "InstallationFailed", "Installed", "InstallVerificationFailed",
     "InvalidSignature",
 }  # fmt: skip
@@ -195,7 +195,7 @@ def _counted(counts: "HashTrieMap[str, int]", subject: str, change: int) -> "Has
 
 
 def _entry(text: str, action: str, payload: dict[str, Any]) -> _Entry:
-    if action == "FirmwareStatusNotification" and payload["status"] in _ENDS_OF_AN_UPDATE:
+    if action == "FirmwareStatusNotification" and payload["status"] in ENDS_OF_AN_UPDATE:
         return _Entry(text, action, _Worth.ESSENTIAL)
     if action != TransactionEventRequest.action:
         return _Entry(text, action, _WORTH_BY_ACTION.get(action, _Worth.UPDATE))

@@ -18,7 +18,7 @@ from ocpp_tx.messages import (
     Variable,
 )
 from ocpp_tx.station.effects import CallFinished, MessageDropped
-from ocpp_tx.station.model.offline_queue import OfflineQueue, Queued
+from ocpp_tx.station.model.offline_queue import ENDS_OF_AN_UPDATE, OfflineQueue, Queued
 from ocpp_tx.station.model.state import Lane, Place, Running, Waiting
 from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
@@ -74,6 +74,14 @@ def firmware_status_is_unstored(state: Running) -> bool:
     number, request = queue.head
     unstored = number >= state.firmware.unstored_from
     return unstored and isinstance(request, FirmwareStatusNotificationRequest)
+
+
+def firmware_end_is_retried(state: Running, request: Request[Response]) -> bool:
+    """No trigger can tell of Installed again, so a passing error must not cost an update's end."""
+    is_end = isinstance(request, FirmwareStatusNotificationRequest) and (
+        request.status in ENDS_OF_AN_UPDATE
+    )
+    return is_end and state.config.firmware is not None and state.queues[Lane.OTHERS].failures < 2
 
 
 def notify_problem(turn: Turn, component: str, place: EVSE, problem: bool) -> None:
