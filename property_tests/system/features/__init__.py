@@ -4,6 +4,7 @@ A scenario has each of them by chance. `feature.py` says what a module here prov
 from importlib import import_module
 
 _MODULES = [
+    "firmware",
     # Each has a subclass of `Feature` by the name of `FEATURE`.
     "network",
 ]
