@@ -25,8 +25,9 @@ from ocpp_tx.messages import (
     Response,
     request_type,
 )
-from ocpp_tx.station import Config, ConnectorConfig, EvseConfig, Input, Notice
+from ocpp_tx.station import Config, ConnectorConfig, EvseConfig, FirmwareConfig, Input, Notice
 from ocpp_tx.storage import MemoryStationStore, SqliteStationStore, StationStore, StoreError
+from ocpp_tx.testing.simulation.firmware import STEPS, FailingUpdate
 from ocpp_tx.testing.simulation.manual_actions import LabHardware, accept
 from ocpp_tx.transport import Station, run_station
 from ocpp_tx.transport.station.dialling import Tls
@@ -92,8 +93,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="keep N network profiles, of which slot 0 is URL (default: only URL)",
     )
+    add(
+        "--firmware",
+        choices=("secure", "non-secure"),
+        metavar="KIND",
+        help="take firmware updates, secure or non-secure; nothing is fetched or checked",
+    )
+    add(
+        "--firmware-fails",
+        type=_failing_update,
+        action="append",
+        default=[],
+        metavar="STEP[=TEXT]",
+        help=f"fail this step ({', '.join(STEPS)}) of every update, or of those with TEXT in their "
+        "location, certificate or signature; may be repeated",
+    )
     arguments.add_client_tls(parser)
     add("--record", metavar="FILE", help="append all frames to a log that `audit` reads")
+
+
+def _failing_update(text: str) -> FailingUpdate:
+    name, _, only_for = text.partition("=")
+    for step in STEPS:
+        if step == name:
+            return FailingUpdate(step, only_for=only_for)
+    raise argparse.ArgumentTypeError(f"the step must be one of {', '.join(STEPS)}")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -118,6 +142,7 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
         try:
             url, config = _station(args)
             hardware = LabHardware(config, time.monotonic, power_w=args.power, on_notice=narrate)
+            hardware.firmware.defects = args.firmware_fails
             disk = MemoryStationStore() if args.db is None else SqliteStationStore(args.db)
             store = _StoreWithMeters(disk, hardware)
             handlers: dict[type[Request[Response]], Handler] = {}
@@ -145,6 +170,8 @@ async def _run(args: argparse.Namespace, report: Say, say: Say) -> None:
         tasks = await stack.enter_async_context(anyio.create_task_group())
         stack.callback(tasks.cancel_scope.cancel)
         tasks.start_soon(Console(charger, hardware, report, say, store.keep_meters).run)
+        if args.firmware is not None:
+            tasks.start_soon(hardware.keep_time, charger.feed)
         if args.db is not None:
             tasks.start_soon(store.keep_meters_always)
         await until_stopped(lambda: say(f"dialling {url}; type help for the commands"))
@@ -163,6 +190,8 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
         if not equals:
             raise UsageError("--set takes Component.Variable=VALUE")
         variables[name.strip()] = value
+    if args.firmware_fails and args.firmware is None:
+        raise UsageError("--firmware-fails needs --firmware")
     kind = ConnectorKind.C_TYPE2 if args.fixed_cable else ConnectorKind.S_TYPE2
     connector = ConnectorConfig(kind=kind, fixed_cable=args.fixed_cable)
     evse = EvseConfig(connectors=[connector] * args.connectors)
@@ -181,6 +210,7 @@ def _station(args: argparse.Namespace) -> tuple[str, Config]:
         smart_charging=args.smart_charging,
         host_actions=args.accept,
         variables=variables,
+        firmware=args.firmware and FirmwareConfig(secure=args.firmware == "secure"),
         network_slots=args.network_slots,
         network_profiles=keeps_profiles,
     )

@@ -30,6 +30,8 @@ def describe(notice: station.Notice) -> str | None:
             return f"{'total' if final else 'running'} cost: {total_cost} {currency}"
         case station.MessageForDriver(evse_id, message):
             return f"EVSE {evse_id} shows: {message.content}"
+        case station.FirmwareChanged(request_id, status, detail):
+            return f"firmware update {request_id}: {status}" + (f": {detail}" if detail else "")
         case station.VariableChanged(name):
             return f"variable changed: {name}"
         case station.SecurityEventLogged(event):

@@ -93,6 +93,10 @@ async def test_it_charges_through_an_outage(tmp_path, caplog):
         (["--record", "missing/log"], "No such file"),
         (["--ca", "missing.pem"], "missing.pem: No such file"),
         (["--accept", "Reset"], "answers Reset itself"),
+        (["--firmware", "yes"], "invalid choice"),
+        (["--firmware", "secure", "--accept", "UpdateFirmware"], "cannot serve UpdateFirmware"),
+        (["--firmware", "secure", "--firmware-fails", "boot"], "must be one of certificate,"),
+        (["--firmware-fails", "install"], "needs --firmware"),
         (["--colour"], "unrecognized arguments"),
     ],
 )

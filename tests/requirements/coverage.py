@@ -1,4 +1,4 @@
-"""The requirements of blocks B to J, and what claims to check each. No test is run to find out."""
+"""The requirements in the table, and what claims to check each. No test is run to find out."""
 
 import ast
 import csv

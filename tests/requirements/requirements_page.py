@@ -15,14 +15,16 @@ BLOCKS = {
     "H": "Reservation",
     "I": "Tariff and cost",
     "J": "Meter values",
+    "L": "Firmware management",
 }
 STANDINGS = ("tested", "case only", "host", "not done")
 
 INTRODUCTION = """\
 # Requirements
 
-Every requirement of blocks B to J of OCPP 2.0.1 Part 2 (edition 3, with the additions and
-deletions of the errata of September 2025), and what checks it.
+Every requirement of the blocks below, from OCPP 2.0.1 Part 2 (edition 3, with the additions and
+deletions of the errata of September 2025), and what checks it. Of block L, only L01 and L02 are
+listed: the rest is for a local controller.
 
 `python -m tests.requirements.generate` writes this page from the `covers` marks of the tests and
 of the conformance cases. A test fails when the page is stale, and no row can be marked as done by

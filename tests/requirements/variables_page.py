@@ -5,12 +5,18 @@ from itertools import groupby
 
 from ocpp_tx.station import Config
 from ocpp_tx.station.config import factory_settings
+from ocpp_tx.station.firmware_terms import FirmwareConfig
 from ocpp_tx.station.variables import standard
 from ocpp_tx.station.variables.standard import SIGNING, STANDARD, TRUE_WHEN_ABSENT
 from tests.station.rig import Rig
 
 ACCESS = {"ReadWrite": "read, write", "ReadOnly": "read", "WriteOnly": "write"}
 LEVELS = ("station", "EVSE", "connector")
+FEATURES = {
+    "firmware": {"firmware": FirmwareConfig()},
+    "network_profiles": {"network_profiles": True, "network_slots": 2},
+    "smart_charging": {"smart_charging": True},
+}
 
 INTRODUCTION = """\
 # Station variables
@@ -49,8 +55,8 @@ def _names(definitions):
     return ", ".join(f"`{variable.name}`" for variable in definitions)
 
 
-def _inventory():
-    rig = Rig(signing_meter=True)
+def _inventory(**options):
+    rig = Rig(signing_meter=True, **options)
     rig.call("GetBaseReport", requestId=1, reportBase="FullInventory")
     for data in (data for page in rig.sent("NotifyReport") for data in page["reportData"]):
         component, variable = data["component"], data["variable"]
@@ -75,6 +81,17 @@ def _allowed(data):
     return f"up to {high}{unit}" if low is None else f"{low} to {high}{unit}"
 
 
+def _of_feature(feature, known):
+    yield from [f"## Only with `Config.{feature}`", ""]
+    yield from ["| Variable | Type | CSMS | Factory value | Allowed |", "|---" * 5 + "|"]
+    for component, name, _, data in _inventory(**FEATURES[feature]):
+        if (component, name) not in known:
+            (attribute,) = data["variableAttribute"]
+            access, value = ACCESS[attribute["mutability"]], attribute["value"].replace(",", ", ")
+            yield f"| `{component}.{name}` | {_kind(data)} | {access} | {value} | {_allowed(data)} |"
+    yield ""
+
+
 def render():
     factory = factory_settings(Config(signing_meter=True))
     defaults = {variable.name: factory.text(variable) for variable in STANDARD}
@@ -97,6 +114,8 @@ def render():
             label = f"`{name}`" + ("" if level == "station" else f", for each {level}")
             lines.append(f"| {label} | {_kind(data)} | {access} | {default} | {_allowed(data)} |")
         lines.append("")
+    for feature in FEATURES:
+        lines += _of_feature(feature, {entry[:2] for entry in entries})
     lines += [DERIVED.lstrip(), "| Variable | One per | Type | Values |", "|---" * 4 + "|"]
     lines += [
         f"| `{component}.{name}` | {level} | {_kind(data)} | {_allowed(data)} |"

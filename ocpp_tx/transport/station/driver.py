@@ -48,7 +48,10 @@ _DRIVERS_OWN = (
     LinkInput | station.PoweredOn | station.PersistFailed | station.PersistRecovered
     | station.RequestServed
 )  # fmt: skip
-_ANSWERS = station.EnergyFlowing | station.LockMoved | station.SignedDataReady | station.MeterRead
+_ANSWERS = (
+    station.EnergyFlowing | station.LockMoved | station.SignedDataReady | station.MeterRead
+    | station.FirmwareTaskAnswered
+)  # fmt: skip
 
 
 class Station:
