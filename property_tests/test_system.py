@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from ocpp_tx import csms, station
-from ocpp_tx.testing import WeldedContactor
+from ocpp_tx.testing import LateMeter, WeldedContactor
 from property_tests.system import long
 from property_tests.system.features import FEATURES
 from property_tests.system.features.feature import Feature, move
@@ -147,6 +147,21 @@ def test_the_oracle_excuses_a_weld_that_a_broken_disk_and_a_power_cut_hide(start
     ]
     world, error = play(Scenario(Setup((build,), csms.Config(), None), moves))
     assert error is None and world.sites[0].oracle.energy.forgotten
+
+
+def test_the_oracle_excuses_a_late_meter_that_catches_up_just_as_a_weld_is_reported():
+    points = dict.fromkeys(("TxCtrlr.TxStartPoint", "TxCtrlr.TxStopPoint"), "ParkingBayOccupancy")
+    build = Build(station.Config(variables=points), 0, ((LateMeter(1, dated=False), 1),))
+    alice = {"evse": 1, "connector": 1, "token": "ALICE", "card_first": False, "reader": "evse"}
+    moves = [
+        ("arrive", alice, 5, 0),
+        ("outage", {"kind": "stall"}, 0, 0),  # or else each reply would bring a reading
+        ("plug_without_card", {"evse": 1, "connector": 1, "driver": "BOB"}, 0.5, 0),
+        ("mend", {"part": "meter"}, 5, 0),
+        ("spoil_contactor", {"defect": WeldedContactor(), "evse": 1}, 5, 0),
+    ]
+    world, error = play(Scenario(Setup((build,), csms.Config(), None), moves))
+    assert error is None and world.reached["meter that no one could doubt"] == 2
 
 
 @pytest.mark.parametrize("name", PLANTED)

@@ -54,8 +54,7 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
             EV_PAUSED,
         )
     elif event.flowing:
-        recent = flow.rose_at is not None and not turn.is_due(flow.watch_until)
-        stray.record(turn, evse.id, flow.before_rise if recent else None)
+        stray.record(turn, evse.id, flow.before_rise if _is_rising(turn, evse) else None)
         turn.put(evolve(turn.evse(evse.id), flow_by=None))
         stray.fault_if_late(turn, evse.id, turn.now)
     elif flow.metered:
@@ -65,6 +64,14 @@ def on_energy_flowing(turn: Turn, event: EnergyFlowing) -> None:
         turn.put(evolve(evse, flow_by=step_by))
     else:
         advance(turn, evolve(evse, facts=evolve(facts, flowing=False), flow_by=None), EV_PAUSED)
+
+
+def _is_rising(turn: Turn, evse: Evse) -> bool:
+    """An open transaction keeps a rise after which the register has come to rest again."""
+    flow = evse.flow
+    if flow.rose_at is None or turn.is_due(flow.watch_until):
+        return False
+    return not (evse.transaction and turn.is_due(flow.rose_at + meters.time_to_rest(turn, evse.id)))
 
 
 def _only_answers_allow(turn: Turn, evse: Evse) -> bool:
@@ -85,6 +92,8 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
     rise = 0.0 if wh is None or old.wh is None else float(wh - old.wh)
     seconds = turn.now - max(old.moved_at, evse.flow.since or -math.inf)  # not the rest before
     drawn = rise * 3600 > evse.config.standby_power_w * seconds
+    if rise < 0 and evse.offered:
+        evse = turn.put(evolve(evse, register_fell=True))
     if evse.offering is not None:
         _read_while_allowed(turn, evse, drawn=drawn)
         return
@@ -95,7 +104,7 @@ def on_meter_read(turn: Turn, event: MeterRead) -> None:
     elif not evse.facts.flowing and rise > 0:
         if drawn and meters.shows_unknown_past(turn, evse):
             evse, was_stale = _flowed_until_power_on(turn, evse), True
-        border = turn.state.meters[evse.id] if meters.makes_up(evse, old, rise) else old
+        border = turn.state.meters[evse.id] if meters.makes_up(turn, evse, old, rise) else old
         before = None if was_stale else meters.snapshot(turn, border)
         _rises_at_rest(turn, evse, before, drawn=drawn)
     elif rise < 0:
@@ -165,7 +174,7 @@ def _rises_at_rest(turn: Turn, evse: Evse, before: MeterValue | None, *, drawn: 
 
 def _awaits_reading(evse: Evse) -> bool:
     """Whether a charge may be waiting for a late meter, to end or to begin."""
-    beginning = evse.authorization is not None and evse.opening is None and not evse.offered
+    beginning = evse.authorization is not None and not evse.offered
     return bool(evse.ending or beginning) and not evse.facts.flowing and evse.sign_by is None
 
 

@@ -34,6 +34,7 @@ def restored(config: Config, event: PoweredOn, now: Now) -> Running:
         entropy=entropy,
         evses=tuple(_new_evse(config, index + 1) for index in range(len(config.evses))),
         powered_at=now.monotonic,
+        has_past=bool(event.stored),
         meters=(Meter(),) * (len(config.evses) + 1),
         channel=Channel(
             role=Role.STATION,

@@ -2,13 +2,14 @@
 
 1. It is cut again, and is put on record: in the transaction of the EV's own token if that is open,
    and else in one of its own.
-2. If it flows later than `contactor_fault` after the cut, it is a fault until it ceases.
+2. If it flows later than `contactor_fault` after the cut, it is a fault until it ceases, and
+   its transaction is Charging.
 """
 
 import math
 
 from ocpp_tx.drafts import evolve
-from ocpp_tx.messages import EVSE, MeterValue, Reason
+from ocpp_tx.messages import EVSE, ChargingState, MeterValue, Reason, TriggerReason
 from ocpp_tx.station.availability import operative
 from ocpp_tx.station.effects import ContactorFaultChanged
 from ocpp_tx.station.inputs import FaultCleared, FaultRaised
@@ -18,6 +19,7 @@ from ocpp_tx.station.model.outbox import notify_problem
 from ocpp_tx.station.model.state import Fault, Place
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import locks, meters
+from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.life import abort, advance, end, start_stray
 from ocpp_tx.station.transactions.power_path import (
     suspend,
@@ -33,6 +35,8 @@ def record(turn: Turn, evse_id: int, before: MeterValue | None) -> None:
         return
     suspend(turn, evse_id)
     if evse.transaction and _goes_to_own_ev(turn, evse):
+        if evse.opening is None and not evse.offered:  # a later first reading would hide some
+            evse = evolve(evse, opening=_opening(turn, evse, before), offered=True)
         sign_by = None if evse.ending else evse.sign_by  # it is no last reading now
         advance(turn, evolve(evse.with_flowing(True), sign_by=sign_by))
         return
@@ -45,8 +49,13 @@ def record(turn: Turn, evse_id: int, before: MeterValue | None) -> None:
         meters.put_meter(turn, evse_id, meter)
         evse = turn.evse(evse_id)
     flowing = evolve(evse.with_flowing(True), flow=evolve(evse.flow, ev_left=False))
-    opening = None if meters.is_stale(turn, evse) else before or meters.snapshot(turn, meter)
-    start_stray(turn, flowing, opening)
+    start_stray(turn, flowing, _opening(turn, evse, before))
+
+
+def _opening(turn: Turn, evse: Evse, before: MeterValue | None) -> MeterValue | None:
+    if meters.is_stale(turn, evse):
+        return None
+    return before or meters.snapshot(turn, turn.state.meters[evse.id])
 
 
 def _goes_to_own_ev(turn: Turn, evse: Evse) -> bool:
@@ -71,6 +80,14 @@ def fault_if_late(turn: Turn, evse_id: int, flowed_at: float) -> None:
     if flowed_at >= fault_at(turn, turn.evse(evse_id)) and not is_faulted(turn, evse_id):
         _tell_fault(turn, evse_id, faulted=True)
         operative.on_fault_raised(turn, FaultRaised(_FAULT, evse_id))
+        _tell_charging(turn, turn.evse(evse_id))
+
+
+def _tell_charging(turn: Turn, evse: Evse) -> None:
+    """A backend doubts a register that rises on and on in a pause."""
+    turn.put(evolve(evse, flow=evolve(evse.flow, faulted=True)))
+    if evse.transaction and evse.transaction.charging_state != ChargingState.CHARGING:
+        report(turn, evse.id, TriggerReason.CHARGING_STATE_CHANGED)
 
 
 def _tell_fault(turn: Turn, evse_id: int, *, faulted: bool) -> None:

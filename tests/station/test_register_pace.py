@@ -1,7 +1,10 @@
 """A register that moves in steps, weighed against a host that is silent, wrong or seldom heard."""
 
+from decimal import Decimal
+
 import pytest
 
+from ocpp_tx import messages as m
 from ocpp_tx import station
 from ocpp_tx.station import AllowEnergy, EnergyFlowing, SuspendEnergy
 from tests.station.rig import STOPPED, info
@@ -105,12 +108,12 @@ def refused(*, ignores=()):
     return rig
 
 
-def seconds_until_the_cut(rig, wh_at=lambda _: 0):
+def seconds_until_the_cut(rig, wh_at=lambda _: 0, shown=()):
     for second in range(1, 2000):
         rig.wait(1)
         if rig.took(SuspendEnergy):
             return second
-        rig.do(register(wh_at(second)))
+        rig.do(station.MeterRead(1, [*register(wh_at(second)).values, *shown]))
     return None
 
 
@@ -137,3 +140,21 @@ def test_an_ev_that_is_known_to_wait_spends_no_allowance():
     rig.forget()
     rig.wait(600)
     assert rig.took(SuspendEnergy) == []
+
+
+def power(watts, phase=None):
+    return m.SampledValue(value=Decimal(watts), measurand="Power.Active.Import", phase=phase)
+
+
+@pytest.mark.parametrize(
+    "shown", [[power(3600)], [power(1200, phase) for phase in ("L1", "L2", "L3")], []]
+)
+def test_a_refused_token_gets_its_allowance_although_the_first_step_is_long_in_coming(shown):
+    rig = refused()
+    rig.do(EnergyFlowing(1, True, phases=3 if shown else 1))
+    assert seconds_until_the_cut(rig, lambda second: second // 100 * 100, shown) == 500
+
+
+@pytest.mark.parametrize(("watts", "seconds"), [(0, 82), (18000, 100), (1000, 151)])
+def test_the_power_that_a_meter_shows_excuses_its_register_for_a_while_only(watts, seconds):
+    assert seconds_until_the_cut(refused(), shown=[power(watts)]) == seconds

@@ -62,6 +62,7 @@ class Flow:
     rising_since: float = 0.0
     before_rise: MeterValue | None = None
     watch_until: float = -math.inf
+    faulted: bool = False  # it has flowed for longer than a contactor may take
 
     def seconds_until(self, now: float) -> float:
         return self.seconds + (0 if self.since is None else now - self.since)
@@ -75,7 +76,7 @@ class Flow:
 
     def afresh(self) -> "Flow":
         """Without what was known of the last flow that nobody allowed."""
-        return evolve(self, ev_left=False, metered=False, rose_at=None)
+        return evolve(self, ev_left=False, metered=False, rose_at=None, faulted=False)
 
 
 @frozen
@@ -247,6 +248,7 @@ class Evse:
     flow: Flow = field(factory=Flow)
     opening: MeterValue | None = None  # the meter before any energy of this charge
     offered: bool = False  # in this charge, so it is too late for an opening reading
+    register_fell: bool = False  # since then, so it does not tell how much has been delivered
     sign_by: float | None = None
     signed: bool = False  # the opening reading is as signed as it is going to be
     held: tuple[Queued, ...] | None = None  # events that await the opening reading's signature
@@ -282,7 +284,9 @@ class Evse:
 
     def without_readings(self) -> "Evse":
         """Ready for the opening reading of the next charge."""
-        return evolve(self, opening=None, offered=False, signed=False, sign_by=None)
+        return evolve(
+            self, opening=None, offered=False, register_fell=False, signed=False, sign_by=None
+        )
 
     def connector(self, connector_id: int) -> Connector:
         if not 1 <= connector_id <= len(self.connectors):
@@ -323,7 +327,7 @@ class Pace:
     """How a register has been seen to rise since energy was last allowed."""
 
     gaps: tuple[float, ...] = ()  # seconds before each of its last few steps
-    power_w: float = 0.0  # over the last of them
+    power_w: float = 0.0  # over the last of them; before the first, the most that was shown
     digit_wh: float = math.inf  # the last digit in which it has been seen to count
 
 

@@ -149,6 +149,7 @@ class Running:
     draws: int = 0
     evses: tuple[Evse, ...]
     powered_at: float
+    has_past: bool = False  # the store shows that it has run before
     meters: tuple[Meter, ...]  # by EVSE id; 0 is the main meter
     faults: tuple[Fault, ...] = ()
     inoperative: frozenset[Place] = frozenset()

@@ -186,6 +186,8 @@ def _begin_values(turn: Turn, evse_id: int) -> tuple[MeterValue, ...]:
     if opening and turn.state.meters[evse_id].taken_at is None:  # it has no time of its own
         opening = evolve(opening, timestamp=turn.time)
     turn.put(evolve(evse, opening=opening))
+    if not evse.offered and meters.caught_up_by(turn, evse):  # it may yet be taken anew
+        return ()
     begin = select(turn, opening, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
     may_be_signed = turn[v.SAMPLED_SIGN_READINGS] and not (evse.signed or evse.offered)
     if opening and begin and may_be_signed and not is_signed(opening.sampled_value):  # E02.FR.14

@@ -1,14 +1,16 @@
 """What each meter last showed, and how far that can be believed."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Measurand, MeterValue, SampledValue
-from ocpp_tx.registers import import_register_wh, measurand_of
+from ocpp_tx.registers import OVERALL, import_register_wh, line_of, measurand_of, watts
 from ocpp_tx.station.effects import MeterHealthChanged
 from ocpp_tx.station.model.evse import Evse, Meter, Pace, Reading
+from ocpp_tx.station.model.state import State
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.wire import InvalidMessage
 from ocpp_tx.wire.codec import as_received
@@ -39,18 +41,19 @@ def record_reading(
         failure=failure,
         wh=wh if moved else old.wh,
         moved_at=turn.now if moved else old.moved_at,
-        pace=_pace(turn, evse_id, old, wh),
+        pace=_pace(turn, evse_id, old, wh, () if failure else reading),
         flowed_then=flowed if moved else old.flowed_then,
         fell=wh < old.wh if moved and wh is not None and old.wh is not None else old.fell,
     )
     put_meter(turn, evse_id, meter)
 
 
-def _pace(turn: Turn, evse_id: int, old: Meter, wh: Decimal | None) -> Pace:
+def _pace(turn: Turn, evse_id: int, old: Meter, wh: Decimal | None, reading: Reading) -> Pace:
     if not evse_id or wh is None or old.wh is None or wh <= old.wh:
-        return old.pace
+        shown_w = 0.0 if old.pace.gaps else _power_w(reading)
+        return evolve(old.pace, power_w=shown_w) if shown_w > old.pace.power_w else old.pace
     evse, rise = turn.evse(evse_id), wh - old.wh
-    gap = turn.now - max(old.moved_at, evse.flow.allowed_at)
+    gap = turn.now - max(old.moved_at, evse.flow.allowed_at, evse.flow.since or -math.inf)
     if evse.offering is None or gap <= 0:
         return old.pace
     digit = Decimal((0, (1,), int(rise.normalize().as_tuple().exponent)))
@@ -61,8 +64,20 @@ def _pace(turn: Turn, evse_id: int, old: Meter, wh: Decimal | None) -> Pace:
     )
 
 
+def _power_w(reading: Reading) -> float:
+    powers = (each for each in reading if each.measurand == Measurand.POWER_ACTIVE_IMPORT)
+    by_line = {line: watts(each) or 0.0 for each in powers if (line := line_of(each))}
+    return by_line.get(OVERALL, sum(by_line.values()))
+
+
 def forget_pace(turn: Turn, evse_id: int) -> None:
     put_meter(turn, evse_id, evolve(turn.state.meters[evse_id], pace=Pace()))
+
+
+def without_paces(state: State) -> State:
+    """For a driver that has no time left to wait for a step: the host's word then ends a flow."""
+    meters = tuple(evolve(meter, pace=Pace()) for meter in state._powered.meters)
+    return evolve(state, running=evolve(state._powered, meters=meters))
 
 
 def time_to_step(turn: Turn, evse_id: int) -> float:
@@ -74,7 +89,7 @@ def time_to_step(turn: Turn, evse_id: int) -> float:
 def time_to_rest(turn: Turn, evse_id: int) -> float:
     """How long the register must stand still, if nothing else says that the flow has ceased."""
     pace = turn.state.meters[evse_id].pace
-    digit = _worth_waiting(turn, pace.digit_wh * 3600 / pace.power_w) if pace.power_w else 0.0
+    digit = _worth_waiting(turn, pace.digit_wh * 3600 / pace.power_w) if pace.gaps else 0.0
     return max(turn.delays.time_to_stop, time_to_step(turn, evse_id), digit)
 
 
@@ -84,10 +99,20 @@ def _worth_waiting(turn: Turn, step: float) -> float:
 
 
 def unseen_power_w(turn: Turn, evse: Evse, seconds: float) -> float:
-    """A register between two steps keeps its pace. One that has missed a step may hide anything."""
-    pace = turn.state.meters[evse.id].pace
-    on_time = pace.gaps and seconds / 2 <= pace.gaps[-1] <= _LONGEST_GAP
-    return pace.power_w if on_time else evse.config.max_power_w
+    """A register between two steps keeps its pace. One that has missed a step may hide anything.
+
+    Until its first step, the power that the meter shows stands in for that pace.
+    """
+    pace, config = turn.state.meters[evse.id].pace, evse.config
+    if pace.gaps:
+        on_time = seconds / 2 <= pace.gaps[-1] <= _LONGEST_GAP
+    else:
+        on_time = seconds <= _LONGEST_GAP and pace.power_w > config.standby_power_w
+    if on_time:
+        return pace.power_w
+    phases = evse.facts.phases
+    share = phases / config.supply_phases if phases and phases < config.supply_phases else 1
+    return config.max_power_w * share
 
 
 def put_meter(turn: Turn, evse_id: int, meter: Meter) -> None:
@@ -144,10 +169,15 @@ def unmetered_seconds(turn: Turn, evse: Evse) -> float:
     return evse.flow.seconds_until(turn.now) - turn.state.meters[evse.id].flowed_then
 
 
-def makes_up(evse: Evse, old: Meter, rise_wh: float) -> bool:
-    """Whether a rise may only undo a fall, or show a flow that the register had missed."""
-    missed = evse.flow.attested - old.flowed_then
-    return old.fell or rise_wh * 3600 <= missed * evse.config.max_power_w
+def makes_up(turn: Turn, evse: Evse, old: Meter, rise_wh: float) -> bool:
+    """Whether a rise may only undo a fall, or show a flow that the register had missed.
+
+    So does one that is too large to have flowed since the open transaction's flow ceased.
+    """
+    missed, ceased_at = evse.flow.attested - old.flowed_then, evse.flow.ceased_at
+    most_wh = evse.config.max_power_w / 3600  # in a second
+    too_large = ceased_at is not None and rise_wh > (turn.now - ceased_at) * most_wh
+    return old.fell or rise_wh <= missed * most_wh or (too_large and evse.transaction is not None)
 
 
 def shows_unknown_past(turn: Turn, evse: Evse) -> bool:
@@ -190,7 +220,9 @@ def with_reading_told(turn: Turn, evse: Evse) -> Evse:
 def caught_up_by(turn: Turn, evse: Evse) -> float | None:
     """Until when to wait for a late meter to show all that flowed, if it is still behind."""
     taken_at, ceased_at = turn.state.meters[evse.id].taken_at, evse.flow.ceased_at
-    if ceased_at is None or not _is_behind(turn, evse):
+    if turn.state.has_past and shows_unknown_past(turn, evse):  # the store may have missed a flow
+        ceased_at = turn.state.powered_at
+    elif ceased_at is None or not _is_behind(turn, evse):
         return None
     deadline = ceased_at + (turn.delays.meter_lag if taken_at is None else longest_wait(turn))
     return None if turn.is_due(deadline) else deadline

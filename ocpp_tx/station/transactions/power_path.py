@@ -26,7 +26,7 @@ def allowance_spent(turn: Turn, evse: Evse) -> bool:
     if evse.authorization is None or not evse.authorization.refused:
         return False
     delivered = delivered_wh(turn, evse) if evse.offered else Decimal(0)
-    if evse.authorization.spent or delivered is None or delivered < 0:
+    if evse.authorization.spent or delivered is None or delivered < 0 or evse.register_fell:
         return True
     # What a late, coarse or frozen register does not show yet counts too.
     unseen, flowed = meters.unmetered_seconds(turn, evse), seconds_charging(turn, evse)
@@ -133,7 +133,7 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
         return None
     # Read before the flow begins, so that a transaction which the flow starts misses nothing.
     opening = meters.opening_reading(turn, evse)
-    if opening is None and not evse.offered and meters.caught_up_by(turn, evse):
+    if not evse.offered and meters.caught_up_by(turn, evse):
         return None
     # Once energy has been allowed, no signature can make a new opening reading.
     if turn[v.SAMPLED_SIGN_READINGS] and not evse.signed and not evse.offered:
@@ -159,7 +159,7 @@ def next_towards_energy(turn: Turn, evse_id: int) -> tuple[Evse, Cause] | None:
 
 
 def charging_state(turn: Turn, evse: Evse) -> ChargingState:
-    if evse.facts.flowing and evse.transaction and evse.transaction.stray:
+    if evse.facts.flowing and evse.transaction and (evse.transaction.stray or evse.flow.faulted):
         return ChargingState.CHARGING
     if connected(turn.state, evse) is None:
         return ChargingState.IDLE

@@ -21,6 +21,9 @@ class Contactors:
         """The command that still stands, if no cut has overtaken it."""
         return self._allowances.get(evse_id)
 
+    def any_allowed(self) -> bool:
+        return bool(self._allowances)
+
     def cut(self) -> list[Input]:
         """Every contactor gets its command, before an answer is fed or a failure is raised."""
         answers: list[Input] = []

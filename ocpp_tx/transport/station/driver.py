@@ -25,6 +25,7 @@ from ocpp_tx import station
 from ocpp_tx.clock import Now
 from ocpp_tx.messages import BootReason, ConnectorStatus, Reason, Request, Response
 from ocpp_tx.station.model.state import awaits_hardware, is_under_load
+from ocpp_tx.station.transactions.meters import without_paces
 from ocpp_tx.storage import StationStore
 from ocpp_tx.transport.recording import FrameRecorder
 from ocpp_tx.transport.station.contactors import Contactors
@@ -86,7 +87,7 @@ class Station:
         self._online = anyio.Event()
         self._thread = threading.get_ident()
         self._meters, self._delays = Meters(hardware, len(config.evses)), config.delays
-        self._watch = MeterWatch(config.delays, self._an_ev_may_rest)
+        self._watch = MeterWatch(config.delays, self._contactors.any_allowed, self._an_ev_may_rest)
         self._leaving = self._stopped = False
 
     def __repr__(self) -> str:
@@ -276,6 +277,8 @@ class Station:
     async def _wind_down(self) -> None:
         """End every charge, store that, and tell the CSMS if it answers quickly."""
         self._leaving = True
+        if anyio.current_effective_deadline() == -math.inf:  # cancelled, so no lock will open
+            self._state = without_paces(self._state)
         for evse_id in range(1, len(self._state.config.evses) + 1):
             self._feed(station.LocalStop(evse_id, Reason.REBOOT))
         flow = self._delays.time_to_stop + self._delays.meter_lag

@@ -6,10 +6,22 @@ from collections.abc import Callable, Iterator
 
 import anyio
 
-from ocpp_tx.station import CablePlugged, Command, Delays, Input, MeterRead, SuspendEnergy
+from ocpp_tx.station import (
+    AllowEnergy,
+    CablePlugged,
+    Command,
+    Delays,
+    Input,
+    MeterRead,
+    SuspendEnergy,
+)
 from ocpp_tx.transport.station.hardware import Hardware
 
 _log = logging.getLogger("ocpp_tx")
+_FAILED = (
+    "read_meters failed: the meters that it did not give go unread. "
+    "To spare the others, catch each meter's error, or return map(read_one, evse_ids)"
+)
 
 
 class Meters:
@@ -24,9 +36,7 @@ class Meters:
         readings = [each for each in outcomes if isinstance(each, MeterRead)]
         failure = next((each for each in outcomes if isinstance(each, Exception)), None)
         if failure is not None and not self._failing:
-            _log.error(
-                "read_meters failed: the meters that it did not give go unread", exc_info=failure
-            )
+            _log.error(_FAILED, exc_info=failure)
         self._failing = failure is not None
         given = {reading.evse_id for reading in readings}
         lost = self._working - given if self._failing else set()
@@ -53,10 +63,16 @@ class Meters:
 
 
 class MeterWatch:
-    """Readings between inputs, as only a register may show that a contactor has welded."""
+    """Readings between inputs, as only a register may show that a contactor has welded.
 
-    def __init__(self, delays: Delays, an_ev_may_rest: Callable[[], bool]) -> None:
-        self._delays, self._an_ev_may_rest = delays, an_ev_may_rest
+    Those during a charge show how often the register steps, and so how long it must stand still
+    after the cut.
+    """
+
+    def __init__(
+        self, delays: Delays, charging: Callable[[], bool], an_ev_may_rest: Callable[[], bool]
+    ) -> None:
+        self._delays, self._charging, self._an_ev_may_rest = delays, charging, an_ev_may_rest
         self._close_until = -math.inf
         self._stirred = anyio.Event()
 
@@ -64,15 +80,19 @@ class MeterWatch:
         """A weld shows soon after a cut or a plug-in, so look closely for a while."""
         if isinstance(happening, SuspendEnergy | CablePlugged):
             self._close_until = anyio.current_time() + self._delays.contactor_fault
+        if isinstance(happening, SuspendEnergy | CablePlugged | AllowEnergy):
             self._stirred.set()
 
     async def run(self, look: Callable[[], None]) -> None:
         while True:
+            while self._charging():
+                await anyio.sleep(self._delays.meter_watch / 2)
+                look()
             if anyio.current_time() >= self._close_until:
                 self._stirred = anyio.Event()
                 pause = self._delays.contactor_fault if self._an_ev_may_rest() else None
                 with anyio.move_on_after(pause):
                     await self._stirred.wait()
             await anyio.sleep(self._delays.meter_watch)
-            if self._an_ev_may_rest():
+            if self._charging() or self._an_ev_may_rest():
                 look()

@@ -58,9 +58,8 @@ def _check_figure(record, truth, missing, oracle, clock_jumped):
         assert (energy.wh or 0) <= counted, words
     else:
         assert energy.wh == counted, words
-        told = (s.last_wh - s.first_wh for s in oracle.energy.within(truth) if s.flow.allowed)
-        stray = counted - sum(told)  # or it flowed while the disk took no event to say so
-        assert energy.quality == "exact" or clock_jumped or stray > _BELIES_THE_STATES_WH, (
+        untold = oracle.energy.forgotten_wh(truth)  # the disk took no event to say that it flowed
+        assert energy.quality == "exact" or clock_jumped or untold > _BELIES_THE_STATES_WH, (
             f"{words}: {energy.anomalies}"
         )
 
@@ -80,12 +79,15 @@ def _misled(truth, error, oracle):
     Even then a bill is off by no more than what flowed while the meter was wrong or, for a
     made-up value such as 0 on a new meter, than all that has flowed.
     """
-    at_ends = [
+    faults = [
         defect
         for moments in ((truth.free_since, truth.start), (truth.end, truth.end))
         for defect in oracle.energy.meter_faults(truth.evse_id, *moments)
-        if _is_plausible(defect, oracle.meter_lag)
     ]
+    for evse_id, began in oracle.safety.strays:  # a leap just before one passes for its beginning
+        if evse_id == truth.evse_id and began in (truth.start, truth.end):
+            faults += oracle.energy.leaps(evse_id, began - oracle.time_to_stop, began)
+    at_ends = [defect for defect in faults if _is_plausible(defect, oracle.meter_lag)]
     placeholder = any(isinstance(defect, defects.NonsenseMeter) for defect in at_ends)
     unseen = sum(
         each.last_wh - each.first_wh

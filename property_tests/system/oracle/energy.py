@@ -31,6 +31,7 @@ class Energy:
         self._settings = settings
         self._seen = dict.fromkeys(hardware.bays, (0, 0))  # how many flows, and Wh of the next
         self._meter_faults = []  # each as [defect, start, end]
+        self._read_at, self._leaps = {}, []
 
     def meter_spoilt(self, defect, now):
         if getattr(defect, "measurand", _REGISTER) == _REGISTER:
@@ -40,6 +41,17 @@ class Energy:
         for fault in self._meter_faults:
             if fault[0] == defect:
                 fault[2] = min(fault[2], now)
+
+    def meter_read(self, evse_id, now):
+        before, self._read_at[evse_id] = self._read_at.get(evse_id, 0), now
+        for defect, since, until in self._meter_faults:
+            late = type(defect) is defects.LateMeter and defect.evse_id == evse_id
+            if late and since <= before <= until < now:
+                self._leaps.append((defect, now))
+
+    def leaps(self, evse_id, start, end):
+        """The late meters that gave their first reading since they were mended, in this time."""
+        return [d for d, at in self._leaps if d.evse_id == evse_id and start <= at <= end]
 
     def meter_faults(self, evse_id, start, end):
         """The defects that this EVSE's register had at any time from `start` to `end`."""

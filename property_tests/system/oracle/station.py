@@ -22,7 +22,7 @@ class StationOracle:
         self.drivers = Drivers(bays, self.settings)
         self.energy = Energy(simulated.hardware, self.journal, self.drivers, self.settings)
         self.safety = Safety(bays, self.journal, self.energy, config)
-        self.meter_lag = config.delays.meter_lag
+        self.meter_lag, self.time_to_stop = config.delays.meter_lag, config.delays.time_to_stop
         self.sloppy_backend = False
         self.refused = set()
         """The cards that the backend has ever refused here."""
@@ -40,6 +40,7 @@ class StationOracle:
         """An input is about to reach the station."""
         self.count_energy()
         if type(event) is station.MeterRead:
+            self.energy.meter_read(event.evse_id, self._now)
             return
         self.safety.heard(event, self._now)
         match event:

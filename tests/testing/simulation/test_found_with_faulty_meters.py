@@ -4,6 +4,7 @@ import pytest
 from attrs import evolve
 
 from ocpp_tx import station
+from ocpp_tx.messages import IdToken, IdTokenInfo
 from ocpp_tx.testing import (
     FrozenMeter,
     LateMeter,
@@ -109,8 +110,14 @@ def test_the_late_signature_of_a_sample_is_not_the_last_reading(ending):
 
 
 @pytest.mark.parametrize("dated", [False, True])
-def test_a_late_meter_does_not_bill_the_first_driver_for_a_flow_from_before_power_on(dated):
-    sim = Simulation(station.Config(delays=station.Delays(meter_lag=8)), tokens=["CARD"])
+@pytest.mark.parametrize("at_once", [False, True])
+@pytest.mark.parametrize("start", ["PowerPathClosed", "EVConnected"])
+def test_a_late_meter_does_not_bill_the_first_driver_for_a_flow_from_before_power_on(
+    dated, at_once, start
+):
+    variables = {"TxCtrlr.TxStartPoint": start, "TxCtrlr.TxBeforeAcceptedEnabled": True}
+    config = station.Config(variables=variables, delays=station.Delays(meter_lag=8))
+    sim = Simulation(config, tokens=["CARD"])
     sim.spoil(LateMeter(8, dated=dated))
     sim.break_store()
     sim.spoil(weld := WeldedContactor())
@@ -122,7 +129,8 @@ def test_a_late_meter_does_not_bill_the_first_driver_for_a_flow_from_before_powe
     sim.mend_store()
     sim.power_on()
     sim.plug()
-    sim.swipe("CARD")
+    card, accepted = IdToken(id_token="CARD", type="ISO14443"), IdTokenInfo(status="Accepted")
+    sim.do(station.TokenPresented(card, verdict=accepted if at_once else None))
     sim.wait(30)
     sim.unplug()
     sim.wait(20)
@@ -163,4 +171,45 @@ def test_a_transaction_without_energy_is_exact_although_it_began_behind_a_late_m
     sim.wait(20)
     sim.unplug()
     sim.wait(5)
+    assert bills(sim) == [(None, 0, "exact")]
+
+
+def refused_with_50_wh(*defects):
+    variables = {"TxCtrlr.StopTxOnInvalidId": False, "TxCtrlr.MaxEnergyOnInvalidId": 50}
+    sim = Simulation(station.Config(variables=variables), defects=defects)
+    sim.plug()
+    accepted = IdTokenInfo(status="Accepted")
+    sim.do(station.TokenPresented(IdToken(id_token="UNKNOWN", type="ISO14443"), verdict=accepted))
+    return sim
+
+
+def test_a_register_that_falls_back_to_its_first_reading_renews_no_allowance():
+    sim = refused_with_50_wh()
+    sim.wait(14)
+    sim.spoil(NonsenseMeter(0))
+    sim.wait(60)
+    assert 40 < sim.meter_wh() < 54
+
+
+def test_the_wait_before_a_flow_does_not_make_a_frozen_register_pass_for_a_slow_one():
+    sim = refused_with_50_wh(Precharge(20, announced=True))
+    sim.wait(1)
+    sim.network.stall()  # or else each reply would bring a reading
+    sim.wait(20)
+    sim.spoil(FrozenMeter())
+    sim.wait(60)
+    assert 0 < sim.meter_wh() < 54
+
+
+def test_a_charge_that_loses_power_while_it_awaits_a_late_meter_is_exact():
+    config = station.Config(
+        variables={"TxCtrlr.TxStartPoint": "EVConnected"}, delays=station.Delays(meter_lag=8)
+    )
+    sim = Simulation(config)
+    for _ in range(2):
+        sim.cut_power()
+        sim.power_on()
+        sim.wait(1)
+        sim.plug()
+    sim.wait(20)
     assert bills(sim) == [(None, 0, "exact")]

@@ -252,3 +252,36 @@ def test_a_stray_flow_is_not_dated_back_past_the_leap_of_a_mended_meter(defect, 
     sim.unplug()
     sim.wait(20)
     assert [bill[:2] for bill in bills(sim)] == [("CARD", sim.flows[0].wh), (None, sim.flows[1].wh)]
+
+
+@pytest.mark.parametrize("leap_seen", [False, True])
+def test_a_stray_flow_does_not_get_the_leap_of_a_late_meter_that_is_mended(leap_seen):
+    sim = charging({"TxCtrlr.TxStopPoint": "ParkingBayOccupancy"})
+    sim.do(station.BayOccupied(1))
+    sim.spoil(late := LateMeter(8, dated=False))
+    sim.wait(20)
+    sim.unplug()
+    sim.plug(car="next")
+    sim.mend(late)
+    sim.wait(5 if leap_seen else 0.5)
+    if leap_seen:
+        sim.do(station.Timer())
+        sim.wait(3)
+    sim.spoil(WeldedContactor())
+    sim.wait(10)
+    sim.unplug()
+    sim.wait(20)
+    assert bills(sim) == [("CARD", sim.flows[0].wh, "exact"), (None, sim.flows[1].wh, "exact")]
+
+
+@pytest.mark.parametrize("pause", [station.EvseReady(1, False), station.LocalStop(1)])
+def test_a_long_weld_in_a_pause_is_told_as_charging_so_that_its_readings_are_believed(pause):
+    sim = charging({"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim.wait(1)
+    sim.do(pause)
+    sim.wait(40)
+    sim.spoil(WeldedContactor())
+    sim.wait(600)
+    sim.unplug()
+    sim.wait(5)
+    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]

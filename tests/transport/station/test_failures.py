@@ -171,7 +171,8 @@ async def test_an_unlock_that_waited_for_the_disk_is_not_obeyed_under_load():
 
 @virtual
 async def test_leaving_waits_for_a_slow_lock_but_not_for_ever():
-    for delay, waited in [(6, 6), (100, 10)]:
+    # The register, which is read twice a second, must first miss a step.
+    for delay, waited in [(6, 6.75), (100, 10.75)]:
         async with anyio.create_task_group() as tasks:
             async with running() as bench:
                 await bench.charge()
@@ -188,7 +189,7 @@ async def test_leaving_waits_for_a_slow_lock_but_not_for_ever():
                         yield from obey(command)
 
                 bench.hardware.obey = slowly
-            assert round(anyio.current_time() - left_at) == waited
+            assert round(anyio.current_time() - left_at, 2) == waited
 
 
 @virtual

@@ -1,5 +1,6 @@
 """What the meters alone can tell, and meters that fail one at a time."""
 
+import math
 from decimal import Decimal
 
 import anyio
@@ -111,3 +112,49 @@ async def test_the_plug_stays_locked_on_a_weld_that_the_host_takes_for_open():
         await anyio.sleep(5)
         assert bench.commands[-1] == station.Unlock(1, 1)
     assert [each["eventType"] for each in bench.sent("TransactionEvent")].count("Ended") == 1
+
+
+class PolledBoard(Hardware):
+    """A host that only has `read_meters`, and says that the flow has ceased without sensing it."""
+
+    def __init__(self, watts, step_wh, refresh, welded):
+        self.watts, self.step_wh, self.refresh, self.welded = watts, step_wh, refresh, welded
+        self.closed_at = self.opened_at = self.unlocked_at = math.inf
+
+    def read_meters(self):
+        shown_at = anyio.current_time() // self.refresh * self.refresh
+        wh = max(min(shown_at, self.opened_at) - self.closed_at, 0) * self.watts / 3600
+        return [register(1, wh // self.step_wh * self.step_wh)]
+
+    def obey(self, command):
+        now = anyio.current_time()
+        match command:
+            case station.AllowEnergy():
+                self.closed_at = now
+                yield station.EnergyFlowing(1, True)
+            case station.SuspendEnergy():
+                self.opened_at = min(self.opened_at, now + 30 * self.welded)
+                yield station.EnergyFlowing(1, False)
+            case station.Lock() | station.Unlock():
+                self.unlocked_at = now
+                yield station.LockMoved(1, 1, isinstance(command, station.Lock))
+
+
+@pytest.mark.parametrize("welded", [False, True])
+@pytest.mark.parametrize(
+    "meter", [(11000, 1, 0.01), (11000, 1, 1), (11000, 1, 3), (1400, 1, 1), (11000, 10, 0.01)]
+)
+@virtual
+async def test_a_host_that_is_only_asked_for_readings_gets_no_unlock_under_load(meter, welded):
+    board = PolledBoard(*meter, welded)
+    async with running() as bench:
+        bench.hardware.read_meters, bench.hardware.obey = board.read_meters, board.obey
+        await bench.charge()
+        await anyio.sleep(37.3)
+        bench.do(station.LocalStop(1))
+        await anyio.sleep(60)
+        assert 0 <= board.unlocked_at - board.opened_at < (13 if welded else 8)
+        assert faults(bench) == [True, False] * welded
+        (ended,) = (each for each in bench.sent("TransactionEvent") if each["eventType"] == "Ended")
+        (last,) = board.read_meters()
+        assert ended["meterValue"][-1]["sampledValue"][0]["value"] == last.values[0].value
