@@ -23,6 +23,8 @@ def arguments_for(url, build):
     """The command line of the station that a case asks for."""
     if lacking := [name for name in BEYOND_THE_COMMAND if build[name]]:
         raise CannotDo(f"ocpp-tx station has no flag for {', '.join(lacking)}")
+    if "firmware" in build:
+        raise CannotDo("ocpp-tx station checks no real signature")
     variables = {
         "SecurityCtrlr.BasicAuthPassword": build["password"],
         "OCPPCommCtrlr.MessageTimeout[Default]": 2,
@@ -35,6 +37,7 @@ def arguments_for(url, build):
         f"--connectors={max(map(len, build['evses']))}",
         *(["--fixed-cable"] if build["fixed_cable"] else []),
         *(["--signing-meter"] if build["signing_meter"] else []),
+        *([f"--network-slots={build['network_slots']}"] if "network_slots" in build else []),
         *(f"--accept={action}" for action in build["host_actions"]),
         *(f"--set={name}={value}" for name, value in variables.items()),
     ]

@@ -3,10 +3,12 @@
 import re
 from pathlib import Path
 
-from tests.project import commands, diagrams, public_api
+from tests.project import certification_profiles, commands, diagrams, public_api
 
 DOCS = Path(__file__).parents[2] / "docs"
 PARTS = {
+    "cases by profile": certification_profiles.counts,
+    "missing cases": certification_profiles.missing,
     "commands": commands.commands,
     "station commands": commands.station_commands,
     "public names": public_api.reference,

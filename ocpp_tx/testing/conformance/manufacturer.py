@@ -1,5 +1,6 @@
 """A made-up manufacturer's firmware, with real certificates and signatures."""
 
+import threading
 from collections.abc import Mapping
 from functools import cache
 from hashlib import sha256
@@ -12,6 +13,8 @@ from ocpp_tx.testing.conformance.case import Inapplicable
 # Never looked up: `Manufacturer.files` is the file server.
 GOOD_FIRMWARE = "https://firmware.ocpp.test/2.0.bin"
 FAULTY_FIRMWARE = "https://firmware.ocpp.test/2.1.bin"
+
+_FOUNDING = threading.Lock()  # Cases on loopback run side by side, and must all get the same one.
 
 
 @frozen(kw_only=True)
@@ -28,7 +31,8 @@ class Manufacturer:
 def manufacturer() -> Manufacturer:
     if not certificates.available():
         raise Inapplicable(certificates.NEEDS_EXTRA)
-    return _founded()
+    with _FOUNDING:
+        return _founded()
 
 
 def is_intact(image: bytes) -> bool:

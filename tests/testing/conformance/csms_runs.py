@@ -43,7 +43,10 @@ def run(short, *, configured=None, config=None, loopback=False, fault=None):
     profile, *_ = named(short).needs.profiles or [0]
     if loopback:
         opening = open_loopback_bench(
-            configured or LOOPBACK_TIMES, config or Config(), profile=profile
+            configured or LOOPBACK_TIMES,
+            config or Config(),
+            profile=profile,
+            upgradable=short == "A_19",
         )
     else:
         opening = open_virtual_bench(configured or VIRTUAL_TIMES, config or Config())

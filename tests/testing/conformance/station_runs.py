@@ -81,10 +81,10 @@ class _TamperingBench(VirtualStationBench):
 
     def accept(self, timeout):
         socket = super().accept(timeout)
-        return socket and _TamperingSocket(socket, self.change)
+        return socket and TamperingSocket(socket, self.change)
 
 
-class _TamperingSocket:
+class TamperingSocket:
     def __init__(self, socket, change):
         self.socket, self.change, self.actions = socket, change, {}
         self.close, self.now = socket.close, socket.now

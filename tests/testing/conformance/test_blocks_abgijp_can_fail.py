@@ -26,6 +26,8 @@ EVENT, STATUS, REPORT = (
 GOT, SET = "getVariableResult[0].", "setVariableResult[0]."
 ENDED = {"eventType": "Ended"}
 SAMPLE = "meterValue[1].sampledValue[0]."
+MOVES = ("TC_A_19_CS", "TC_A_22_CS", "TC_B_4[356]_CS", "TC_B_50_CS")
+"""Their breaches are with those of block L."""
 LONG_AGO = "2001-01-01T00:00:00Z"
 
 
@@ -278,7 +280,9 @@ def assert_tls_case_fails(id, complaint, **differently):
 
 def test_every_case_of_these_blocks_has_a_breach():
     breached = {f"TC_{row[0]}_CS" for row in [*BREACHES, *TLS_BREACHES, ["A_06"]]}
-    assert breached == {case.id for case in select("TC_[ABGIJP]_*_CS")}
+    assert breached == {
+        case.id for case in select("TC_[ABGIJP]_*_CS") if case not in select(*MOVES)
+    }
 
 
 def test_tls_cases_skip_without_the_extra(monkeypatch):

@@ -20,7 +20,7 @@ from ocpp_tx.testing.conformance.matching import ABSENT, contains, mismatches
 from tests.testing.conformance.csms_runs import CASES, messages, run
 
 NUMBERS = {
-    "A": "1 2 3 4 6 7 8 9 10",
+    "A": "1 2 3 4 6 7 8 9 10 19",
     "B": "1 2 6 7 8 9 10 12 13 14 18 20 21 22 25 26 27 30 31 42 44 58",
     "C": "2 6 7 8 20 37 38 39 40 43 47 48 49",
     "D": "1 2 3 4 8 9",
@@ -30,6 +30,7 @@ NUMBERS = {
     "H": "1 7 8 14 15 17 19 20 22",
     "I": "1 2",
     "J": "1 2 3 4 7 8 9 10 11",
+    "L": "1 2 3 4 5 6 7 8 9 10 11 13",
     "P": "2 3",
 }
 
@@ -48,7 +49,6 @@ def with_marks(case):
 def test_the_catalogue_is_complete():
     ids = [f"TC_{b}_{int(n):02}_CSMS" for b, numbers in NUMBERS.items() for n in numbers.split()]
     assert [case.id for case in CASES] == ids
-    assert len(ids) == 124
 
 
 @pytest.mark.parametrize("case", [with_marks(case) for case in CASES])

@@ -10,8 +10,8 @@ from tests.testing.conformance.station_runs import case_named, check_frames, pla
 
 CASES = select("*_CS")
 COUNTS = {
-    "A": 7,
-    "B": 42,
+    "A": 9,
+    "B": 46,
     "C": 47,
     "D": 9,
     "E": 47,
@@ -20,6 +20,7 @@ COUNTS = {
     "H": 21,
     "I": 3,
     "J": 10,
+    "L": 15,
     "P": 3,
 }
 
@@ -29,9 +30,9 @@ def marked(case):
 
 
 def test_no_case_is_missing():
-    counts = {block: sum(case.block == block for case in CASES) for block in "ABCDEFGHIJP"}
+    counts = {block: sum(case.block == block for case in CASES) for block in COUNTS}
     assert counts == COUNTS
-    assert len(CASES) == 234
+    assert len(CASES) == sum(COUNTS.values())
 
 
 @pytest.mark.parametrize("case", [marked(case) for case in CASES if case.needs.bench is None])

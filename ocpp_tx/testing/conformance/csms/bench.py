@@ -26,6 +26,9 @@ STEPS: Mapping[str, str] = {
     "get_report": "Have the backend fetch a custom report. Result: its variables and values.",
     "reset": "Have the backend reset the station, or the EVSE if one is named.",
     "set_network_profile": "Have the backend put this connection profile in this slot.",
+    "set_network_priority": "Have the backend set NetworkConfigurationPriority to these slots.",
+    "restore_security_profile": "Make the backend admit the station under this security profile.",
+    "update_firmware": "Have the backend ask for this firmware. Its times are in seconds from now.",
     "clear_cache": "Have the backend clear the station's authorization cache.",
     "replace_local_list": "Have the backend send these tokens, or none, as a Full local list.",
     "add_to_local_list": "Have the backend add these tokens in a Differential update.",
@@ -57,6 +60,19 @@ class Handshake:
     password: str | None = field(default=None, repr=False)
     tls: SSLContext | None = None
     subprotocols: tuple[str, ...] = (SUBPROTOCOL,)
+    url: str | None = None
+    """If not the backend's usual one."""
+
+
+@frozen(kw_only=True)
+class Entrance:
+    """Where the backend takes the station under a stronger security profile."""
+
+    url: str
+    tls: Callable[[], SSLContext]
+    """Without a client certificate."""
+    roots: str = ""
+    """In PEM: those of which one is to sign the station's certificate."""
 
 
 @frozen(kw_only=True)
@@ -68,6 +84,8 @@ class Access:
     has_certificate: bool = False
     invalid_certificates: Mapping[str, Callable[[], SSLContext]] = field(factory=dict)
     """Contexts with a client certificate that must be refused, by what is wrong with it."""
+    stronger: Mapping[int, Entrance] = field(factory=dict)
+    """By security profile, from the next one upwards."""
 
     @property
     def profile(self) -> int:

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from attrs import Attribute, field, frozen
 
+from ocpp_tx.testing.conformance.certificates import OPERATOR
+from ocpp_tx.testing.conformance.manufacturer import GOOD_FIRMWARE
 from ocpp_tx.testing.conformance.matching import Json
 
 TokenRole = Literal["valid", "valid2", "blocked", "expired", "master_pass"]
@@ -72,6 +74,12 @@ class Configured:
     stack_level: int = 1
     charging_duration: int = field(default=300, validator=_positive)
     recurrency_kind: str = "Daily"
+    organization: str = OPERATOR
+    """The O of the certificate that the station asks for."""
+    firmware_location: str = GOOD_FIRMWARE
+    firmware_signing_certificate: str = ""
+    firmware_signature: str = ""
+    """If both are left empty, the tester makes them."""
     vendor_id: str = "org.example.unknown"
     message_id: str = "Unknown"
 
@@ -79,6 +87,8 @@ class Configured:
     transaction_duration: float = field(default=2, validator=_positive)
     meter_interval: float = field(default=1, validator=_positive)
     ev_connection_timeout: float = field(default=2, validator=_positive)
+    firmware_offset: float = field(default=10, validator=_positive)
+    """How far ahead a download or an installation is scheduled."""
     response_timeout: float = field(default=30, validator=_positive)
     settle_time: float = field(default=0.5, validator=_positive)
     """How long the backend gets for the calls that it makes by itself after a boot."""
@@ -98,6 +108,8 @@ class Configured:
             raise ValueError(f"stack_level must be 0 or more, not {self.stack_level}")
         if self.recurrency_kind not in ("Daily", "Weekly"):
             raise ValueError("recurrency_kind must be Daily or Weekly")
+        if bool(self.firmware_signing_certificate) != bool(self.firmware_signature):
+            raise ValueError("give both firmware_signing_certificate and firmware_signature")
         if not 0 <= self.reconnect_pause < math.inf:
             raise ValueError(f"reconnect_pause must be 0 or more, not {self.reconnect_pause}")
         if self.evse_id > self.evse_count:

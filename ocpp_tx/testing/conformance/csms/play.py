@@ -106,3 +106,5 @@ def _tidy(t: CsmsTester) -> None:
                 t.event("Ended", "EVCommunicationLost", info=states.UNPLUGGED)
     if t.password != t.bench.access.password:
         t.arrange("restore_password")
+    if t.security_profile != t.bench.access.profile:
+        t.arrange("restore_security_profile", security_profile=t.bench.access.profile)

@@ -27,6 +27,7 @@ class PretendedStation:
         self.bench = bench
         self.configured = bench.configured
         self.password = bench.access.password
+        self.security_profile = bench.access.profile
         self.model = StationModel()
         self.transcript = Transcript(started_at=bench.now(), wall=bench.wall())
         self.peer = Peer(
@@ -68,6 +69,10 @@ class PretendedStation:
 
     def expect_refusal_of_password(self, password: str | None, flaw: str) -> None:
         self.expect_refusal(evolve(self.handshake(), password=password), flaw)
+
+    def will_answer(self, action: str, reply: Reply) -> None:
+        """For a CALL that may come before the step that serves it."""
+        self._replies[action] = reply
 
     def note(self, text: str) -> None:
         self.transcript.add(self.bench.now(), "note", text)

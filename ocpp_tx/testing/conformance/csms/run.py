@@ -37,7 +37,12 @@ def run_case(
     elif loopback or profiles:
         configured = with_settings(LOOPBACK_TIMES, settings)
         config = Config(boot_retry_interval=1)
-        opening = open_loopback_bench(configured, config, profile=profiles[0] if profiles else 0)
+        opening = open_loopback_bench(
+            configured,
+            config,
+            profile=profiles[0] if profiles else 0,
+            upgradable=case.needs.change == "security_upgrade",
+        )
     else:
         opening = open_virtual_bench(with_settings(VIRTUAL_TIMES, settings), Config())
     with opening as bench:

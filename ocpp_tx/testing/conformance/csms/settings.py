@@ -9,10 +9,11 @@ from urllib.parse import SplitResult, unquote, urlsplit
 from attrs import evolve, fields_dict, frozen
 
 from ocpp_tx.testing.conformance import consent
-from ocpp_tx.testing.conformance.csms.bench import Access
+from ocpp_tx.testing.conformance.csms.bench import Access, Entrance
 from ocpp_tx.testing.conformance.csms.configured import Configured, Token
 
-_ACCESS_SETTINGS = ("password", "ca_file", "certificate_file", "invalid_certificate_file")
+_FILES = ("ca_file", "certificate_file", "invalid_certificate_file")
+_ACCESS_SETTINGS = ("password", *_FILES, "upgraded_url")
 
 SETTINGS = (*(name for name in fields_dict(Configured) if name != "station_id"), *_ACCESS_SETTINGS)
 """The names that `Target.parse` knows."""
@@ -49,10 +50,12 @@ class Target:
         if parts.username and unquote(parts.username) != station_id:
             raise ValueError("the user name in the URL must be the station's id (A00.FR.204)")
         password = settings.get("password", parts.password and unquote(parts.password))
+        url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+        access = _access(password, settings, secure=parts.scheme == "wss")
         return cls(
-            url=parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl(),
+            url=url,
             configured=with_settings(Configured(station_id=station_id), settings),
-            access=_access(password, settings, secure=parts.scheme == "wss"),
+            access=evolve(access, stronger=_stronger(url, access.profile, settings)),
         )
 
 
@@ -101,9 +104,9 @@ _READERS: dict[object, tuple[Callable[[str], Any], str]] = {
 
 
 def _access(password: str | None, settings: Mapping[str, str], *, secure: bool) -> Access:
-    ca, valid, invalid = (settings.get(name) for name in _ACCESS_SETTINGS[1:])
+    ca, valid, invalid = (settings.get(name) for name in _FILES)
     if not secure:
-        if ca or valid or invalid:
+        if valid or invalid or (ca and "upgraded_url" not in settings):
             raise ValueError("certificates need a URL that starts with wss://")
         return Access(password=password)
     for certificate in (valid, invalid):
@@ -114,6 +117,28 @@ def _access(password: str | None, settings: Mapping[str, str], *, secure: bool) 
         has_certificate=valid is not None,
         invalid_certificates={"invalid": partial(_client_context, ca, invalid)} if invalid else {},
     )
+
+
+def _stronger(url: str, profile: int, settings: Mapping[str, str]) -> dict[int, Entrance]:
+    """One port may serve profiles 2 and 3, but none serves 1 and 2."""
+    upgraded, ca = (
+        settings.get("upgraded_url", url if profile == 2 else None),
+        settings.get("ca_file"),
+    )
+    if upgraded is None or profile not in (1, 2):
+        return {}
+    try:
+        parts = urlsplit(upgraded)
+        usable = parts.scheme == "wss" and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    station_id = urlsplit(url).path.rpartition("/")[2]
+    if not usable or "@" in parts.netloc or not parts.path.endswith(f"/{station_id}"):
+        raise ValueError(f"upgraded_url must look like wss://HOST:PORT/PATH/{station_id}")
+    loaded = _client_context(ca, None).get_ca_certs(binary_form=True) if ca else []
+    roots = "".join(map(ssl.DER_cert_to_PEM_cert, loaded))
+    tls = partial(_client_context, ca, None)
+    return {profile + 1: Entrance(url=upgraded, tls=tls, roots=roots)}
 
 
 def _client_context(ca_file: str | None, certificate_file: str | None) -> ssl.SSLContext:

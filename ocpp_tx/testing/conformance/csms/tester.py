@@ -61,7 +61,7 @@ class CsmsTester(PretendedStation):
         Without `reply`, the station answers from what it remembers.
         """
         if reply is not None:
-            self._replies[action] = reply
+            self.will_answer(action, reply)
         self._await_step(lambda: self.peer.holds(action))
         call = self.peer.expect(action, pattern)
         self._replies.pop(action, None)

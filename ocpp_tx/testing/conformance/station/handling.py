@@ -126,6 +126,10 @@ class Handling(Answering):
         if socket is None:
             self.fail(f"expected the station to connect, got no connection within {timeout:.0f} s")
         self.attach(socket)
+        return self.latest_connection
+
+    @property
+    def latest_connection(self) -> Attempt:
         return next(attempt for attempt in reversed(self.bench.attempts) if attempt.accepted)
 
     def expect_close(self) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ocpp_tx.testing.conformance.station import boot_states, features, states
 from ocpp_tx.testing.conformance.station.bench import StationBench
+from ocpp_tx.testing.conformance.station.benches.firmware import with_images
 from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.tester import StationTester
@@ -21,6 +22,8 @@ def run_on_fresh_station(
 ) -> None:
     """Returns if the case passes, and raises `Failed` or `Skipped` if not."""
     build = case.needs.build_for(variant, configured)
+    if build.firmware is not None:
+        configured = with_images(configured)
     station: StationBench
     with bench(build) as station:
         t = StationTester(

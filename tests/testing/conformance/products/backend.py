@@ -147,6 +147,10 @@ class Session(ChargePoint):
     def firmware_status(self, **_):
         return call_result.FirmwareStatusNotification()
 
+    @on("SecurityEventNotification")
+    def security_event(self, **_):
+        return call_result.SecurityEventNotification()
+
     @on("ReservationStatusUpdate")
     def reservation_status(self, **_):
         return call_result.ReservationStatusUpdate()
@@ -199,6 +203,11 @@ class Backend:
 
     async def restore_password(self):
         self.password = self._first_password
+
+    async def update_firmware(self, retrieve_in=0, install_in=None, **firmware):
+        firmware["retrieve_date_time"] = self.timestamp(retrieve_in)
+        firmware["install_date_time"] = install_in and self.timestamp(install_in)
+        await self.ask(call.UpdateFirmware(next(self._ids), firmware))
 
     async def change_password(self):
         new = secrets.token_hex(10)

@@ -129,14 +129,15 @@ def other_station(model, *, station_type=Station, settings=None, hook=None):
                     outcome.set_exception(ending)
                 return outcome
 
-            async def dial(self, password):
+            async def dial(self, password, path="/ocpp"):
                 header = password and "Basic " + b64encode(f"OTHER:{password}".encode()).decode()
-                accepted = lab.now() >= self._refused_until
+                unanswered = self._unanswered and f"{path}/".startswith(self._unanswered[0])
+                accepted = lab.now() >= self._refused_until and not unanswered
                 self._attempts.append(
                     Attempt(
                         at=lab.now(),
                         accepted=accepted,
-                        path="/ocpp/OTHER",
+                        path=f"{path}/OTHER",
                         subprotocols=(SUBPROTOCOL,),
                         authorization=header,
                     )

@@ -10,7 +10,9 @@ from tests.testing.conformance.products import backend, station_models
 from tests.testing.conformance.products.benches import other_backend, other_station
 
 _EVERY_STATION = {
-    "A_04 A_05 A_06 A_07": "needs TLS",
+    "A_04 A_05 A_06 A_07 A_19 A_22 B_50": "needs TLS",
+    "B_43 B_45 B_46": "allow=network_move",
+    "L_01 L_02 L_03 L_05 L_06 L_07 L_08 L_10 L_11 L_12 L_13 L_14 L_15 L_16 L_18": "allow=firmware",
     "B_11": "has no ClockCtrlr.NextTimeOffsetTransitionDateTime",
     "B_14": "with the SummaryInventory report, and this one answers",
     "B_16 B_17 B_18 B_19 B_54 B_55 B_56": "with custom reports, and this one answers",
@@ -45,7 +47,11 @@ _NOTHING_OPTIONAL = _EVERY_STATION | {
     "F_11 F_12 F_13 F_14 F_17 F_18 F_19 F_20 F_23 F_24 F_26": "with a trigger for",
     "G_20": "ConnectorPlugRetentionLock",
 }
-_EVERY_BACKEND = {"A_04 A_06 A_07 A_08": "needs security profile"}
+_EVERY_BACKEND = {
+    "A_04 A_06 A_07 A_08": "needs security profile",
+    "A_19": "allow=security_upgrade",
+    "L_01 L_02 L_03 L_04 L_05 L_06 L_07 L_08 L_09 L_10 L_11 L_13": "allow=firmware_update",
+}
 
 SKIPPED = {
     "wallbox": _NOTHING_OPTIONAL

@@ -19,6 +19,8 @@ class Station:
     The connection raises `OSError` once it is closed. `clock()` gives the date and time.
     """
 
+    handlers = Handlers
+
     def __init__(self, model, dial, clock):
         self.model, self.clock, self._dial = model, clock, dial
         self.time = asyncio.get_running_loop().time
@@ -87,7 +89,7 @@ class Station:
             await asyncio.sleep(self.number("OCPPCommCtrlr.RetryBackOffWaitMinimum") * 2**failures)
 
     async def _converse(self, connection):
-        self.link, self.connection = Handlers(self, connection), connection
+        self.link, self.connection = self.handlers(self, connection), connection
         self.outbox, self._queued = asyncio.Queue(), asyncio.Event()
         self.boot_triggered = asyncio.Event()
         try:

@@ -10,17 +10,18 @@ from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
 from anyio.from_thread import BlockingPortal, start_blocking_portal
+from attrs import evolve
 
 from ocpp_tx.csms import Config
 from ocpp_tx.testing.conformance import certificates
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.certificates import Authority, Flaw
-from ocpp_tx.testing.conformance.csms.bench import Access, Bench, Step
+from ocpp_tx.testing.conformance.csms.bench import Access, Bench, Entrance, Step
 from ocpp_tx.testing.conformance.csms.benches.network import Network
 from ocpp_tx.testing.conformance.csms.benches.own_operator import OwnOperator
 from ocpp_tx.testing.conformance.csms.configured import Configured
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.transport import BasicAuth, ClientCertificates, server_tls
+from ocpp_tx.transport import BasicAuth, ClientCertificates, Endpoint, server_tls
 from ocpp_tx.transport.system_clock import system_clock
 
 LOOPBACK_TIMES = Configured(
@@ -28,6 +29,7 @@ LOOPBACK_TIMES = Configured(
     transaction_duration=0.1,
     meter_interval=0.05,
     ev_connection_timeout=0.1,
+    firmware_offset=2,
     settle_time=0.02,
 )
 
@@ -37,31 +39,49 @@ _FLAWS = (Flaw.UNKNOWN_ROOT, Flaw.EXPIRED, Flaw.WRONG_NAME)
 
 
 @contextmanager
-def open_loopback_bench(configured: Configured, config: Config, *, profile: int) -> Iterator[Bench]:
-    """`profile` is the security profile, or 0 for none."""
+def open_loopback_bench(
+    configured: Configured, config: Config, *, profile: int, upgradable: bool = False
+) -> Iterator[Bench]:
+    """`profile` is the security profile, or 0 for none. `upgradable` adds a port for each above."""
     station_id = configured.station_id
     password = secrets.token_hex(16) if profile in (1, 2) else None
     access, tls = Access(password=password), None
     security: BasicAuth | ClientCertificates | None = None
     if password is not None:
         security = BasicAuth({station_id: password})
-    if profile >= 2:
-        if not certificates.available():
-            raise Skipped(certificates.NEEDS_EXTRA)
-        authority = Authority()
+    by_certificate = ClientCertificates(organization=certificates.OPERATOR)
+    if (profile >= 2 or upgradable) and not certificates.available():
+        raise Skipped(certificates.NEEDS_EXTRA)
+    authority = Authority() if profile >= 2 or upgradable else None
+    if authority and profile >= 2:
         tls = _server_context(authority, ask_for_certificate=profile == 3)
         access = Access(password=password, tls=authority.client_context)
         if profile == 3:
-            security = ClientCertificates(organization=certificates.OPERATOR)
+            security = by_certificate
             access = _access_by_certificate(authority, station_id)
 
-    operator = OwnOperator(station_id, clock=system_clock, config=config)
+    endpoints = {
+        stronger: Endpoint(
+            port=0,
+            security=by_certificate if stronger == 3 else security,
+            tls=_server_context(authority, ask_for_certificate=stronger == 3),
+        )
+        for stronger in range(profile + 1, 4)
+        if authority and upgradable
+    }
+    operator = OwnOperator(station_id, clock=system_clock, config=config, authority=authority)
     with start_blocking_portal() as portal:
-        serving = operator.serving(port=0, security=security, tls=tls)
+        serving = operator.serving(port=0, security=security, tls=tls, endpoints=endpoints.values())
         # A verdict passes by the backend, whose task groups would wrap it.
         backend = ExitStack()
         csms = backend.enter_context(portal.wrap_async_context_manager(serving))
-        url = f"{'wss' if tls else 'ws'}://{_HOST}:{csms.port}/ocpp/{quote(station_id, safe='')}"
+        path = f"/ocpp/{quote(station_id, safe='')}"
+        url = f"{'wss' if tls else 'ws'}://{_HOST}:{csms.port}{path}"
+        if authority:
+            entrance = partial(Entrance, tls=authority.client_context, roots=authority.root_pem)
+            urls = (f"wss://{_HOST}:{port}{path}" for port in csms.ports[1:])
+            stronger = {each: entrance(url=next(urls)) for each in endpoints}
+            access = evolve(access, stronger=stronger)
         try:
             yield _LoopbackBench(url, configured, access, portal, operator)
         finally:

@@ -23,29 +23,27 @@ _AT_ONCE_SECONDS = 5
 class Network(RealTime):
     """The part of a bench that reaches a backend at a URL, on real clocks.
 
-    It connects to that host and to no other: no proxy, and no redirect.
+    It connects to the hosts that it is given and to no other: no proxy, and no redirect.
     """
 
     def __init__(self, url: str, *, timeout: float, address: str | None = None) -> None:
         """`address` saves looking up the URL's host."""
-        parts = urlsplit(url)
-        self._url = url
-        self._host = parts.hostname or ""
-        self._address = address or self._host, parts.port or (443 if parts.scheme == "wss" else 80)
+        self._url, self._address = url, address
+        self._host = urlsplit(url).hostname or ""
         self._timeout = timeout
 
     def connect(self, handshake: Handshake) -> Socket:
-        headers = {}
+        url, headers = handshake.url or self._url, {}
         if handshake.password is not None:
             pair = f"{handshake.username}:{handshake.password}".encode()
             headers["Authorization"] = f"Basic {b64encode(pair).decode()}"
         with ExitStack() as cleanup:
             try:
-                plain = cleanup.enter_context(self._dial())
+                plain = cleanup.enter_context(self._dial(url))
                 plain.settimeout(None)  # or a silence as long as the timeout would close the link
                 connection = cleanup.enter_context(
                     connect(
-                        self._url,
+                        url,
                         sock=plain,
                         ssl=handshake.tls,
                         subprotocols=[Subprotocol(name) for name in handshake.subprotocols],
@@ -78,7 +76,7 @@ class Network(RealTime):
     def try_tls(self, context: ssl.SSLContext) -> TlsSession:
         try:
             with (
-                self._dial() as plain,
+                self._dial(self._url) as plain,
                 context.wrap_socket(plain, server_hostname=self._host) as tls,
             ):
                 return TlsSession(
@@ -99,11 +97,13 @@ class Network(RealTime):
             pass
         return False
 
-    def _dial(self) -> socket.socket:
+    def _dial(self, url: str) -> socket.socket:
+        parts = urlsplit(url)
+        host = self._address or parts.hostname
+        port = parts.port or (443 if parts.scheme == "wss" else 80)
         try:
-            plain = socket.create_connection(self._address, self._timeout)
+            plain = socket.create_connection((host, port), self._timeout)
         except OSError as error:
-            host, port = self._address
             cause = error.strerror or error
             raise Unreachable(f"cannot reach {host} port {port}: {cause}") from None
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)

@@ -48,12 +48,12 @@ class _OutsideBench(Network):
         if self._step is not None:
             wait([self._step])
 
-    def _dial(self) -> socket.socket:
+    def _dial(self, url: str) -> socket.socket:
         self.sleep(self.configured.reconnect_pause)
         if self._hook is not None and not self._has_dialled:
             self._has_dialled = True
             with suppress(Failed):
-                return super()._dial()
+                return super()._dial(url)
             with suppress(Skipped):
                 self.start("start_backend", {"station_id": self.configured.station_id}).result()
-        return super()._dial()
+        return super()._dial(url)

@@ -7,7 +7,7 @@ backend, so that the cases check its work and not this file's.
 import secrets
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 from ssl import SSLContext
 
@@ -16,8 +16,16 @@ from ocpp_tx.clock import Now
 from ocpp_tx.csms import Config, TokenTable
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.testing.conformance.case import Failed
+from ocpp_tx.testing.conformance.certificates import Authority
 from ocpp_tx.testing.conformance.matching import Json
-from ocpp_tx.transport import BasicAuth, ClientCertificates, Csms, StationHandle, serve_csms
+from ocpp_tx.transport import (
+    BasicAuth,
+    ClientCertificates,
+    Csms,
+    Endpoint,
+    StationHandle,
+    serve_csms,
+)
 
 _PRICE_PER_WH = Decimal("0.0004")
 
@@ -27,7 +35,16 @@ class OwnOperator:
 
     csms: Csms
 
-    def __init__(self, station_id: str, *, clock: Callable[[], Now], config: Config) -> None:
+    def __init__(
+        self,
+        station_id: str,
+        *,
+        clock: Callable[[], Now],
+        config: Config,
+        authority: Authority | None = None,
+    ) -> None:
+        """`authority` signs the certificates that the station asks for."""
+        self._authority = authority
         self._station_id = station_id
         self._clock = clock
         self._config = config
@@ -43,6 +60,7 @@ class OwnOperator:
         port: int | None = None,
         security: BasicAuth | ClientCertificates | None = None,
         tls: SSLContext | None = None,
+        endpoints: Iterable[Endpoint] = (),
     ) -> AsyncIterator[Csms]:
         async with serve_csms(
             port=port,
@@ -51,9 +69,13 @@ class OwnOperator:
             config=self._config,
             authorize=self._tokens,
             register=self._register,
-            handlers={m.TransactionEventRequest: self._price_when_ended},
+            handlers={
+                m.TransactionEventRequest: self._price_when_ended,
+                m.SignCertificateRequest: self._sign_certificate,
+            },
             security=security,
             tls=tls,
+            endpoints=endpoints,
         ) as self.csms:
             yield self.csms
 
@@ -124,8 +146,29 @@ class OwnOperator:
             message_timeout=message_timeout,
             security_profile=security_profile,
         )
-        await self._station.call(
-            m.SetNetworkProfileRequest(configuration_slot=slot, connection_data=profile)
+        await self._station.set_network_profile(slot, profile)
+
+    async def set_network_priority(self, slots: list[int]) -> None:
+        await self._station.set_network_priority(slots)
+
+    async def restore_security_profile(self, security_profile: int) -> None:
+        await self.csms.set_security_profile(self._station_id, security_profile)
+
+    async def update_firmware(
+        self,
+        location: str,
+        signing_certificate: str,
+        signature: str,
+        retrieve_in: float | None = None,
+        install_in: float | None = None,
+    ) -> None:
+        await self._station.update_firmware(
+            location,
+            signing_certificate=signing_certificate,
+            signature=signature,
+            retrieve_at=self._in(retrieve_in),
+            install_at=self._in(install_in),
+            wait=False,  # Some cases ask for a second update before the first has ended.
         )
 
     async def clear_cache(self) -> None:
@@ -199,6 +242,23 @@ class OwnOperator:
     @property
     def _station(self) -> StationHandle:
         return self.csms.station(self._station_id)
+
+    def _in(self, seconds: float | None) -> datetime | None:
+        return None if seconds is None else self._clock().wall + timedelta(seconds=seconds)
+
+    def _sign_certificate(
+        self, station: StationHandle, request: m.SignCertificateRequest
+    ) -> m.SignCertificateResponse:
+        if self._authority is None:
+            return m.SignCertificateResponse(status=m.GenericStatus.REJECTED)
+        from ocpp_tx.testing.conformance import signing
+
+        signed = m.CertificateSignedRequest(
+            certificate_chain=signing.certify(request.csr, self._authority),
+            certificate_type=request.certificate_type,
+        )
+        station.after_reply(lambda: station.call(signed))
+        return m.SignCertificateResponse(status=m.GenericStatus.ACCEPTED)
 
     def _register(self, station_id: str, boot: m.BootNotificationRequest) -> m.RegistrationStatus:
         return self._held_boots.pop(0) if self._held_boots else m.RegistrationStatus.ACCEPTED

@@ -20,6 +20,7 @@ VIRTUAL_TIMES = Configured(
     transaction_duration=900,
     meter_interval=300,
     ev_connection_timeout=60,
+    firmware_offset=600,
     settle_time=5,
 )
 

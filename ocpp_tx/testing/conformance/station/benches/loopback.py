@@ -1,6 +1,7 @@
 """This library's station driver on the bench, over a loopback WebSocket in real time."""
 
 import time
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, Self
 from urllib.parse import quote
@@ -9,14 +10,16 @@ from anyio.from_thread import start_blocking_portal
 from attrs import evolve
 
 from ocpp_tx.messages import Request, Response, request_type
-from ocpp_tx.station import Input
+from ocpp_tx.station import Input, Notice
 from ocpp_tx.storage import MemoryStationStore
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.station.benches.listener import Listener
-from ocpp_tx.testing.conformance.station.benches.virtual import config_for
+from ocpp_tx.testing.conformance.station.benches.virtual import config_for, hardware_for
 from ocpp_tx.testing.conformance.station.build import StationBuild
-from ocpp_tx.testing.simulation.manual_actions import LabHardware, accept
+from ocpp_tx.testing.simulation.manual_actions import accept
 from ocpp_tx.transport import Station, run_station
+
+Handlers = Mapping[type[Request[Response]], Callable[[Station, Any], Response]]
 
 # Factory values, since the cases cannot shorten these waits or do not.
 _SHORT_WAITS = {
@@ -32,7 +35,7 @@ class LoopbackBench(Listener):
     def __init__(self, build: StationBuild) -> None:
         self._build = build
         self._config = config_for(evolve(build, variables={**_SHORT_WAITS, **build.variables}))
-        self._hardware = LabHardware(self._config, time.monotonic)
+        self._hardware = hardware_for(self._config, time.monotonic, on_notice=self._on_notice)
         self._store = MemoryStationStore()
         self._charger: Station | None = None
         self._power = ExitStack()
@@ -65,18 +68,27 @@ class LoopbackBench(Listener):
         """The arguments that tell `run_station` where to connect."""
         return {"url": f"{self.url}/{quote(self._build.identity)}"}
 
+    def handlers(self) -> Handlers:
+        return {request_type(action): self._serve for action in self._build.host_actions}
+
+    def _on_notice(self, notice: Notice) -> None:
+        """For a bench whose host does more than the hardware."""
+
     def _power_on(self) -> None:
         if self._charger is None:
             running = run_station(
                 config=self._config,
                 hardware=self._hardware,
                 store=self._store,
-                handlers={request_type(action): self._serve for action in self._build.host_actions},
+                handlers=self.handlers(),
                 **self.dialling(),
             )
             self._charger = self._power.enter_context(
                 self._portal.wrap_async_context_manager(running)
             )
+            if self._build.firmware is not None:
+                clock = self._portal.start_task_soon(self._hardware.keep_time, self._charger.feed)
+                self._power.callback(clock.cancel)
 
     def _power_off(self) -> None:
         """The driver shuts down in good order, so what it sends or stores then must not count."""

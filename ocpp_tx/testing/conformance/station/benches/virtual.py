@@ -2,15 +2,20 @@
 
 from base64 import b64encode
 from collections import deque
+from collections.abc import Callable
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
+from urllib.parse import urlsplit
+
+from attrs import asdict
 
 from ocpp_tx import station
 from ocpp_tx.messages import ChargingStation, ComponentCriterion, ConnectorKind, ReportBase
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.testing.conformance.sockets import SocketClosed
 from ocpp_tx.testing.conformance.station.bench import Attempt
+from ocpp_tx.testing.conformance.station.benches.firmware import CheckedFirmware
 from ocpp_tx.testing.conformance.station.build import StationBuild
 from ocpp_tx.testing.simulation.manual_actions import LabHardware, accept
 from ocpp_tx.testing.simulation.station import SimulatedStation
@@ -33,6 +38,9 @@ def config_for(build: StationBuild) -> station.Config:
         "SecurityCtrlr.SecurityProfile": build.security_profile,
         "SecurityCtrlr.BasicAuthPassword": build.password,
     }
+    firmware = None
+    if build.firmware is not None:
+        firmware = station.FirmwareConfig(**asdict(build.firmware), retry_interval=1)
     return station.Config(
         charging_station=ChargingStation(
             vendor_name="ocpp_tx", model="simulated", serial_number=build.serial_number
@@ -43,10 +51,21 @@ def config_for(build: StationBuild) -> station.Config:
         host_actions=build.host_actions,
         report_bases=[base for base in ReportBase if base not in build.unsupported],
         report_criteria=[name for name in ComponentCriterion if name not in build.unsupported],
+        network_profiles=build.network_slots > 1,
+        network_slots=build.network_slots,
         variables={**security, **build.variables},
         read_only_variables=build.read_only,
         absent_variables=build.absent,
+        firmware=firmware,
     )
+
+
+def hardware_for(
+    config: station.Config, monotonic: Callable[[], float], **options: Any
+) -> LabHardware:
+    hardware = LabHardware(config, monotonic, **options)
+    hardware.firmware = CheckedFirmware(config, monotonic)
+    return hardware
 
 
 class _VirtualSocket:
@@ -86,7 +105,7 @@ class VirtualStationBench:
         self._socket: _VirtualSocket | None = None
         self._unclaimed: deque[_VirtualSocket] = deque()
         self._station = SimulatedStation(config_for(build), self._on_effect)
-        self._station.hardware = self._hardware = LabHardware(config_for(build), self.now)
+        self._station.hardware = self._hardware = hardware_for(config_for(build), self.now)
         self._station.power_on()
 
     def now(self) -> float:
@@ -135,10 +154,12 @@ class VirtualStationBench:
 
     def _dial(self, order: station.Connect) -> None:
         credentials = b64encode(f"{self._build.identity}:{order.password}".encode()).decode()
+        path = f"{urlsplit(order.url or '').path}/{self._build.identity}"
+        unanswered = self._unanswered is not None and path.startswith(self._unanswered)
         attempt = Attempt(
             at=self.now(),
-            accepted=self.now() >= self._refused_until,
-            path=f"/{self._build.identity}",
+            accepted=self.now() >= self._refused_until and not unanswered,
+            path=path,
             subprotocols=("ocpp2.0.1",),
             authorization=None if order.password is None else f"Basic {credentials}",
         )
@@ -146,7 +167,8 @@ class VirtualStationBench:
         if attempt.accepted:
             self._socket = _VirtualSocket(self._station)
             self._unclaimed.append(self._socket)
-        self._station.feed(station.LinkUp() if attempt.accepted else station.LinkDown())
+        if not unanswered:
+            self._station.feed(station.LinkUp() if attempt.accepted else station.LinkDown())
 
     def _hang_up(self) -> None:
         if self._socket is not None:

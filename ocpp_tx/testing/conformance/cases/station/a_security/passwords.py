@@ -18,10 +18,6 @@ def needs_basic_authentication(t: StationTester) -> None:
         raise Skipped("the case needs security profile 1 or 2, and the station sends no password")
 
 
-def latest_connection(t: StationTester) -> Attempt:
-    return next(attempt for attempt in reversed(t.bench.attempts) if attempt.accepted)
-
-
 def check_credentials(t: StationTester, attempt: Attempt, password: str) -> None:
     """No failure quotes the header, which holds a password."""
     if attempt.credentials is None:
@@ -49,7 +45,7 @@ def change_password(t: StationTester, password: str) -> None:
     else:
         t.wait(t.configured.silence)
         boot_states.booted(t, by="reset" if t.connected else None)  # 3 to 8
-    check_credentials(t, latest_connection(t), password)
+    check_credentials(t, t.latest_connection, password)
 
 
 @station_case(
@@ -61,7 +57,7 @@ def change_password(t: StationTester, password: str) -> None:
 def valid_credentials(t: StationTester) -> None:
     needs_basic_authentication(t)
     boot_states.booted(t)
-    check_credentials(t, latest_connection(t), t.build.password)
+    check_credentials(t, t.latest_connection, t.build.password)
 
 
 @station_case("TC_A_09_CS", "A new password is accepted", covers="A01.FR.01", transaction=False)
@@ -80,4 +76,4 @@ def password_rejected(t: StationTester) -> None:
     set_password(t, NEW_PASSWORD[:15], "Rejected")  # 1, 2
     # A station that rejects the password has no cause to reconnect before step 5 reboots it.
     boot_states.booted(t)  # 3 to 5
-    check_credentials(t, latest_connection(t), t.build.password)
+    check_credentials(t, t.latest_connection, t.build.password)

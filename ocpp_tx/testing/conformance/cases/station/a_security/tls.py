@@ -2,10 +2,7 @@
 
 import ssl
 
-from ocpp_tx.testing.conformance.cases.station.a_security.passwords import (
-    check_credentials,
-    latest_connection,
-)
+from ocpp_tx.testing.conformance.cases.station.a_security.passwords import check_credentials
 from ocpp_tx.testing.conformance.certificates import Flaw, only_old_tls
 from ocpp_tx.testing.conformance.matching import Json, contains, one_of
 from ocpp_tx.testing.conformance.station import boot_states
@@ -41,7 +38,7 @@ def check_secured(t: StationTester) -> Handshake:
     if not (offered >= ECDHE_ECDSA_WITH_AES_GCM or offered >= RSA_WITH_AES_GCM):
         t.fail("the station must offer AES-128-GCM and AES-256-GCM, with ECDHE_ECDSA or with RSA")
     t.check(list(handshake.compression_methods), [NO_COMPRESSION], "the TLS compression methods")
-    attempt = latest_connection(t)
+    attempt = t.latest_connection
     if t.build.security_profile == 2:
         check_credentials(t, attempt, t.build.password)
     elif attempt.authorization is not None:
