@@ -31,6 +31,8 @@ def arguments_for(url, build):
         "OCPPCommCtrlr.RetryBackOffWaitMinimum": 1,
         "OCPPCommCtrlr.RetryBackOffRandomRange": 0,
     } | build["variables"]
+    if units := build.get("rate_units"):
+        variables["SmartChargingCtrlr.RateUnit"] = ",".join(units)
     return [
         f"{url}/{build['identity']}",
         f"--evses={len(build['evses'])}",
@@ -38,6 +40,7 @@ def arguments_for(url, build):
         *(["--fixed-cable"] if build["fixed_cable"] else []),
         *(["--signing-meter"] if build["signing_meter"] else []),
         *([f"--network-slots={build['network_slots']}"] if "network_slots" in build else []),
+        *(["--smart-charging"] if units else []),
         *(f"--accept={action}" for action in build["host_actions"]),
         *(f"--set={name}={value}" for name, value in variables.items()),
     ]

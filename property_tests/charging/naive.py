@@ -122,7 +122,7 @@ def equal_shares(available, wants):
 
 
 def shares_of(available, wants, ready, supply):
-    """K04.FR.05. Open: by priority, then equally; rather none to a latecomer than too little."""
+    """K04.FR.05. Open: by priority, then equally. Only an EV that is alone gets too little."""
     shares = dict.fromkeys(wants, Fraction(0))
     priority = {id: supply.outlets[id - 1].priority for id in wants if wants[id] > 0}
     for rank in sorted(set(priority.values()), reverse=True):
@@ -132,7 +132,7 @@ def shares_of(available, wants, ready, supply):
         while True:
             split = equal_shares(available, {id: wants[id] for id in queue})
             starved = any(split[id] < min(wants[id], supply.min_amperes) for id in queue)
-            if not starved or len(queue) == 1:
+            if not starved or (len(queue) == 1 and not any(shares.values())):
                 break
             queue.pop()
         shares |= split

@@ -30,6 +30,7 @@ NUMBERS = {
     "H": "1 7 8 14 15 17 19 20 22",
     "I": "1 2",
     "J": "1 2 3 4 7 8 9 10 11",
+    "K": "1 2 3 4 5 6 8 10 15 19 29 30 31 32 33 34 35 36 37 43 44 48 50 51 52 60 70",
     "L": "1 2 3 4 5 6 7 8 9 10 11 13",
     "P": "2 3",
 }
@@ -59,7 +60,10 @@ def test_case_passes_with_valid_frames(case):
     audit(transcript, under_test=Role.CSMS)
     for sender, name, payload in messages(transcript):
         if name == "CALLERROR":
-            assert (case.id, sender, payload) == ("TC_B_30_CSMS", "csms", "SecurityError")
+            assert (case.id, sender, payload) in [
+                ("TC_B_30_CSMS", "csms", "SecurityError"),
+                ("TC_K_15_CSMS", "station", "NotSupported"),
+            ]
             continue
         validator(name).validate(payload)
         if payload.get("requestedMessage") == "StatusNotification":

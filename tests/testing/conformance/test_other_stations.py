@@ -29,7 +29,7 @@ def results_of(ids, model=WALLBOX, **options):
 
 def test_every_case_against_a_wallbox_with_nothing_optional():
     results, lab = outcomes.check("wallbox")
-    assert sum(result.outcome == "passed" for result in results) == 99
+    assert sum(result.outcome == "passed" for result in results) == 101
     calls = [json.loads(text) for sender, text in lab.frames if sender is Role.CSMS]
     calls = [frame for frame in calls if frame[0] == 2]
     for ids in (

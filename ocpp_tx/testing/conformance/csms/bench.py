@@ -43,6 +43,12 @@ STEPS: Mapping[str, str] = {
     "reserve": "Have the backend make this reservation.",
     "cancel_reservation": "Have the backend cancel this reservation.",
     "update_cost": "Have the backend send the running cost of this transaction.",
+    "set_charging_profile": "Have the backend send a profile of one period, with these values.",
+    "set_limit": "Have the backend limit this transaction, else this EVSE, else the station.",
+    "remote_start_with_limit": "Have the backend start a transaction that has this limit.",
+    "get_charging_profiles": "Have the backend fetch the profiles that meet just these criteria.",
+    "clear_charging_profiles": "Have the backend clear the profiles that meet just these criteria.",
+    "get_composite_schedule": "Have the backend fetch this composite schedule.",
     "confirm": "Does the backend show what is expected? Result: true or false.",
 }
 """Each operator step, with its instruction for a person. Its details always hold `station_id`."""

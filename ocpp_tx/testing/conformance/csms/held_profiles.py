@@ -55,7 +55,12 @@ class HeldProfiles:
     """If given, the answer to SetChargingProfile."""
     starts_remotely: bool = False
     reports_owed: list[Json] = field(factory=list)
-    set_by_the_case: set[int] = field(factory=set)
+    _received_ids: set[int] = field(factory=set)
+
+    @property
+    def left_by_the_backend(self) -> list[int]:
+        """The ids of the profiles that it has set and not cleared."""
+        return [id for id in self.by_id if id in self._received_ids]
 
     def answer(self, call: Call) -> Json | Error | None:
         """None for an action of another block."""
@@ -63,6 +68,7 @@ class HeldProfiles:
             case "SetChargingProfile":
                 if self.refusal is None:
                     self.hold(Held(call["evseId"], call["chargingProfile"]))
+                    self._received_ids.add(call["chargingProfile"]["id"])
                 return self.refusal or {"status": "Accepted"}
             case "GetChargingProfiles":
                 place = {"evseId": call["evseId"]} if "evseId" in call.payload else {}

@@ -96,7 +96,7 @@ def _tidy(t: CsmsTester) -> None:
     if not t.bench.keeps_state:
         return
     if t.peer.connected:
-        for profile_id in t.model.profiles.set_by_the_case & t.model.profiles.by_id.keys():
+        for profile_id in t.model.profiles.left_by_the_backend:
             t.arrange("clear_charging_profiles", profile_id=profile_id)
         for event in list(t.model.queue):
             t.deliver(event)

@@ -30,7 +30,9 @@ _EVERY_STATION = {
     "I_01 I_02 I_07": "with tariff and cost information",
     "J_04 J_11": "SignReadings must be true",
     "J_06": "SendDuringIdle must be true",
-    "P_04": "with smart charging",
+    "K_01 K_02 K_03 K_04 K_05 K_06 K_07 K_08 K_09 K_10 K_11 K_12 K_13 K_14 K_16 K_19 K_21 K_22 "
+    "K_23 K_24 K_28 K_29 K_30 K_31 K_32 K_33 K_34 K_35 K_36 K_37 K_39 K_40 K_41 K_42 K_47 K_52 "
+    "K_60 P_04": "with smart charging",
 }
 _NOTHING_OPTIONAL = _EVERY_STATION | {
     "B_24 H_01 H_02 H_03 H_04 H_06 H_07 H_08 H_09 H_10 H_12 H_13 H_14 H_15 H_16 H_17 H_18 H_19 "
@@ -50,6 +52,9 @@ _NOTHING_OPTIONAL = _EVERY_STATION | {
 _EVERY_BACKEND = {
     "A_04 A_06 A_07 A_08": "needs security profile",
     "A_19": "allow=security_upgrade",
+    "K_01 K_02 K_03 K_04 K_05 K_06 K_08 K_10 K_15 K_19 K_29 K_30 K_31 K_32 K_33 K_34 K_35 K_36 "
+    "K_37 K_43 K_44 K_52 K_60 K_70": "allow=smart_charging",
+    "K_48 K_50 K_51": "a backend with smart charging, and this one answers",
     "L_01 L_02 L_03 L_04 L_05 L_06 L_07 L_08 L_09 L_10 L_11 L_13": "allow=firmware_update",
 }
 

@@ -17,6 +17,7 @@ from ocpp_tx.csms import Config, TokenTable
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.testing.conformance.case import Failed
 from ocpp_tx.testing.conformance.certificates import Authority
+from ocpp_tx.testing.conformance.csms.benches.own_charging_operator import OwnChargingOperator
 from ocpp_tx.testing.conformance.matching import Json
 from ocpp_tx.transport import (
     BasicAuth,
@@ -30,7 +31,7 @@ from ocpp_tx.transport import (
 _PRICE_PER_WH = Decimal("0.0004")
 
 
-class OwnOperator:
+class OwnOperator(OwnChargingOperator):
     """Runs a backend for one case. The methods after `perform` are the steps."""
 
     csms: Csms

@@ -41,11 +41,13 @@ def config_for(build: StationBuild) -> station.Config:
     firmware = None
     if build.firmware is not None:
         firmware = station.FirmwareConfig(**asdict(build.firmware), retry_interval=1)
+    units = {"SmartChargingCtrlr.RateUnit": ",".join(build.rate_units)} if build.rate_units else {}
     return station.Config(
         charging_station=ChargingStation(
             vendor_name="ocpp_tx", model="simulated", serial_number=build.serial_number
         ),
         evses=evses,
+        smart_charging=bool(build.rate_units),
         signing_meter=build.signing_meter,
         master_pass_ui=build.master_pass_ui,
         host_actions=build.host_actions,
@@ -53,7 +55,7 @@ def config_for(build: StationBuild) -> station.Config:
         report_criteria=[name for name in ComponentCriterion if name not in build.unsupported],
         network_profiles=build.network_slots > 1,
         network_slots=build.network_slots,
-        variables={**security, **build.variables},
+        variables={**security, **units, **build.variables},
         read_only_variables=build.read_only,
         absent_variables=build.absent,
         firmware=firmware,
