@@ -31,7 +31,7 @@ def test_the_sample_is_clean_and_reaches_what_a_move_can_meet():
     ("owner", "name", "fault", "words"),
     [
         (routes, "owes", lambda state: False, "their backend is untried"),
-        (moving, "_leaves_a_debt", lambda turn: False, "is split without a word"),
+        (moving, "_announce", lambda turn, old, new: False, "is split without a word"),
         (routes, "_round_from", lambda turn, first: routes.listed(turn), "does not come to rest"),
     ],
     ids=["it moves before it delivers", "the host is not told", "it never falls back"],

@@ -30,6 +30,7 @@ from ocpp_tx.station.effects import CallFinished, MessageDropped, Send
 from ocpp_tx.station.link import connection, moving, registration, routes, timekeeping
 from ocpp_tx.station.model.outbox import (
     dropped,
+    firmware_end_is_retried,
     firmware_status_is_unstored,
     set_queue,
     undelivered,
@@ -65,6 +66,8 @@ def send_next(turn: Turn) -> None:
         _send_waiting(turn, list(state.waiting))
     elif lane := next((lane for lane, at in _ready_at(turn) if turn.is_due(at)), None):
         _call(turn, state.queues[lane].head.request, lane)  # E04.FR.02, E11.FR.02
+        if lane is Lane.EVENTS:
+            moving.event_sent(turn)
     elif turn.is_due(_heartbeat_at(turn)):  # G02.FR.02
         _call(turn, HeartbeatRequest())
 
@@ -201,8 +204,9 @@ def _attempt_failed(
             _discard_if_spent(turn, str(error))
         return
     # A security event must arrive (A04.FR.02), unless the CSMS says that it never can.
-    insists = isinstance(request, SecurityEventNotificationRequest) and not unserved
-    if isinstance(error, CallTimeout) or insists:
+    is_security_event = isinstance(request, SecurityEventNotificationRequest)
+    insists = is_security_event or firmware_end_is_retried(turn.state, request)
+    if isinstance(error, CallTimeout) or (insists and not unserved):
         set_queue(turn, lane, queue.failed(turn.now, interval=max(interval, 1)))
     else:
         _discard(turn, lane, str(error))

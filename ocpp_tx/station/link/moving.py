@@ -56,8 +56,7 @@ def _arrive(turn: Turn) -> None:
     net = network(turn)
     route, old = net.route, net.home
     elsewhere = old is not None and old.backend != route.backend
-    if old is not None and elsewhere and _leaves_a_debt(turn) and not net.announced:
-        _announce(turn, old, route, all_in_doubt=turn.state.store_failed)
+    if old and elsewhere and not net.announced and _announce(turn, old, route):
         update(turn, announced=True)
         return
     update(turn, home=route, announced=False, parting=net.parting and not elsewhere)
@@ -65,16 +64,9 @@ def _arrive(turn: Turn) -> None:
         queue = turn.state.queues[Lane.EVENTS]
         set_queue(turn, Lane.EVENTS, evolve(queue, failures=0, retry_at=None))
     _adopt_security(turn, route)
+    routes.new_round(turn, route)  # without the slots that an upgrade has emptied
     if old is not None:
         turn.emit(BackendChanged(route.slot, _url(route), turn[v.SECURITY_PROFILE]))
-
-
-def _leaves_a_debt(turn: Turn) -> bool:
-    """A charge that began on the way to the new backend was never the old one's."""
-    net, queue = network(turn), turn.state.queues[Lane.EVENTS]
-    if net.bound or turn.state.store_failed:
-        return routes.owes(turn.state)
-    return bool(queue) and queue.head_number < net.offered_below
 
 
 def _adopt_security(turn: Turn, route: Route) -> None:
@@ -92,19 +84,27 @@ def _adopt_security(turn: Turn, route: Route) -> None:
     )
 
 
-def _announce(turn: Turn, old: Route, new: Route, *, all_in_doubt: bool) -> None:
+def _announce(turn: Turn, old: Route, new: Route) -> bool:
+    """Tell the host what `old` will not get, if anything.
+
+    While the store fails, a power cut would undo the change, and take the rest of any back.
+    """
     queue = turn.state.queues[Lane.EVENTS]
     is_whole: dict[str, bool] = {}
     for number, event in queue:
         assert isinstance(event, TransactionEventRequest)
         maybe_sent = number == queue.head_number and number < network(turn).offered_below
-        untouched = event.seq_no == 0 and not (maybe_sent or all_in_doubt)
+        untouched = event.seq_no == 0 and not (maybe_sent or turn.state.store_failed)
         is_whole.setdefault(event.transaction_info.transaction_id, untouched)
     for evse in turn.state.evses:
         if evse.transaction is not None:
             is_whole.setdefault(evse.transaction.id, False)
     split = tuple(name for name, whole in is_whole.items() if not whole)
+    # Without `bound`, a whole charge began on the way here, and was never the old backend's.
+    if not (split or (is_whole and network(turn).bound)):
+        return False
     turn.emit(QueueRedirected(_url(old), _url(new), tuple(is_whole), split))
+    return True
 
 
 def _url(route: Route) -> str:
@@ -113,11 +113,8 @@ def _url(route: Route) -> str:
 
 def _part(turn: Turn) -> None:
     connection.hang_up(turn)  # B10.FR.06
-    first_round = routes.listed(turn)
-    update(
-        turn, round=first_round, failures=0, registered=None, bound=False, parting=False,
-        stuck_at=None,
-    )  # fmt: skip
+    routes.new_round(turn, None)
+    update(turn, registered=None, bound=False, parting=False, stuck_at=None)
     if turn.state.may_dial:
         connection.dial(turn)
 
@@ -168,6 +165,11 @@ def _is_about_to_reboot_and_move(turn: Turn) -> bool:
     return reset is not None and reset.by is not None and routes.leads_elsewhere(turn)
 
 
+def event_sent(turn: Turn) -> None:
+    if turn.state.network is not None:
+        update(turn, bound=True, offered_below=turn.state.queues[Lane.EVENTS].head_number + 1)
+
+
 def event_delivered(turn: Turn) -> None:
     """The station stays, and puts off its reboot, for as long as the old backend takes events."""
     if turn.state.network is None:
@@ -190,9 +192,9 @@ def spares_event(turn: Turn) -> bool:
 
 
 def store_failed(turn: Turn, stored: Mapping[str, str] | None) -> None:
-    """If a change of backend is not on record, a power cut would take any event back."""
+    """The write that failed may have been that of a change of backend."""
     net = turn.state.network
-    if net is None or net.home is None or stored is None or not routes.owes(turn.state):
+    if net is None or net.home is None or stored is None:
         return
     if (old := stored_home(stored)) is not None and old.backend != net.home.backend:
-        _announce(turn, old, net.home, all_in_doubt=True)
+        _announce(turn, old, net.home)

@@ -64,6 +64,10 @@ def _round_from(turn: Turn, first: Route | None) -> tuple[Route, ...]:
     return routes if first is None else (first, *(each for each in routes if each != first))
 
 
+def new_round(turn: Turn, first: Route | None) -> None:
+    update(turn, round=_round_from(turn, first), failures=0)
+
+
 def has_choice(turn: Turn) -> bool:
     net = network(turn)
     return any(route != net.route for route in _round_from(turn, net.home))
@@ -79,13 +83,9 @@ def begin(turn: Turn) -> None:
     """At power-on: the first of the priority (B10.FR.04, A05.FR.05), once all is delivered."""
     bound = owes(turn.state)
     parting = bound and leads_elsewhere(turn)  # B10.FR.05
-    update(
-        turn,
-        round=_round_from(turn, network(turn).home if parting else None),
-        bound=bound,
-        parting=parting,
-        offered_below=turn.state.queues[Lane.EVENTS].next_number,
-    )
+    new_round(turn, network(turn).home if parting else None)
+    stored_events = turn.state.queues[Lane.EVENTS].next_number
+    update(turn, bound=bound, parting=parting, offered_below=stored_events)
 
 
 def choose(turn: Turn) -> tuple[int, dict[str, Any]]:
@@ -118,7 +118,7 @@ def link_lost(turn: Turn, wait: float, *, by_choice: bool) -> float:
     """Choose the next route, as a dial or a link ends. Returns the seconds until it is dialled."""
     state, net = turn.state, network(turn)
     if state.online:
-        update(turn, bound=True, offered_below=state.queues[Lane.EVENTS].next_number)
+        update(turn, bound=True)
     else:
         update(turn, stuck_at=None)
     refused_until = state.registration.boot_at
@@ -127,7 +127,7 @@ def link_lost(turn: Turn, wait: float, *, by_choice: bool) -> float:
         update(turn, silent_until=until)
     update(turn, detour=False, announced=False)
     if _has_worked(turn):
-        update(turn, round=_round_from(turn, net.route), failures=0)
+        new_round(turn, net.route)
     elif not by_choice:
         wait = _count_failure(turn, net, wait)
     was_home = net.home is not None and net.route.backend == net.home.backend

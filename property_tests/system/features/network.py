@@ -133,7 +133,9 @@ class Network(Feature):
                     self.site.world.reached["upgrade of the security profile"] += 1
                     self._security = security
             case station.QueueRedirected(old_url, _, names, split):
-                assert old_url in self._dialled, "events go elsewhere, and their backend is untried"
+                assert old_url in self._dialled or self.site.sim.station.unwritten, (
+                    "events go elsewhere, and their backend is untried"
+                )
                 self.site.oracle.journal.may_be_split |= {*split}
                 self.site.world.reached["charge that goes whole to another backend"] += (
                     names != split

@@ -6,7 +6,7 @@ from ocpp_tx import messages as m
 from ocpp_tx import station
 from ocpp_tx.testing import DeadBackend, FullDisk
 from tests.station.link.moves import set_priority, set_profile
-from tests.station.link.two_backends import NEW, OLD, Sites, whole_bills
+from tests.station.link.two_backends import ATTEMPTS, NEW, OLD, Sites, whole_bills
 
 OFFLINE_CARDS = {"AuthCtrlr.OfflineTxForUnknownIdEnabled": True}
 
@@ -130,6 +130,19 @@ def test_an_event_without_an_answer_counts_as_split_and_joins_once():
     assert sites.all(station.QueueRedirected)[0].split == (name,)
     assert joined(sites, name).energy.wh == sites.old.meter_wh()
     assert not joined(sites, name).conflicts
+
+
+def test_a_backend_that_has_withdrawn_its_acceptance_is_still_owed_its_charge():
+    sites = Sites({ATTEMPTS: 1}).prepare()
+    sites.old.spoil(DeadBackend(NEW))
+    sites.reset()
+    name = sites.charge(10, to_the_end=False)
+    sites.old.network.fail_replies(code="SecurityError")
+    sites.old.wait(55)
+    sites.old.mend()
+    sites.old.spoil(DeadBackend(OLD))
+    sites.old.wait(60)
+    assert sites.all(station.QueueRedirected)[0].split == (name,)
 
 
 def test_no_power_cut_lets_events_go_elsewhere_untold():

@@ -129,6 +129,17 @@ def test_after_an_upgrade_the_weaker_slot_is_gone_for_good(profile, password):
     assert sites.prioritize(1, 0) == "InvalidNetworkConf"
 
 
+def test_the_weaker_slot_is_not_dialled_even_in_the_round_of_the_upgrade():
+    sites = at_profile(1)
+    sites.old.do(station.CertificatesChanged(csms_root=True))
+    sites.prepare(url=SECURE, security=2).reset()
+    sites.old.network.fail_replies(code="SecurityError")
+    sites.charge(1)
+    sites.old.spoil(DeadBackend(SECURE))
+    sites.old.wait(600)
+    assert set(sites.dials) == {1}
+
+
 def test_an_upgrade_that_is_never_accepted_changes_nothing():
     sites = at_profile(1)
     sites.old.add_backend("wss://strict.example").backend.registration = "Rejected"
