@@ -89,10 +89,13 @@ def _on_timer(turn: Turn, _: inputs.Timer) -> None:
 
 def _finish(before: Running, turn: Turn) -> Step:
     stray.settle(turn)
+    enforcement.settle(turn)  # it can end a transaction, which those below must see
+    limited = turn.state.evses
     firmware.settle(turn)
     reservation.settle(turn)
     tokens.resume_charges(turn)
-    enforcement.settle(turn)
+    if turn.state.evses is not limited:
+        enforcement.settle(turn)
     status.settle(turn)
     moving.settle(turn)
     resetting = reset.settle(turn)

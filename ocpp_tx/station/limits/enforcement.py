@@ -16,7 +16,7 @@ from ocpp_tx.messages import TriggerReason
 from ocpp_tx.station.effects import SetLimit
 from ocpp_tx.station.limits import external, held, terms
 from ocpp_tx.station.model.evse import Evse, Share
-from ocpp_tx.station.model.limits import Plan, Rate
+from ocpp_tx.station.model.limits import Plan, Rate, Shares
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.life import advance
@@ -37,9 +37,11 @@ def settle(turn: Turn) -> None:
         plan = _new_plan(turn, plan)  # K01.FR.07, K01.FR.32, K10.FR.05, K13.FR.01
         held.put_limits(turn, evolve(held.limits_of(turn), plan=plan, news_due=True))
         _give_shares(turn, plan)
-    external.announce(turn)
+    if turn.state.limits.news_due:
+        external.announce(turn)
     if plan is not before:
-        turn.effects[:0] = _commands(before, plan)
+        given = sum(isinstance(each, SetLimit) for each in turn.effects)
+        turn.effects[given:given] = _commands(before, plan)
         _tell_rates(turn, plan)
 
 
@@ -62,27 +64,35 @@ def _offset(turn: Turn) -> float:
 
 def _basis(turn: Turn) -> tuple[object, ...]:
     state, limits = turn.state, held.limits_of(turn)
-    demands = [(each.terms, each.under_load, wants_energy(turn, each)) for each in state.evses]
+    demands = [
+        (evse.terms, evse.facts.at_ev, evse.under_load, wants_energy(turn, evse))
+        for evse in state.evses
+    ]
     return limits.profiles, limits.external, state.settings, demands
 
 
 def _new_plan(turn: Turn, old: Plan | None) -> Plan:
-    supply = held.supply_of(turn)
+    supply, evses = held.supply_of(turn), turn.state.evses
     walk = Walk(held.in_force(turn), turn.time + _SLACK, supply, 0)
-    limits = [walk.limit(evse.id) for evse in turn.state.evses]
+    limits = [walk.limit(evse.id) for evse in evses]
     shares = tuple(
         None if outlet.paused else limit
         for outlet, limit in zip(supply.outlets, limits, strict=True)
     )
-    earlier = []
-    if old is not None and walk.maximum is not None and sum(map(bool, shares)) > 1:
-        ended = [(turn.now + held.options_of(turn).time_to_follow, old.shares)]
-        earlier = [*old.earlier_shares, *(ended if shares != old.shares else ())]
-        earlier = [(until, those) for until, those in earlier if not turn.is_due(until)]
+    earlier = _earlier_shares(turn, old, shares) if old and walk.maximum is not None else ()
     # The least of its recent shares: whenever an EV obeys, they all fit one moment's maximum.
     for _, those in earlier:
         for index, then in enumerate(those):
             limits[index] = _at_most(limits[index], then) if shares[index] else limits[index]
+    # A contactor that sticks, and whose current a share of 0 stops, would start again if idle.
+    stuck = frozenset(
+        evse.id
+        for evse, limit in zip(evses, limits, strict=True)
+        if (old and evse.id in old.stuck and evse.has_ev) or _is_crowded_out(evse, limit, walk)
+        if not wants_energy(turn, evse)
+    )
+    for evse_id in stuck:
+        limits[evse_id - 1] = _at_most(limits[evse_id - 1], None)
     boundary = time_of(walk.until)
     due = [*(until for until, _ in earlier), *([turn.deadline_at(boundary)] if boundary else ())]
     return Plan(
@@ -91,8 +101,22 @@ def _new_plan(turn: Turn, old: Plan | None) -> Plan:
         until=min(due, default=None),
         limits=tuple(limits),
         shares=shares,
-        earlier_shares=tuple(earlier),
+        earlier_shares=earlier,
+        stuck=stuck,
     )
+
+
+def _earlier_shares(turn: Turn, old: Plan, shares: Shares) -> tuple[tuple[float, Shares], ...]:
+    """Those that an EV may still be following. One that charges alone holds up nobody."""
+    if sum(map(bool, shares)) < 2:
+        return ()
+    ended = turn.now + held.options_of(turn).time_to_follow, old.shares
+    earlier = (*old.earlier_shares, ended) if shares != old.shares else old.earlier_shares
+    return tuple((until, those) for until, those in earlier if not turn.is_due(until))
+
+
+def _is_crowded_out(evse: Evse, limit: Limit, walk: Walk) -> bool:
+    return evse.under_load and limit.watts < 1 <= walk.limit(evse.id, alone=True).watts
 
 
 def _at_most(limit: Limit, other: Limit | None) -> Limit:

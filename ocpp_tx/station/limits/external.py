@@ -75,9 +75,7 @@ def _constant(turn: Turn, event: ExternalLimitSet) -> ChargingSchedule:
 
 def announce(turn: Turn) -> None:
     limits = held.limits_of(turn)
-    if not limits.news_due or not turn.state.online:
-        return
-    if any(map(turn.state.queues[Lane.OTHERS].holds, _NOTICES)):
+    if not turn.state.online or any(map(turn.state.queues[Lane.OTHERS].holds, _NOTICES)):
         return
     present, announced = held.obeyed(turn), dict(limits.announced)
     for origin in sorted(announced.keys() - present.keys()):  # K13.FR.02

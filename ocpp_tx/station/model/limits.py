@@ -19,6 +19,8 @@ _SOURCES = tuple(ChargingLimitSource)
 
 Origin = tuple[int, ChargingLimitSource]
 """The EVSE and the source of an external limit."""
+Shares = tuple[Limit | None, ...]
+"""For each EVSE; None where nobody charges."""
 
 
 class External(NamedTuple):
@@ -48,14 +50,15 @@ class Rate(NamedTuple):
 
 @frozen(kw_only=True)
 class Plan:
-    """The limits as last worked out. Each tuple has one item for each EVSE."""
+    """The limits as last worked out."""
 
     basis: tuple[object, ...]  # all that they follow from, but for the time
     clock_offset: float  # the station's time, less the monotonic clock
     until: float | None
     limits: tuple[Limit, ...]
-    shares: tuple[Limit | None, ...]  # the same with no rise held back; None where nobody charges
-    earlier_shares: tuple[tuple[float, tuple[Limit | None, ...]], ...]  # they count until then
+    shares: Shares  # the same, with no rise held back
+    earlier_shares: tuple[tuple[float, Shares], ...]  # they count until then
+    stuck: frozenset[int]  # EVSEs that stay at 0 until their EV leaves, or may charge
 
 
 @frozen(kw_only=True)

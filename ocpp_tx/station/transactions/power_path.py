@@ -70,7 +70,7 @@ def _withheld(turn: Turn, evse: Evse) -> bool:
 
 def wants_energy(turn: Turn, evse: Evse) -> bool:
     """Whether only its limit could keep energy from it."""
-    return _wanting_connector(turn, evse) is not None
+    return evse.offering is not None or _wanting_connector(turn, evse) is not None
 
 
 def _ready_connector(turn: Turn, evse: Evse) -> int | None:

@@ -7,7 +7,7 @@ import pytest
 from ocpp_tx import station
 from ocpp_tx.station import SmartCharging
 from ocpp_tx.station.limits import enforcement
-from ocpp_tx.testing import SlowContactor
+from ocpp_tx.testing import SlowContactor, WeldedContactor
 from tests.charging.profiles import HOUR, MAXIMUM, TX
 from tests.station.limits.limited import UNLIMITED, Limited, payload
 from tests.station.rig import SOCKET, STARTED, TETHERED, info
@@ -246,3 +246,25 @@ def test_a_rise_waits_until_the_other_ev_has_had_time_to_follow():
     assert rig.drawn() == [8, 8]
     rig.unplug(1)
     assert rig.drawn() == [0, 16]
+
+
+def test_a_welded_contactor_that_gets_no_share_stays_at_0_until_its_ev_leaves():
+    rig = sharing(16, smart_charging=SmartCharging(time_to_follow=3))
+    rig.hardware.spoil(WeldedContactor(evse_id=2))
+    rig.wait(1)
+    rig.plug(2)
+    rig.wait(60)
+    assert rig.drawn() == [16, 0]
+    rig.unplug(1)
+    assert rig.drawn() == [0, 0]
+    rig.unplug(2)
+    assert rig.heard()[-1] == (2, "16")
+
+
+def test_a_charge_that_resumes_after_a_power_cut_is_told_its_share_last():
+    rig = Limited(TETHERED, TETHERED, AuthCtrlr_Enabled=False, resume_after_power_loss=True)
+    rig.install(0, 20, MAXIMUM)
+    rig.plug(1)
+    rig.plug(2)
+    rig.power_cut()
+    assert rig.drawn() == [10, 10]
