@@ -6,6 +6,7 @@ from importlib import import_module
 _MODULES = [
     "firmware",
     # Each has a subclass of `Feature` by the name of `FEATURE`.
+    "charging",
     "network",
 ]
 

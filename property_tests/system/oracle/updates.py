@@ -126,7 +126,8 @@ class Updates:
             self._reached["update that waits for a charge"] += 1
             # An EVSE is in use, too, while a token waits there for its cable.
             excused = self.may_allow_sessions or self._token_may_wait()
-            assert excused or "Available" not in self._connectors().values(), (
+            free = (evse for (evse, _), it in self._connectors().items() if it == "Available")
+            assert excused or all(map(self._awaits_a_share, free)), (
                 "a free EVSE is not held for the update"
             )
 
@@ -246,6 +247,11 @@ class Updates:
             waits = self._config.reboots or not self._config.install_while_charging
             return waits and "installDateTime" not in update["request"]["firmware"]
         return update["phase"] == "awaits-reboot"
+
+    def _awaits_a_share(self, evse):
+        """Under the start point EnergyTransfer, an EV whose limit is 0 has no transaction yet."""
+        bay = self._site.bays[evse]
+        return bay.at_ev and bay.limit is not None and not bay.limit.amperes
 
     def _token_may_wait(self):
         patience = self._station.state.variable("TxCtrlr.EVConnectionTimeOut")
