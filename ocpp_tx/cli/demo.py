@@ -1,4 +1,4 @@
-"""`ocpp-tx demo`: a real backend and a real station on loopback tell four stories."""
+"""`ocpp-tx demo`: a real backend and a real station on loopback tell five stories."""
 
 import argparse
 import logging
@@ -29,12 +29,13 @@ from ocpp_tx.transport.station.dialling import WebSocketDial
 _STATION_ID = "CS1"
 _CARD = IdToken(id_token="04A1B2C3", type=IdTokenKind.ISO14443)
 _STATION = station.Config(
+    smart_charging=True,
     variables={
         "TxCtrlr.TxStartPoint": "EnergyTransfer",
         "SampledDataCtrlr.TxUpdatedInterval": 1,
         "OCPPCommCtrlr.RetryBackOffWaitMinimum": 2,
         "OCPPCommCtrlr.RetryBackOffRandomRange": 0,
-    }
+    },
 )
 _PATIENCE = 15  # seconds, for each thing that the demo waits for
 
@@ -76,7 +77,7 @@ async def _demo(console: Console) -> None:
     tokens = TokenTable([(_CARD, IdTokenInfo(status=AuthorizationStatus.ACCEPTED))])
     hardware = SimulatedHardware(_STATION, time.monotonic)
     exchange = Exchange(console)
-    # The third story asks about the transaction itself.
+    # The fourth story asks about the transaction itself.
     async with serve_csms(port=0, authorize=tokens, config=Config(reconcile=False)) as csms:
         url = f"ws://127.0.0.1:{csms.port}/ocpp/{_STATION_ID}"
         network = _Network(url, exchange)
@@ -117,6 +118,12 @@ class _Stories:
         exchange.chapter("The backend asks for the connector's status", "TC_F_24_CSMS")
         await backend.trigger(MessageTrigger.STATUS_NOTIFICATION, evse_id=1)
         await self._settled()
+
+        exchange.chapter("The backend limits the current", "station.set_limit(amps=10)")
+        exchange.aside(f"The EV draws {self.hardware.power_w(1)} W")
+        await backend.set_limit(amps=10)
+        await self._settled()
+        exchange.aside(f"The EV draws {self.hardware.power_w(1)} W")
 
         exchange.chapter("An outage loses nothing", "TC_E_29_CS")
         await self._outage(lambda: self.charger.state.queued_events > 0)

@@ -61,6 +61,15 @@ def _gist(message: m.Payload) -> str:
             return f"{place} {message.connector_status}"
         case m.TriggerMessageRequest(evse=evse) if evse:
             return f"{message.requested_message} of EVSE {evse.id} connector {evse.connector_id}"
+        case m.GetVariablesRequest(get_variable_data=items):
+            return f"of {items[0].component.name}"
+        case m.GetVariablesResponse(get_variable_result=results):
+            known = (each for each in results if each.attribute_value is not None)
+            return " ".join(f"{each.variable.name}={each.attribute_value}" for each in known)
+        case m.SetChargingProfileRequest(charging_profile=profile):
+            schedule = profile.charging_schedule[0]
+            limit = f"{schedule.charging_schedule_period[0].limit} {schedule.charging_rate_unit}"
+            return f"{profile.charging_profile_purpose} of {limit}"
         case m.GetTransactionStatusResponse(ongoing_indicator=ongoing, messages_in_queue=queued):
             return f"ongoing: {ongoing}, messages in queue: {queued}"
     return next(

@@ -11,6 +11,7 @@ def test_the_demo_tells_its_stories_and_bills_what_the_meter_counted():
     stories = [
         "TC_E_02_CSMS", "Started #0 (ChargingStateChanged, Charging", "the card is Accepted",
         "TC_F_24_CSMS", "StatusNotification of EVSE 1 connector 1", "Occupied",
+        "draws 11000 W", "ChargingStationMaxProfile of 10", "Accepted", "draws 6900 W",
         "TC_E_29_CS", "ongoing: True, messages in queue: True", "offline)",
         "TC_E_16_CS", "the card is Invalid", "(Deauthorized, EVConnected, stopped: DeAuthorized",
     ]  # fmt: skip
