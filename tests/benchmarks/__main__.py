@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tests.benchmarks import (
     audit_large_log,
+    charging,
     fleet,
     imports,
     in_process,
@@ -30,6 +31,7 @@ BENCHMARKS = {
     "look-up": stores.look_up,
     "station-steps": steps_station.run,
     "queue": steps_station.reload_and_drain,
+    "charging": charging.run,
     "backend-steps": steps_backend.run,
     "fleet": fleet.run,
     "history": fleet.history,

@@ -29,7 +29,7 @@ def _token(number):
     return IdToken(id_token=f"{number:08X}", type=IdTokenKind.ISO14443)
 
 
-def _store(queued, *, events_per_charge, listed=0):
+def on_disk(queued, *, events_per_charge, listed=0):
     """What an outage left on disk."""
     found = {stored.FORMAT_KEY: str(stored.FORMAT), stored.LIST_VERSION_KEY: "1"}
     for number in range(queued):
@@ -42,15 +42,17 @@ def _store(queued, *, events_per_charge, listed=0):
     return found
 
 
-class _Station:
+class Station:
     """The reducer, with a CSMS that accepts everything."""
 
-    def __init__(self, on_disk, limit):
+    def __init__(self, kept, limit, **options):
         evse = station.EvseConfig(connectors=[station.ConnectorConfig(fixed_cable=True)])
-        config = station.Config(evses=[evse], variables=_VARIABLES, max_queued_messages=limit)
+        config = station.Config(
+            evses=[evse], variables=_VARIABLES, max_queued_messages=limit, **options
+        )
         self.state, self.seconds, self.open_call = station.initial_state(config), 0, None
         meter = station.MeterRead(1, [SampledValue(value=Decimal(1000))])
-        self.feed(station.PoweredOn(entropy=bytes(32), stored=on_disk, levels=[meter]))
+        self.feed(station.PoweredOn(entropy=bytes(32), stored=kept, levels=[meter]))
 
     def now(self, later=0):
         seconds = self.seconds + later
@@ -109,7 +111,7 @@ def run(quick):
     small, large = sizes(quick)
 
     def online(size):
-        return _Station(_store(size, events_per_charge=60, listed=size - 1), size * 2).go_online()
+        return Station(on_disk(size, events_per_charge=60, listed=size - 1), size * 2).go_online()
 
     pair = online(small), online(large)
     entry = {"idToken": {"idToken": "NEW", "type": "ISO14443"}, "idTokenInfo": _ACCEPTED}
@@ -127,7 +129,7 @@ def run(quick):
             "offline",
         ),
     ]:
-        yield compare(f"{subject}: {case}", partial(_steps, inputs, sign), *pair, quick)
+        yield compare(f"{subject}: {case}", partial(seconds_per_step, inputs, sign), *pair, quick)
         subject = "The same"
 
     for events, case in [(3, "short charges"), (2, "charges that are down to Started and Ended")]:
@@ -136,7 +138,7 @@ def run(quick):
 
 
 def _full(size, events_per_charge):
-    full = _Station(_store(size - 10, events_per_charge=events_per_charge, listed=1), size)
+    full = Station(on_disk(size - 10, events_per_charge=events_per_charge, listed=1), size)
     full.charge_offline()
     while full.state.queued_events < size:
         full.seconds += 60
@@ -151,7 +153,7 @@ def _thinning(full):
     return seconds / _REPEATS
 
 
-def _steps(inputs, sign, subject):
+def seconds_per_step(inputs, sign, subject):
     """Each time from the same state. `sign` shows in the effects if the step did its work."""
     inputs = inputs(subject) if callable(inputs) else inputs
     # The queue pauses after a reconnection, so its timer comes a little later.
@@ -166,7 +168,9 @@ def _steps(inputs, sign, subject):
         return step.effects
 
     seconds, effects = cpu_seconds(repeat)
-    assert any(sign in getattr(each, "text", repr(each)) for each in effects), effects
+    assert sign is None or any(sign in getattr(each, "text", repr(each)) for each in effects), (
+        effects
+    )
     return seconds / _REPEATS / len(inputs)
 
 
@@ -174,8 +178,8 @@ def reload_and_drain(quick):
     small, large = (20, 200) if quick else (10_000, 100_000)
     slices = 2 if quick else 100
 
-    def reload(size, on_disk):
-        return _Station(on_disk, size * 2).go_online()
+    def reload(size, kept):
+        return Station(kept, size * 2).go_online()
 
     def drain(subject, numbers):
         for number in numbers:
@@ -183,10 +187,10 @@ def reload_and_drain(quick):
             subject.answer()
 
     seconds, stations = {}, {}
-    reload(10, _store(10, events_per_charge=60))  # generates the readers
+    reload(10, on_disk(10, events_per_charge=60))  # generates the readers
     for size in (small, large):
         seconds[size], stations[size] = cpu_seconds(
-            reload, size, _store(size, events_per_charge=60)
+            reload, size, on_disk(size, events_per_charge=60)
         )
     for part in range(slices):  # the two take turns
         for size, subject in stations.items():

@@ -6,7 +6,16 @@ from pathlib import Path
 
 from tests.benchmarks.figures import Row, refreshed
 
-NAMES = ["in-process", "stages", "live", "station-steps", "queue", "backend-steps", "history"]
+NAMES = [
+    "in-process",
+    "stages",
+    "live",
+    "station-steps",
+    "queue",
+    "charging",
+    "backend-steps",
+    "history",
+]
 
 
 def test_a_quick_run_prints_the_table():

@@ -15,6 +15,7 @@ BLOCKS = {
     "H": "Reservation",
     "I": "Tariff and cost",
     "J": "Meter values",
+    "K": "Smart charging",
     "L": "Firmware management",
 }
 STANDINGS = ("tested", "case only", "host", "not done")

@@ -19,7 +19,7 @@ def test_the_page_is_fresh(name):
 
 def test_every_mark_and_case_names_a_requirement():
     named = coverage.tests_by_requirement() | coverage.cases_by_requirement()
-    outside_the_table = re.compile(r"(?!L0[12])[AK-P]\d\d\.FR\.\d{2,3}").fullmatch
+    outside_the_table = re.compile(r"(?!L0[12])[AL-P]\d\d\.FR\.\d{2,3}").fullmatch
     known = coverage.requirements()
     assert {
         id: by for id, by in named.items() if id not in known and not outside_the_table(id)
@@ -38,6 +38,13 @@ def test_every_mandatory_station_requirement_of_blocks_c_to_g_has_a_station_test
         )
     ]
     assert untested == NEED_A_DISPLAY
+
+
+def test_every_mandatory_station_requirement_of_block_k_has_a_test_or_is_the_hosts():
+    rows = (row for row in coverage.requirements().values() if row.id[0] == "K" and not row.host)
+    mandatory = {row.id for row in rows if row.level == "SHALL" and row.binds != "CSMS"}
+    assert len(mandatory) > 80
+    assert mandatory - coverage.tests_by_requirement().keys() == set()
 
 
 def test_the_labels_are_known_words():

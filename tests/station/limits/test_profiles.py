@@ -4,11 +4,12 @@ import json
 from decimal import Decimal
 
 import pytest
-from attrs import evolve
+from attrs import asdict, evolve
 
 from ocpp_tx import station
 from ocpp_tx.station import Config, EvseConfig, SmartCharging
 from tests.charging.profiles import DAY, DEFAULT, EXTERNAL, HOUR, MAXIMUM, TX
+from tests.project.test_documented_defaults import documented
 from tests.station.limits.limited import Limited, outcome, payload
 from tests.station.rig import SOCKET, Rig, at
 
@@ -357,3 +358,8 @@ def test_a_remote_start_meets_the_profiles_of_the_transaction_that_it_joins():
 def test_an_impossible_option_is_named(build, error, why):
     with pytest.raises(error, match=why):
         build()
+
+
+def test_the_manual_gives_the_true_options():
+    for name, default in asdict(SmartCharging()).items():
+        assert documented("how-to/smart-charging.md", name) == default
