@@ -12,7 +12,11 @@ from ocpp_tx.testing import (
     Simulation,
     SloppyReplies,
 )
-from tests.testing.simulation.stories import charging
+from tests.testing.simulation.stories import (
+    START,
+    booted,
+    charging,
+)
 
 
 @pytest.mark.covers("F06.FR.17")
@@ -29,7 +33,7 @@ def test_a_security_error_does_not_make_a_boot_trigger_acceptable():
 
 @pytest.mark.parametrize("way", [SloppyReplies.MESSAGE_AS_TEXT, SloppyReplies.UNREADABLE_EXPIRY])
 def test_a_sloppy_reply_delivers_its_event(way):
-    sim = charging({})
+    sim = charging()
     sim.spoil(way)
     sim.wait(5)
     assert sim.meter_wh() > 0 and sim.station.state.queued_events == 0
@@ -59,11 +63,11 @@ def test_a_second_ended_is_no_second_charge_although_the_clock_went_back():
 def test_a_cut_is_not_overtaken_by_an_allowance_of_the_same_step():
     variables = {
         "AuthCtrlr.Enabled": False,
-        "TxCtrlr.TxStartPoint": "Authorized",
+        START: "Authorized",
         "TxCtrlr.StopTxOnInvalidId": False,
         "TxCtrlr.MaxEnergyOnInvalidId": 50,
     }
-    sim = Simulation(station.Config(variables=variables), defects=[NonsenseMeter("NaN")])
+    sim = booted(variables, defects=[NonsenseMeter("NaN")])
     sim.swipe("UNKNOWN", 1)
     sim.wait(1)
     sim.plug()

@@ -3,12 +3,16 @@
 import pytest
 
 from ocpp_tx import station
-from ocpp_tx.messages import IdToken, IdTokenInfo
+from ocpp_tx.messages import IdTokenInfo
 from ocpp_tx.testing import Simulation
-from tests.testing.simulation.stories import TWO_CABLES
+from tests.testing.simulation.stories import (
+    STOP,
+    TWO_CABLES,
+    vouched_for,
+)
 
 
-def station_of(evses, **options):
+def station_of(evses, variables=(), **options):
     """A simulation, and the list of what its drivers are told when they do not get to charge."""
     told = []
 
@@ -18,7 +22,7 @@ def station_of(evses, **options):
         elif isinstance(effect, station.TokenDecided) and effect.refusal:
             told.append((effect.id_token.id_token, effect.refusal))
 
-    config = station.Config(evses=evses)
+    config = station.Config(evses=evses, variables=dict(variables))
     return Simulation(config, tokens=["ANN", "BEN"], watch=watch, **options), told
 
 
@@ -27,7 +31,7 @@ def cars(sim):
 
 
 def test_a_car_that_was_left_plugged_in_gets_nothing_on_the_next_card():
-    sim = Simulation(station.Config(evses=TWO_CABLES), tokens=["ANN", "BEN"])
+    sim, _ = station_of(TWO_CABLES)
     for connector, driver in enumerate(("ANN", "BEN"), 1):
         sim.plug(1, connector, car=driver)
         for _ in ("start", "stop"):
@@ -51,8 +55,8 @@ def test_a_car_that_takes_the_place_of_another_does_not_get_its_verdict(card_fir
 @pytest.mark.parametrize("seconds", [0, 1])
 def test_a_card_whose_car_takes_over_a_suspended_charge_does_not_pass_to_the_next(seconds):
     evse = station.EvseConfig(connectors=[station.ConnectorConfig(fixed_cable=True)])
-    variables = {"TxCtrlr.StopTxOnEVSideDisconnect": False, "TxCtrlr.TxStopPoint": "Authorized"}
-    sim = Simulation(station.Config(evses=[evse] * 2, variables=variables), tokens=["ANN", "BEN"])
+    variables = {"TxCtrlr.StopTxOnEVSideDisconnect": False, STOP: "Authorized"}
+    sim, _ = station_of([evse] * 2, variables)
     sim.plug(1, car="Ann's")
     sim.swipe("ANN", 1)
     sim.wait(10)
@@ -99,8 +103,7 @@ def test_a_card_whose_car_comes_where_it_is_not_allowed_goes_to_no_other(seconds
 def test_a_card_keeps_its_place_in_line_while_it_awaits_its_verdict():
     sim, _ = station_of(TWO_CABLES * 3)
     sim.swipe("ANN")
-    ben = IdToken(id_token="BEN", type="ISO14443")
-    sim.do(station.TokenPresented(ben, verdict=IdTokenInfo(status="Accepted")))
+    sim.do(vouched_for("BEN"))
     sim.plug(2, car="ANN")
     sim.plug(3, car="BEN")
     sim.wait(5)

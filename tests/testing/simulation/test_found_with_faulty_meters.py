@@ -4,19 +4,27 @@ import pytest
 from attrs import evolve
 
 from ocpp_tx import station
-from ocpp_tx.messages import IdToken, IdTokenInfo
 from ocpp_tx.testing import (
     FrozenMeter,
     LateMeter,
     NonsenseMeter,
     Precharge,
     SilentMeter,
-    Simulation,
     SlowAnswers,
     SlowContactor,
     WeldedContactor,
 )
-from tests.testing.simulation.stories import TWO_CABLES, bills, charging
+from tests.testing.simulation.stories import (
+    START,
+    STOP,
+    TWO_CABLES,
+    bills,
+    bills_after_unplugging,
+    booted,
+    charging,
+    one_exact_bill,
+    vouched_for,
+)
 
 
 @pytest.mark.covers("J02.FR.16")
@@ -45,12 +53,12 @@ def test_the_samples_of_ended_rise_although_the_clock_was_put_back(power_cut):
 
 
 def test_a_meter_that_gives_nan_does_not_hold_up_a_stop():
-    sim = charging({})
+    sim = charging()
     sim.wait(10)
     sim.spoil(NonsenseMeter("NaN", "Power.Active.Import"))
     sim.do(station.LocalStop(1, "EmergencyStop"))
     sim.wait(10)
-    assert sim.flows[-1].end == 12 and bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert sim.flows[-1].end == 12 and bills(sim) == one_exact_bill(sim)
 
 
 @pytest.mark.parametrize("defect", [SilentMeter(), NonsenseMeter("NaN")])
@@ -60,28 +68,21 @@ def test_a_kept_sample_does_not_pass_for_the_last_reading_of_a_meter_that_failed
     sim.wait(92)
     sim.spoil(defect)
     sim.jump_clock(jump)
-    sim.unplug()
-    sim.wait(20)
-    ((_, paid, quality),) = bills(sim)
+    ((_, paid, quality),) = bills_after_unplugging(sim)
     assert 0 < paid < sim.meter_wh() and quality == "estimated"
 
 
 def test_a_signature_makes_a_late_reading_no_newer():
-    sim = charging({})
+    sim = charging()
     sim.wait(1)
     sim.spoil(LateMeter(8))
     sim.station.feed(*sim.station.hardware.signed_reading(1))
     sim.wait(5)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills_after_unplugging(sim) == one_exact_bill(sim)
 
 
 def test_the_next_charge_waits_for_its_first_reading_after_a_precharge_was_stopped():
-    config = station.Config(
-        variables={"TxCtrlr.TxStartPoint": "EnergyTransfer"}, delays=station.Delays(meter_lag=8)
-    )
-    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(3)])
+    sim = booted({START: "EnergyTransfer"}, meter_lag=8, defects=[Precharge(3)])
     for seconds in (1, 30):
         sim.plug()
         sim.swipe("CARD")
@@ -89,7 +90,7 @@ def test_the_next_charge_waits_for_its_first_reading_after_a_precharge_was_stopp
         sim.do(station.LocalStop(1))
         sim.unplug()
     sim.wait(20)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills(sim) == one_exact_bill(sim)
 
 
 @pytest.mark.parametrize("ending", [station.CableUnplugged(1), station.LocalStop(1)])
@@ -106,7 +107,7 @@ def test_the_late_signature_of_a_sample_is_not_the_last_reading(ending):
     sim.wait(61)
     sim.do(ending)
     sim.wait(40)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills(sim) == one_exact_bill(sim)
 
 
 @pytest.mark.parametrize("dated", [False, True])
@@ -115,9 +116,8 @@ def test_the_late_signature_of_a_sample_is_not_the_last_reading(ending):
 def test_a_late_meter_does_not_bill_the_first_driver_for_a_flow_from_before_power_on(
     dated, at_once, start
 ):
-    variables = {"TxCtrlr.TxStartPoint": start, "TxCtrlr.TxBeforeAcceptedEnabled": True}
-    config = station.Config(variables=variables, delays=station.Delays(meter_lag=8))
-    sim = Simulation(config, tokens=["CARD"])
+    variables = {START: start, "TxCtrlr.TxBeforeAcceptedEnabled": True}
+    sim = booted(variables, meter_lag=8)
     sim.spoil(LateMeter(8, dated=dated))
     sim.break_store()
     sim.spoil(weld := WeldedContactor())
@@ -129,18 +129,18 @@ def test_a_late_meter_does_not_bill_the_first_driver_for_a_flow_from_before_powe
     sim.mend_store()
     sim.power_on()
     sim.plug()
-    card, accepted = IdToken(id_token="CARD", type="ISO14443"), IdTokenInfo(status="Accepted")
-    sim.do(station.TokenPresented(card, verdict=accepted if at_once else None))
+    if at_once:
+        sim.do(vouched_for("CARD"))
+    else:
+        sim.swipe("CARD")
     sim.wait(30)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim) == [("CARD", sim.flows[-1].wh, "exact")]
+    assert bills_after_unplugging(sim) == [("CARD", sim.flows[-1].wh, "exact")]
 
 
 @pytest.mark.parametrize("first", [SilentMeter(), NonsenseMeter("NaN"), FrozenMeter()])
 @pytest.mark.parametrize("seconds", [1, 5])
 def test_a_second_meter_fault_does_not_hide_the_rest_of_a_slow_stop(first, seconds):
-    sim = charging({"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim = charging({STOP: "EVConnected"})
     sim.wait(10)
     sim.spoil(SlowContactor(40), first)
     sim.do(station.LocalStop(1))
@@ -149,37 +149,29 @@ def test_a_second_meter_fault_does_not_hide_the_rest_of_a_slow_stop(first, secon
     sim.spoil(LateMeter(8))
     sim.do(station.Timer())
     sim.wait(seconds)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills_after_unplugging(sim) == one_exact_bill(sim)
 
 
 def test_a_transaction_without_energy_is_exact_although_it_began_behind_a_late_meter():
     variables = {
-        "TxCtrlr.TxStartPoint": "ParkingBayOccupancy,EnergyTransfer",
-        "TxCtrlr.TxStopPoint": "ParkingBayOccupancy,EVConnected",
+        START: "ParkingBayOccupancy,EnergyTransfer",
+        STOP: "ParkingBayOccupancy,EVConnected",
     }
-    config = station.Config(variables=variables, delays=station.Delays(meter_lag=8))
-    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(3)])
-    sim.plug()
-    sim.swipe("CARD")
+    sim = charging(variables, meter_lag=8, defects=[Precharge(3)])
     sim.wait(1)
     sim.do(station.LocalStop(1))
     sim.unplug()
     sim.do(station.BayOccupied(1))
     sim.plug()
     sim.wait(20)
-    sim.unplug()
-    sim.wait(5)
-    assert bills(sim) == [(None, 0, "exact")]
+    assert bills_after_unplugging(sim) == [(None, 0, "exact")]
 
 
 def refused_with_50_wh(*defects):
     variables = {"TxCtrlr.StopTxOnInvalidId": False, "TxCtrlr.MaxEnergyOnInvalidId": 50}
-    sim = Simulation(station.Config(variables=variables), defects=defects)
+    sim = booted(variables, defects=defects)
     sim.plug()
-    accepted = IdTokenInfo(status="Accepted")
-    sim.do(station.TokenPresented(IdToken(id_token="UNKNOWN", type="ISO14443"), verdict=accepted))
+    sim.do(vouched_for("UNKNOWN"))
     return sim
 
 
@@ -202,10 +194,7 @@ def test_the_wait_before_a_flow_does_not_make_a_frozen_register_pass_for_a_slow_
 
 
 def test_a_charge_that_loses_power_while_it_awaits_a_late_meter_is_exact():
-    config = station.Config(
-        variables={"TxCtrlr.TxStartPoint": "EVConnected"}, delays=station.Delays(meter_lag=8)
-    )
-    sim = Simulation(config)
+    sim = booted({START: "EVConnected"}, meter_lag=8)
     for _ in range(2):
         sim.cut_power()
         sim.power_on()

@@ -14,28 +14,35 @@ from ocpp_tx.testing import (
     SlowContactor,
     WeldedContactor,
 )
-from tests.testing.simulation.stories import TWO_CABLES, bills, charging
+from tests.testing.simulation.stories import (
+    START,
+    STOP,
+    TWO_CABLES,
+    bills,
+    bills_after_unplugging,
+    booted,
+    charging,
+    one_exact_bill,
+)
 
 
 @pytest.mark.parametrize("noticed", [False, True])
 def test_the_cable_stays_locked_until_a_slow_contactor_has_opened(noticed):
-    sim = charging({})
+    sim = charging()
     sim.spoil(SlowContactor(5, noticed=noticed))
     sim.wait(10)
     sim.swipe("CARD")
     sim.wait(60, until=lambda: not sim.station.hardware.bays[1].locked)
     assert sim.now == sim.flows[-1].end == 17
     sim.wait(1)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills(sim) == one_exact_bill(sim)
 
 
 def test_the_energy_of_a_welded_contactor_is_on_record_and_on_no_card():
     sim = Simulation(defects=[WeldedContactor()])
     sim.plug()
     sim.wait(36)
-    sim.unplug()
-    sim.wait(5)
-    assert bills(sim) == [(None, 110, "exact")]
+    assert bills_after_unplugging(sim) == [(None, 110, "exact")]
 
 
 @pytest.mark.covers("E01.FR.16")
@@ -49,24 +56,21 @@ def test_a_flow_that_is_reported_without_a_cable_names_a_connector():
 
 @pytest.mark.parametrize("dated", [False, True])
 def test_no_bill_is_exact_when_a_stray_flow_overtakes_a_late_meter(dated):
-    sim = charging({}, delays=station.Delays(meter_lag=1))
+    sim = charging(meter_lag=1)
     sim.spoil(LateMeter(1, dated=dated))
     sim.wait(10)
     sim.spoil(WeldedContactor())
     sim.unplug()
     sim.plug(car="next")
     sim.wait(10)
-    sim.unplug()
-    sim.wait(20)
-    (_, paid, quality), (payer, _, stray_quality) = bills(sim)
+    (_, paid, quality), (payer, _, stray_quality) = bills_after_unplugging(sim)
     assert 0 < paid < sim.flows[0].wh and payer is None
     assert "exact" not in (quality, stray_quality)
 
 
 def test_no_other_car_is_served_while_current_still_flows_to_the_last():
-    variables = {"AuthCtrlr.Enabled": False, "TxCtrlr.TxStopPoint": "EVConnected"}
-    config = station.Config(evses=TWO_CABLES, variables=variables)
-    sim = Simulation(config, defects=[SlowContactor(5)])
+    variables = {"AuthCtrlr.Enabled": False, STOP: "EVConnected"}
+    sim = booted(variables, evses=TWO_CABLES, defects=[SlowContactor(5)])
     sim.plug(1, 1, car="first")
     sim.wait(10)
     sim.do(station.LocalStop(1))
@@ -76,7 +80,7 @@ def test_no_other_car_is_served_while_current_still_flows_to_the_last():
 
 
 def test_a_meter_that_catches_up_is_no_flow_while_no_car_is_there():
-    sim = charging({})
+    sim = charging()
     sim.spoil(LateMeter(8, dated=False))
     sim.wait(20)
     sim.unplug()
@@ -92,20 +96,17 @@ def test_a_meter_that_catches_up_is_no_flow_while_no_car_is_there():
 
 @pytest.mark.parametrize("seconds", [8.3, 20])
 def test_a_late_meter_shows_that_a_slow_contactor_was_taken_for_open_too_soon(seconds):
-    sim = charging({"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim = charging({STOP: "EVConnected"})
     sim.wait(10)
     sim.spoil(SlowContactor(40))
     sim.spoil(LateMeter(8))
     sim.do(station.LocalStop(1))
     sim.wait(seconds)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills_after_unplugging(sim) == one_exact_bill(sim)
 
 
 def test_a_stray_flow_is_not_dated_back_to_before_the_meter_caught_up():
-    config = station.Config(variables={"TxCtrlr.TxStartPoint": "EVConnected"})
-    sim = Simulation(config, defects=[WeldedContactor()])
+    sim = booted({START: "EVConnected"}, defects=[WeldedContactor()])
     sim.plug()
     sim.wait(1)
     sim.spoil(zero := NonsenseMeter(0))
@@ -114,13 +115,11 @@ def test_a_stray_flow_is_not_dated_back_to_before_the_meter_caught_up():
     sim.mend(zero)
     sim.plug()
     sim.wait(6)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim)[-1] == (None, sim.flows[-1].wh, "exact")
+    assert bills_after_unplugging(sim)[-1] == (None, sim.flows[-1].wh, "exact")
 
 
 def test_a_late_meter_that_catches_up_after_a_power_cut_is_no_weld():
-    sim = charging({"TxCtrlr.TxStartPoint": "EVConnected"})
+    sim = charging({START: "EVConnected"})
     sim.spoil(LateMeter(8, dated=False))
     sim.wait(20)
     sim.cut_power()
@@ -133,7 +132,7 @@ def test_a_late_meter_that_catches_up_after_a_power_cut_is_no_weld():
 
 
 def test_the_host_reports_a_flow_before_its_late_answers():
-    sim = charging({})
+    sim = charging()
     sim.wait(10)
     sim.spoil(SlowAnswers(4))
     sim.do(station.LocalStop(1))
@@ -143,7 +142,7 @@ def test_the_host_reports_a_flow_before_its_late_answers():
 
 
 def test_the_host_reports_a_flow_that_it_finds_when_energy_is_allowed_again():
-    sim = charging({})
+    sim = charging()
     sim.wait(10)
     sim.spoil(FrozenMeter())
     sim.spoil(SlowContactor(40))
@@ -155,10 +154,7 @@ def test_the_host_reports_a_flow_that_it_finds_when_energy_is_allowed_again():
 
 @pytest.mark.parametrize("seconds", [1, 35])
 def test_a_weld_is_not_taken_for_the_answer_to_an_allowance_that_was_cut_short(seconds):
-    config = station.Config(variables={"TxCtrlr.TxStopPoint": "EVConnected"})
-    sim = Simulation(config, tokens=["CARD"], defects=[Precharge(20), FrozenMeter()])
-    sim.plug()
-    sim.swipe("CARD")
+    sim = charging({STOP: "EVConnected"}, defects=[Precharge(20), FrozenMeter()])
     sim.wait(1)
     sim.do(station.LocalStop(1))
     sim.wait(seconds)
@@ -170,8 +166,7 @@ def test_a_weld_is_not_taken_for_the_answer_to_an_allowance_that_was_cut_short(s
 
 
 def test_a_short_flow_after_a_long_rest_is_not_taken_for_standby():
-    config = station.Config(variables={"AuthCtrlr.Enabled": False})
-    sim = Simulation(config, defects=[SlowContactor(5)])
+    sim = booted({"AuthCtrlr.Enabled": False}, defects=[SlowContactor(5)])
     sim.network.cut()  # or else each reply would bring a reading
     sim.wait(600)
     sim.plug()
@@ -183,7 +178,7 @@ def test_a_short_flow_after_a_long_rest_is_not_taken_for_standby():
 
 
 def test_a_weld_found_at_power_on_is_not_billed_to_the_charge_that_awaits_its_last_reading():
-    sim = charging({}, delays=station.Delays(meter_lag=8), evses=TWO_CABLES)
+    sim = charging(meter_lag=8, evses=TWO_CABLES)
     sim.wait(10)
     sim.spoil(WeldedContactor())
     sim.cut_power()
@@ -191,16 +186,14 @@ def test_a_weld_found_at_power_on_is_not_billed_to_the_charge_that_awaits_its_la
     sim.plug(car="next")
     sim.power_on()
     sim.wait(30)
-    sim.unplug()
-    sim.wait(20)
-    (_, paid, _), (payer, _, _) = bills(sim)
+    (_, paid, _), (payer, _, _) = bills_after_unplugging(sim)
     assert (paid, payer) == (sim.flows[0].wh, None)
 
 
 @pytest.mark.parametrize("defect", [SlowContactor(40), WeldedContactor()])
 @pytest.mark.parametrize("host_tells", [False, True])
 def test_a_bill_ends_with_its_car_although_a_second_car_keeps_the_flow_in_doubt(defect, host_tells):
-    sim = charging({}, evses=TWO_CABLES)
+    sim = charging(evses=TWO_CABLES)
     sim.wait(10)
     sim.spoil(defect)
     sim.plug(1, 2, car="beside it")
@@ -220,22 +213,20 @@ def test_a_bill_ends_with_its_car_although_a_second_car_keeps_the_flow_in_doubt(
 
 @pytest.mark.parametrize("host_tells", [False, True])
 def test_a_weld_just_after_a_precharge_was_stopped_is_on_record(host_tells):
-    variables = {"AuthCtrlr.Enabled": False, "TxCtrlr.TxStartPoint": "EnergyTransfer"}
-    sim = Simulation(station.Config(variables=variables), defects=[Precharge(3)])
+    variables = {"AuthCtrlr.Enabled": False, START: "EnergyTransfer"}
+    sim = booted(variables, defects=[Precharge(3)])
     sim.plug()
     sim.do(station.LocalStop(1))
     news = sim.station.hardware.spoil(WeldedContactor())
     sim.station.feed(*news * host_tells)
     sim.wait(36)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim) == [(None, 110, "exact")]
+    assert bills_after_unplugging(sim) == [(None, 110, "exact")]
 
 
 @pytest.mark.parametrize("defect", [SilentMeter(noticed=False), FrozenMeter(), NonsenseMeter(0)])
 @pytest.mark.parametrize("seconds", [5, 35])
 def test_a_stray_flow_is_not_dated_back_past_the_leap_of_a_mended_meter(defect, seconds):
-    sim = charging({"TxCtrlr.TxStopPoint": "ParkingBayOccupancy"})
+    sim = charging({STOP: "ParkingBayOccupancy"})
     sim.do(station.BayOccupied(1))
     sim.wait(1)
     sim.do(station.Timer())
@@ -249,14 +240,15 @@ def test_a_stray_flow_is_not_dated_back_past_the_leap_of_a_mended_meter(defect, 
     sim.wait(1)
     sim.spoil(WeldedContactor())
     sim.wait(10)
-    sim.unplug()
-    sim.wait(20)
-    assert [bill[:2] for bill in bills(sim)] == [("CARD", sim.flows[0].wh), (None, sim.flows[1].wh)]
+    assert [bill[:2] for bill in bills_after_unplugging(sim)] == [
+        ("CARD", sim.flows[0].wh),
+        (None, sim.flows[1].wh),
+    ]
 
 
 @pytest.mark.parametrize("leap_seen", [False, True])
 def test_a_stray_flow_does_not_get_the_leap_of_a_late_meter_that_is_mended(leap_seen):
-    sim = charging({"TxCtrlr.TxStopPoint": "ParkingBayOccupancy"})
+    sim = charging({STOP: "ParkingBayOccupancy"})
     sim.do(station.BayOccupied(1))
     sim.spoil(late := LateMeter(8, dated=False))
     sim.wait(20)
@@ -269,19 +261,18 @@ def test_a_stray_flow_does_not_get_the_leap_of_a_late_meter_that_is_mended(leap_
         sim.wait(3)
     sim.spoil(WeldedContactor())
     sim.wait(10)
-    sim.unplug()
-    sim.wait(20)
-    assert bills(sim) == [("CARD", sim.flows[0].wh, "exact"), (None, sim.flows[1].wh, "exact")]
+    assert bills_after_unplugging(sim) == [
+        ("CARD", sim.flows[0].wh, "exact"),
+        (None, sim.flows[1].wh, "exact"),
+    ]
 
 
 @pytest.mark.parametrize("pause", [station.EvseReady(1, False), station.LocalStop(1)])
 def test_a_long_weld_in_a_pause_is_told_as_charging_so_that_its_readings_are_believed(pause):
-    sim = charging({"TxCtrlr.TxStopPoint": "EVConnected"})
+    sim = charging({STOP: "EVConnected"})
     sim.wait(1)
     sim.do(pause)
     sim.wait(40)
     sim.spoil(WeldedContactor())
     sim.wait(600)
-    sim.unplug()
-    sim.wait(5)
-    assert bills(sim) == [("CARD", sim.meter_wh(), "exact")]
+    assert bills_after_unplugging(sim) == one_exact_bill(sim)
