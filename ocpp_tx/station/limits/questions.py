@@ -19,7 +19,8 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.station.limits import held
 from ocpp_tx.station.limits.profiles import because, unknown_unit, unserved
-from ocpp_tx.station.model.outbox import has_room, solicited
+from ocpp_tx.station.model.outbox import has_room, send_soon
+from ocpp_tx.station.model.state import Waiting
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import smart_charging as sc
 from ocpp_tx.wire import ErrorCode
@@ -76,7 +77,7 @@ def on_get_profiles(turn: Turn, message_id: str, request: GetChargingProfilesReq
             charging_profile=[each.profile for each in page],
             tbc=page is not pages[-1],  # K09.FR.02
         )
-        solicited(turn, report)
+        send_soon(turn, Waiting(report))  # not while the station is pending (B02.FR.02)
 
 
 def _is_wanted(each: Installed, request: GetChargingProfilesRequest) -> bool:

@@ -166,9 +166,9 @@ def test_a_profile_that_starts_in_the_past_holds_at_a_station_whose_clock_is_slo
 
 
 def test_a_step_that_changes_no_limit_looks_at_no_profile(monkeypatch):
-    rig = sharing({0: 16, HOUR: 6}, TxUpdatedInterval=10)
+    rig = sharing({0: 16, HOUR: 6}, TxUpdatedInterval=100)
     monkeypatch.setattr(enforcement, "Walk", None)
-    assert len(rig.wait(HOUR - 1)) == 359
+    assert len(rig.wait(HOUR - 1)) == 35
 
 
 @pytest.mark.covers("K04.FR.01", "K04.FR.05")

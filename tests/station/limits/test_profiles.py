@@ -224,6 +224,18 @@ def test_a_report_has_one_evse_and_one_source():
     assert rig.ids(chargingLimitSource=["EMS", "SO"]) == [-3]
 
 
+@pytest.mark.covers("B02.FR.02")
+def test_a_pending_station_reports_once_it_is_accepted():
+    rig = Limited()
+    rig.install(1, 6)
+    accepted, rig.registration = rig.registration, {"status": "Pending", "interval": 10}
+    rig.power_cut()
+    assert rig.status("GetChargingProfiles", requestId=9, chargingProfile={}) == "Accepted"
+    rig.registration = accepted
+    assert rig.said() == []
+    assert "ReportChargingProfiles" in rig.wait(10)
+
+
 def test_long_profiles_are_reported_in_several_parts():
     rig = Limited()
     for level in range(3):
