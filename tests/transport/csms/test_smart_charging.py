@@ -236,7 +236,7 @@ NEEDS = {"evseId": 1, "chargingNeeds": {"requestedEnergyTransfer": "DC"}}
 PLAN = {"evseId": 1, "timeBase": "2030-01-01T00:00:00Z", "chargingSchedule": SCHEDULE}
 
 
-@pytest.mark.covers("K15.FR.02", "K15.FR.04")
+@pytest.mark.covers("K15.FR.02", "K15.FR.04", "K17.FR.02", "K17.FR.04")
 @pytest.mark.parametrize(
     ("action", "payload", "reply"),
     [
