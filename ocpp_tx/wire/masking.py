@@ -8,10 +8,15 @@ from ocpp_tx.wire.json_text import dumps, loads
 
 MASK = "********"
 
-_MAY_HOLD_SECRET = re.compile(r'keycode|password|"key"|simpin|csmsurl|\\u', re.IGNORECASE).search
+_MAY_HOLD_SECRET = re.compile(
+    r'keycode|password|"key"|simpin|csmsurl|'
+    r'location"\s*:\s*"[^"]*[@?]|\\u',
+    re.IGNORECASE,
+).search
 _SECRET_MAY_FOLLOW = re.compile(r"idToken|attributeValue|variableAttribute|connectionData").search
 _SCHEME = re.compile(r"(\w+://)?(.*)", re.DOTALL).match
 _SECRET_FIELDS = {"password", "apnPassword", "key"}
+_URL_FIELDS = ("ocppCsmsUrl", "location", "remoteLocation")
 
 
 def mask_secrets(text: str) -> str:
@@ -44,8 +49,9 @@ def _mask(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     masked = {name: MASK if name in _SECRET_FIELDS else _mask(item) for name, item in value.items()}
-    if isinstance(value.get("ocppCsmsUrl"), str):
-        masked["ocppCsmsUrl"] = mask_url(value["ocppCsmsUrl"])
+    for name in _URL_FIELDS:
+        if isinstance(value.get(name), str):
+            masked[name] = mask_url(value[name])
     if "simPin" in value:
         masked["simPin"] = 0
     if "idToken" in value and str(value.get("type")).lower() == "keycode":

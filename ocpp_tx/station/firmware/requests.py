@@ -18,10 +18,13 @@ from ocpp_tx.station.model.firmware import PAST_CANCELLING
 from ocpp_tx.station.model.outbox import enqueue, firmware_status_waits, has_room, solicited
 from ocpp_tx.station.model.state import Lane, Served
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.wire import ErrorCode
+from ocpp_tx.wire import ErrorCode, decode
+from ocpp_tx.wire.codec import unchecked_payload
 
 
 def on_update_firmware(turn: Turn, message_id: str, request: UpdateFirmwareRequest) -> None:
+    # As it will be stored, to the millisecond: the host gets the same request after a reboot.
+    request = decode(UpdateFirmwareRequest, unchecked_payload(request))[0]
     if (earlier := _unchecked(turn)) is not None:  # its verdict must not cancel the later request
         _forget(turn, earlier)
         _reply(turn, earlier.message_id, Answer.REJECTED, "FwUpdateInProgress")

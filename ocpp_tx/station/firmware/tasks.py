@@ -52,5 +52,6 @@ class ConfirmFirmware(FirmwareTask):
 class DiscardFirmware(FirmwareTask):
     """Abandon the task with this ticket if it is under way, and delete the file. It has no answer.
 
-    An installation that is abandoned must leave the running firmware as the one to boot.
+    It follows the end of every update, also a success, and never undoes firmware that runs. An
+    installation that is abandoned must leave the running firmware as the one to boot.
     """

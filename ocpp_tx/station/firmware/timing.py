@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from ocpp_tx.station.firmware_terms import FirmwareConfig
-from ocpp_tx.station.model.conditions import is_idle
+from ocpp_tx.station.model.conditions import is_idle, obstacle
 from ocpp_tx.station.model.firmware import Hold, Phase, Update
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
@@ -43,7 +43,9 @@ def gives_way(turn: Turn) -> bool:
 
 
 def nobody_charges(turn: Turn) -> bool:
-    return all(map(is_idle, turn.state.evses))
+    """A cable that was found at power-on counts, if it is about to charge again."""
+    state = turn.state
+    return all(is_idle(e) and not (e.resumes and not obstacle(state, e)) for e in state.evses)
 
 
 def reboot_is_near(turn: Turn) -> bool:

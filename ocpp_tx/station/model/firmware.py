@@ -7,6 +7,7 @@ from attrs import frozen
 
 from ocpp_tx.messages import FirmwareStatusNotificationRequest, UpdateFirmwareRequest
 from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire.codec import unchecked_payload
 
 UPDATE_KEY, STATUS_KEY = "firmware/update", "firmware/status"
 
@@ -74,7 +75,7 @@ def _text(update: Update | None) -> str | None:
         return None
     return dumps(
         {
-            "request": encode(update.request),
+            "request": unchecked_payload(update.request),
             "phase": update.phase.value,
             "failures": update.failures,
             "interruptions": update.interruptions,

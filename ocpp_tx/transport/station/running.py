@@ -49,6 +49,8 @@ async def run_station(
     """
     store = MemoryStationStore() if store is None else store
     _check_parts(hardware, store, handlers or {})
+    if config.firmware or config.smart_charging:
+        _check_carry_out(hardware)
     if dial is not None and (tls or address):
         raise ValueError("tls and address are for the WebSocket, which dial replaces")
     websocket = WebSocketDial(url, tls=tls, address=address)
@@ -105,6 +107,15 @@ def _check_parts(hardware: object, store: object, handled: Iterable[object]) -> 
     for kind in handled:
         if not (isinstance(kind, type) and issubclass(kind, Request)):
             raise TypeError(f"handlers: {kind!r} is not a request class")
+
+
+def _check_carry_out(hardware: object) -> None:
+    """Otherwise the first task would stop the station, perhaps months later and during a charge."""
+    method = getattr(hardware, "carry_out", None)
+    if method is None or getattr(method, "__func__", None) is Hardware.carry_out:
+        raise TypeError("Config turns on a feature whose tasks need Hardware.carry_out")
+    if inspect.iscoroutinefunction(method) or inspect.isasyncgenfunction(method):
+        raise TypeError("Hardware.carry_out cannot be async: report later with Station.feed")
 
 
 async def _shielded(clean_up: Callable[[], Awaitable[None]]) -> None:

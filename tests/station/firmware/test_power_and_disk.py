@@ -131,3 +131,22 @@ def test_a_damaged_record_is_refused(key, text):
     bench.station.stored[key] = text
     with pytest.raises(station.StoredStateError, match="damaged"):
         bench.power_cut()
+
+
+def test_the_host_gets_an_equal_request_after_a_reboot_whatever_its_times():
+    bench = Bench(secure=False)
+    firmware = {"location": "x", "retrieveDateTime": "2020-01-01T00:00:00.123456+02:00"}
+    bench.call("UpdateFirmware", requestId=1, firmware=firmware)
+    bench.wait(10)
+    assert len({task.request for task in bench.took(station.FirmwareTask)}) == 1
+
+
+@pytest.mark.parametrize("allow_sessions", [True, False])
+def test_a_charge_that_resumes_at_power_on_and_a_download_do_not_both_begin(allow_sessions):
+    config = {"resume_after_power_loss": True, "AuthCtrlr_Enabled": False}
+    bench = Bench(download_while_charging=False, allow_sessions=allow_sessions, config=config)
+    bench.charge()
+    bench.update()
+    bench.station.power_off()
+    bench.station.power_on()
+    assert bench.charging() == (not bench.took(station.DownloadFirmware)) == allow_sessions

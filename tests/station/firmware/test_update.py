@@ -7,6 +7,7 @@ import pytest
 from ocpp_tx import station
 from ocpp_tx.messages import FirmwareStatusNotificationRequest
 from ocpp_tx.testing import FailingUpdate, SlowUpdate
+from ocpp_tx.wire import mask_secrets
 from tests.station.firmware.bench import ACTION, FETCHED, INSTALLED, Bench
 from tests.station.rig import SILENCE, Rig, refusal
 
@@ -303,6 +304,16 @@ def test_a_backend_that_never_answers_does_not_stop_the_update():
     assert bench.took(station.FirmwareChanged)[-1].status == "Installed"
 
 
+@pytest.mark.parametrize(("error", "times"), [("InternalError", 3), ("NotSupported", 1)])
+def test_an_end_that_the_backend_refuses_is_sent_again_but_not_for_ever(error, times):
+    bench = Bench()
+    bench.answers[ACTION] = error
+    bench.update()
+    bench.wait(1000)
+    assert bench.statuses() == FETCHED + INSTALLED[:-1] + ["Installed"] * times
+    assert bench.security_events() == ["FirmwareUpdated"]
+
+
 def test_a_station_without_the_feature_has_neither_the_action_nor_the_variable():
     rig = Rig()
     firmware = {"location": "x", "retrieveDateTime": "2025-01-01T00:00:00Z"}
@@ -331,3 +342,5 @@ def test_a_password_in_the_location_reaches_no_log_and_does_not_outlast_the_upda
     bench.update()
     bench.wait(10)
     assert "secret" not in repr(bench.took(object)) + repr(bench.station.stored)
+    frame = '[2,"1","UpdateFirmware",{"firmware":{"location" : "ftp://me:secret@host/2.bin"}}]'
+    assert '"ftp://********@host/2.bin"' in mask_secrets(frame)

@@ -14,6 +14,7 @@ from tests.transport.station.bench import running
 from tests.transport.station.test_driver import virtual
 
 TRANSFER = m.DataTransferRequest(vendor_id="v")
+UPDATING = station.Config(firmware=station.FirmwareConfig())
 ACCEPTED = m.DataTransferResponse(status=m.DataTransferStatus.ACCEPTED)
 
 
@@ -27,13 +28,18 @@ class Waits(Hardware):
         pass
 
 
+class Dawdles(Idle):
+    async def carry_out(self, task):
+        pass
+
+
 def unreachable(order):
     raise ConnectionRefusedError
 
 
-def start(**options):
+def start(config=None, **options):
     options = {"hardware": Idle(), "dial": unreachable} | options
-    return run_station("ws://csms.test/CS1", station.Config(), **options)
+    return run_station("ws://csms.test/CS1", config or station.Config(), **options)
 
 
 @virtual
@@ -132,6 +138,8 @@ async def test_a_wrong_part_is_named():
     for options, problem in [
         ({"hardware": Idle}, r"give Idle\(\)"),
         ({"hardware": Waits()}, "obey cannot be async"),
+        ({"config": UPDATING}, "need Hardware.carry_out"),
+        ({"config": UPDATING, "hardware": Dawdles()}, "carry_out cannot be async"),
         ({"store": "station.db"}, "must be a StationStore"),
         ({"handlers": {"DataTransfer": print}}, "not a request class"),
         ({"address": ("127.0.0.1", 1)}, "which dial replaces"),
