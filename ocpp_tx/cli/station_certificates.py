@@ -27,7 +27,8 @@ class Certificates:
 
     @property
     def held(self) -> CertificatesChanged:
-        has_root = bool(self._args.ca or self._roots)
+        trusts_the_system = self._args.url.lower().startswith("wss:")
+        has_root = bool(self._args.ca or self._roots or trusts_the_system)
         return CertificatesChanged(csms_root=has_root, station=self._args.cert is not None)
 
     def tls(self, order: Connect) -> ssl.SSLContext:

@@ -36,7 +36,7 @@ def dial(turn: Turn) -> None:
 
 def on_link_up(turn: Turn, _: LinkUp) -> None:
     if turn.state.connection.phase is LinkPhase.UP:  # a new link replaces the old one
-        lose_link(turn)
+        lose_link(turn, by_choice=True)
     if not turn.state.may_dial:
         turn.emit(Disconnect())
         return

@@ -89,7 +89,7 @@ def begin(turn: Turn) -> None:
 
 
 def choose(turn: Turn) -> tuple[int, dict[str, Any]]:
-    """The security profile of the route whose turn it is, and what else `Connect` says of it."""
+    """A dial begins. Returns its security profile, and what else `Connect` says of its route."""
     update(turn, since=turn.now, heard=False, detour=_needs_detour(turn))
     slot, profile = route = network(turn).route
     is_factory = profile == factory_profile(turn.state.config)
@@ -99,6 +99,7 @@ def choose(turn: Turn) -> tuple[int, dict[str, Any]]:
 
 
 def linked(turn: Turn) -> None:
+    """A registration holds only for the route by which it was made."""
     net, old = network(turn), turn.state.registration
     route = net.route
     update(turn, since=turn.now, registered=route)
@@ -121,10 +122,9 @@ def link_lost(turn: Turn, wait: float, *, by_choice: bool) -> float:
         update(turn, bound=True)
     else:
         update(turn, stuck_at=None)
-    refused_until = state.registration.boot_at
     if state.registration.status == RegistrationStatus.REJECTED and net.registered:
-        until = {**net.silent_until, net.registered.backend: refused_until or turn.now}
-        update(turn, silent_until=until)
+        until = state.registration.boot_at or turn.now
+        update(turn, silent_until={**net.silent_until, net.registered.backend: until})
     update(turn, detour=False, announced=False)
     if _has_worked(turn):
         new_round(turn, net.route)
