@@ -6,6 +6,7 @@ from itertools import groupby
 from tests.requirements.coverage import cases_by_requirement, requirements, tests_by_requirement
 
 BLOCKS = {
+    "A": "Security",
     "B": "Provisioning",
     "C": "Authorization",
     "D": "Local authorization list",
@@ -24,8 +25,8 @@ INTRODUCTION = """\
 # Requirements
 
 Every requirement of the blocks below, from OCPP 2.0.1 Part 2 (edition 3, with the additions and
-deletions of the errata of September 2025), and what checks it. Of block L, only L01 and L02 are
-listed: the rest is for a local controller.
+deletions of the errata of September 2025), and what checks it. Of block A, only A05 is listed. Of
+block L, only L01 and L02 are: the rest is for a local controller.
 
 `python -m tests.requirements.generate` writes this page from the `covers` marks of the tests and
 of the conformance cases. A test fails when the page is stale, and no row can be marked as done by

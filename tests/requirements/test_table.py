@@ -19,7 +19,7 @@ def test_the_page_is_fresh(name):
 
 def test_every_mark_and_case_names_a_requirement():
     named = coverage.tests_by_requirement() | coverage.cases_by_requirement()
-    outside_the_table = re.compile(r"(?!L0[12])[AL-P]\d\d\.FR\.\d{2,3}").fullmatch
+    outside_the_table = re.compile(r"(?!A05|L0[12])[AL-P]\d\d\.FR\.\d{2,3}").fullmatch
     known = coverage.requirements()
     assert {
         id: by for id, by in named.items() if id not in known and not outside_the_table(id)
