@@ -1,5 +1,7 @@
 """A `Rig` with firmware updates. Its host takes two seconds to download, and two to install."""
 
+import pytest
+
 from ocpp_tx import station
 from ocpp_tx.station.variables.standard import ALLOW_SESSIONS_PENDING_FIRMWARE
 from tests.station.rig import SOCKET, Rig, at
@@ -7,6 +9,8 @@ from tests.station.rig import SOCKET, Rig, at
 ACTION = "FirmwareStatusNotification"
 FETCHED = ["Downloading", "Downloaded", "SignatureVerified"]
 INSTALLED = ["Installing", "InstallRebooting", "Installed"]
+
+either_kind = pytest.mark.parametrize("secure", [True, False])
 
 
 class Bench(Rig):
@@ -17,6 +21,7 @@ class Bench(Rig):
         firmware = station.FirmwareConfig(**options)
         super().__init__(*[SOCKET] * evses, firmware=firmware, variables=variables, **config or {})
         self.hardware.firmware.defects = list(defects)
+        self.fetched = FETCHED if firmware.secure else FETCHED[:-1]
 
     def _on_effect(self, effect):
         if not (isinstance(effect, station.Send) and self.station.muted):

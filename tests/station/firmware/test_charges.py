@@ -4,10 +4,8 @@ import pytest
 
 from ocpp_tx import station
 from ocpp_tx.testing import FailingUpdate
-from tests.station.firmware.bench import FETCHED, INSTALLED, Bench
+from tests.station.firmware.bench import FETCHED, INSTALLED, Bench, either_kind
 from tests.station.rig import SILENCE, STOPPED, refusal
-
-covers = pytest.mark.covers
 
 
 def waiting(*defects, evses=2, **options):
@@ -19,12 +17,13 @@ def waiting(*defects, evses=2, **options):
     return bench
 
 
-@covers("L01.FR.06", "L01.FR.07", "L01.FR.34", "L02.FR.03", "L02.FR.04", "L02.FR.23")
-def test_the_installation_waits_for_a_charge_and_holds_the_free_evses():
-    bench = Bench(evses=2)
+@pytest.mark.covers("L01.FR.06", "L01.FR.07", "L01.FR.34", "L02.FR.03", "L02.FR.04", "L02.FR.23")
+@either_kind
+def test_the_installation_waits_for_a_charge_and_holds_the_free_evses(secure):
+    bench = Bench(evses=2, secure=secure)
     bench.charge()
     bench.update()
-    assert bench.story(3600) == [*FETCHED, "InstallScheduled", "2/1 Unavailable"]
+    assert bench.story(3600) == [*bench.fetched, "InstallScheduled", "2/1 Unavailable"]
     bench.plug(2)
     bench.swipe("B", 2)
     assert bench.refusals() == ["the firmware is being updated"]
@@ -39,9 +38,10 @@ def test_the_installation_waits_for_a_charge_and_holds_the_free_evses():
     assert bench.charging(2)
 
 
-@covers("L01.FR.07", "L02.FR.04")
-def test_an_evse_that_becomes_free_is_held_too():
-    bench = Bench(evses=2)
+@pytest.mark.covers("L01.FR.07", "L02.FR.04")
+@either_kind
+def test_an_evse_that_becomes_free_is_held_too(secure):
+    bench = Bench(evses=2, secure=secure)
     bench.charge("A", 1)
     bench.charge("B", 2)
     bench.update()
@@ -52,7 +52,7 @@ def test_an_evse_that_becomes_free_is_held_too():
     assert bench.unplug(2) == ["2/1 Available", "2/1 Unavailable"]
 
 
-@covers("L01.FR.07")
+@pytest.mark.covers("L01.FR.07")
 def test_new_sessions_may_be_allowed_until_the_installation_begins():
     bench = waiting(allow_sessions=True)
     assert bench.connectors() == ["Occupied", "Available"]
@@ -71,14 +71,15 @@ def test_the_hold_follows_the_variable_at_once():
         assert (bench.put(name, value), bench.said()) == ("Accepted", [status])
 
 
-@covers("L01.FR.33", "L02.FR.22")
-def test_a_host_that_installs_during_a_charge_still_reboots_after_it():
-    bench = waiting(install_while_charging=True)
-    assert bench.statuses() == [*FETCHED, "Installing"] and bench.charging()
+@pytest.mark.covers("L01.FR.33", "L02.FR.22")
+@either_kind
+def test_a_host_that_installs_during_a_charge_still_reboots_after_it(secure):
+    bench = waiting(install_while_charging=True, secure=secure)
+    assert bench.statuses() == [*bench.fetched, "Installing"] and bench.charging()
     assert bench.connectors() == ["Occupied", "Unavailable"]
     assert bench.update(2) == "Rejected"
     bench.swipe()
-    assert bench.statuses() == FETCHED + INSTALLED
+    assert bench.statuses() == bench.fetched + INSTALLED
 
 
 def test_a_charge_goes_on_through_an_update_that_needs_no_reboot():
@@ -90,18 +91,19 @@ def test_a_charge_goes_on_through_an_update_that_needs_no_reboot():
     assert bench.charging() and bench.state.transaction_id(1) == transaction_id
 
 
-@covers("L01.FR.13", "L02.FR.07")
-def test_a_host_that_cannot_download_during_a_charge_waits_from_the_start():
-    bench = Bench(evses=2, download_while_charging=False)
+@pytest.mark.covers("L01.FR.13", "L02.FR.07")
+@either_kind
+def test_a_host_that_cannot_download_during_a_charge_waits_from_the_start(secure):
+    bench = Bench(evses=2, download_while_charging=False, secure=secure)
     bench.charge()
     bench.update()
     assert bench.story(60) == ["DownloadScheduled", "2/1 Unavailable"]
     bench.swipe()
     bench.wait(10)
-    assert bench.statuses() == ["DownloadScheduled", *FETCHED, *INSTALLED]
+    assert bench.statuses() == ["DownloadScheduled", *bench.fetched, *INSTALLED]
 
 
-@covers("L01.FR.14")
+@pytest.mark.covers("L01.FR.14")
 @pytest.mark.parametrize("cancellable", [True, False])
 def test_such_a_download_gives_way_to_an_allowed_charge_if_it_can(cancellable):
     bench = Bench(download_while_charging=False, allow_sessions=True, cancellable=cancellable)
@@ -204,7 +206,7 @@ def test_a_host_that_ends_its_charges_to_shut_down_gets_no_installation():
     assert bench.statuses()[-3:] == INSTALLED
 
 
-@covers("B11.FR.06")
+@pytest.mark.covers("B11.FR.06")
 def test_no_reset_interrupts_an_installation_and_one_reboot_does_for_both():
     bench = Bench()
     bench.update()

@@ -8,14 +8,12 @@ from ocpp_tx import station
 from ocpp_tx.messages import FirmwareStatusNotificationRequest
 from ocpp_tx.testing import FailingUpdate, SlowUpdate
 from ocpp_tx.wire import mask_secrets
-from tests.station.firmware.bench import ACTION, FETCHED, INSTALLED, Bench
+from tests.station.firmware.bench import ACTION, FETCHED, INSTALLED, Bench, either_kind
 from tests.station.rig import SILENCE, Rig, refusal
 
-covers = pytest.mark.covers
 
-
-@covers("L01.FR.01", "L01.FR.05", "L01.FR.10", "L01.FR.15", "L01.FR.20", "L01.FR.28")
-@covers("L01.FR.31", "L01.FR.32")
+@pytest.mark.covers("L01.FR.01", "L01.FR.05", "L01.FR.10", "L01.FR.15", "L01.FR.20", "L01.FR.28")
+@pytest.mark.covers("L01.FR.31", "L01.FR.32")
 def test_a_secure_update():
     bench = Bench()
     assert bench.update(7) == "Accepted"
@@ -32,7 +30,9 @@ def test_a_secure_update():
     assert [news.status for news in bench.took(station.FirmwareChanged)] == FETCHED + INSTALLED
 
 
-@covers("L02.FR.01", "L02.FR.02", "L02.FR.06", "L02.FR.09", "L02.FR.14", "L02.FR.20", "L02.FR.21")
+@pytest.mark.covers(
+    "L02.FR.01", "L02.FR.02", "L02.FR.06", "L02.FR.09", "L02.FR.14", "L02.FR.20", "L02.FR.21"
+)
 def test_a_non_secure_update_checks_nothing():
     bench = Bench(FailingUpdate("certificate"), FailingUpdate("signature"), secure=False)
     assert bench.update(without=["signingCertificate", "signature"]) == "Accepted"
@@ -40,8 +40,8 @@ def test_a_non_secure_update_checks_nothing():
     assert bench.statuses() == ["Downloading", "Downloaded", *INSTALLED]
 
 
-@covers("L01.FR.13", "L01.FR.16", "L02.FR.07", "L02.FR.10")
-@pytest.mark.parametrize("secure", [True, False])
+@pytest.mark.covers("L01.FR.13", "L01.FR.16", "L02.FR.07", "L02.FR.10")
+@either_kind
 def test_it_keeps_to_both_times_and_holds_nothing_before(secure):
     bench = Bench(secure=secure)
     bench.update(retrieve=100, install=500)
@@ -78,7 +78,7 @@ def test_a_clock_that_has_not_been_set_starts_nothing():
     assert bench.statuses()[-3:] == INSTALLED
 
 
-@covers("L01.FR.30", "L02.FR.19")
+@pytest.mark.covers("L01.FR.30", "L02.FR.19")
 @pytest.mark.parametrize(
     ("asked", "attempts", "failed_at"),
     [
@@ -89,8 +89,9 @@ def test_a_clock_that_has_not_been_set_starts_nothing():
         ({"retries": 1, "retryInterval": -5}, 2, 5),
     ],
 )
-def test_a_download_is_retried(asked, attempts, failed_at):
-    bench = Bench(FailingUpdate("download"))
+@either_kind
+def test_a_download_is_retried(secure, asked, attempts, failed_at):
+    bench = Bench(FailingUpdate("download"), secure=secure)
     bench.update(**asked)
     bench.wait(1000)
     assert bench.statuses() == ["Downloading", "DownloadFailed"]
@@ -107,7 +108,7 @@ def test_a_retry_can_succeed():
     assert bench.statuses() == FETCHED + INSTALLED
 
 
-@covers("L01.FR.03", "L01.FR.29")
+@pytest.mark.covers("L01.FR.03", "L01.FR.29")
 @pytest.mark.parametrize(
     ("defect", "end"),
     [
@@ -140,16 +141,17 @@ def test_a_missing_signature_is_invalid_whatever_the_host_would_say():
     assert bench.story(9)[1:] == ["Downloaded", "InvalidSignature", "InvalidFirmwareSignature"]
 
 
-@covers("L01.FR.14", "L02.FR.08")
-def test_a_host_that_reports_progress_has_more_time():
-    bench = Bench(SlowUpdate("download", 250), download_timeout=100)
+@pytest.mark.covers("L01.FR.14", "L02.FR.08")
+@either_kind
+def test_a_host_that_reports_progress_has_more_time(secure):
+    bench = Bench(SlowUpdate("download", 250), download_timeout=100, secure=secure)
     bench.update(retries=0)
     (download,) = bench.took(station.DownloadFirmware)
     for outcome in ("paused", "paused", "working"):
         bench.wait(80)
         bench.answer_task(download, outcome)
     bench.wait(20)
-    assert bench.statuses() == ["Downloading", "DownloadPaused", *FETCHED, *INSTALLED]
+    assert bench.statuses() == ["Downloading", "DownloadPaused", *bench.fetched, *INSTALLED]
 
 
 @pytest.mark.parametrize("outcome", station.FirmwareOutcome)
@@ -167,7 +169,7 @@ def test_late_repeated_and_stale_answers_do_nothing(outcome):
     assert len(over) > 9 and bench.statuses(2) == FETCHED + INSTALLED
 
 
-@covers("L01.FR.02", "L01.FR.21", "L01.FR.22")
+@pytest.mark.covers("L01.FR.02", "L01.FR.21", "L01.FR.22")
 @pytest.mark.parametrize(
     ("defect", "without", "answer"),
     [
@@ -209,7 +211,7 @@ def test_a_request_whose_link_drops_during_the_check_is_forgotten():
     assert not bench.replies and not bench.statuses() and not bench.security_events()
 
 
-@covers("L01.FR.24", "L02.FR.15")
+@pytest.mark.covers("L01.FR.24", "L02.FR.15")
 @pytest.mark.parametrize(
     ("first", "after", "end"),
     [
@@ -218,26 +220,28 @@ def test_a_request_whose_link_drops_during_the_check_is_forgotten():
         ({"install": 100}, 3, "InstallationFailed"),
     ],
 )
-def test_a_second_request_cancels_the_first(first, after, end):
-    bench = Bench()
+@either_kind
+def test_a_second_request_cancels_the_first(secure, first, after, end):
+    bench = Bench(secure=secure)
     bench.update(1, **first)
     bench.wait(after)
     assert bench.update(2) == "AcceptedCanceled"
     bench.wait(200)
-    assert (bench.statuses(1)[-1], bench.statuses(2)) == (end, FETCHED + INSTALLED)
+    assert (bench.statuses(1)[-1], bench.statuses(2)) == (end, bench.fetched + INSTALLED)
     assert [task.request.request_id for task in bench.took(station.InstallFirmware)] == [2]
     assert [task.request.request_id for task in bench.took(station.DiscardFirmware)] == [1, 2]
 
 
-@covers("L01.FR.27", "L02.FR.18")
+@pytest.mark.covers("L01.FR.27", "L02.FR.18")
 @pytest.mark.parametrize(("cancellable", "after"), [(False, 1), (True, 3)])
-def test_what_cannot_be_cancelled_goes_on(cancellable, after):
-    bench = Bench(cancellable=cancellable)
+@either_kind
+def test_what_cannot_be_cancelled_goes_on(secure, cancellable, after):
+    bench = Bench(cancellable=cancellable, secure=secure)
     bench.update(1)
     bench.wait(after)
     assert bench.update(2) == "Rejected"
     bench.wait(10)
-    assert (bench.statuses(1), bench.statuses(2)) == (FETCHED + INSTALLED, [])
+    assert (bench.statuses(1), bench.statuses(2)) == (bench.fetched + INSTALLED, [])
 
 
 def test_an_update_that_only_waits_can_always_be_cancelled():
@@ -270,9 +274,10 @@ def test_another_request_under_the_same_id_is_not_told_failed():
     assert bench.statuses() == ["DownloadScheduled", *FETCHED, *INSTALLED]
 
 
-@covers("F06.FR.16", "L01.FR.25", "L01.FR.26", "L02.FR.16", "L02.FR.17")
-def test_a_trigger_repeats_the_last_status_unless_that_is_installed():
-    bench = Bench(FailingUpdate("install", only_for="/1"))
+@pytest.mark.covers("F06.FR.16", "L01.FR.25", "L01.FR.26", "L02.FR.16", "L02.FR.17")
+@either_kind
+def test_a_trigger_repeats_the_last_status_unless_that_is_installed(secure):
+    bench = Bench(FailingUpdate("install", only_for="/1"), secure=secure)
     assert bench.triggered() == {"status": "Idle"}
     bench.update(1)
     assert bench.triggered() == {"status": "Downloading", "requestId": 1}
