@@ -26,6 +26,10 @@ def _daily(periods):
     ]
 
 
+def _reading(wh):
+    return station.MeterRead(1, [SampledValue(value=Decimal(wh))])
+
+
 def _steps(quick):
     profiles = {
         f"charging-profile/{it.profile.id}": dumps([0, encode(it.profile)]) for it in _daily(4)
@@ -36,12 +40,11 @@ def _steps(quick):
     )
     assert on.state._powered.limits.plan.limits[0].amperes == 6
     for each in (off, on):
-        each.go_online()
-    reading = station.MeterRead(1, [SampledValue(value=Decimal(1001))])
+        each.go_online().feed(_reading(1001))
     trigger = [2, "call", "TriggerMessage", {"requestedMessage": "TransactionEvent"}]
     subject = f"A step while charging, with {_PROFILES} profiles against no smart charging"
     for case, inputs, sign in [
-        ("a meter reading", [reading], None),
+        ("a meter reading", [_reading(1002)], None),
         ("an event is acknowledged", lambda it: [it.reply()], '"seqNo":1,'),
         ("a new event", [station.FrameReceived(json.dumps(trigger))], "TransactionChanged"),
     ]:
