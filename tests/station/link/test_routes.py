@@ -9,15 +9,13 @@ from ocpp_tx import messages as m
 from ocpp_tx.testing import DeadBackend
 from tests.station.link.two_backends import ATTEMPTS, NEW, OLD, THIRD, Sites
 
-covers = pytest.mark.covers
-
 
 def boots(sites):
     sent = (each.text for each in sites.all(station.Send) if "BootNotification" in each.text)
     return [text.rpartition(":")[2].strip('"}]') for text in sent]
 
 
-@covers("B10.FR.03", "B10.FR.07", "B10.FR.08", "B10.FR.09")
+@pytest.mark.covers("B10.FR.03", "B10.FR.07", "B10.FR.08", "B10.FR.09")
 def test_each_slot_gets_its_attempts_then_the_last_that_worked_and_so_on_for_ever():
     sites = Sites({ATTEMPTS: 2, "OCPPCommCtrlr.RetryBackOffRepeatTimes": 0})
     sites.offer(2, THIRD)
@@ -29,7 +27,7 @@ def test_each_slot_gets_its_attempts_then_the_last_that_worked_and_so_on_for_eve
     assert times[-1] > sites.old.now - 3
 
 
-@covers("B10.FR.03", "B10.FR.10")
+@pytest.mark.covers("B10.FR.03", "B10.FR.10")
 def test_after_a_lost_link_it_boots_only_if_the_slot_has_changed():
     sites = Sites().prepare(0, 1)
     for _ in range(5):  # links that work use up no attempts, even if they are idle
@@ -53,7 +51,7 @@ def test_a_dead_slot_gets_its_attempts_and_strands_no_station(symptom, priority)
     assert sites.all(station.BackendChanged) == []
 
 
-@covers("B10.FR.07")
+@pytest.mark.covers("B10.FR.07")
 def test_the_profile_that_worked_outlasts_the_overwriting_of_its_slot():
     sites = Sites()
     assert sites.offer(0, THIRD) == "Accepted"

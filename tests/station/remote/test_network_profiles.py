@@ -9,8 +9,6 @@ from ocpp_tx.wire import dumps, encode, mask_secrets
 from tests.station.link.moves import set_priority, set_profile
 from tests.station.link.two_backends import NEW, OLD, PRIORITY, Sites
 
-covers = pytest.mark.covers
-
 SECURE = "wss://secure.example"
 PROFILE = "SecurityCtrlr.SecurityProfile"
 DOWNGRADE = "SecurityCtrlr.AllowSecurityProfileDowngrade"
@@ -25,7 +23,7 @@ def at_profile(profile, variables=()):
     return sites
 
 
-@covers("B09.FR.01", "B10.FR.01", "B10.FR.04", "B10.FR.06")
+@pytest.mark.covers("B09.FR.01", "B10.FR.01", "B10.FR.04", "B10.FR.06")
 def test_a_profile_is_stored_and_takes_effect_at_the_next_reboot():
     sites, apn = Sites(), m.APN(apn="m2m", apn_authentication=m.APNAuthentication.NONE)
     assert sites.offer(1, NEW, message_timeout=7, apn=apn) == "Accepted"
@@ -42,7 +40,7 @@ def test_a_profile_is_stored_and_takes_effect_at_the_next_reboot():
     assert (sites.slot, sites.state.variable("OCPPCommCtrlr.MessageTimeout")) == (1, 7)
 
 
-@covers("B09.FR.02")
+@pytest.mark.covers("B09.FR.02")
 @pytest.mark.parametrize(
     "wrong",
     [
@@ -63,7 +61,7 @@ def test_a_profile_that_cannot_be_dialled_is_rejected_and_leaves_its_slot_empty(
     assert sites.prioritize(1, 0) == "InvalidNetworkConf"
 
 
-@covers("B09.FR.03")
+@pytest.mark.covers("B09.FR.03")
 def test_a_profile_that_cannot_be_stored_fails():
     sites = Sites({"AuthCtrlr.Enabled": False})
     sites.old.network.cut()
@@ -75,7 +73,7 @@ def test_a_profile_that_cannot_be_stored_fails():
     assert sites.old.call(set_profile(1, NEW)).status == "Failed"
 
 
-@covers("B09.FR.05", "B09.FR.06")
+@pytest.mark.covers("B09.FR.05", "B09.FR.06")
 def test_the_slots_are_those_of_the_configuration_and_at_least_two():
     sites = Sites()
     answers = [sites.offer(slot, NEW) for slot in (-1, 2, 3, 999)]
@@ -84,7 +82,7 @@ def test_the_slots_are_those_of_the_configuration_and_at_least_two():
         station.Config(network_profiles=True)
 
 
-@covers("B10.FR.02")
+@pytest.mark.covers("B10.FR.02")
 @pytest.mark.parametrize("slots", [(), (2,), (0, 2), (3,), ("x",)])
 def test_a_priority_with_no_slot_or_an_empty_one_is_rejected(slots):
     sites = Sites().prepare(0, 1)
@@ -92,7 +90,7 @@ def test_a_priority_with_no_slot_or_an_empty_one_is_rejected(slots):
     assert sites.state.variable(PRIORITY) == ("0", "1")
 
 
-@covers("A05.FR.02", "A05.FR.03", "A05.FR.04")
+@pytest.mark.covers("A05.FR.02", "A05.FR.03", "A05.FR.04")
 def test_an_upgrade_needs_its_certificates_and_the_station_remembers_them():
     sites = at_profile(1)
     assert [sites.offer(1, SECURE, 2), sites.offer(2, SECURE, 3)] == ["Accepted"] * 2
@@ -111,7 +109,7 @@ def test_an_upgrade_needs_its_certificates_and_the_station_remembers_them():
     assert accepted() == []
 
 
-@covers("A05.FR.05", "A05.FR.06")
+@pytest.mark.covers("A05.FR.05", "A05.FR.06")
 @pytest.mark.parametrize(("profile", "password"), [(2, PASSWORD), (3, None)])
 def test_after_an_upgrade_the_weaker_slot_is_gone_for_good(profile, password):
     sites = at_profile(1)
@@ -148,7 +146,7 @@ def test_an_upgrade_that_is_never_accepted_changes_nothing():
     assert (sites.slot, sites.state.variable(PROFILE)) == (0, 1)
 
 
-@covers("B09.FR.04", "B09.FR.31")
+@pytest.mark.covers("B09.FR.04", "B09.FR.31")
 @pytest.mark.parametrize(
     ("present", "allowed", "weakest"), [(1, True, 1), (2, True, 2), (3, False, 3), (3, True, 2)]
 )
@@ -158,7 +156,7 @@ def test_the_only_way_down_is_from_3_to_2_where_that_is_allowed(present, allowed
     assert answers == ["NoSecurityDowngrade"] * weakest + ["Accepted"] * (4 - weakest)
 
 
-@covers("A05.FR.08", "A05.FR.09", "A05.FR.10")
+@pytest.mark.covers("A05.FR.08", "A05.FR.09", "A05.FR.10")
 def test_the_priority_is_checked_for_a_downgrade_too():
     sites = at_profile(1, {DOWNGRADE: True})
     assert [sites.offer(1, SECURE, 2), sites.offer(2, OLD, 1)] == ["Accepted"] * 2
