@@ -20,8 +20,8 @@ from ocpp_tx.registers import EXACT
 SECOND = 1_000_000
 WEEK = 7 * 86_400 * SECOND
 NEVER = math.inf
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _CYCLES = {RecurrencyKind.DAILY: WEEK // 7, RecurrencyKind.WEEKLY: WEEK}
 _TICK = timedelta(microseconds=1)
 _BEYOND_ANY_STATION = Decimal(10**12)  # it keeps 1e999999 from becoming a million digits
@@ -34,13 +34,13 @@ Edge = float
 def instant_of(time: datetime) -> Instant:
     if time.utcoffset() is None:
         raise ValueError(f"the time {time} has no time zone")
-    return (time - EPOCH) // _TICK
+    return (time - _EPOCH) // _TICK
 
 
 def time_of(instant: Edge) -> datetime | None:
     """None for an instant that no calendar reaches."""
     try:
-        return EPOCH + timedelta(microseconds=instant)
+        return _EPOCH + timedelta(microseconds=instant)
     except OverflowError:
         return None
 

@@ -4,9 +4,10 @@ The CSMS is told how they differ from what it last heard, once it is there and h
 So an outage, or a source that changes its mind each second, leaves no backlog.
 """
 
+from datetime import UTC, datetime
 from decimal import Decimal
 
-from ocpp_tx.charging.track import EPOCH, decimal_of, tenths_of
+from ocpp_tx.charging.track import decimal_of, tenths_of
 from ocpp_tx.charging.validity import malformed
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
@@ -26,6 +27,7 @@ from ocpp_tx.station.smart_charging import ExternalLimitCleared, ExternalLimitSe
 from ocpp_tx.station.variables import smart_charging as sc
 from ocpp_tx.wire.codec import as_received
 
+_LONG_AGO = datetime(1800, 1, 1, tzinfo=UTC)  # a clock that has lost its time may show 1900
 _NOTICES = (NotifyChargingLimitRequest.action, ClearedChargingLimitRequest.action)
 
 
@@ -65,7 +67,7 @@ def _constant(turn: Turn, event: ExternalLimitSet) -> ChargingSchedule:
     limit = event.amperes or event.watts or 0
     return ChargingSchedule(
         id=1,
-        start_schedule=EPOCH,
+        start_schedule=_LONG_AGO,
         charging_rate_unit=ChargingRateUnit.W if event.amperes is None else ChargingRateUnit.A,
         charging_schedule_period=[
             ChargingSchedulePeriod(start_period=0, limit=limit, number_phases=phases)

@@ -1,10 +1,10 @@
-from datetime import timedelta
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
 
 from ocpp_tx.station import EvseConfig, ExternalLimitCleared, ExternalLimitSet
-from tests.charging.profiles import DAY, EXTERNAL, schedule
+from tests.charging.profiles import EXTERNAL, schedule
 from tests.station.limits.limited import Limited, payload
 from tests.station.rig import SILENCE, SOCKET
 
@@ -82,11 +82,12 @@ def test_watts_are_spread_over_the_phases_that_the_station_has():
     assert rig.heard() == [(1, "16")]
 
 
-def test_it_outlasts_a_power_cut_and_a_clock_that_is_set_back():
+@pytest.mark.parametrize("year", [2024, 1969, 1899])
+def test_it_outlasts_a_power_cut_and_a_clock_that_is_set_back(year):
     rig = Limited(TimeSource="NTP")
     rig.outside(10)
     assert NOTIFIED not in rig.power_cut()
-    rig.station.clock.wall_at_zero -= timedelta(seconds=400 * DAY)
+    rig.station.clock.wall_at_zero = datetime(year, 12, 31, tzinfo=UTC)
     rig.charge()
     assert rig.drawn() == [10]
 
