@@ -102,4 +102,6 @@ async def main(port: int, fuse: Decimal, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 4:
+        sys.exit("usage: share_a_fuse.py PORT AMPS STATION...")
     anyio.run(main, int(sys.argv[1]), Decimal(sys.argv[2]), sys.argv[3:])

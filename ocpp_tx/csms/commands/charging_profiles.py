@@ -29,7 +29,7 @@ from ocpp_tx.messages import (
     SetChargingProfileRequest,
     SetChargingProfileResponse,
 )
-from ocpp_tx.wire import BadReply, CallError, InvalidMessage
+from ocpp_tx.wire import BadReply, CallError, CallTimeout, InvalidMessage
 
 REPORT_TIMEOUT = 5
 """Seconds for which a profile waits to learn what the station holds. A limit may be urgent."""
@@ -134,7 +134,7 @@ def _rivals(
     )
     try:
         return (yield from asking).profiles
-    except (CallError, BadReply):
+    except (CallError, BadReply, CallTimeout):  # some ignore what they have not built
         return ()
 
 

@@ -44,6 +44,7 @@ _LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)  # by a clock that is slow, or was 
 _OWN_IDS, _IDS_OF_EVSES = 1_000_000_000, 2_000_000_000
 _LARGEST_RATE = 10**9
 _MOST_EVSES = 10**6
+_HIGHEST_LEVEL = 2**31 - 1  # that a message can carry
 
 
 class _Layer(IntEnum):
@@ -74,7 +75,16 @@ class _Place:
         down = int(layer)
         if self.purpose is Purpose.TX_DEFAULT_PROFILE:  # K01.FR.52, K01.FR.53
             down = 2 * layer + (self.evse_id == 0)
-        return max((1 if top is None else top) - down, 0)
+        return max((1 if top is None else min(top, _HIGHEST_LEVEL)) - down, 0)
+
+    def supply_phases(self) -> Procedure[int | None]:
+        """0 for DC. None if the station won't say."""
+        said = None
+        if self.evse_id:
+            said = yield from value_of("EVSE", "SupplyPhases", evse_id=self.evse_id, constant=True)
+        return number_in(
+            said or (yield from value_of("ChargingStation", "SupplyPhases", constant=True))
+        )
 
 
 def set_limit(
@@ -91,8 +101,8 @@ def set_limit(
     report_timeout: float = REPORT_TIMEOUT,
 ) -> Procedure[SetChargingProfileResponse]:
     """Limit a transaction, an EVSE or else the whole station, from now on."""
-    schedule = yield from _flat(amps, watts, phases, voltage)
     place = yield from _place(evse_id, transaction_id)
+    schedule = yield from _flat(place, amps, watts, phases, voltage)
     profile = evolve(
         (yield from _profile(place, _Layer.LIMIT, schedule, stack_level)), valid_to=until
     )
@@ -134,9 +144,9 @@ def set_schedule(
     """Give a transaction, an EVSE or else the whole station limits that change with time."""
     if start is None and (repeat is not None or (evse_id is None and transaction_id is None)):
         raise InvalidMessage("a schedule that repeats, or is the whole station's, needs a start")
-    schedule = yield from _schedule(amps, watts, phases, voltage)
-    schedule = evolve(schedule, start_schedule=start, duration=duration)
     place = yield from _place(evse_id, transaction_id)
+    schedule = yield from _schedule(place, amps, watts, phases, voltage)
+    schedule = evolve(schedule, start_schedule=start, duration=duration)
     profile = yield from _profile(place, _Layer.SCHEDULE, schedule, stack_level)
     if start is None:
         profile = evolve(profile, charging_profile_kind=ChargingProfileKind.RELATIVE)
@@ -158,10 +168,10 @@ def lift_schedule(
 
 
 def remote_start_limit(
-    remote_start_id: int, amps: Number | None, watts: Number | None
+    remote_start_id: int, evse_id: int, amps: Number | None, watts: Number | None
 ) -> Procedure[ChargingProfile]:
-    place = _Place(Purpose.TX_PROFILE, 0, remote_start_id=remote_start_id)
-    schedule = yield from _flat(amps, watts, None, 230)
+    place = _Place(Purpose.TX_PROFILE, evse_id, remote_start_id=remote_start_id)
+    schedule = yield from _flat(place, amps, watts, None, 230)
     if not (yield from obeys_profiles()):
         raise InvalidMessage("the station has no smart charging, and would ignore the limit")
     return (yield from _profile(place, _Layer.REMOTE_START, schedule, 0))
@@ -201,14 +211,15 @@ def _profile(
 
 
 def _flat(
-    amps: Number | None, watts: Number | None, phases: int | None, voltage: Number
+    place: _Place, amps: Number | None, watts: Number | None, phases: int | None, voltage: Number
 ) -> Procedure[ChargingSchedule]:
     in_amps, in_watts = (None if each is None else {0: each} for each in (amps, watts))
-    schedule = yield from _schedule(in_amps, in_watts, phases, voltage)
+    schedule = yield from _schedule(place, in_amps, in_watts, phases, voltage)
     return evolve(schedule, start_schedule=_LONG_AGO)
 
 
 def _schedule(
+    place: _Place,
     amps: Mapping[int, Number] | None,
     watts: Mapping[int, Number] | None,
     phases: int | None,
@@ -225,10 +236,13 @@ def _schedule(
     if not (volts := _exact("voltage", voltage)):
         raise InvalidMessage("voltage must be above 0")
     rates, factor = {at: _exact("a limit", given[at]) for at in sorted(given)}, Fraction(1)
-    if unit not in (units := (yield from rate_units())):
-        if phases is None:  # the watts of three phases would overload a single one
-            supply = yield from value_of("ChargingStation", "SupplyPhases", constant=True)
-            phases = 1 if number_in(supply) == 1 else None
+    units, supply = (yield from rate_units()), None
+    if phases is None and (watts is not None or unit not in units):
+        supply = yield from place.supply_phases()
+        phases = supply if supply in (1, 2) else None  # or the watts would be spread over three
+    if unit not in units:
+        if supply == 0 and place.purpose is not Purpose.CHARGING_STATION_MAX_PROFILE:
+            raise InvalidMessage(f"this is a DC EVSE that takes limits only in {units[0]}")
         unit, factor = units[0], volts * (phases or 3)  # K01.FR.49, K01.FR.50
         factor = factor if unit is ChargingRateUnit.W else 1 / factor
     periods = (

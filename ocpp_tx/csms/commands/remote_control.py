@@ -82,7 +82,7 @@ def remote_start(
     if verdict is not None and verdict.status != AuthorizationStatus.ACCEPTED:
         return result(outcome="unauthorized", transaction_id=None, response=_NOT_ASKED)
     if (amps, watts) != (None, None):
-        limit = yield from remote_start_limit(start_id, amps, watts)
+        limit = yield from remote_start_limit(start_id, evse_id or 0, amps, watts)
         request = evolve(request, charging_profile=limit)
     response, events = yield from call_and_follow(request, timeout if wait else None)
     result = partial(result, response=response)

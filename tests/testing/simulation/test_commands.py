@@ -146,3 +146,33 @@ def test_the_limit_of_a_remote_start_can_be_replaced_and_lifted():
     assert amps(sim) == [10]
     sim.command(lambda cs: cs.lift_limit(transaction_id=charge))
     assert amps(sim) == [31.8]
+
+
+@pytest.mark.parametrize("unit", ["A", "W"])
+@pytest.mark.parametrize(
+    ("phases", "place"),
+    [([1], {}), ([2], {}), ([3], {}), ([1], {"evse_id": 0}), ([1, 3], {"evse_id": 1})],
+)
+def test_a_limit_in_watts_gives_those_watts_on_any_number_of_phases(unit, phases, place):
+    sim = charging(
+        smart_charging=True,
+        evses=[station.EvseConfig(supply_phases=each) for each in phases],
+        variables={"SmartChargingCtrlr.RateUnit": unit},
+    )
+    sim.command(lambda cs: cs.set_limit(watts=4140, **place))
+    assert sim.power_w() == 4140
+    charge = sim.transactions[0].transaction_id
+    sim.command(lambda cs: cs.set_limit(watts=2760, transaction_id=charge))
+    assert sim.power_w() == 2760
+
+
+def test_only_the_grid_side_of_a_dc_charger_has_its_limit_converted():
+    sim = charging(
+        smart_charging=True,
+        evses=[station.EvseConfig(supply_phases=0)],
+        variables={"SmartChargingCtrlr.RateUnit": "W"},
+    )
+    with pytest.raises(InvalidMessage, match="DC EVSE that takes limits only in W"):
+        sim.command(lambda cs: cs.set_limit(amps=10, evse_id=1))
+    sim.command(lambda cs: cs.set_limit(amps=10))
+    assert sim.power_w() == 6900

@@ -83,6 +83,7 @@ async def test_each_place_has_a_limit_and_a_schedule_which_any_node_replaces_and
         ({}, {"amps": 16.99}, (16.9, "A")),
         ({}, {"watts": 0}, (0, "W")),
         ({"RateUnit": None}, {"watts": 7400}, (7400, "W")),
+        ({"ProfileStackLevel": "4294967295"}, {"amps": 6}, (6, "A")),
         ({"RateUnit": "A"}, {"watts": 11_000}, (15.9, "A")),
         ({"RateUnit": "Current"}, {"watts": 2760, "phases": 1}, (12, "A")),
         ({"RateUnit": "W"}, {"amps": Decimal("16.1"), "voltage": 120}, (5796, "W")),
@@ -118,7 +119,7 @@ async def test_a_handler_can_set_a_limit_without_waiting_for_a_report():
     assert not station.requests("GetChargingProfiles")
 
 
-@pytest.mark.parametrize("report", [ACCEPTED, "NotImplemented", {"status": 7}])
+@pytest.mark.parametrize("report", [ACCEPTED, "NotImplemented", {"status": 7}, LOST])
 async def test_a_station_that_does_not_say_what_it_holds_gets_its_limit(report):
     async with two_nodes() as (station, handle):
         station.replies = {"GetChargingProfiles": report, "SetChargingProfile": ACCEPTED}
