@@ -179,6 +179,48 @@ AS_THEY_ARRIVE = {
         "a0 a1 a2 a3",
         [sent("S0", 1000, 0), sent("U1", 3000, 90), sent("U0", 4000, -90), sent("E1", 0, -60)],
     ),
+    "a false first reading comes last but for those between, after a clock set back": arriving(
+        "a2 a3 a0 a1",
+        [sent("S0", 742_000, 0), sent("U1", 1500, 9), sent("U2", 600, -70), sent("E3", 1500, -60)],
+    ),
+    "a trailing number follows a tiny charge whose clock was set back": arriving(
+        "a1 a2 a0 a3 b4 b3 b2 b1 b0 b5",
+        [
+            sent("S0", 5000, 0, "ANN"),
+            sent("U1", 5020, 1),
+            sent("U2", 5030, -60),
+            sent("E3", 5050, -59),
+        ],
+        charge("ANN", 300, 5050, None, 9000, 12_000, None, 15_000),
+    ),
+}
+# The second charge is received after it was made, and hours after the first.
+HOURS_LATER = {
+    "the first has a false first reading, and the second a lower register": arriving(
+        "a0 a1 a2 b2 b3 b1 b0",
+        charge("ANN", 0, 747_000, None, 12_000),
+        charge("ANN", 300, 4000, None, None, 6400),
+    ),
+    "a Started fits both, and the first one's clock leapt": arriving(
+        "a0 a1 b1 b0",
+        [sent("U2", None, 0), listing(sent("E3", 5000, 10**7), 10**7 - 60, sample(1000, BEGIN))],
+        [sent("S1", None, 300), listing(sent("E2", 9000, 360), 300, sample(5000, BEGIN))],
+    ),
+    "the first counts down, and both clocks are set back": arriving(
+        "a0 a1 a2 a3 b2 b0 b1",
+        [
+            sent("S0", 9000, 0, "ANN"),
+            sent("U1", 8000, 9),
+            sent("U2", 7000, -70),
+            sent("E3", 6000, -60),
+        ],
+        [sent("S0", 1000, 400, "BEN"), sent("U1", 2000, 420), sent("E2", 3000, 340)],
+    ),
+    "the second is set back, and its last reading lacks a phase": arriving(
+        "a0 a1 b0 b1 b2",
+        [sent("U1", None, 0, "ANN"), listing(sent("E2", 9000, 60), 0, sample(5000, BEGIN))],
+        [sent("S0", 9000, 300, "BEN"), sent("U1", 10_000, 310), sent("E2", 7000, 250)],
+    ),
 }
 ONE_CHARGE = {
     "numbering restarts": [*ANN[:2], sent("U0", 3500, 40), sent("U1", 4000, 50), ANN[2]],
@@ -203,6 +245,8 @@ ONE_CHARGE = {
         ),
     ],
     "an Updated trails": [*ANN, sent("U3", 5000, 200)],
+    "an Updated trails, without a reading": [*ANN, sent("U3", None, 200)],
+    "Ended comes again, without a reading": [*ANN, sent("E2", None, 200)],
     "the clock steps back": [
         sent("S0", 1000, 0, "ANN"),
         sent("U1", 1000, -90),

@@ -5,7 +5,10 @@ from enum import StrEnum
 
 
 class Anomaly(StrEnum):
-    """What is odd about a transaction's events or readings. A record lists them in this order."""
+    """What is odd about a transaction's events or readings. A record lists them in this order.
+
+    The manual's page on the ledger has a table of faults, with an example for each.
+    """
 
     NO_STARTED_EVENT = "no_started_event"
     CONFLICTING_EVENTS = "conflicting_events"

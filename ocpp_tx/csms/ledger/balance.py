@@ -27,8 +27,11 @@ class Imbalance:
     """Energy between two charges on one EVSE that is billed twice, or not at all."""
 
     station_id: str
+    """The station of both charges."""
     evse_id: int
+    """Their EVSE."""
     kind: ImbalanceKind
+    """Whether the energy is billed twice, or not at all."""
     wh: Decimal
     """Above 0."""
     earlier: str

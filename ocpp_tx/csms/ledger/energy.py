@@ -17,8 +17,11 @@ class EnergyQuality(StrEnum):
     """How far a figure can be trusted. Only an ended transaction's can be exact."""
 
     EXACT = "exact"
+    """The last reading minus the first, with nothing to speak against them."""
     ESTIMATED = "estimated"
+    """There is a figure, but the transaction still runs or the anomalies say why it is doubted."""
     UNKNOWN = "unknown"
+    """There is no figure."""
 
 
 @frozen
@@ -26,6 +29,7 @@ class EnergyPoint:
     """One reading on a transaction's energy curve."""
 
     timestamp: datetime
+    """When it was taken, by the station's clock."""
     wh: Decimal
     """Delivered so far."""
 
@@ -37,6 +41,7 @@ class Energy:
     wh: Decimal | None
     """Never negative; None exactly when the quality is unknown."""
     quality: EnergyQuality
+    """How far `wh` can be trusted."""
     anomalies: tuple[Anomaly, ...] = ()
     """Why it is not exact. Only a transaction that still runs needs no other reason."""
     curve: tuple[EnergyPoint, ...] = ()

@@ -21,6 +21,7 @@ class Verdict:
     token: str = field(repr=False, validator=validators.instance_of(str))
     """Its type, a colon, and its value in upper case: `ISO14443:04A1`."""
     status: AuthorizationStatus = field(converter=AuthorizationStatus)
+    """The status in the answer, such as Accepted or Blocked."""
     seq_no: int | None = None
     """The event that this answered, if that is known."""
 

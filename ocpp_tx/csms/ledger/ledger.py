@@ -144,6 +144,7 @@ class Ledger:
         return f"<Ledger: {len(self)} transactions>"
 
     def to_json(self) -> list[dict[str, Any]]:
+        """Each record's `to_json`, in order."""
         return [record.to_json() for record in self]
 
     def _key_of(self, station_id: str, transaction_id: str) -> _Key:

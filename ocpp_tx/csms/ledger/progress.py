@@ -54,6 +54,7 @@ class Progress:
         return _progress(numbers, started, ended)
 
     def merge(self, other: Progress) -> Progress:
+        """With the numbers of both."""
         both = (self, other)
         return _progress(
             NumberSet.of([*self.seen, *other.seen]),
@@ -81,10 +82,12 @@ class Progress:
 
     @property
     def started(self) -> bool:
+        """Whether a Started event has arrived."""
         return self.started_seq_no is not None
 
     @property
     def ended(self) -> bool:
+        """Whether an Ended event has arrived."""
         return self.ended_seq_no is not None
 
     @property
@@ -98,6 +101,7 @@ class Progress:
 
     @property
     def highest(self) -> int | None:
+        """The highest number that has arrived, or None if none has."""
         return self._numbers.highest
 
     @property
@@ -112,6 +116,7 @@ class Progress:
 
     @property
     def seen(self) -> tuple[Range, ...]:
+        """The numbers that have arrived, as inclusive ranges in order."""
         return self._numbers.ranges()
 
     @property
@@ -133,6 +138,7 @@ class Progress:
 
     @classmethod
     def from_json(cls, data: list[Any]) -> Progress:
+        """The progress that `to_json` gave."""
         started, ended, seen = data
         return _progress(NumberSet.of((first, last) for first, last in seen), started, ended)
 

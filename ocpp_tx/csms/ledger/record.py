@@ -4,41 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import datetime
-from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
-from typing import Any, TypeVar
+from typing import Any
 
 from attrs import evolve, field, frozen
 
-from ocpp_tx.csms.ledger.anomaly import ABOUT_ENERGY, Anomaly, in_order
-from ocpp_tx.csms.ledger.bill import Bill
+from ocpp_tx.csms.ledger.anomaly import Anomaly, in_order
+from ocpp_tx.csms.ledger.bill import Bill, energy_as_billed, payer_as_billed
 from ocpp_tx.csms.ledger.energy import Energy
 from ocpp_tx.csms.ledger.event_set import EventSet, Received
 from ocpp_tx.csms.ledger.evidence import Evidence
 from ocpp_tx.csms.ledger.measuring.pipeline import measure_energy
 from ocpp_tx.csms.ledger.payer import Authorization, Payer, payer_of
 from ocpp_tx.csms.ledger.progress import Progress, Range
+from ocpp_tx.csms.ledger.record_json import json_of
+from ocpp_tx.csms.ledger.reported import Reported
 from ocpp_tx.csms.ledger.spans import StateSpan, spans_of
 from ocpp_tx.csms.ledger.timeline import Timeline, timeline_of
 from ocpp_tx.messages import (
     AuthorizationStatus,
-    ChargingState,
     IdToken,
-    IdTokenKind,
-    MeterValue,
-    Reason,
-    TransactionEventKind,
     TransactionEventRequest,
 )
 from ocpp_tx.token_key import token_key
 from ocpp_tx.wire import Repair
 from ocpp_tx.wire.leniency import Loss
-from ocpp_tx.wire.masking import MASK
-from ocpp_tx.wire.timestamps import format_time
-
-T = TypeVar("T")
 
 
 @frozen
@@ -46,11 +38,13 @@ class Conflict:
     """Different events under one sequence number. The first version of each type counts."""
 
     seq_no: int
+    """The number that they share."""
     versions: tuple[TransactionEventRequest, ...]
+    """The events, by type and then from the earliest."""
 
 
 @frozen(repr=False)
-class TransactionRecord:
+class TransactionRecord(Reported):
     """All that follows from one transaction's events: energy, gaps, conflicts, token, times.
 
     Any order, any repetition, and any split followed by `merge` give an equal record.
@@ -58,7 +52,9 @@ class TransactionRecord:
     """
 
     station_id: str
+    """The id of the station that sent its events."""
     transaction_id: str
+    """Unique at its station. An id that the station used again has a suffix: `1~2`."""
     reported_id: str = field(kw_only=True)
     """The id in its events. It differs from `transaction_id` if the station had used it before."""
     evidence: Evidence = field(default=Evidence(), kw_only=True)
@@ -151,6 +147,7 @@ class TransactionRecord:
 
     @cached_property
     def conflicts(self) -> tuple[Conflict, ...]:
+        """Each sequence number that has several different events."""
         if self.progress.count == len(self.all_events):
             return ()
         numbered = groupby(self.all_events, key=lambda event: event.seq_no)
@@ -159,18 +156,22 @@ class TransactionRecord:
 
     @cached_property
     def progress(self) -> Progress:
+        """Which sequence numbers have arrived, without the events."""
         return self._set.progress()
 
     @property
     def ended(self) -> bool:
+        """Whether an Ended event has arrived."""
         return self.progress.ended
 
     @property
     def complete(self) -> bool:
+        """Whether Started, Ended and every number between them have arrived."""
         return self.progress.complete
 
     @property
     def missing(self) -> tuple[Range, ...]:
+        """The gaps in its numbering, as inclusive ranges."""
         return self.progress.missing
 
     @cached_property
@@ -179,44 +180,24 @@ class TransactionRecord:
 
     @cached_property
     def energy(self) -> Energy:
+        """How much it delivered, and how far that figure can be trusted."""
         energy = measure_energy(self._versions, self._timeline, self._set.losses(), self.evidence)
-        if (pin := self._pin) is None:
-            return energy
-        if energy.wh != pin.wh:  # today's curve and registers would contradict the figure
-            energy = Energy(wh=pin.wh, quality=pin.quality)
-        reasons = in_order(ABOUT_ENERGY.intersection(pin.anomalies))
-        return evolve(energy, quality=pin.quality, anomalies=reasons)
+        return energy if self._pin is None else energy_as_billed(energy, self._pin)
 
     @cached_property
     def anomalies(self) -> tuple[Anomaly, ...]:
+        """All that is odd about it. Those in `energy.anomalies` are why it is not exact."""
         if self._pin is not None:
             return self._pin.anomalies
-        events = self.events
-        numbers = [event.seq_no for event in events]
         found = {
-            Anomaly.NO_STARTED_EVENT: bool(events) and not self.progress.started,
+            Anomaly.NO_STARTED_EVENT: bool(self.events) and not self.progress.started,
             Anomaly.CONFLICTING_EVENTS: bool(self.conflicts),
-            Anomaly.IRREGULAR_NUMBERING: numbers != sorted(numbers)
-            or len(self._of_kind(TransactionEventKind.STARTED)) > 1
-            or len(self._of_kind(TransactionEventKind.ENDED)) > 1,
+            Anomaly.IRREGULAR_NUMBERING: self._is_numbered_irregularly,
             Anomaly.TRANSACTION_ID_REUSED: self.reported_id != self.transaction_id,
             Anomaly.SAMPLE_LEFT_OUT: bool(self._set.losses() & {Loss.SAMPLE, Loss.READING}),
         }
         others = (*self.energy.anomalies, *self._timeline.anomalies, *self._payer.anomalies)
         return in_order({*others, *(name for name in found if found[name])})
-
-    def _of_kind(self, kind: TransactionEventKind) -> list[TransactionEventRequest]:
-        return [event for event in self.events if event.event_type == kind]
-
-    @property
-    def evse_id(self) -> int | None:
-        return _first(event.evse.id for event in self.events if event.evse)
-
-    @property
-    def connector_id(self) -> int | None:
-        evse_id = self.evse_id
-        reported = (event.evse for event in self.events if event.evse)
-        return _first(evse.connector_id for evse in reported if evse.id == evse_id)
 
     @property
     def id_tokens(self) -> tuple[IdToken, ...]:
@@ -229,14 +210,8 @@ class TransactionRecord:
 
     @cached_property
     def _payer(self) -> Payer:
-        payer, pin = payer_of(self._timeline.events, self.evidence.verdicts), self._pin
-        if pin is None:
-            return payer
-        token = _first(each for each in self.id_tokens if token_key(each) == pin.payer)
-        unchanged = (token and token_key(token)) == (payer.token and token_key(payer.token))
-        if unchanged and pin.authorization is payer.authorization:
-            return payer
-        return Payer(token, pin.authorization)
+        payer = payer_of(self._timeline.events, self.evidence.verdicts)
+        return payer if self._pin is None else payer_as_billed(payer, self.id_tokens, self._pin)
 
     @property
     def id_token(self) -> IdToken | None:
@@ -284,99 +259,9 @@ class TransactionRecord:
         """How long it was in each charging state, in order."""
         return spans_of(self._timeline.events)
 
-    @property
-    def started_at(self) -> datetime | None:
-        return _first(event.timestamp for event in self._of_kind(TransactionEventKind.STARTED))
-
-    @property
-    def ended_at(self) -> datetime | None:
-        return _first(event.timestamp for event in self._of_kind(TransactionEventKind.ENDED))
-
-    @property
-    def stopped_reason(self) -> Reason | None:
-        """None until the transaction has ended."""
-        if not self.ended:
-            return None
-        told = _first(event.transaction_info.stopped_reason for event in reversed(self.events))
-        return told or Reason.LOCAL  # E06.FR.09
-
-    @property
-    def charging_state(self) -> ChargingState | None:
-        """The latest that was reported."""
-        return _first(event.transaction_info.charging_state for event in reversed(self.events))
-
-    @property
-    def remote_start_id(self) -> int | None:
-        return _first(event.transaction_info.remote_start_id for event in self.events)
-
-    @property
-    def reservation_id(self) -> int | None:
-        return _first(event.reservation_id for event in self.events)
-
-    @property
-    def offline(self) -> bool:
-        """Whether any event waited for a connection."""
-        return any(event.offline for event in self.all_events)
-
-    @property
-    def signed_values(self) -> tuple[MeterValue, ...]:
-        """The samples that carry a signature, as sent and unverified, from every version."""
-        values = [value for event in self.all_events for value in event.meter_value or ()]
-        signed = {n for n, v in enumerate(values) for s in v.sampled_value if s.signed_meter_value}
-        return tuple(
-            evolve(v, sampled_value=tuple(s for s in v.sampled_value if s.signed_meter_value))
-            for v in map(values.__getitem__, sorted(signed))
-        )
-
     def to_json(self) -> dict[str, Any]:
         """The record's summary in plain JSON values. A key code is masked (C04.FR.04)."""
-        energy, token = self.energy, self.id_token
-        started_at, ended_at, reason = self.started_at, self.ended_at, self.stopped_reason
-        return {
-            "station_id": self.station_id,
-            "transaction_id": self.transaction_id,
-            "ended": self.ended,
-            "complete": self.complete,
-            "missing": [list(gap) for gap in self.missing],
-            "energy_wh": _figure(energy.wh),
-            "energy_quality": energy.quality.value,
-            "anomalies": [anomaly.value for anomaly in self.anomalies],
-            "evse_id": self.evse_id,
-            "connector_id": self.connector_id,
-            "id_token": _shown(token),
-            "id_token_type": token and str(token.type),
-            "started_at": started_at and format_time(started_at),
-            "ended_at": ended_at and format_time(ended_at),
-            "stopped_reason": reason and str(reason),
-            "remote_start_id": self.remote_start_id,
-            "reservation_id": self.reservation_id,
-            "offline": self.offline,
-            "events": self.progress.count,
-            "conflicts": [conflict.seq_no for conflict in self.conflicts],
-            "reported_id": self.reported_id,
-            "authorization": self.authorization.value,
-            "refused_token": _shown(self.refused_token),
-            "token_status": self.token_status and str(self.token_status),
-            "first_register_wh": _figure(energy.first_register_wh),
-            "last_register_wh": _figure(energy.last_register_wh),
-            "first_received_at": self.first_received_at and format_time(self.first_received_at),
-            "last_received_at": self.last_received_at and format_time(self.last_received_at),
-            "signed_values": [
-                {
-                    "timestamp": format_time(meter_value.timestamp),
-                    "context": sample.context and str(sample.context),
-                    "signed_meter_data": signed.signed_meter_data,
-                    "signing_method": signed.signing_method,
-                    "encoding_method": signed.encoding_method,
-                    "public_key": signed.public_key,
-                }
-                for meter_value in self.signed_values
-                for sample in meter_value.sampled_value
-                if (signed := sample.signed_meter_value)
-            ],
-            "spans": [span.to_json() for span in self.spans],
-            "repairs": [str(repair) for repair in self.repairs],
-        }
+        return json_of(self)
 
 
 def record_of(
@@ -389,17 +274,3 @@ def record_of(
     for event, _ in received:
         record._require_own(event)
     return record
-
-
-def _shown(token: IdToken | None) -> str | None:
-    if token is None:
-        return None
-    return MASK if token.type == IdTokenKind.KEY_CODE else token.id_token
-
-
-def _figure(wh: Decimal | None) -> str | None:
-    return None if wh is None else f"{wh:f}"
-
-
-def _first(values: Iterable[T | None]) -> T | None:
-    return next((value for value in values if value is not None), None)

@@ -16,11 +16,14 @@ class StateSpan:
     """A time in one charging state, by the station's clock. It never ends before it starts."""
 
     state: ChargingState
+    """The state that the station reported."""
     start: datetime
+    """The time of the event that reported it."""
     end: datetime
     """The next change of state or, for the last span, the latest event."""
 
     def to_json(self) -> dict[str, Any]:
+        """In plain JSON values, with each time as on the wire."""
         start, end = format_time(self.start), format_time(self.end)
         return {"state": str(self.state), "start": start, "end": end}
 

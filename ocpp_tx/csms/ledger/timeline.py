@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence, Set
 from datetime import UTC, datetime
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise, zip_longest
 from operator import attrgetter, itemgetter
 
@@ -56,6 +56,16 @@ class Timeline:
         """Whether clock and numbering agree on one order, so that each sample has its place."""
         trailed = any(one.seq_no > later.seq_no for one, later in pairwise(self.events[-2:]))
         return self.numbered and not (self.anomalies or trailed)
+
+    @cached_property
+    def hidden_seconds(self) -> float:
+        """How much longer it ran than its events show, by the first reading that Ended lists."""
+        last = self.events[-1] if self.ended else None
+        if last is None or not self.anomalies:
+            return 0
+        ages = [(last.timestamp - v.timestamp).total_seconds() for v in last.meter_value or ()]
+        lasted = max((age for age in ages if age <= LONGEST_SILENCE), default=0)
+        return max(lasted - self.seconds[-1], 0)
 
     def place(self, taken: datetime, event: TransactionEventRequest, sent: float) -> float:
         """When a sample was taken: not after its event, which was at `sent`, nor before Started."""

@@ -5,6 +5,7 @@ summary, so only a bounded number: the first, the last, and the rest ever more t
 """
 
 from collections.abc import Iterable
+from datetime import datetime
 
 from attrs import evolve
 
@@ -40,7 +41,7 @@ def take(turn: Turn, request: MeterValuesRequest) -> None:
         during = [each for each in request.meter_value if _falls_within(summary, each)]
         for other in (*turn.transactions.values(), *turn.unmetered.values()):
             during = _before_its_successor(during, summary, other)
-        new = set(filter(None, map(_registers_only, during)))
+        new = _registers_only(during)
         if summary.standing.finished and not summary.progress.ended and known:
             # An idle meter's readings would revise the bill for ever.
             new = {each for each in new if _figures(each) != _figures(known[-1])}
@@ -125,21 +126,22 @@ def _is_register(sample: SampledValue) -> bool:
     return measurand_of(sample) in _REGISTERS and watt_hours(sample) is not None
 
 
-def _registers_only(meter_value: MeterValue) -> MeterValue | None:
+def _registers_only(meter_values: Iterable[MeterValue]) -> set[MeterValue]:
+    """One for each moment, so that thinning never parts what was sampled together."""
+    moments: dict[datetime, list[SampledValue]] = {}
+    for each in meter_values:
+        moments.setdefault(each.timestamp, []).extend(filter(_is_register, each.sampled_value))
+    return {
+        MeterValue(timestamp=time, sampled_value=tuple(map(_bare, best[:_MOST_SAMPLES])))
+        for time, samples in moments.items()
+        if (best := sorted(samples, key=lambda each: _REGISTERS.index(measurand_of(each))))
+    }
+
+
+def _bare(sample: SampledValue) -> SampledValue:
     """Without signatures and vendors' data, which have no bound."""
-    samples = [
-        SampledValue(
-            value=each.value,
-            context=each.context,
-            measurand=each.measurand,
-            phase=each.phase,
-            location=each.location,
-            unit_of_measure=each.unit_of_measure and evolve(each.unit_of_measure, custom_data=None),
-        )
-        for each in filter(_is_register, meter_value.sampled_value)
-    ]
-    kept = tuple(samples[:_MOST_SAMPLES])
-    return MeterValue(timestamp=meter_value.timestamp, sampled_value=kept) if kept else None
+    unit = sample.unit_of_measure and evolve(sample.unit_of_measure, custom_data=None)
+    return evolve(sample, unit_of_measure=unit, signed_meter_value=None, custom_data=None)
 
 
 def thinned(meter_values: Iterable[MeterValue]) -> tuple[MeterValue, ...]:

@@ -5,6 +5,7 @@ The rules themselves are in `ledger.reuse`.
 """
 
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from functools import reduce
 from itertools import accumulate, count, islice, takewhile
 
@@ -12,9 +13,12 @@ from attrs import evolve, field, frozen
 from rpds import HashTrieMap
 
 from ocpp_tx.csms.following import standings
-from ocpp_tx.csms.ledger.reuse import rules
+from ocpp_tx.csms.ledger.reuse.charge import REBOOT, Charge
 from ocpp_tx.csms.ledger.reuse.grouping import regrouped
 from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, extended, moment_of
+from ocpp_tx.csms.ledger.reuse.likeliest import likeliest
+from ocpp_tx.csms.ledger.reuse.rules import is_another, name_of
+from ocpp_tx.csms.ledger.reuse.suspects import is_telling, may_be_mixed
 from ocpp_tx.csms.ledger.stored_event import is_duplicate, stored_event
 from ocpp_tx.csms.model.state import Slot
 from ocpp_tx.csms.model.turn import Turn
@@ -117,34 +121,46 @@ class Search:
                 return Duplicate(summary)
             if summary.id_use.pruned and trace_of(event) in summary.id_use.pruned:
                 return Duplicate(summary)
-        charges = [
-            rules.Charge(
-                summary.progress,
-                self._lifetime(summary),
-                [stored_event(frame) for frame in frames],
-                running=not (summary.standing.finished or summary.id_use.superseded),
-            )
-            for summary, frames in zip(uses, copies, strict=True)
-        ]
+        charges = [self._charge(each, own, uses) for each, own in zip(uses, copies, strict=True)]
         if not charges:  # the station has chosen an id that we had made up
             return self._founding(head, uses, {}, [[self._frame]])
-        index = rules.likeliest(charges, event)
+        index = likeliest(charges, event)
         summary, charge = uses[index], charges[index]
-        another = rules.is_another(charge, event, wary=len(uses) > 1)
-        if another or _is_telling(charge, event, reused=len(uses) > 1):
-            suspects = [uses[place] for place in rules.may_be_mixed(charges, index, event)]
-            fits = not another and charge.progress.fits(event.seq_no, event.event_type)
+        another = is_another(charge, event, wary=len(uses) > 1)
+        if another or is_telling(charge, event, reused=len(uses) > 1):
+            suspects = [uses[place] for place in may_be_mixed(charges, index, event)]
+            fits = not another and charge.fits(event)
             if (plan := self._regrouped(head, uses, suspects, fits, another)) is not None:
                 return plan
         if another:
             return self._founding(head, uses, {}, [[self._frame]])
         return Joining(summary, charge.rivals)
 
+    def _charge(
+        self, summary: TransactionSummary, rivals: Frames, uses: Sequence[TransactionSummary]
+    ) -> Charge:
+        progress, received = summary.progress, summary.last_received_at
+        heard = None if received is None else moment_of(received)
+        numbers = range(progress.started_seq_no or 0, (progress.ended_seq_no or 0) + 1)
+
+        def long_after(time: datetime | None) -> bool:
+            return heard is not None and time is not None and moment_of(time) > heard + REBOOT
+
+        return Charge(
+            progress,
+            self._lifetime(summary),
+            [stored_event(frame) for frame in rivals],
+            running=not (summary.standing.finished or summary.id_use.superseded),
+            silent_since=heard if long_after(self._turn.now.wall) else None,
+            outlived=any(long_after(each.findings.first_received_at) for each in uses),
+            flawless=progress.complete and summary.events == len(numbers),
+        )
+
     def _uses(self, head: TransactionSummary) -> list[TransactionSummary]:
         at, depth, last = moment_of(self._event.timestamp), _LOOK_BACK, head.id_use.uses
         while True:
             numbers = range(max(2, last - depth + 1), last + 1)
-            later = self._summaries([rules.name_of(self._reported_id, n) for n in numbers])
+            later = self._summaries([name_of(self._reported_id, n) for n in numbers])
             uses = [each for each in later if each and each.reported_id == self._reported_id]
             if depth >= last or any(self._lifetime(each).first.at <= at for each in uses):
                 return [head, *uses] if head.reported_id == self._reported_id else uses
@@ -211,7 +227,7 @@ class Search:
         new: Sequence[Frames],
     ) -> Founding:
         last = head.id_use.uses
-        names = ((n, rules.name_of(self._reported_id, n)) for n in count(last + 1))
+        names = ((n, name_of(self._reported_id, n)) for n in count(last + 1))
         free = dict(islice(((n, name) for n, name in names if self._is_free(name)), len(new)))
         return Founding(
             kept | dict(zip(free.values(), new, strict=True)),
@@ -234,15 +250,6 @@ class Search:
     def _require(self, slots: Sequence[Slot]) -> None:
         if missing := [slot for slot in slots if slot not in self._recalled]:
             raise NotRecalled(missing)
-
-
-def _is_telling(charge: rules.Charge, event: TransactionEventRequest, *, reused: bool) -> bool:
-    """Whether the event may show events to be misplaced. Most must not, as finding out is dear."""
-    bounding = event.event_type != TransactionEventKind.UPDATED
-    irregular = not charge.progress.fits(event.seq_no, event.event_type)
-    if reused:
-        return bounding or irregular
-    return irregular and (bounding or rules.authorizes(event))
 
 
 def _numbers(summary: TransactionSummary) -> list[int]:

@@ -10,7 +10,7 @@ from ocpp_tx.csms.following import reconciliation, standings
 from ocpp_tx.csms.ledger.bill import RULES
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.progress import Progress
-from ocpp_tx.csms.ledger.reuse.lifetime import extended
+from ocpp_tx.csms.ledger.reuse.lifetime import begin_reading, extended
 from ocpp_tx.csms.live.gauge import Gauge
 from ocpp_tx.csms.model.turn import Turn
 from ocpp_tx.csms.notices import EventRecorded
@@ -114,9 +114,12 @@ def with_event(
 
 
 def _versions(event: TransactionEventRequest, rivals: Sequence[TransactionEventRequest]) -> int:
-    """By kind, so that a station with only one number still gets its card and its Ended in."""
-    kind = (event.event_type, event.id_token is None)
-    return sum((each.event_type, each.id_token is None) == kind for each in rivals)
+    """By kind, so that a station with only one number still gets its card and both ends in."""
+    kind, *others = (
+        (each.event_type, each.id_token is None, begin_reading(each) is None)
+        for each in (event, *rivals)
+    )
+    return others.count(kind)
 
 
 def _is_vital(before: TransactionSummary, after: TransactionSummary) -> bool:

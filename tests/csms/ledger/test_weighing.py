@@ -255,6 +255,69 @@ FAULTY = {
         19_000,
         "register_contradicted",
     ),
+    "a placeholder before a slow taper": (
+        charge([0, 19_448, 19_560, 19_630, 19_680], every=20),
+        19_680,
+        "register_leapt",
+    ),
+    "a large step against one other, and a clock that stands": (
+        charge([0, 159_000, 159_000, 192_000], every=0),
+        192_000,
+        "impossible_energy",
+    ),
+    "a full step and a sliver, and a clock that stands": (
+        charge([5000, 81_000, 83_000, 83_000], every=0),
+        78_000,
+        "impossible_energy",
+    ),
+    "a placeholder against two steps, and a clock that stands": (
+        charge([0, 213_000, 216_500, 220_000], every=0),
+        7000,
+        "impossible_energy",
+    ),
+    "a truck whose clock leaps, and whose Ended lists its Begin": (
+        record(
+            started(0, 5000),
+            ended(1, taken(10**7, sample(5000, BEGIN)), 905_000, minute=10**7 + 54),
+        ),
+        900_000,
+        "impossible_energy",
+    ),
+    "a clock that is set back unseen, around a lost event": (
+        record(started(0, 8000), update(1, 173_000, minute=10), ended(3, 503_000, minute=13)),
+        495_000,
+        "impossible_energy",
+    ),
+    "a burst from 0, and one step in which the clock is set forward": (
+        charge([0, 8500, 13_000], minutes=[0, 5, 70]),
+        13_000,
+        "register_leapt",
+    ),
+    "a slip of just one step, as the clock is set forward": (
+        charge([0, 2000, 4000, 3999, 6000, 8000], minutes=[0, 6, 12, 18, 84, 90], kw=[20] * 6),
+        8001,
+        "meter_reset",
+    ),
+    "a last digit that wavers, beside steady power": (
+        charge([0, 2000, 4000, 3999, 8000, 10_000], every=6, kw=[20] * 6),
+        10_000,
+        "reading_ignored",
+    ),
+    "a slip after the first reading, by one power sample": (
+        charge([47_800, 45_700, 50_000, 54_000], minutes=[0, 7, 10, 14], kw=[None, 100]),
+        8300,
+        "meter_reset",
+    ),
+    "a flow that resumes unreported, after a moment of charging": (
+        record(
+            started(0, 0, info={"chargingState": C}),
+            update(1, minute=0.01, info={"chargingState": EVSE}),
+            *(update(n, 62 + 180 * (n - 2), minute=n - 1) for n in range(2, 9)),
+            ended(9, 1322, minute=8),
+        ),
+        1322,
+        "register_contradicted",
+    ),
     "a rollback": (charge([9000, 11_000, 13_000, 15_000, 10_000, 12_000]), 8000, "meter_reset"),
     "two readings too high": (charge([9000, 9100, 50_000, 50_100, 9400]), 400, "reading_ignored"),
     "two readings too low": (charge([9000, 9100, 0, 100, 9400]), 400, "reading_ignored"),

@@ -1,8 +1,10 @@
 """What the reducer knows beside a charge's events reaches its record, in any store."""
 
 from datetime import timedelta
+from decimal import Decimal
 
 import pytest
+from attrs import evolve
 
 from ocpp_tx import csms
 from ocpp_tx.csms import Bounds, Standing, TransactionSummary
@@ -207,3 +209,36 @@ def test_a_station_whose_numbers_are_all_the_same_still_gets_its_ended_in():
     bench = Bench(limits=csms.Limits(max_versions_per_event=2))
     replies = [bench.event(name, wh) for wh, name in enumerate(["S0", "U0", "U0", "U0", "E0"])]
     assert replies == [{}, {}, {}, "GenericError", {}]
+
+
+def test_such_a_station_also_gets_its_first_reading_in():
+    bench = Bench(limits=csms.Limits(max_versions_per_event=2))
+    assert [bench.event("U0", wh) for wh in (200, 300, 400)] == [{}, {}, "GenericError"]
+    begin = event("U0", 100)
+    begin["meterValue"][0]["sampledValue"][0]["context"] = "Transaction.Begin"
+    assert bench.call("TransactionEvent", begin) == {}
+
+
+def test_thinning_keeps_together_the_registers_that_were_sampled_together(bench):
+    bench.event("S0", evse=1)
+    for minute in range(60):
+        samples = [
+            {"value": 90 * minute, "measurand": "Energy.Active.Net"},
+            {"value": 100 * minute},
+        ]
+        time = f"2030-01-02T00:{minute:02}:00Z"
+        values = [{"timestamp": time, "sampledValue": [each]} for each in samples]
+        assert bench.call("MeterValues", {"evseId": 1, "meterValue": values}) == {}
+    bench.event("E1")
+    assert energy(bench) == (5900, "estimated", 1)
+    assert {len(each.sampled_value) for each in bench.stored().summary.findings.meter_values} == {2}
+
+
+def test_a_bill_of_earlier_rules_is_shown_as_it_was_or_marked_as_restated(bench):
+    bench.event("S0", 1000)
+    bench.event("E1", 5000)
+    today = bench.stored()
+    earlier = evolve(today, summary=evolve(today.summary, rules=1))
+    kept = evolve(earlier, stored_bill=evolve(today.record.bill, wh=Decimal(3000)))
+    shown = [(each.record.energy.wh, each.restated) for each in (today, earlier, kept)]
+    assert shown == [(4000, False), (4000, True), (3000, False)]

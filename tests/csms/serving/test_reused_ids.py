@@ -12,12 +12,14 @@ from ocpp_tx.csms import Ledger, Standing, TransactionSummary
 from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo, TransactionEventRequest
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.wire import decode
-from tests.csms.bench import Bench, done
+from tests.csms.bench import START, Bench, done
 from tests.csms.frames import call
+from tests.csms.ledger.events import NOON
 from tests.csms.reused_ids import (
     ANN,
     AS_THEY_ARRIVE,
     BEN,
+    HOURS_LATER,
     IN_ANY_ORDER,
     IN_ORDER,
     ONE_CHARGE,
@@ -125,6 +127,32 @@ def test_a_clock_that_is_set_back_splits_no_charge(name, direction):
 def test_a_second_fault_leaves_each_charge_its_own_events(name):
     payloads, charges = AS_THEY_ARRIVE[name]
     assert billed(deliver(payloads)) == {frozenset(typed(each)) for each in charges}
+
+
+def deliver_at(minute, payloads, bench):
+    bench.wait((NOON - START).total_seconds() + 60 * minute - bench.time)
+    return deliver(payloads, bench)
+
+
+@pytest.mark.parametrize("name", HOURS_LATER)
+def test_the_time_of_receipt_tells_what_the_events_alone_do_not(name):
+    payloads, (first, second) = HOURS_LATER[name]
+    bench = deliver_at(61, payloads[: len(first)], Bench(reconcile=False))
+    deliver_at(430, payloads[len(first) :], bench)
+    assert billed(bench) == {frozenset(typed(each)) for each in (first, second)}
+
+
+@pytest.mark.parametrize("name", ONE_CHARGE)
+def test_a_last_event_that_is_received_hours_later_makes_no_second_bill(name):
+    *early, late = ONE_CHARGE[name]
+    bench = deliver_at(430, [late], deliver_at(61, early, Bench(reconcile=False)))
+    assert billed(bench) == {frozenset(typed(ONE_CHARGE[name]))}
+
+
+def test_a_late_event_still_reaches_a_charge_that_another_has_outlived():
+    bench = deliver_at(61, ANN[::2], Bench(reconcile=False))
+    deliver_at(430, [BEN[0], ANN[1], *BEN[1:]], bench)
+    assert billed(bench) == {frozenset(typed(each)) for each in (ANN, BEN)}
 
 
 def test_a_second_ended_does_not_end_the_charge_before():

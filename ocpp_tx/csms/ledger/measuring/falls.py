@@ -14,6 +14,7 @@ from decimal import Decimal
 from itertools import pairwise, takewhile
 from math import isclose
 from operator import attrgetter, itemgetter
+from statistics import median
 
 from ocpp_tx.csms.ledger.anomaly import Anomaly
 from ocpp_tx.csms.ledger.bounds import Bounds
@@ -45,7 +46,7 @@ def rising_runs(
             after = readings[place + dip - 1 : place + dip + _NEARBY]
             if dip and _keeps_its_pace(run, spike, after, lasts=dip > 1):
                 dip = spike = 0
-            if _power_vouches([*run[-2:], *readings[place : place + 2]], power):
+            if _power_vouches(run[-2:], readings[place : place + 2], power):
                 dip = spike = 0
             if dip and (dip <= spike or not spike):
                 doubts.add(Anomaly.READING_IGNORED)
@@ -122,21 +123,37 @@ def _keeps_its_pace(run: list[Reading], spike: int, after: list[Reading], *, las
     return all(_alike(jump, rates) >= needed for jump in jumps)
 
 
-def _power_vouches(around: list[Reading], power: list[Power]) -> bool:
+def _power_vouches(earlier: list[Reading], later: list[Reading], power: list[Power]) -> bool:
     """Whether the steps before and after a fall are what steady power samples give.
 
-    Beside a stray reading, one of them would be too large by the whole fall.
+    Beside a stray reading, one of them would be too large by the whole fall, and by all that
+    flowed during it. A step in which the clock was set is taken to be as long as its neighbours.
     """
-    if len(around) < 4:
+    if len(later) < 2 or _rise(*later) <= 0:
         return False
-    fall, time = float(_rise(around[2], around[1])), itemgetter(0)
-    for earlier, later in (around[:2], around[2:]):
-        since, until = earlier.seconds, later.seconds
-        during = power[bisect_left(power, since, key=time) : bisect_right(power, until, key=time)]
-        due = [watts * (until - since) / 3600 for _, watts, _ in during]
-        if len(due) < 2 or any(abs(float(_rise(earlier, later)) - wh) > fall / 2 for wh in due):
-            return False
-    return _rise(*around[2:]) > 0
+    *before, during, after = steps = list(pairwise(earlier + later))
+    usual = median(map(_seconds, steps))
+    flowed = min(_sampled(power, *during), default=0) * min(_seconds(during), usual) / 3600
+    slack = (flowed - float(_rise(*during))) / 2
+
+    def is_confirmed(step: tuple[Reading, Reading]) -> bool:
+        wh, sampled = float(_rise(*step)), _sampled(power, *step)
+        return len(sampled) > len(before) and any(
+            all(abs(wh - watts * seconds / 3600) <= slack for watts in sampled)
+            for seconds in (_seconds(step), usual)
+        )
+
+    return all(map(is_confirmed, (*before, after)))
+
+
+def _sampled(power: list[Power], earlier: Reading, later: Reading) -> list[float]:
+    first = bisect_left(power, earlier.seconds, key=itemgetter(0))
+    stop = bisect_right(power, later.seconds, key=itemgetter(0))
+    return [watts for _, watts, _ in power[first:stop]]
+
+
+def _seconds(step: tuple[Reading, Reading]) -> float:
+    return step[1].seconds - step[0].seconds
 
 
 def _alike(rate: float, others: list[float]) -> int:

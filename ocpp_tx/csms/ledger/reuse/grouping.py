@@ -1,4 +1,4 @@
-"""All the events under one transaction id, grouped into charges by the rules in `reuse`."""
+"""All the events under one transaction id, grouped into charges by `rules` and `likeliest`."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -8,22 +8,21 @@ from math import inf
 from attrs import evolve
 
 from ocpp_tx.csms.ledger.progress import Progress
-from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, Mark, clock_is_set, extended, moment_of
-from ocpp_tx.csms.ledger.reuse.rules import (
+from ocpp_tx.csms.ledger.reuse.charge import (
+    ENDED,
+    STARTED,
+    UPDATED,
     Charge,
     Event,
     authorizes,
     below,
     has_passed,
-    is_another,
-    likeliest,
 )
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, Mark, clock_is_set, extended, moment_of
+from ocpp_tx.csms.ledger.reuse.likeliest import likeliest
+from ocpp_tx.csms.ledger.reuse.rules import is_another
 from ocpp_tx.csms.ledger.reuse.strays import NEARBY, progress_of, without_strays
 from ocpp_tx.csms.ledger.timeline import LONGEST_SILENCE
-from ocpp_tx.messages import TransactionEventKind
-
-_STARTED, _UPDATED = TransactionEventKind.STARTED, TransactionEventKind.UPDATED
-_ENDED = TransactionEventKind.ENDED
 
 
 def split(events: Sequence[Event]) -> list[list[Event]]:
@@ -47,21 +46,34 @@ def regrouped(held: Sequence[Sequence[Event]], *, at_least: int, fits: bool) -> 
     events = [event for own in held for event in own]
     kept, fresh = without_strays(held), split(events)
     afresh, as_held = _faults_in(fresh), _faults_in(kept)
+    breaks_one = _whole(fresh) < _whole(kept)
     times = sorted(moment_of(each.timestamp) for each in events)
     if not clock_is_set(times[0]):
         better = False
-    elif _clock_misleads(events, times):
+    elif _clock_misleads(events, times) or (breaks_one and any(map(_is_whole_but_set_back, kept))):
         better = afresh < as_held
     else:
         better = not fits or afresh <= as_held
-    if not better and afresh <= as_held and _whole(fresh) >= _whole(kept):
+    if not better and afresh <= as_held and not breaks_one:
         better = _share_energy(kept) and not _share_energy(fresh)
     return fresh if better and len(fresh) >= at_least else kept
 
 
+def _is_whole_but_set_back(events: Sequence[Event]) -> bool:
+    """Its Ended is dated before its Started, and the meter shows that it came after."""
+    _, start, end, *_ = _lifetime(events)
+    if start is None or end is None or not progress_of(events).complete:
+        return False
+    return end.at < start.at and (start.wh or 0) < (end.wh or 0)
+
+
+def _lifetime(events: Sequence[Event]) -> Lifetime:
+    return reduce(extended, events[1:], extended(None, events[0]))
+
+
 def _clock_misleads(events: Sequence[Event], times: Sequence[int]) -> bool:
     """It leaps, or gives two Started events one time."""
-    starts = [each.timestamp for each in events if each.event_type == _STARTED]
+    starts = [each.timestamp for each in events if each.event_type == STARTED]
     leaps = any(later - one > LONGEST_SILENCE * 1000 for one, later in pairwise(times))
     return leaps or len(set(starts)) < len(starts)
 
@@ -72,7 +84,7 @@ def _whole(grouping: Sequence[Sequence[Event]]) -> int:
 
 def _share_energy(grouping: Sequence[Sequence[Event]]) -> bool:
     """Whether one charge begins between the first and the last reading of another."""
-    lives = [reduce(extended, own[1:], extended(None, own[0])) for own in grouping]
+    lives = [*map(_lifetime, grouping)]
     begins = [each.start.wh for each in lives if each.start]
     spans = [(each.start.wh, each.end.wh) for each in lives if each.start and each.end]
     return any(below(first, wh) and below(wh, last) for first, last in spans for wh in begins)
@@ -115,7 +127,7 @@ def _with_their_cards(ordered: Sequence[Event]) -> list[Event]:
     """A Started without a card gets the next one, if that is shown under a number already used."""
     judged, seen, waiting = list(ordered), set(), None
     for place, event in enumerate(ordered):
-        if event.event_type == _STARTED:
+        if event.event_type == STARTED:
             waiting = None if event.id_token else place
         elif waiting is not None and authorizes(event):
             if event.seq_no in seen and event.seq_no > ordered[waiting].seq_no:
@@ -127,7 +139,7 @@ def _with_their_cards(ordered: Sequence[Event]) -> list[Event]:
 
 def _is_its_rest(rest: Lifetime, events: list[Event], charge: Charge, own: list[Event]) -> bool:
     """Whether events dated before a charge are its later ones, after the clock stepped back."""
-    if all(charge.progress.fits(each.seq_no, each.event_type) for each in events):
+    if all(charge.fits(each) for each in events):
         return True
     if rest.start or (rest.end and charge.life.end):
         return False
@@ -144,7 +156,7 @@ def _are_regular(events: Sequence[Event]) -> bool:
     kinds = {event.seq_no: event.event_type for event in events}
     lowest, highest = min(kinds, default=0), max(kinds, default=0)
     return len(kinds) == len(events) and all(
-        kind == _UPDATED or number == (lowest if kind == _STARTED else highest)
+        kind == UPDATED or number == (lowest if kind == STARTED else highest)
         for number, kind in kinds.items()
     )
 
@@ -155,7 +167,7 @@ def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[f
     Where only a fall of the register speaks against the clock, either may be at fault.
     """
     marks = sorted(((Mark.of(each), each.event_type) for each in events), key=lambda m: m[0].at)
-    starts = [mark for mark, kind in marks if kind == _STARTED]
+    starts = [mark for mark, kind in marks if kind == STARTED]
     # Several charges on one register that counts on: if it seems to fall, the clock went back.
     counts_on = len(starts) > 1 and all(each.wh for each in starts[1:])
     readings = [mark.wh for mark, _ in marks if mark.wh and counts_on]
@@ -164,13 +176,13 @@ def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[f
 
     def by_clock(event: Event) -> tuple[float, ...]:
         # Of two charges back to back, the Ended of one comes before the Started of the next.
-        return moment_of(event.timestamp), event.event_type != _ENDED, event.seq_no
+        return moment_of(event.timestamp), event.event_type != ENDED, event.seq_no
 
     def by_meter(event: Event) -> tuple[float, ...]:
         at, wh, _ = Mark.of(event)
         if not wh:
-            return -1 if event.event_type == _STARTED else inf, 0, at
-        return wh, (_ENDED, _STARTED, _UPDATED).index(event.event_type), at
+            return -1 if event.event_type == STARTED else inf, 0, at
+        return wh, (ENDED, STARTED, UPDATED).index(event.event_type), at
 
     if not clock_runs_on:
         return [by_meter]

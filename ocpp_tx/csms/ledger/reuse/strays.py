@@ -9,12 +9,10 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from ocpp_tx.csms.ledger.progress import Progress
+from ocpp_tx.csms.ledger.reuse.charge import ENDED, STARTED, UPDATED, Event
 from ocpp_tx.csms.ledger.reuse.lifetime import moment_of, moments_in
-from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest
+from ocpp_tx.messages import TransactionEventKind
 
-Event = TransactionEventRequest
-_STARTED, _UPDATED = TransactionEventKind.STARTED, TransactionEventKind.UPDATED
-_ENDED = TransactionEventKind.ENDED
 NEARBY = 4  # charges, past which a clock may have stepped back
 
 
@@ -29,11 +27,11 @@ class _Numbering:
     def disputes(self, event: Event) -> bool:
         """Whether the event has a rival, or lies outside the charge. A Started always stays."""
         first, last = self._progress.started_seq_no, self._progress.ended_seq_no
-        if event.event_type == _STARTED:
+        if event.event_type == STARTED:
             return False
         if self._numbers[event.seq_no] > 1 or (first is not None and event.seq_no < first):
             return True
-        if event.event_type == _UPDATED:
+        if event.event_type == UPDATED:
             return last is not None and event.seq_no > last
         return self._kinds[event.event_type] > 1
 
@@ -61,7 +59,7 @@ def _strays(events: Sequence[Event], others: Sequence[Event]) -> list[Event]:
     here = _moments(each for each in events if not numbering.disputes(each)) if disputed else []
     if not here:
         return []
-    since, until = _earliest(events, _STARTED) or inf, _earliest(events, _ENDED) or -inf
+    since, until = _earliest(events, STARTED) or inf, _earliest(events, ENDED) or -inf
     there, room, strays = _moments(others), progress_of(others), []
     outside = (each for each in disputed if not since < moment_of(each.timestamp) < until)
     for event in sorted(outside, key=lambda each: _distance(each, there)):
