@@ -12,6 +12,7 @@ from property_tests.bills.promises import EXEMPTIONS, PROMISES
 from property_tests.bills.trial import FAULTY, LAWFUL, PAIRS, Tally, cut_down, outcomes, tally_of
 
 SHARD = 500  # charges; no shard needs more seeds than that
+REPORT_EVERY = 10_000  # charges
 COLUMNS = ("charges", "right", "exact", "hidden", "wrong and exact")
 MOST_FAILURES_SHOWN = 60
 
@@ -36,6 +37,9 @@ def main():
     with ProcessPoolExecutor(args.processes) as pool:
         for shard in pool.map(tally_of, seeds, sizes):
             tally.add(shard)
+            failing = sorted({seed for seeds in shard.failures.values() for seed in seeds})
+            if failing or tally.charges % REPORT_EVERY < SHARD:
+                print(f"{tally.charges} charges", *failing, sep="; fails: ", file=sys.stderr)
     if not args.brief:
         print_table(tally)
     print_verdict(tally)
@@ -58,7 +62,7 @@ def print_verdict(tally):
     for name, words in PROMISES.items():
         print(f"{name:6}{both['broken', name]:6} of {both['due', name]:6} broken: {words}")
     for words in EXEMPTIONS:
-        print(f"exempt{both['exempt', words]:6}, {both['wrong', words]} of them not right: {words}")
+        print(f"exempt{both['exempt', words]:6} billed by another truth: {words}")
     print()
     for words, count, among in (
         ("Sound charges doubted or wrong", lawful["broken", "exact"], lawful["due", "exact"]),

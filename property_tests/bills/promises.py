@@ -21,7 +21,7 @@ PROMISES = {
     "cost": "a single fault that is outvoted costs at most the intervals that it touches",
     "payer": "the card that authorized a charge pays, and no other",
 }
-UNTIMED = "no figure is due for a step of over 250 kWh that a wrong clock gives no time"
+UNTIMED = "a step of over 250 kWh that a wrong clock gives no time may be left out"
 STRAY = "a fall that one stray reading would explain may be billed as that"
 EXEMPTIONS = (UNTIMED, STRAY)
 
@@ -47,19 +47,19 @@ def readings_in(charge):
     return list(dict.fromkeys(each for each in readings if each[0] is not None))
 
 
-def has_an_untimed_truckload(charge):
-    """Whether its clock gives no time to a step that is more than a car holds.
+def untimed_truckloads(charge):
+    """The Wh in steps that are more than a car holds, and that its clock gives no time.
 
-    A placeholder beside the same clock sends the very same events, and a wrong clock must not
-    make that credible. So no figure is due, though a wrong one must still not be exact.
+    A false first reading, or a meter that is replaced, beside the same clock sends the very same
+    events for a charge without those steps. A wrong clock must not make that credible.
     """
     wrong_clock = not CLOCK_STEPS.isdisjoint(charge.traits) or "the clock" in str(charge.faults)
     if charge.energy_wh <= LARGE_CAR_WH or not wrong_clock:
-        return False
-    steps = pairwise(sorted(readings_in(charge)))
-    return any(
-        high - low > LARGE_CAR_WH and not timedelta() < until - since <= LEAP
-        for (low, since), (high, until) in steps
+        return 0
+    return sum(
+        high - low
+        for (low, since), (high, until) in pairwise(sorted(readings_in(charge)))
+        if LARGE_CAR_WH < high - low <= charge.energy_wh and not timedelta() < until - since <= LEAP
     )
 
 
@@ -89,10 +89,32 @@ def slips_like_a_stray_reading(charge):
     return not steady and (levels[0] <= levels[2] or levels[1] <= levels[3])
 
 
-def exemption_of(charge):
-    if has_an_untimed_truckload(charge):
-        return UNTIMED
-    return STRAY if slips_like_a_stray_reading(charge) else None
+def other_truths(charge):
+    """By exemption, the Wh of another charge that sends the very same events."""
+    truths = {}
+    if untimed := untimed_truckloads(charge):
+        truths[UNTIMED] = charge.energy_wh - untimed
+    if slips_like_a_stray_reading(charge):
+        first, *_, last = sorted(readings_in(charge), key=itemgetter(1))
+        truths[STRAY] = last[0] - first[0]
+    return truths
+
+
+def is_owed_a_figure(charge):
+    return charge.outvoted if charge.faults else WITHOUT_ENDS.isdisjoint(charge.traits)
+
+
+def is_near_enough(charge, wh):
+    at_risk = sum(after - before for before, after in charge.touched)
+    return wh is not None and abs(wh - charge.energy_wh) <= at_risk
+
+
+def exemption_of(charge, bill):
+    """The one that this bill needs and meets: it has another truth's figure, or none for 0 Wh."""
+    wh = figure(bill)
+    if not is_owed_a_figure(charge) or is_near_enough(charge, wh):
+        return None
+    return next((name for name, truth in other_truths(charge).items() if truth == (wh or 0)), None)
 
 
 def kept(charge, bills):
@@ -100,20 +122,13 @@ def kept(charge, bills):
     if len(bills) != 1:
         return {"feed": False}
     (bill,) = bills
-    wh = figure(bill)
-    right, exemption = wh == charge.energy_wh, exemption_of(charge)
+    right = figure(bill) == charge.energy_wh
     verdicts = {"feed": True, "payer": (bill["id_token"] or None) == charge.payer}
-    if not charge.faults and WITHOUT_ENDS.isdisjoint(charge.traits):
-        if exemption != UNTIMED:
-            verdicts["right"] = right
-        if CLOCK_STEPS.isdisjoint(charge.traits):
+    if is_owed_a_figure(charge):
+        held = is_near_enough(charge, figure(bill)) or bool(exemption_of(charge, bill))
+        verdicts["cost" if charge.faults else "right"] = held
+        if not charge.faults and CLOCK_STEPS.isdisjoint(charge.traits):
             verdicts["exact"] = right and is_exact(bill)
     if not charge.faults or charge.fault_shows:
         verdicts["trust"] = right or not is_exact(bill)
-    if charge.outvoted and exemption != UNTIMED:
-        at_risk = sum(after - before for before, after in charge.touched)
-        verdicts["cost"] = wh is not None and abs(wh - charge.energy_wh) <= at_risk
-        if exemption == STRAY and not verdicts["cost"]:  # then the other truth's figure is due
-            first, *_, last = sorted(readings_in(charge), key=itemgetter(1))
-            verdicts["cost"] = wh == last[0] - first[0]
     return verdicts

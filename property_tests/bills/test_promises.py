@@ -5,7 +5,7 @@ import pytest
 from ocpp_tx.testing.fuzzing.chargers.plans import FAULTS, ChargePlan
 from ocpp_tx.testing.fuzzing.chargers.traits import T
 from ocpp_tx.testing.fuzzing.shrinking import in_order
-from property_tests.bills.promises import STRAY, exemption_of, kept
+from property_tests.bills.promises import STRAY, UNTIMED, kept, other_truths
 from property_tests.bills.trial import delivery_of
 
 RIGHT = {"energy_wh": "7200", "energy_quality": "exact", "id_token": "CARD1"}
@@ -42,6 +42,16 @@ def test_what_breaks_each_promise(special, bills, broken):
 
 def test_a_slip_that_looks_like_a_stray_reading_is_exempt_for_that_figure_alone():
     charge = delivery_of(13712).charges[0]  # 4306, 4623, 3826, 5537 and on to 10288
-    assert (exemption_of(charge), charge.energy_wh) == (STRAY, 11829)
+    assert (other_truths(charge), charge.energy_wh) == ({STRAY: 10288}, 11829)
     bills = ([RIGHT | DOUBTED | {"energy_wh": wh}] for wh in ("11829", "10288", "10287"))
     assert [kept(charge, each)["cost"] for each in bills] == [True, True, False]
+
+
+def test_an_untimed_truckload_is_exempt_for_the_figure_without_it_alone_and_never_as_exact():
+    (stands,) = (fault for fault in FAULTS if fault.name == "the clock stands still")
+    plan = ChargePlan(frozenset({T.TRUCK, T.NO_SAMPLES}), (stands,))
+    (charge,) = in_order("as made", (plan,)).charges
+    assert (other_truths(charge), charge.energy_wh) == ({UNTIMED: 0}, 900_000)
+    bills = ([RIGHT | DOUBTED | {"energy_wh": wh}] for wh in ("900000", None, "450000"))
+    assert [kept(charge, each)["cost"] for each in bills] == [True, True, False]
+    assert not kept(charge, [RIGHT | {"energy_wh": "0"}])["trust"]

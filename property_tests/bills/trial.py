@@ -59,8 +59,8 @@ class Tally:
                 right = figure(bill) == charge.energy_wh
                 counts.update(exact=is_exact(bill), right=right)
                 counts["wrong and exact"] += is_exact(bill) and not right
-                if exemption := exemption_of(charge):
-                    counts.update({("exempt", exemption): 1, ("wrong", exemption): not right})
+                if exemption := exemption_of(charge, bill):
+                    counts["exempt", exemption] += 1
             for promise, held in verdicts.items():
                 counts.update({("due", promise): 1, ("broken", promise): not held})
                 if not held:
