@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import datetime
+from decimal import Decimal
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
@@ -19,18 +20,20 @@ from ocpp_tx.csms.ledger.evidence import Evidence
 from ocpp_tx.csms.ledger.measuring.pipeline import measure_energy
 from ocpp_tx.csms.ledger.payer import Authorization, Payer, payer_of
 from ocpp_tx.csms.ledger.progress import Progress, Range
-from ocpp_tx.csms.ledger.record_json import json_of
-from ocpp_tx.csms.ledger.reported import Reported
+from ocpp_tx.csms.ledger.reported import Reported, signatures_in
 from ocpp_tx.csms.ledger.spans import StateSpan, spans_of
 from ocpp_tx.csms.ledger.timeline import Timeline, timeline_of
 from ocpp_tx.messages import (
     AuthorizationStatus,
     IdToken,
+    IdTokenKind,
     TransactionEventRequest,
 )
 from ocpp_tx.token_key import token_key
 from ocpp_tx.wire import Repair
 from ocpp_tx.wire.leniency import Loss
+from ocpp_tx.wire.masking import MASK
+from ocpp_tx.wire.timestamps import format_time
 
 
 @frozen
@@ -261,7 +264,41 @@ class TransactionRecord(Reported):
 
     def to_json(self) -> dict[str, Any]:
         """The record's summary in plain JSON values. A key code is masked (C04.FR.04)."""
-        return json_of(self)
+        energy, token = self.energy, self.id_token
+        started_at, ended_at, reason = self.started_at, self.ended_at, self.stopped_reason
+        return {
+            "station_id": self.station_id,
+            "transaction_id": self.transaction_id,
+            "ended": self.ended,
+            "complete": self.complete,
+            "missing": [list(gap) for gap in self.missing],
+            "energy_wh": _figure(energy.wh),
+            "energy_quality": energy.quality.value,
+            "anomalies": [anomaly.value for anomaly in self.anomalies],
+            "evse_id": self.evse_id,
+            "connector_id": self.connector_id,
+            "id_token": _shown(token),
+            "id_token_type": token and str(token.type),
+            "started_at": started_at and format_time(started_at),
+            "ended_at": ended_at and format_time(ended_at),
+            "stopped_reason": reason and str(reason),
+            "remote_start_id": self.remote_start_id,
+            "reservation_id": self.reservation_id,
+            "offline": self.offline,
+            "events": self.progress.count,
+            "conflicts": [conflict.seq_no for conflict in self.conflicts],
+            "reported_id": self.reported_id,
+            "authorization": self.authorization.value,
+            "refused_token": _shown(self.refused_token),
+            "token_status": self.token_status and str(self.token_status),
+            "first_register_wh": _figure(energy.first_register_wh),
+            "last_register_wh": _figure(energy.last_register_wh),
+            "first_received_at": self.first_received_at and format_time(self.first_received_at),
+            "last_received_at": self.last_received_at and format_time(self.last_received_at),
+            "signed_values": signatures_in(self.signed_values),
+            "spans": [span.to_json() for span in self.spans],
+            "repairs": [str(repair) for repair in self.repairs],
+        }
 
 
 def record_of(
@@ -274,3 +311,13 @@ def record_of(
     for event, _ in received:
         record._require_own(event)
     return record
+
+
+def _shown(token: IdToken | None) -> str | None:
+    if token is None:
+        return None
+    return MASK if token.type == IdTokenKind.KEY_CODE else token.id_token
+
+
+def _figure(wh: Decimal | None) -> str | None:
+    return None if wh is None else f"{wh:f}"

@@ -13,6 +13,7 @@ from ocpp_tx.messages import (
     TransactionEventKind,
     TransactionEventRequest,
 )
+from ocpp_tx.wire.timestamps import format_time
 
 T = TypeVar("T")
 
@@ -96,6 +97,23 @@ class Reported:
 
     def _of_kind(self, kind: TransactionEventKind) -> list[TransactionEventRequest]:
         return [event for event in self.events if event.event_type == kind]
+
+
+def signatures_in(values: Iterable[MeterValue]) -> list[dict[str, str | None]]:
+    """In plain JSON values."""
+    return [
+        {
+            "timestamp": format_time(meter_value.timestamp),
+            "context": sample.context and str(sample.context),
+            "signed_meter_data": signed.signed_meter_data,
+            "signing_method": signed.signing_method,
+            "encoding_method": signed.encoding_method,
+            "public_key": signed.public_key,
+        }
+        for meter_value in values
+        for sample in meter_value.sampled_value
+        if (signed := sample.signed_meter_value)
+    ]
 
 
 def _first(values: Iterable[T | None]) -> T | None:
