@@ -107,8 +107,10 @@ def _agree(turn: Turn, one: datetime, other: datetime) -> bool:
 
 def _set_time(turn: Turn, time: datetime, clock: Clock) -> None:
     old, shift = turn.state.clock, time - turn.time
-    # While the store fails, events go as they are stored.
-    if old.anchor is not None and old.unset_from is not None and not turn.state.store_failed:
+    # While the store fails, events go as they are stored. The few milliseconds by which a boot
+    # follows the last stored time stay, or an event would come before the one before it.
+    mends = not (turn.state.store_failed or -10 * _ROUNDING < shift <= timedelta())
+    if old.anchor is not None and old.unset_from is not None and mends:
         made_up = (old.anchor[1] - _ROUNDING, turn.time + _ROUNDING)
         _mend(turn, old.unset_from, _Correction(*made_up, shift))
     turn.time, turn.changes[TIME_KEY] = time, format_time(time)

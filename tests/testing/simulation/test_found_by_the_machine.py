@@ -14,6 +14,7 @@ from ocpp_tx.testing import (
 )
 from tests.testing.simulation.stories import (
     START,
+    bills,
     booted,
     charging,
 )
@@ -88,3 +89,16 @@ def test_a_disk_that_works_for_one_write_only_is_known_to_have_failed_again():
     sim.station.feed(station.AvailabilitySet(False), station.AvailabilitySet(True))
     told = [each.failure for each in effects if isinstance(each, station.StoreHealthChanged)]
     assert told == ["simulated", None, "simulated"]
+
+
+def test_the_margin_by_which_a_boot_follows_the_last_stored_time_puts_no_clock_back():
+    variables = {"AuthCtrlr.Enabled": False, "ClockCtrlr.TimeSource": "NTP"}
+    sim = booted(variables | {"TxCtrlr.TxBeforeAcceptedEnabled": True})
+    sim.do(station.SecurityEventOccurred("TamperDetectionActivated"))  # it stores the time
+    for clock_set in (False, True):
+        sim.cut_power()
+        sim.jump_clock(3600 if clock_set else -3600)
+        sim.power_on(clock_set=clock_set)
+        sim.plug()
+    sim.wait(5)
+    assert bills(sim) == [("", 0, "exact")]
