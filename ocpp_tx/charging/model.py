@@ -17,7 +17,7 @@ _WHOLE = validators.instance_of(int)
 def _is_a_current(_: object, attribute: Any, amperes: object) -> None:
     if amperes is None and attribute.default is None:
         return
-    if not isinstance(amperes, int | Decimal):
+    if isinstance(amperes, bool) or not isinstance(amperes, int | Decimal):
         raise TypeError(f"{attribute.name} must be int or Decimal, not {type(amperes).__name__}")
     if tenths_of(amperes) is None:
         raise ValueError(f"{attribute.name} must be 0 or more, not {amperes}")

@@ -47,6 +47,12 @@ def as_smart_charging(given: SmartCharging | bool | None) -> SmartCharging | Non
     return given
 
 
+def _exact(limit: float | Decimal | None) -> Decimal | None:
+    if isinstance(limit, bool) or not isinstance(limit, int | float | Decimal | None):
+        raise TypeError(f"an external limit must be a number, not {type(limit).__name__}")
+    return None if limit is None else Decimal(str(limit))
+
+
 def _outside(source: ChargingLimitSource | str) -> ChargingLimitSource:
     if source == ChargingLimitSource.CSO:  # K11.FR.05, K12.FR.04
         raise ValueError("the source of an external limit is EMS, SO or Other, never CSO")
@@ -61,9 +67,9 @@ class ExternalLimitSet:
     """
 
     evse_id: int = 0
-    amperes: int | Decimal | None = field(default=None, kw_only=True)
+    amperes: Decimal | None = field(default=None, kw_only=True, converter=_exact)
     """On each phase, until further notice."""
-    watts: int | Decimal | None = field(default=None, kw_only=True)
+    watts: Decimal | None = field(default=None, kw_only=True, converter=_exact)
     """Over all phases, until further notice."""
     schedule: ChargingSchedule | None = field(default=None, kw_only=True)
     """Limits over time, from its `start_schedule`."""

@@ -23,10 +23,10 @@ from ocpp_tx.station.model.outbox import has_room, send_soon
 from ocpp_tx.station.model.state import Waiting
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import smart_charging as sc
-from ocpp_tx.wire import ErrorCode
+from ocpp_tx.wire import ErrorCode, dumps
+from ocpp_tx.wire.codec import unchecked_payload
 
-_PAGE = 500  # periods in a report, unless one profile has more
-_HEAD = 10  # what a profile's other fields weigh, in periods
+_PAGE = 32_000  # bytes of profiles in a report, unless one alone has more
 
 
 def on_get_composite(turn: Turn, message_id: str, request: GetCompositeScheduleRequest) -> None:
@@ -97,13 +97,12 @@ def _pages(found: list[Installed]) -> Iterator[list[Installed]]:
     found.sort(key=lambda each: (each.evse_id, each.source, each.profile.id))
     for _, group in groupby(found, key=lambda each: (each.evse_id, each.source)):
         page: list[Installed] = []
+        room = _PAGE
         for each in group:
-            if page and sum(map(_weight, (*page, each))) > _PAGE:
+            size = len(dumps(unchecked_payload(each.profile)))
+            if page and size > room:
                 yield page
-                page = []
+                page, room = [], _PAGE
             page.append(each)
+            room -= size
         yield page
-
-
-def _weight(each: Installed) -> int:
-    return _HEAD + len(each.profile.charging_schedule[0].charging_schedule_period)

@@ -76,6 +76,11 @@ def test_a_schedule_is_followed_and_reported_as_an_external_constraint():
     assert rig.reports(chargingProfilePurpose=EXTERNAL)[0]["chargingProfile"] == [constraint]
 
 
+def test_a_float_counts_as_it_is_written():
+    (rig := Limited()).do(ExternalLimitSet(amperes=6.3))
+    assert rig.heard() == [(1, "6.3")]
+
+
 def test_watts_are_spread_over_the_phases_that_the_station_has():
     rig = Limited(EvseConfig(supply_phases=1))
     rig.do(ExternalLimitSet(watts=3680))
@@ -126,7 +131,8 @@ def test_a_station_can_be_built_to_ignore_them():
         (lambda: ExternalLimitSet(amperes=6, source="CSO"), ValueError, "never CSO"),
         (lambda: ExternalLimitSet(), ValueError, "one of amperes, watts and schedule"),
         (lambda: ExternalLimitSet(amperes=6, watts=6), ValueError, "one of amperes"),
-        (lambda: ExternalLimitSet(amperes=6.5), TypeError, "must be int or Decimal"),
+        (lambda: ExternalLimitSet(amperes=True), TypeError, "must be a number, not bool"),
+        (lambda: ExternalLimitSet(amperes=float("inf")), ValueError, "0 or more"),
         (lambda: ExternalLimitSet(amperes=-1), ValueError, "0 or more"),
         (lambda: ExternalLimitSet(watts=Decimal("NaN")), ValueError, "0 or more"),
         (lambda: ExternalLimitSet(2, amperes=6), ValueError, "no EVSE 2"),

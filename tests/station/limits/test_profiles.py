@@ -239,7 +239,10 @@ def test_a_pending_station_reports_once_it_is_accepted():
 def test_long_profiles_are_reported_in_several_parts():
     rig = Limited()
     for level in range(3):
-        rig.install(1, dict.fromkeys(range(200), 6), id=level, level=level)
+        bulky = payload(6, id=level, level=level) | {
+            "customData": {"vendorId": "x", "a": "b" * 15_000}
+        }
+        rig.call("SetChargingProfile", evseId=1, chargingProfile=bulky)
     assert [len(each["chargingProfile"]) for each in rig.reports()] == [2, 1]
 
 
