@@ -98,7 +98,7 @@ def on_power_on(turn: Turn) -> None:
         turn.state = evolve(turn.state, firmware=FirmwareState())
     if (update := turn.state.firmware.update) is None:
         return
-    if update.phase in (Phase.DOWNLOADS, Phase.CHECKS_SIGNATURE):
+    if update.phase in (Phase.DOWNLOADS, Phase.CHECKS_SIGNATURE, Phase.CONFIRMS):
         _change(turn, interruptions=update.interruptions + 1)
         if update.interruptions + 1 >= _MOST_INTERRUPTIONS:
             _give_up(turn, f"the station went down {_MOST_INTERRUPTIONS} times during it")

@@ -48,11 +48,17 @@ def test_a_power_cut_neither_costs_an_attempt_nor_grants_one():
 
 
 @pytest.mark.parametrize(
-    ("step", "end"), [("download", "DownloadFailed"), ("signature", "InstallVerificationFailed")]
+    ("step", "end"),
+    [
+        ("download", "DownloadFailed"),
+        ("signature", "InstallVerificationFailed"),
+        ("confirm", "InstallationFailed"),
+    ],
 )
 def test_a_task_that_always_brings_the_station_down_is_given_up(step, end):
     bench = Bench(SlowUpdate(step, math.inf))
     bench.update()
+    bench.wait(10)
     for _ in range(5):
         bench.wait(3)
         assert end not in bench.statuses()
