@@ -162,7 +162,7 @@ def _switch(vigil: Vigil, slot: int, others: list[int], settle: float) -> Proced
         if news != (news := (seen.connected, seen.record.boots)):
             since = vigil.elapsed
         steady_for = vigil.elapsed - since
-        if not seen.connected and steady_for >= settle:
+        if boots_at_reset is not None and not seen.connected and steady_for >= settle:
             return Move(outcome="left")
         with suppress(CallFailed):  # each step can be repeated
             if seen.record.boots != boots:  # it boots after each change of slot (B10.FR.10)

@@ -101,6 +101,22 @@ async def test_the_priority_changes_only_after_the_last_event():
     assert (result.outcome, problem) == ("left", None)
 
 
+async def test_a_station_that_goes_offline_before_its_reset_has_not_left():
+    async with movable(SetVariables=LOST) as (station, handle):
+
+        async def outage():
+            await station.until_asked("SetVariables")
+            await station.hang_up()
+            await anyio.sleep(400)
+            del station.replies["SetVariables"]
+            await station.connect()
+            with anyio.move_on_after(100):
+                await come_back(station, "1")
+
+        result, problem = await together(handle.move(URL, slot=1), outage())
+    assert (result.outcome, problem) == ("connected", None)
+
+
 async def test_a_reset_that_never_arrived_is_repeated():
     answers = iter([LOST, ACCEPTED])
     async with movable(Reset=lambda _: next(answers)) as (station, handle):
