@@ -74,7 +74,10 @@ def _adopt_security(turn: Turn, route: Route) -> None:
     old, new = turn[v.SECURITY_PROFILE], routes.security_of(turn, route)
     if new == old:
         return
-    slots = {n: each for n, each in network(turn).slots.items() if each.security_profile >= new}
+    slots = network(turn).slots
+    if new == 1 and not turn[v.BASIC_AUTH_PASSWORD]:  # no stronger, so not worth the way back
+        slots = {n: evolve(p, security_profile=p.security_profile or 1) for n, p in slots.items()}
+    slots = {n: each for n, each in slots.items() if each.security_profile >= new}
     update(turn, slots=slots)
     priority = tuple(slot for slot in turn[v.NETWORK_PRIORITY] if int(slot) in slots)
     routes.set_variable(turn, v.NETWORK_PRIORITY, priority or (str(route.slot),))

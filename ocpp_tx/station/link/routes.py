@@ -177,4 +177,5 @@ def _needs_detour(turn: Turn) -> bool:
 def dial_deadline(turn: Turn) -> float | None:
     if turn.state.connection.phase is not LinkPhase.DIALLING:
         return None
-    return network(turn).since + network(turn).route.profile.message_timeout
+    net = network(turn)
+    return net.since + min(net.route.profile.message_timeout, turn.delays.slot_patience)

@@ -21,10 +21,10 @@ class Route(NamedTuple):
     profile: NetworkConnectionProfile
 
     @property
-    def backend(self) -> tuple[str, str, str]:
+    def backend(self) -> tuple[str, ...]:
         """Only the URL can tell that two routes lead to one backend."""
         parts = urlsplit(self.profile.ocpp_csms_url)
-        return parts.scheme, parts.netloc.lower(), parts.path.rstrip("/")
+        return parts.scheme, parts.netloc.lower(), parts.path.rstrip("/"), parts.query
 
 
 class Certificates(NamedTuple):
@@ -43,7 +43,7 @@ class Network:
     failures: int = 0  # of the present one
     detour: bool = False  # it tries `home` out of turn
     home_just_failed: bool = False
-    silent_until: Mapping[tuple[str, str, str], float] = field(factory=dict)  # after Rejected
+    silent_until: Mapping[tuple[str, ...], float] = field(factory=dict)  # after Rejected
     since: float = 0.0  # when this dial, or this link, began
     heard: bool = False  # a frame has come on this link
     registered: Route | None = None  # where the registration holds

@@ -118,7 +118,10 @@ class WebSocketDial:
         if order.url in (None, self.csms_url):
             return self._url
         parts = urlsplit(order.url or "")
-        return parts._replace(path=f"{parts.path.rstrip('/')}/{self._last_segment}").geturl()
+        folder, _, last = parts.path.rpartition("/")
+        if unquote(last) != self.station_id:  # OCPP leaves the id out, but operators paste it in
+            folder = parts.path.rstrip("/")
+        return parts._replace(path=f"{folder}/{self._last_segment}").geturl()
 
     def _context(self, order: Connect) -> ssl.SSLContext:
         self._tls = self._tls or ssl.create_default_context()

@@ -38,6 +38,15 @@ def test_after_a_power_cut_in_a_charge_it_goes_back_to_end_it_and_then_moves():
     assert (whole_bills(sites.old), sites.new.transactions) == ([sites.old.meter_wh()], [])
 
 
+def test_urls_that_differ_only_in_their_query_are_two_backends():
+    sites = Sites()
+    tenant = sites.old.add_backend(f"{OLD}?tenant=2", tokens=["A"])
+    sites.prepare(url=f"{OLD}?tenant=2").charge(100, to_the_end=False)
+    sites.power_cycle()
+    assert (sites.dials, sites.slot) == ([0, 1], 1)
+    assert (whole_bills(sites.old), tenant.transactions) == ([sites.old.meter_wh()], [])
+
+
 def test_a_charge_that_begins_while_it_delivers_stays_with_the_old_backend():
     sites = Sites(OFFLINE_CARDS).prepare()
     sites.old.network.cut()

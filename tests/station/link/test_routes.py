@@ -51,6 +51,15 @@ def test_a_dead_slot_gets_its_attempts_and_strands_no_station(symptom, priority)
     assert sites.all(station.BackendChanged) == []
 
 
+@pytest.mark.parametrize(("symptom", "dials"), [("hangs", [1, 1, 1, 0]), ("silent", [1, 0])])
+def test_nor_does_one_whose_message_timeout_is_endless(symptom, dials):
+    sites = Sites()
+    assert sites.offer(1, NEW, message_timeout=2**31 - 1) == sites.prioritize(1) == "Accepted"
+    sites.old.spoil(DeadBackend(NEW, symptom))
+    sites.reset(wait=1900)
+    assert (sites.dials, sites.slot) == (dials, 0)
+
+
 @pytest.mark.covers("B10.FR.07")
 def test_the_profile_that_worked_outlasts_the_overwriting_of_its_slot():
     sites = Sites()

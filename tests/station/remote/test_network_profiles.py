@@ -138,6 +138,24 @@ def test_the_weaker_slot_is_not_dialled_even_in_the_round_of_the_upgrade():
     assert set(sites.dials) == {1}
 
 
+def test_profile_1_without_a_password_is_no_upgrade_and_leaves_the_way_back():
+    sites = Sites().prepare(security=1)
+    sites.reset()
+    assert (sites.slot, sites.state.variable(PRIORITY)) == (1, ("1", "0"))
+    sites.old.spoil(DeadBackend(NEW))
+    sites.power_cycle(wait=60)
+    assert (sites.slot, sites.prioritize(0, 1)) == (0, "Accepted")
+
+
+@pytest.mark.covers("A05.FR.06")
+def test_profile_1_with_a_password_is_one():
+    sites = Sites()
+    sites.old.do(station.VariableSet("SecurityCtrlr.BasicAuthPassword", PASSWORD))
+    sites.old.wait(5)
+    sites.prepare(security=1).reset()
+    assert (sites.state.variable(PROFILE), sites.state.variable(PRIORITY)) == (1, ("1",))
+
+
 def test_an_upgrade_that_is_never_accepted_changes_nothing():
     sites = at_profile(1)
     sites.old.add_backend("wss://strict.example").backend.registration = "Rejected"

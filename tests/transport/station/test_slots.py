@@ -5,6 +5,7 @@ import socket
 from contextlib import asynccontextmanager
 
 import pytest
+from attrs import evolve
 
 from ocpp_tx import messages as m
 from ocpp_tx import station
@@ -83,3 +84,22 @@ async def test_a_dial_of_the_hosts_own_is_told_the_url():
             await move(charger, csms, set_profile(1, "ws://new.ocpp.test"))
             await hardware.until(has_moved)
     assert urls == ["ws://old.ocpp.test/ocpp", "ws://new.ocpp.test"]
+
+
+async def test_the_station_id_is_added_to_the_url_of_a_slot_once():
+    paths = {
+        "": "/CS%7C1",
+        "/ocpp/": "/ocpp/CS%7C1",
+        "/ocpp?key=1": "/ocpp/CS%7C1?key=1",
+        "/ocpp/CS|1": "/ocpp/CS%7C1",
+        "/ocpp/CS%7c1?key=1": "/ocpp/CS%7C1?key=1",
+        "/CS%7C1/": "/CS%7C1/CS%7C1",
+        "/OTHERCS%7C1": "/OTHERCS%7C1/CS%7C1",
+    }
+    websocket = WebSocketDial("ws://127.0.0.1:1/CS%7C1", tls=None, address=None)
+    order = station.Connect(
+        security_profile=0, password=None, ping_interval=0, allow_wildcards=False
+    )
+    for given, dialled in paths.items():
+        url = websocket._url_of(evolve(order, url=f"ws://127.0.0.1:2{given}"))
+        assert url == f"ws://127.0.0.1:2{dialled}"
