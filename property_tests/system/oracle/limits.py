@@ -191,9 +191,8 @@ class LimitOracle:
             own = own or _running(book, "TxDefaultProfile", (0, evse_id), time, seconds)
             starts = self._of_starts.get(name, [None])
             for start in starts if flow.allowed else [*starts, None]:
-                yield min(
-                    [math.inf, *outside, *([start.watts(time, seconds)] if start else own[-1:])]
-                )
+                watts = start and start.watts(time, seconds)
+                yield min([math.inf, *outside, *(own[-1:] if watts is None else [watts])])
 
     def _check_rise(self, bay):
         """Within one step, too: whoever gets more finds the others lowered already."""
