@@ -27,6 +27,7 @@ INTRODUCTION = """\
 Every requirement of the blocks below, from OCPP 2.0.1 Part 2 (edition 3, with the additions and
 deletions of the errata of September 2025), and what checks it. Of block A, only A05 is listed. Of
 block L, only L01 and L02 are: the rest is for a local controller.
+[The specification](../architecture.md#the-specification) explains the Parts, blocks and ids.
 
 `python -m tests.requirements.generate` writes this page from the `covers` marks of the tests and
 of the conformance cases. A test fails when the page is stale, and no row can be marked as done by

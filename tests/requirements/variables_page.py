@@ -21,11 +21,12 @@ FEATURES = {
 INTRODUCTION = """\
 # Station variables
 
-The device model of a station, as its FullInventory report gives it.
+Variables are a station's settings and readouts, which its backend (CSMS) can read and often set.
+OCPP calls them the *device model*. See also [the terms](../architecture.md#terms).
 `python -m tests.requirements.generate` writes this page, and a test fails when it is stale.
 
 A name is `Component.Variable` or `Component.Variable[Instance]`, in any case. Each variable has
-one attribute, `Actual`. "CSMS" is what GetVariables and SetVariables may do with it.
+one attribute, `Actual`. The column "CSMS" says whether the backend may read or write it.
 
 | To | Use |
 |---|---|
