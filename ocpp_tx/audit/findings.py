@@ -24,12 +24,18 @@ class Finding:
     """One breach of one rule. `side` is None where the frames do not tell who sent what."""
 
     rule: str
+    """The rule's name, such as "seq-no-reused"."""
     requirement: str
+    """Where OCPP demands it, such as "E01.FR.07"."""
     line: int
+    """The line of the log on which the breach can be seen, counted from 1."""
     side: Role | None
     message: str
+    """What is wrong, in a sentence."""
     station_id: str = ""
+    """Empty if the log does not name the station."""
     log: str = ""
+    """The name of the log. Empty for a finding of a `Conversation`."""
     _excerpts: tuple[Excerpt, ...] = field(default=(), repr=False, eq=False, alias="excerpts")
 
     def __str__(self) -> str:

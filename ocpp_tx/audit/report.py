@@ -15,9 +15,11 @@ class Report:
     """What `audit_logs` found: transactions, findings, and how much of the logs it could read."""
 
     logs: tuple[str, ...]
+    """The names of the logs that were read."""
     transactions: Sequence[TransactionRecord]
     """Each record is worked out when it is taken, so that they need not all fit in memory."""
     findings: tuple[Finding, ...]
+    """Each breach of a rule. Past 1,000 for one rule and log, `notes` counts the rest."""
     frames: int
     """Frames found. One that two loggers printed counts once."""
     skipped: int

@@ -13,6 +13,7 @@ class Persist:
     """Write these changes atomically and durably, before any later effect."""
 
     changes: tuple[Change, ...]
+    """For `CsmsStore.write`."""
 
 
 @frozen
@@ -27,6 +28,7 @@ class Disconnect:
     """Close the link, and answer with `LinkDown`."""
 
     reason: str
+    """Why, in words for a log."""
 
 
 @frozen
@@ -44,6 +46,7 @@ class TokenUsersRequested:
 
     ticket: int
     token: str = field(repr=False)
+    """Its type, a colon, and its value in upper case: `ISO14443:04A1`."""
 
 
 @frozen
@@ -75,7 +78,9 @@ class CallFinished:
     """The outcome of `CallRequested`."""
 
     ticket: int
+    """That of the `CallRequested`."""
     outcome: Response | CallFailed
+    """The station's response, or the exception that says why there is none."""
     messages: tuple[Request[Response], ...] = ()
     """What followed in time, if the command was followed: an event, or a report's parts."""
 

@@ -15,6 +15,7 @@ class LinkUp:
     """The station has connected. What is stored comes along: another node may have changed it."""
 
     record: StationRecord = field(factory=StationRecord)
+    """What the store holds of the station. The default is that of a new one."""
     transactions: Sequence[TransactionSummary] = ()
     """Its unfinished transactions."""
     serial_number: str | None = None
@@ -44,7 +45,9 @@ class RecallAnswered:
 
     ticket: int
     summary: TransactionSummary | None = None
+    """None if the store does not have the transaction."""
     frames: Sequence[str] = field(default=(), repr=False)
+    """The events that are stored under that sequence number, as they were received."""
 
 
 @frozen
@@ -86,8 +89,11 @@ class QuestionFailed:
     """The host cannot answer, so the station gets a CALLERROR."""
 
     ticket: int
+    """That of the question."""
     code: ErrorCode = ErrorCode.INTERNAL_ERROR
+    """The error code that the station gets."""
     description: str = "the backend could not answer"
+    """The text that goes with the code. The station sees it."""
 
 
 @frozen
@@ -105,6 +111,7 @@ class CallCancelled:
     """The host wants no outcome any more. A command that is still waiting is not sent."""
 
     ticket: int
+    """That of the `CallRequested`."""
 
 
 @frozen

@@ -31,6 +31,7 @@ class ConnectorChanged:
 
     station_id: str
     connector: ConnectorState
+    """Its `evse_id`, `connector_id` and new `status`."""
 
 
 @frozen
@@ -40,6 +41,7 @@ class TokenDecided:
     station_id: str
     id_token: IdToken
     info: IdTokenInfo
+    """The verdict, with its `status`."""
 
 
 @frozen
@@ -77,7 +79,9 @@ class MessageRepaired:
 
     station_id: str
     action: str
+    """The kind of message, such as "TransactionEvent"."""
     repairs: tuple[Repair, ...]
+    """Each deviation, with its place in the message and what was made of it."""
 
 
 @frozen
@@ -88,6 +92,7 @@ class FrameRefused:
     code: ErrorCode | None
     """That of the CALLERROR. None for a stray reply or an oversize event, which get no answer."""
     reason: str
+    """What was wrong with it, in words for a log."""
     event_frame: str | None = field(default=None, kw_only=True, eq=False, repr=False)
     """The frame, if it is a TransactionEvent that was not stored. It may hold a key code."""
 

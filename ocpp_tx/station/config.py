@@ -100,6 +100,7 @@ class EvseConfig:
     connectors: Sequence[ConnectorConfig] = field(
         default=(ConnectorConfig(),), validator=validators.min_len(1)
     )
+    """Its sockets or cables. Only one of them charges at a time."""
     max_power_w: int = field(default=22_000, validator=validators.ge(0))
     """The most that it delivers. That much is assumed where the meter shows nothing."""
     supply_phases: int = field(default=3, validator=validators.in_((0, 1, 2, 3)))

@@ -35,6 +35,7 @@ class Persist:
     """Write these keys, and delete those set to None: all or none, before any later effect."""
 
     changes: Mapping[str, str | None] = field(repr=lambda changes: f"<{len(changes)} keys>")
+    """Text under keys, for the store. None deletes its key."""
 
     @property
     def releases(self) -> dict[str, None]:
@@ -81,6 +82,7 @@ class RequestReceived:
     """A request among `Config.host_actions`. Answer with `RequestServed`."""
 
     ticket: int
+    """Put this number in the answer."""
     request: Request[Response]
 
 
@@ -89,7 +91,9 @@ class CallFinished:
     """The outcome of `CallRequested`."""
 
     ticket: int
+    """That of the `CallRequested`."""
     outcome: Response | CallFailed
+    """The CSMS's response, or the exception that says why there is none."""
 
 
 @frozen
@@ -135,6 +139,7 @@ class Reset:
     """Restart one EVSE, or else the station, which then ignores all inputs but `PoweredOn`."""
 
     evse_id: int | None = None
+    """None for the whole station."""
 
 
 @frozen
@@ -152,6 +157,7 @@ class TokenDecided:
     id_token: IdToken
     refusal: str | None
     info: IdTokenInfo | None
+    """The verdict that it was decided by, as from the CSMS or the cache. None without one."""
     certificate_status: AuthorizeCertificateStatus | None = None
     """What the CSMS said of the contract certificate that came with the token."""
 
@@ -216,8 +222,10 @@ class VariableChanged:
     """A variable has a new `value`: a bool, int, Decimal, datetime, str or tuple of str."""
 
     name: str
+    """As `Component.Variable`."""
     value: object = field(repr=False)
     evse: EVSE | None = None
+    """The EVSE that its component belongs to. None for a variable of the whole station."""
 
 
 @frozen
@@ -226,7 +234,9 @@ class CostChanged:
 
     transaction_id: str
     total_cost: Decimal
+    """As the CSMS has given it, in `currency`."""
     currency: str
+    """The value of the variable `TariffCostCtrlr.Currency`, such as "EUR"."""
     final: bool
 
 
@@ -259,6 +269,7 @@ class SecurityEventLogged:
 
     event: SecurityEventNotificationRequest
     critical: bool
+    """Whether it is also sent to the CSMS."""
 
 
 @frozen
@@ -267,6 +278,7 @@ class MessageDropped:
 
     request: Request[Response]
     cause: str
+    """Why, in words for a log, such as "the queue is full"."""
 
 
 @frozen
@@ -274,7 +286,9 @@ class MessageRepaired:
     """A message of the CSMS deviated from OCPP, and was read all the same."""
 
     action: str
+    """The kind of message, such as "SetVariables"."""
     repairs: tuple[Repair, ...]
+    """Each deviation, with its place in the message and what was made of it."""
 
 
 @frozen
@@ -283,6 +297,7 @@ class FrameRefused:
 
     code: ErrorCode | None
     reason: str
+    """What was wrong with it, in words for a log."""
 
 
 @frozen
@@ -297,8 +312,11 @@ class BackendChanged:
     """The station has been accepted by way of another network profile than before."""
 
     slot: int
+    """The number of the network profile that it uses from here on."""
     url: str
+    """The backend's URL in that profile."""
     security_profile: int
+    """1 is a password, 2 a password over TLS, 3 a client certificate, and 0 none of these."""
 
 
 @frozen
@@ -308,6 +326,7 @@ class QueueRedirected:
     old_url: str
     new_url: str
     transaction_ids: tuple[str, ...]
+    """Every transaction whose events go to the new backend."""
     split: tuple[str, ...]
     """Those of which the old backend has some events, or may have. The others go whole."""
 

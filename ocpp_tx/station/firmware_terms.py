@@ -56,7 +56,9 @@ class FirmwareTaskAnswered:
     """The answer to the `FirmwareTask` with this ticket. A late or repeated one does nothing."""
 
     ticket: int
+    """That of the task."""
     outcome: FirmwareOutcome = field(converter=FirmwareOutcome)
+    """How the task has ended, or that it is still under way."""
     detail: str | None = None
     """Why it failed, for `FirmwareChanged` and for a security event, which the CSMS gets."""
 
@@ -66,5 +68,6 @@ class FirmwareChanged:
     """An update has a new status, which the CSMS will hear. `detail` says why it failed."""
 
     request_id: int
+    """That of the UpdateFirmwareRequest that began the update."""
     status: FirmwareStatus
     detail: str | None = None

@@ -100,6 +100,7 @@ class CustomDataSet:
 
     evse_id: int
     custom_data: CustomData | None
+    """None stops sending it."""
 
 
 @frozen(field_transformer=type_checked)
@@ -111,6 +112,7 @@ class EnergyFlowing:
     phases: int | None = field(
         default=None, kw_only=True, validator=validators.in_((None, 1, 2, 3))
     )
+    """How many phases the EV draws on, if known. The CSMS is told when that changes."""
 
 
 @frozen(field_transformer=type_checked)
@@ -129,6 +131,7 @@ class MeterRead:
 
     evse_id: int
     values: Sequence[SampledValue]
+    """One for each measurand and phase. A bare number is the energy register, in Wh."""
     time: datetime | None = field(default=None, kw_only=True)
     """When the meter showed them, on the clock of `Now.wall`, if that is not now."""
 
@@ -143,6 +146,7 @@ class SignedDataReady:
 
     evse_id: int
     values: Sequence[SampledValue]
+    """As in `MeterRead`, with `signed_meter_value` on those that are signed."""
 
 
 @frozen(field_transformer=type_checked)
@@ -152,6 +156,7 @@ class LockMoved:
     evse_id: int
     connector_id: int
     locked: bool
+    """Where the lock is, whatever it was told to do."""
 
 
 @frozen(field_transformer=type_checked)
@@ -160,7 +165,9 @@ class TokenPresented:
 
     id_token: IdToken
     evse_id: int | None = None
+    """The EVSE that the reader belongs to. None for a reader that all EVSEs share."""
     connector_id: int | None = None
+    """The connector that the driver means, if you know it."""
     certificate: str | None = field(default=None, kw_only=True, repr=False)
     """A contract's certificate chain in PEM, for the CSMS to check (C07.FR.06)."""
     certificate_hash_data: Sequence[OCSPRequestData] = field(default=(), kw_only=True)
@@ -177,6 +184,7 @@ class StartButtonPressed:
 
     evse_id: int
     connector_id: int | None = None
+    """None lets the station choose, as it does for a token."""
 
 
 @frozen(field_transformer=type_checked)
@@ -185,6 +193,7 @@ class LocalStop:
 
     evse_id: int
     reason: Reason = field(default=Reason.LOCAL, converter=Reason)
+    """The `stoppedReason` that the CSMS gets."""
 
 
 @frozen(field_transformer=type_checked)
@@ -202,8 +211,11 @@ class FaultRaised:
     """
 
     name: str
+    """Any name of your choice. `FaultCleared` must give the same."""
     evse_id: int | None = None
+    """None for a fault of the whole station."""
     connector_id: int | None = None
+    """None for a fault of the whole EVSE."""
     reason: Reason = field(default=Reason.OTHER, kw_only=True, converter=Reason)
     latched: bool = field(default=False, kw_only=True)
 
@@ -213,6 +225,7 @@ class FaultCleared:
     """The fault that was raised under this name, at this place, has gone."""
 
     name: str
+    """That of the `FaultRaised`."""
     evse_id: int | None = None
     connector_id: int | None = None
 
@@ -222,8 +235,11 @@ class AvailabilitySet:
     """A local switch that does what ChangeAvailability does."""
 
     operative: bool
+    """True puts it in service, and False takes it out."""
     evse_id: int | None = None
+    """None for the whole station."""
     connector_id: int | None = None
+    """None for the whole EVSE."""
 
 
 @frozen(field_transformer=type_checked)
@@ -231,8 +247,11 @@ class VariableSet:
     """A local change to a variable, read-only ones included."""
 
     name: str
+    """As `Component.Variable`."""
     value: object = field(repr=False)
+    """Typed, or as text."""
     evse: EVSE | None = field(default=None, kw_only=True)
+    """The EVSE that its component belongs to. None for a variable of the whole station."""
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
@@ -254,6 +273,7 @@ class SecurityEventOccurred:
 
     type: str
     tech_info: str | None = None
+    """Details for the security log, in free text."""
 
 
 Level = (
@@ -280,7 +300,9 @@ class PoweredOn:
     entropy: bytes = field(repr=False, validator=validators.min_len(16))
     stored: Mapping[str, str] = field(factory=dict, repr=False)
     levels: Sequence[Level] = ()
+    """The cables, bays, faults, current and meter readings as they are found."""
     reason: BootReason = field(default=BootReason.POWER_UP, converter=BootReason)
+    """Why the station has started, for its BootNotification."""
     clock_set: bool = True
 
 
@@ -294,6 +316,7 @@ class LinkDown:
     """The link dropped, or `Connect` failed: perhaps for a cause that is a security event."""
 
     security_event: SecurityEventOccurred | None = field(default=None, kw_only=True)
+    """The cause, if it belongs in the security log, as an invalid certificate does."""
 
 
 @frozen(field_transformer=type_checked)
@@ -313,6 +336,7 @@ class PersistFailed:
     """A `Persist` could not be written. The station stops charging and hangs up."""
 
     cause: str
+    """Why, in words. The host gets it back in `StoreHealthChanged`."""
     stored: Mapping[str, str] | None = field(default=None, kw_only=True, repr=False)
     """What the store does hold. Given that, the station dials again and delivers it."""
 
@@ -331,6 +355,7 @@ class CallRequested:
 
     request: Request[Response]
     ticket: int | None = None
+    """A number of your choice, which `CallFinished` repeats."""
 
 
 @frozen(field_transformer=type_checked)
@@ -338,6 +363,7 @@ class RequestServed:
     """The host's answer to `RequestReceived`. A `CallError` goes out as a CALLERROR."""
 
     ticket: int
+    """That of the `RequestReceived`."""
     response: Response | CallError
 
 

@@ -31,7 +31,9 @@ class Step:
     """What `reduce` gives: the next state, the effects in order, and when to give `Timer`."""
 
     state: State
+    """Give this to the next call of `reduce`."""
     effects: tuple[Effect, ...]
+    """What to carry out, in this order."""
     wake_at: float | None
     """When to give `Timer`, on the monotonic clock. It replaces any earlier one."""
 

@@ -33,7 +33,9 @@ class RemoteStart:
     `accepted` comes only with `wait=False`, and `unauthorized` only with `authorize=True`.
     """
     remote_start_id: int
+    """The number in the request, which the station repeats in the transaction's events."""
     transaction_id: str | None
+    """The transaction that was started. None until the station has named one."""
     response: RequestStartTransactionResponse
     """If `unauthorized`, the station was not asked, and this is a Rejected made in its place."""
     id_token_info: IdTokenInfo | None = None
@@ -50,6 +52,7 @@ class RemoteStop:
     `accepted` comes only with `wait=False`.
     """
     response: RequestStopTransactionResponse
+    """The station's answer to the request."""
 
 
 @frozen(kw_only=True)
@@ -57,10 +60,12 @@ class Reservation:
     """What came of `StationHandle.reserve`."""
 
     id: int
+    """Give this to `cancel_reservation`."""
     response: ReserveNowResponse
 
     @property
     def status(self) -> ReserveNowStatus:
+        """Accepted, or why the station has not reserved."""
         return self.response.status
 
 
@@ -69,7 +74,9 @@ class Report:
     """A station's report, with its parts put together."""
 
     status: GenericDeviceModelStatus
+    """The station's answer to the request. Only after Accepted does a report follow."""
     data: tuple[ReportData, ...]
+    """One entry for each variable, from all the parts that arrived."""
     complete: bool
     """Every part arrived, or the station said that there are none."""
 
@@ -79,6 +86,7 @@ class ProfileReport:
     """A station's charging profiles, with the report's parts put together."""
 
     status: GetChargingProfileStatus
+    """Accepted, or NoProfiles if none met the criteria."""
     profiles: tuple[Installed, ...]
     """Each with its EVSE and its source, as `ocpp_tx.charging` takes them."""
     complete: bool
@@ -105,6 +113,7 @@ class FirmwareUpdate:
     `unknown`: no end was heard, and the update may go on. Give `request_id` to `follow_firmware`.
     """
     request_id: int
+    """The number of this update, which the station repeats in each status."""
     status: FirmwareStatus | None
     """The last that the station reported. After a failure, it names the step."""
     response: UpdateFirmwareResponse | None

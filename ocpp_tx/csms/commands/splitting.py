@@ -29,7 +29,9 @@ class MessageLimits:
     """A station's ItemsPerMessage and BytesPerMessage for one action. None is no limit."""
 
     items: int | None = field(default=None, validator=_optional_count)
+    """The most items in one message."""
     bytes: int | None = field(default=None, validator=_optional_count)
+    """The most bytes in one message."""
 
 
 def batches(

@@ -103,7 +103,9 @@ class Step:
     """What `reduce` gives: the next state, the effects in order, and when to wake."""
 
     state: State
+    """Give this to the next call of `reduce`."""
     effects: tuple[Effect, ...]
+    """What to carry out, in this order."""
     wake_at: float | None
     """When to send `Timer`, on the monotonic clock."""
 

@@ -38,9 +38,11 @@ class TokenTable:
         self._entries[token_key(id_token)] = info
 
     def remove(self, id_token: IdToken) -> None:
+        """Make a token Invalid. It need not be listed."""
         self._entries.pop(token_key(id_token), None)
 
     def decide(self, id_token: IdToken, *, now: datetime) -> IdTokenInfo:
+        """The verdict on a token at the time `now`."""
         info = self._entries.get(token_key(id_token), _UNLISTED)
         expires = info.cache_expiry_date_time
         if info.status == AuthorizationStatus.ACCEPTED and expires is not None and expires <= now:

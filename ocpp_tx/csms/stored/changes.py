@@ -21,6 +21,7 @@ class TransactionChange:
     publish: bool = field(kw_only=True)
     """Raise its revision by one and move it to the end of the feed."""
     seq_no: int | None = field(default=None, kw_only=True)
+    """The sequence number of the event in `frame`. None if no event is added."""
     frame: str | None = field(default=None, kw_only=True, repr=False)
     """The event's CALL as received. Never a duplicate; a conflict repeats a stored `seq_no`."""
 

@@ -11,6 +11,7 @@ class FirmwareTask(Task):
     """A step of the update that `request` asked for. Answer with `FirmwareTaskAnswered`."""
 
     ticket: int
+    """Put this number in the answer."""
     request: UpdateFirmwareRequest = field(repr=False)  # its location may hold a password
 
 

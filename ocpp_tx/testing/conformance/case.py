@@ -56,7 +56,9 @@ class Case(Generic[Tester, Needs]):
     title: str
     covers: tuple[str, ...]
     needs: Needs = field(repr=False)
+    """Its prerequisites, which decide the variants that it runs in."""
     script: Callable[[Tester], None] = field(repr=False)
+    """The function that takes its steps."""
 
     @property
     def block(self) -> str:

@@ -23,10 +23,12 @@ class Health:
     """Whether a node should be sent stations."""
 
     ready: bool
+    """Whether it is running and its store works."""
     problem: str | None = None
     """Why it is not ready, in one line."""
 
     def to_json(self) -> dict[str, Any]:
+        """In plain JSON values, as the page `/health` has it."""
         return asdict(self)
 
 
@@ -60,6 +62,7 @@ class Metrics:
     """For each named consumer, the finished transactions that it has not passed. None likewise."""
 
     def to_json(self) -> dict[str, Any]:
+        """In plain JSON values, as the page `/metrics.json` has it."""
         within = {f"{bound:g}": count for bound, count in self.commits_within.items()}
         return {**asdict(self), "commits_within": within}
 

@@ -25,6 +25,7 @@ class StationDisconnected:
 
     station_id: str
     reason: str
+    """Why, in words for a log."""
 
 
 @frozen
@@ -33,6 +34,7 @@ class ConnectionRefused:
 
     station_id: str
     reason: str
+    """Why, in words for a log."""
 
 
 @frozen
@@ -48,6 +50,7 @@ class FrameSeen:
 
     station_id: str
     sender: Role
+    """The side that sent it."""
     text: str
     """With passwords and key codes masked."""
 
