@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from inspect import getattr_static
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ from property_tests.system.setups import Build, Setup, choose_setup
 from property_tests.system.world import World
 from tests.messages.schemas import validator
 
-SAMPLE = range(120)
+SAMPLE = (*range(120), 221, 251)  # the last two give up an event, which few scenarios do
 
 
 @st.composite
@@ -167,7 +168,7 @@ def test_the_oracle_excuses_a_late_meter_that_catches_up_just_as_a_weld_is_repor
 @pytest.mark.parametrize("name", PLANTED)
 def test_a_planted_fault_breaks_its_invariant_within_the_sample(monkeypatch, name):
     owner, attribute, spoil, words = PLANTED[name]
-    monkeypatch.setattr(owner, attribute, spoil(vars(owner)[attribute]))
+    monkeypatch.setattr(owner, attribute, spoil(getattr_static(owner, attribute)))
     errors = (play(make(seed))[1] for seed in SAMPLE)
     assert any(isinstance(e, AssertionError) and re.search(words, str(e)) for e in errors)
 
