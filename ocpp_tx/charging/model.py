@@ -67,6 +67,7 @@ class Supply:
             validators.deep_iterable(validators.instance_of(Outlet)),
         ],
     )
+    """One for each EVSE, in the order of their numbers."""
     voltage: int = field(default=230, validator=[_WHOLE, validators.gt(0)])
     """The nominal voltage from phase to neutral, at which amperes and watts are converted."""
     max_amperes: int | Decimal | None = field(default=None, validator=_is_a_current)

@@ -67,6 +67,7 @@ class ExternalLimitSet:
     """
 
     evse_id: int = 0
+    """0 limits all EVSEs together."""
     amperes: Decimal | None = field(default=None, kw_only=True, converter=_exact)
     """On each phase, until further notice."""
     watts: Decimal | None = field(default=None, kw_only=True, converter=_exact)
