@@ -52,9 +52,10 @@ def main(arguments=None):
         choices=FEATURES,
         help="turn this feature on in every scenario",
     )
+    parser.add_argument("--core", action="store_true", help="turn no feature on by chance")
     args = parser.parse_args(arguments)
-    maker = partial(make, length=args.moves, features=args.features)
-    flags = "".join(f" --with {name}" for name in args.features)
+    maker = partial(make, length=args.moves, features=args.features, by_chance=not args.core)
+    flags = "".join(f" --with {name}" for name in args.features) + " --core" * args.core
     if args.explain is not None:
         print(explain(maker(args.explain)))
         return 0

@@ -19,11 +19,11 @@ class Scenario(NamedTuple):
     moves: list
 
 
-def make(seed, length=MOVES_PER_SCENARIO, features=()):
+def make(seed, length=MOVES_PER_SCENARIO, features=(), *, by_chance=True):
     """Each scenario leaves out about a third of the moves, so that the others meet more often.
 
     Each station begins with an arrival, and has `length` moves on average. The `features` are
-    on, and each other one is by chance.
+    on, and each other one may be `by_chance`.
     """
     source = random.Random(seed)
     setup = choose_setup(source.choice)
@@ -35,7 +35,7 @@ def make(seed, length=MOVES_PER_SCENARIO, features=()):
     scenario = Scenario(setup, [_drawn(source, name, MOVES[name], at) for name, at in chosen])
     for name in FEATURES:
         own = random.Random(f"{name} {seed}")  # so that it shifts no other draw
-        if own.random() < SHARE_WITH_A_FEATURE or name in features:
+        if (own.random() < SHARE_WITH_A_FEATURE and by_chance) or name in features:
             scenario = _with_feature(scenario, name, own)
     return scenario
 
