@@ -165,11 +165,23 @@ def test_the_oracle_excuses_a_late_meter_that_catches_up_just_as_a_weld_is_repor
     assert error is None and world.reached["meter that no one could doubt"] == 2
 
 
+# Only the order in which the sample is tried, to save time.
+LIKELY_SEED = {
+    "every_figure_is_exact": 61,
+    "give_up_after_never_expires": 57,
+    "a_shared_reader_serves_the_first_evse": 106,
+    "the_lock_opens_with_the_cut": 79,
+    "a_late_refusal_is_ignored": 22,
+    "nobody_keeps_the_deadlines_of_a_station_that_is_gone": 17,
+}
+
+
 @pytest.mark.parametrize("name", PLANTED)
 def test_a_planted_fault_breaks_its_invariant_within_the_sample(monkeypatch, name):
     owner, attribute, spoil, words = PLANTED[name]
     monkeypatch.setattr(owner, attribute, spoil(getattr_static(owner, attribute)))
-    errors = (play(make(seed))[1] for seed in SAMPLE)
+    seeds = sorted(SAMPLE, key=lambda seed: seed != LIKELY_SEED.get(name))
+    errors = (play(make(seed))[1] for seed in seeds)
     assert any(isinstance(e, AssertionError) and re.search(words, str(e)) for e in errors)
 
 

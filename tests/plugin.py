@@ -19,6 +19,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """More than there are cores, because tests of sockets and processes spend time waiting."""
+    return min((os.cpu_count() or 1) + 2, 8)
+
+
 def pytest_collection_finish():
     # The collector would otherwise look through every collected test again and again.
     gc.freeze()

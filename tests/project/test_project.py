@@ -79,3 +79,11 @@ def test_the_core_reads_no_clock():
     }
     assert "datetime.fromisoformat" in calls
     assert not {call for call in calls if call.endswith((".now", ".utcnow", ".today"))}
+
+
+def test_no_pattern_has_a_possessive_group():
+    """Python 3.11.2, which Debian 12 ships, matches those wrongly. An atomic group is right."""
+    sources = (ROOT / "ocpp_tx").rglob("*.py")
+    assert [
+        path.name for path in sources if re.search(r"\)([*+?]|\{[\d,]+\})\+", text_of(path))
+    ] == []

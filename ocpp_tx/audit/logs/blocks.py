@@ -4,11 +4,11 @@ import re
 
 from ocpp_tx.audit.logs.lines import LONGEST_LINE
 
-_GAP = r"(?:\s|\\{1,8}+[nrt]){0,200}+"
+_GAP = r"(?>(?:\s|\\{1,8}+[nrt]){0,200})"
 FRAME_START = re.compile(
     rf"""\[{_GAP}[234]{_GAP},{_GAP}(\\{{0,15}}+["']|\d{{1,40}}+\s?,\s?["'{{])"""
 )
-_STRINGS = re.compile(r"""(["'`])(?:(?!\1)[^\\]|\\.)*+(?:\1|\\?$)""")
+_STRINGS = re.compile(r"""(["'`])(?>(?:[^"'`\\]++|(?!\1)[^\\]|\\.)*)(?:\1|\\?$)""")
 _CAN_CONTINUE = re.compile(
     r"""\s*(?:["{}\[\],]|$|(?:-?[\d.eE+-]+|true|false|null)\s*(?:[,\]}]|$))"""
     # As Node and Python print values.

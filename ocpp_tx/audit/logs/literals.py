@@ -8,9 +8,10 @@ ELIDED = object()
 
 _DEEPEST = 100
 _UNDEFINED = object()
+# Groups are atomic and not possessive, which Python before 3.11.5 gets wrong.
 _TOKEN = re.compile(
-    r"""\s*+(?:(?:\[Object:\ null\ prototype\]|[A-Z]\w{0,80}+(?:\(\d+\))?)\ (?=[{\[]))?+(?:
-        (?P<string>'(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|`(?:[^`\\]++|\\.)*+`)
+    r"""\s*+(?>(?:(?:\[Object:\ null\ prototype\]|[A-Z]\w{0,80}+(?:\(\d+\))?)\ (?=[{\[]))?)(?:
+        (?P<string>'(?>(?:[^'\\]++|\\.)*)'|"(?>(?:[^"\\]++|\\.)*)"|`(?>(?:[^`\\]++|\\.)*)`)
       | (?P<hidden>\[[a-z]\w{0,80}+\](?=:))
       | (?P<elided>\[(?!True|False|None|NaN)[A-Z][^\[\]]{0,80}+\]|Array\(\d+\)
           |(?:\.\.\.|…)(?:\ \d+\ more\ \w+)?)

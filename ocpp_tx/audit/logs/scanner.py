@@ -26,9 +26,9 @@ from ocpp_tx.wire import ErrorCode
 
 _OPENS_AT_END = re.compile(r"(?:\[\s{0,8}(?:[234]\s{0,8},)?|\{)$")
 _MARK = re.compile(r"\d{4}-\d\d-\d\dT\S{8,32} (\S{1,512}) (connected|disconnected)")
-_QUOTED = {"'": re.compile(r"(?:[^'\\]++|\\.)*+"), "`": re.compile(r"(?:[^`\\]++|\\.)*+")}
+_QUOTED = {"'": re.compile(r"(?>(?:[^'\\]++|\\.)*)"), "`": re.compile(r"(?>(?:[^`\\]++|\\.)*)")}
 _NOT_JSON = re.compile(r"'|[A-Za-z_$][\w$]{0,80}: |Object\]")
-_CSV_FIELD = re.compile(r'(?:[^"]++|"")*+')
+_CSV_FIELD = re.compile(r'(?>(?:[^"]++|"")*)')
 _NEXT_RECORD = re.compile(r"\} ?,? ?\{")
 _STATED_SIZE = re.compile(r"' \[(?:\w+, )?(\d{1,9}) bytes")
 _CODES = frozenset(code.value for code in ErrorCode)

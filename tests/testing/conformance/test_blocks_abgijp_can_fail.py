@@ -15,6 +15,7 @@ from ocpp_tx.testing.conformance.station.benches.tls import TlsBench
 from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBench
 from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
+from ocpp_tx.transport.station.dialling import WebSocketDial
 from tests.testing.conformance.station_runs import DROP, case_named, play, tampering
 
 USUAL = Variant("Authorized", "Authorized", "socket", "local")
@@ -249,19 +250,18 @@ def test_a_breach_of_tls_fails_the_case(id, weaken, differently, complaint, monk
 
 
 def test_a_station_that_speaks_old_tls_fails_its_case(monkeypatch):
-    def dialling(bench):
-        arguments = usual(bench)
-        contexts.append(arguments["tls"])
-        return arguments
-
     def server_context(bench, flaw=None):
-        # Only now, as the driver raises the minimum version of the context that it is given.
-        for context in contexts:
-            certificates.only_old_tls(context)
+        flaws.append(flaw)
         return usual_server(bench, flaw)
 
-    contexts, usual, usual_server = [], TlsBench.dialling, TlsBench.server_context
-    monkeypatch.setattr(TlsBench, "dialling", dialling)
+    def context(dialler, order):
+        tls = usual(dialler, order)  # the driver has raised its minimum version
+        if any(flaws):
+            certificates.only_old_tls(tls)
+        return tls
+
+    flaws, usual, usual_server = [], WebSocketDial._context, TlsBench.server_context
+    monkeypatch.setattr(WebSocketDial, "_context", context)
     monkeypatch.setattr(TlsBench, "server_context", server_context)
     assert_tls_case_fails("A_06", "upgrade request to a server with a version of TLS below 1.2")
 

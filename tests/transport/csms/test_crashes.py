@@ -37,11 +37,16 @@ async def test_each_acknowledged_event_is_kept_once_and_each_charge_billed(anyio
             async with dial(process.port, f"/CS{number}") as peer:
                 while acknowledged[number] < until:
                     tx, seq_no = divmod(acknowledged[number], len(EVENTS))
-                    payload = event(EVENTS[seq_no], 1000 * seq_no, tx=f"T{tx}")
+                    card = None if seq_no else "04A1B2C3"
+                    payload = event(EVENTS[seq_no], 1000 * seq_no, tx=f"T{tx}", card=card)
                     await peer.send("TransactionEvent", payload)
                     while (frame := await peer.receive())[0] == 2:
                         pass
-                    assert frame == [3, "m", {}]
+                    assert frame == [
+                        3,
+                        "m",
+                        {"idTokenInfo": {"status": "Accepted"}} if card else {},
+                    ]
                     acknowledged[number] += 1
 
     def started():
