@@ -48,7 +48,9 @@ class TransactionSummary:
 
     transaction_id: str
     progress: Progress = field(factory=Progress)
+    """Which sequence numbers have arrived."""
     standing: Standing = Standing.ONGOING
+    """Whether it is believed to be running, or is finished."""
     events: int = 0
     """How many events are stored, each version of a conflict included."""
     evse_id: int | None = None
@@ -56,6 +58,7 @@ class TransactionSummary:
     token: str | None = field(default=None, repr=False)
     """The `token_key` of its earliest accepted token or, failing that, its earliest token."""
     token_seq_no: int | None = None
+    """The sequence number of the event that carried `token`."""
     verdict: IdTokenInfo | None = None
     """What the station was told about the token in that event."""
     give_up_at: datetime | None = None

@@ -32,7 +32,9 @@ class Delivery:
     """Charges at one station, and their events as a backend gets them."""
 
     charges: tuple[Charge, ...]
+    """The charges, each with its true energy."""
     steps: tuple[TransactionEventRequest | Reconnect, ...]
+    """Their events in the order of arrival, with a `Reconnect` wherever the link drops."""
     calls: tuple[Call | Reconnect, ...] = field(eq=False)
     """The steps as on the wire, with every fault, and with boots and MeterValues among them."""
 
@@ -45,6 +47,7 @@ class Delivery:
 
     @property
     def events(self) -> list[TransactionEventRequest]:
+        """The events in the order of arrival, repeats included."""
         return [step for step in self.steps if not isinstance(step, Reconnect)]
 
     @property
