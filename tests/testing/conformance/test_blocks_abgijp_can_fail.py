@@ -251,16 +251,18 @@ def test_a_breach_of_tls_fails_the_case(id, weaken, differently, complaint, monk
 
 def test_a_station_that_speaks_old_tls_fails_its_case(monkeypatch):
     def server_context(bench, flaw=None):
-        flaws.append(flaw)
+        weak.extend(contexts)  # the station has connected once, as the case needs
         return usual_server(bench, flaw)
 
     def context(dialler, order):
         tls = usual(dialler, order)  # the driver has raised its minimum version
-        if any(flaws):
+        contexts.append(tls)
+        if weak:
             certificates.only_old_tls(tls)
         return tls
 
-    flaws, usual, usual_server = [], WebSocketDial._context, TlsBench.server_context
+    contexts, weak = [], []
+    usual, usual_server = WebSocketDial._context, TlsBench.server_context
     monkeypatch.setattr(WebSocketDial, "_context", context)
     monkeypatch.setattr(TlsBench, "server_context", server_context)
     assert_tls_case_fails("A_06", "upgrade request to a server with a version of TLS below 1.2")
