@@ -6,6 +6,7 @@ CHANGES = {
     "firmware_update": "asks for a firmware update",
     "network_move": "changes the station's network profiles",
     "smart_charging": "needs a backend with smart charging, and asks its operator for that",
+    "clearing_profiles": "lifts the station's charging profiles, which may guard a fuse",
     "external_limit": "needs a station with smart charging, and asks for an external limit",
     "security_upgrade": "raises the station's security profile",
 }

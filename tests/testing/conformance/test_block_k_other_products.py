@@ -91,7 +91,7 @@ def test_a_reported_profile_may_be_written_otherwise():
     play_k("01", tampering(change))
 
 
-def test_the_owner_s_profiles_are_put_back_and_the_case_s_own_are_gone():
+def test_the_owner_s_profiles_are_cleared_only_if_allowed_and_are_put_back():
     case = case_named("TC_K_40_CS")
 
     def script(t):
@@ -103,7 +103,10 @@ def test_the_owner_s_profiles_are_put_back_and_the_case_s_own_are_gone():
         assert restore_preconditions(t, []) == []
         profiles.expect_reported(fuse, criteria={"chargingLimitSource": ["CSO"]})
 
-    play(evolve(case, script=script), first_variant(case))
+    owned = evolve(case, script=script)
+    with pytest.raises(Skipped, match="may guard a fuse: give --set allow=clearing_profiles"):
+        play(owned, first_variant(case))
+    play(owned, first_variant(case), configured=Configured(allow=frozenset({"clearing_profiles"})))
 
 
 def test_over_real_sockets_with_the_example_hook():

@@ -8,6 +8,7 @@ from functools import partial
 
 from attrs import frozen
 
+from ocpp_tx.testing.conformance import consent
 from ocpp_tx.testing.conformance.case import Failed, Inapplicable
 from ocpp_tx.testing.conformance.matching import (
     ABSENT,
@@ -225,8 +226,7 @@ def with_smart_charging(t: StationTester) -> Profiles:
     if t.is_false("SmartChargingCtrlr.Enabled"):
         t.configure({"SmartChargingCtrlr.Enabled": True})
     profiles = Profiles(t)
-    with suppress(Failed, Inapplicable):  # It has none, or a fault for the cases to find.
-        _set_aside(t, profiles)
+    _set_aside(t, profiles)
     return profiles
 
 
@@ -248,10 +248,16 @@ def with_a_unit_that_it_lacks(t: StationTester) -> Profiles:
 
 def _set_aside(t: StationTester, profiles: Profiles) -> None:
     """The owner's profiles may guard a fuse, so they are put back after the case."""
-    for placed in _profiles_in(profiles.report(FROM_THE_BACKEND)):
-        if isinstance(lookup(placed.profile, "id"), int):
-            profiles.clear({"chargingProfileId": placed.id})
-            t.clean_ups.append(partial(_put_back, t, placed))
+    held: list[Placed] = []
+    with suppress(Failed, Inapplicable):  # It has none, or a fault for the cases to find.
+        held = _profiles_in(profiles.report(FROM_THE_BACKEND))
+    if held:
+        consent.need("clearing_profiles", t.configured.allow)
+    with suppress(Failed, Inapplicable):
+        for placed in held:
+            if isinstance(lookup(placed.profile, "id"), int):
+                profiles.clear({"chargingProfileId": placed.id})
+                t.clean_ups.append(partial(_put_back, t, placed))
 
 
 def _put_back(t: StationTester, placed: Placed) -> None:
