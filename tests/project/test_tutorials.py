@@ -56,11 +56,13 @@ def test_the_backends_own_test_passes():
     program["test_a_charge_through_an_outage_is_billed"]()
 
 
-def test_a_charge_that_an_app_started_is_in_its_cards_month(tmp_path, monkeypatch):
+def test_a_charge_that_an_app_started_is_in_the_overview_and_in_its_cards_month(
+    tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
     recipes, wallbox = {}, {"__name__": "wallbox"}
     imports, *others = blocks("how-to/recipes.md")
-    exec("\n".join([imports, *(each for each in others if "(csms, " in each)]), recipes)
+    exec("\n".join([imports, *(each for each in others if "(csms" in each)]), recipes)
     exec("\n".join(blocks("tutorials/station.md")), wallbox)
 
     def authorize(_, token):
@@ -75,7 +77,9 @@ def test_a_charge_that_an_app_started_is_in_its_cards_month(tmp_path, monkeypatc
                 await charger.wait_online()
                 charger.feed(station.CablePlugged(1))
                 assert await recipes["start_from_app"](csms, "CS1", "BOB") is None
+                assert await recipes["overview"](csms) == {}
                 started = await recipes["start_from_app"](csms, "CS1", "ADA")
+                assert list(await recipes["overview"](csms)) == [("CS1", 1)]
             at = (await csms.station("CS1").transaction(started)).record.started_at
             (charge,) = await recipes["month_of"](csms, "ada", at.year, at.month)
             assert charge.transaction_id == started
