@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import frozen
 
-from ocpp_tx.messages import ChargingState, TransactionEventRequest
+from ocpp_tx.messages import ChargingState, Reason, TransactionEventRequest
 from ocpp_tx.wire.timestamps import format_time
 
 
@@ -20,7 +20,7 @@ class StateSpan:
     start: datetime
     """The time of the event that reported it."""
     end: datetime
-    """The next change of state or, for the last span, the latest event."""
+    """The next change of state or, for the last span, the latest event before any power cut."""
 
     def to_json(self) -> dict[str, Any]:
         """In plain JSON values, with each time as on the wire."""
@@ -30,6 +30,8 @@ class StateSpan:
 
 def spans_of(events: Sequence[TransactionEventRequest]) -> tuple[StateSpan, ...]:
     """A state holds until another is reported (E01.FR.18). One that took no time has no span."""
+    if events and events[-1].transaction_info.stopped_reason == Reason.POWER_LOSS:
+        events = events[:-1]  # it may be dated when the power came back
     changes: list[tuple[ChargingState, datetime]] = []
     for event in events:
         state = event.transaction_info.charging_state

@@ -149,6 +149,14 @@ def test_spans_follow_the_changes_of_state():
     ]
 
 
+def test_no_span_covers_a_power_cut():
+    events = [updated(0, info={"chargingState": "SuspendedEV"}), updated(5)]
+    after_the_cut = ended(6, minute=480, info={"stoppedReason": "PowerLoss"})
+    (span,) = record(*events, after_the_cut).spans
+    assert (span.start, span.end) == (at(0), at(5))
+    assert record(after_the_cut).spans == ()
+
+
 @pytest.mark.parametrize("minutes", [(0, 7, 60), (0, 0, 0), (30, 10, 60)])
 def test_periods_add_up_to_the_figure_whatever_the_clock_did(minutes):
     readings = zip(
