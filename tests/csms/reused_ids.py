@@ -141,6 +141,11 @@ AS_THEY_ARRIVE = {
         charge("ANN", 0, 0, 6000, 9000),
         [sent("S0", 0, 0, "BEN"), sent("U1", 2000, 0), sent("U2", 3000, 0), sent("E3", 4000, 0)],
     ),
+    "the same, and the first card was shown after plugging in": arriving(
+        "a0 a1 a2 b0 b1 b2 b3",
+        [sent("S0", 0, 0), swiped("U1", 1, "ANN"), sent("E2", 9000, 60)],
+        [sent("S0", None, 0, "BEN"), sent("U1", 0, 0), sent("U2", 3000, 0), sent("E3", 4000, 0)],
+    ),
     "the clock leaps before the first Ended": arriving(
         "a0 a1 a2 b0 b1 b2 b3",
         [sent("S0", 90_000, 0, "ANN"), sent("U1", None, 30), sent("E2", 5000, 10**7)],
@@ -196,6 +201,11 @@ AS_THEY_ARRIVE = {
 }
 # The second charge is received after it was made, and hours after the first.
 HOURS_LATER = {
+    "a clock that begins anew, and cards that are shown after plugging in": arriving(
+        "a0 a1 a2 b0 b1 b2",
+        [sent("S0", 0, 0), swiped("U1", 1, "ANN"), sent("E2", 9000, 60)],
+        [sent("S0", 0, 0.5), swiped("U1", 2, "BEN"), sent("E2", 4000, 40)],
+    ),
     "the first has a false first reading, and the second a lower register": arriving(
         "a0 a1 a2 b2 b3 b1 b0",
         charge("ANN", 0, 747_000, None, 12_000),

@@ -46,6 +46,9 @@ SOUND = {
     "a pause between rare power samples": charge(
         [0, 700, 700, 1400], minutes=[0, 6, 594, 600], states=[C, EV, C], kw=[7, None, None, 7]
     ),
+    "a clock that is set forward between equal power samples": charge(
+        [0, 1100, 2200, 3300], minutes=[0, 6, 42, 48], kw=[11] * 4
+    ),
     "power sampled only while it is 0": charge([0, 7000, 14_000], every=60, kw=[0, 0, 0]),
     "power sampled at the ramp and the tail": charge([0, 60_000], every=40, kw=[1, 4]),
     "a register in whole kWh": charge(
@@ -113,6 +116,21 @@ FAULTY = {
         charge([0, 7000, 7000, 7000, 7000], every=60, states=[C]),
         7000,
         "register_stalled",
+    ),
+    "a register that counts a thousandth, and then leaps by about what it lacks": (
+        charge([5, 7, 9, 11, 13, 9000], kw=[7] * 6),
+        8995,
+        "register_stalled",
+    ),
+    "one phase of three, in two steps of a steady power": (
+        charge([0, 3667, 7333], every=60, kw=[11] * 3),
+        7333,
+        "register_stalled",
+    ),
+    "three times a steady power, in two steps": (
+        charge([0, 21_000, 42_000], every=60, kw=[7] * 3),
+        42_000,
+        "register_contradicted",
     ),
     "Wh labelled kWh": (
         charge([n * 350_000 for n in range(6)], kw=[0, 1.4, 1.4, 1.4, 1.4, 0]),
@@ -494,3 +512,14 @@ def test_a_rise_in_a_pause_is_doubted_also_if_an_update_trails_the_end():
         update(5, 7880, minute=60.5),
     )
     assert verdict(found)[1:] == ("estimated", "register_contradicted")
+
+
+@pytest.mark.parametrize(("number", "minute"), [(0, -60), (1, -60), (1, 60)])
+def test_a_last_reading_never_precedes_the_begin_whatever_its_number_and_time(number, minute):
+    found = record(
+        started(0),
+        update(number, minute=1),
+        update(number + 2 * bool(number), sample(5000, BEGIN), minute=14),
+        ended(number, sample(9000, END), minute=minute),
+    )
+    assert found.energy.wh == 4000

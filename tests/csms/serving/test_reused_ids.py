@@ -256,3 +256,8 @@ def test_in_the_ledger_repairs_and_evidence_stay_with_their_own_charge():
         (False, "unverified"),
         (True, "refused"),
     ]
+
+
+def test_a_driver_who_took_nothing_does_not_get_the_ended_of_a_charge_that_is_dated_earlier():
+    ledger = ledger_of([*charge("ANN", 0, 1000, 1000), *charge("BEN", -500, 1000, 3000)])
+    assert {each.id_token.id_token: each.energy.wh for each in ledger} == {"ANN": 0, "BEN": 2000}

@@ -19,7 +19,7 @@ from ocpp_tx.registers import OVERALL, line_of, watts
 FLOWING_W = 500
 """Less than this may be a vehicle at rest."""
 
-_ALIKE, _OFF, _FAR_OFF = 1.15, 1.5, 8  # factors
+_ALIKE, _OFF, _PHASES_OFF, _FAR_OFF = 1.15, 1.5, 2.5, 8  # factors
 _SEVERAL = 3  # pairs of samples
 _SHORT = 300  # seconds, in which no whole charge hides between two samples
 
@@ -57,30 +57,43 @@ def shortfall_and_surplus(
 def _disputed(windows: list[_Window], power: list[Power]) -> tuple[float, float]:
     peak = max(most for _, _, most in power)
     lacking, exceeding = [], []
+    far = _PHASES_OFF if _is_off_throughout(windows, power) else _FAR_OFF
     for rise, least, most, pairs, seconds in windows:
-        lacking.append((least, rise, pairs, least > rise * _FAR_OFF))
+        lacking.append((least, rise, pairs, least > rise * far))
         at_peak = peak * seconds / 3600
         # Samples far apart may have caught only the ramp and the tail of a fast charge.
         steady = most <= least * _ALIKE
-        factor = _FAR_OFF if steady or seconds <= 3 * _SHORT else _FAR_OFF**2
+        factor = far if steady or seconds <= 3 * _SHORT else _FAR_OFF**2
         far_off = peak >= FLOWING_W and rise > at_peak * factor
         exceeding.append((rise, max(rise, at_peak) if most == inf else most, pairs, far_off))
     return _unsettled(lacking), _unsettled(reversed(exceeding))
 
 
+def _is_off_throughout(windows: list[_Window], power: list[Power]) -> bool:
+    """The power never varies, and each window is off the same way, as by one phase for three."""
+    constant = max(most for *_, most in power) <= _ALIKE * min(watts for _, watts, _ in power)
+    low = all(least > rise * _PHASES_OFF for rise, least, *_ in windows)
+    high = all(rise > most * _PHASES_OFF for rise, _, most, *_ in windows)
+    return constant and len(windows) > 1 and (low or high)
+
+
 def _unsettled(claims: Iterable[tuple[float, float, int, bool]]) -> float:
     """Of the amounts due, what was plainly not met, nor made up for afterwards.
 
-    A coarse or slow register lags, and then catches up. A surplus is the same, read backwards.
+    A coarse or slow register lags, and then catches up. But it stands while it lags: one that
+    keeps moving, and is far off each time, miscounts. A surplus is the same, read backwards.
     """
-    owed = 0.0
+    owed = lost = 0.0
     for off, group in groupby(claims, key=lambda claim: claim[0] > claim[1] * _OFF):
         stretch = list(group)
+        miscounted = [due - met for due, met, _, far_off in stretch if far_off and met]
+        if len(miscounted) >= _SEVERAL:
+            lost += sum(miscounted)
         persistent = sum(pairs for _, _, pairs, _ in stretch) >= _SEVERAL
         for due, met, _, far_off in stretch:
             if met > due or (off and (persistent or far_off)):
                 owed = max(owed + due - met, 0)
-    return owed
+    return max(owed, lost)
 
 
 def _windows(

@@ -79,6 +79,8 @@ def _rivals_begin(first: Reading, second: Reading) -> bool:
     """The first is a Begin, and the second was taken no later."""
     if first.context != ReadingContext.TRANSACTION_BEGIN:
         return False
+    if second.event.event_type == TransactionEventKind.ENDED:  # its number and time may be wrong
+        return False
     if second.event.event_type == TransactionEventKind.STARTED or _is_sent_later(first, second):
         return True
     in_an_update = first.event.event_type == TransactionEventKind.UPDATED

@@ -33,7 +33,10 @@ def split(events: Sequence[Event]) -> list[list[Event]]:
     if _are_regular(events):
         return [list(events)]
     groupings = (_grouped(sorted(events, key=key)) for key in _as_they_happened(events))
-    return min(map(without_strays, groupings), key=lambda each: (_faults_in(each), -_whole(each)))
+    return min(
+        map(without_strays, groupings),
+        key=lambda each: (_faults_in(each), -_whole(each), _steps_back(each)),
+    )
 
 
 def regrouped(held: Sequence[Sequence[Event]], *, at_least: int, fits: bool) -> list[list[Event]]:
@@ -80,6 +83,11 @@ def _clock_misleads(events: Sequence[Event], times: Sequence[int]) -> bool:
 
 def _whole(grouping: Sequence[Sequence[Event]]) -> int:
     return sum(progress_of(own).complete for own in grouping)
+
+
+def _steps_back(grouping: Sequence[Sequence[Event]]) -> int:
+    """In how many charges the clock must have gone back."""
+    return sum(not _lifetime(own).in_order for own in grouping)
 
 
 def _share_energy(grouping: Sequence[Sequence[Event]]) -> bool:

@@ -87,9 +87,11 @@ def _starts_anew(charge: Charge, start: Mark, event: Event, mark: Mark) -> bool:
     life, timed = charge.life, clock_is_set(start.at, mark.at)
     # A register that starts at 0 for each charge is no sign of a repeat.
     same_reading = bool(mark.wh and start.wh) and close(start.wh, mark.wh)
-    if has_passed(life, mark):
+    long_over = charge.flawless and charge.silent_since is not None
+    if has_passed(life, mark) or (long_over and mark.at != start.at and not same_reading):
         return True
-    if differ(start.token, mark.token):
+    card = start.token or (life.token if life.end else None)  # it may have been shown later
+    if differ(card, mark.token):
         a_version = life.end is None and mark.at == start.at and (same_reading or mark.wh is None)
         return not a_version
     if timed and life.end is not None and start.at <= life.end.at < mark.at:
