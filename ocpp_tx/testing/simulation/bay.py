@@ -24,6 +24,7 @@ class Flow:
     start: float
     end: float
     wh: Decimal
+    """The energy that really flowed, whatever the meter showed."""
     power_w: int = field(default=0, eq=False)
     """What the car drew. A change of it, under a limit, begins a new flow."""
 

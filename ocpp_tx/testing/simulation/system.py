@@ -238,6 +238,7 @@ class Simulation:
         self._do(station.CablePlugged(evse_id, connector_id), car)
 
     def unplug(self, evse_id: int = 1, connector_id: int = 1) -> None:
+        """Disconnect the EV, at both ends of its cable."""
         self.do(station.CableUnplugged(evse_id, connector_id))
 
     def swipe(
@@ -292,6 +293,7 @@ class Simulation:
         self._site.check()
 
     def power_on(self, *, clock_set: bool = True) -> None:
+        """Start the station after `cut_power`. With `clock_set=False` its clock is unset."""
         self._site.power_on(clock_set=clock_set)
 
     def restart_backend(self, *, after_effects: int | None = None) -> None:
@@ -314,6 +316,7 @@ class Simulation:
         self._site.station.disk.broken = True
 
     def mend_store(self) -> None:
+        """Let the station's writes succeed again, after `break_store`."""
         if self._site.station.disk.broken:
             self._site.exchange.note("the station's store works again")
             self._site.station.disk.broken = False
@@ -339,18 +342,22 @@ class Simulation:
 
     @property
     def network(self) -> NetworkView:
+        """The link between this station and the backend, to cut, stall or spoil."""
         return self._site.network
 
     @property
     def exchange(self) -> ExchangeView:
+        """Every frame so far, and the audit's findings. Print it to read them."""
         return self._site.exchange
 
     @property
     def backend(self) -> BackendView:
+        """What the backend believes of this station, and the answers that it gives."""
         return self._session
 
     @property
     def station(self) -> StationView:
+        """The simulated station, with its reducer's `state`."""
         return self._site.station
 
 
