@@ -53,7 +53,7 @@ def record(turn: Turn, evse_id: int, before: MeterValue | None) -> None:
 
 
 def _opening(turn: Turn, evse: Evse, before: MeterValue | None) -> MeterValue | None:
-    if meters.is_stale(turn, evse):
+    if meters.is_stale(turn, evse) or meters.caught_up_by(turn, evse):
         return None
     return before or meters.snapshot(turn, turn.state.meters[evse.id])
 

@@ -7,6 +7,7 @@ from ocpp_tx.messages import Reason
 from ocpp_tx.station.effects import StoreHealthChanged
 from ocpp_tx.station.inputs import PersistFailed, PersistRecovered
 from ocpp_tx.station.link import connection, moving
+from ocpp_tx.station.model.evse import Evse
 from ocpp_tx.station.model.outbox import set_queue
 from ocpp_tx.station.model.state import Lane, LinkPhase
 from ocpp_tx.station.model.stored import queue_key
@@ -29,7 +30,15 @@ def on_failed(turn: Turn, event: PersistFailed) -> None:
     connection.hang_up(turn)  # the frames that waited for that write were never sent
     moving.store_failed(turn, event.stored)
     for evse in turn.state.evses:
+        unconfirmed = evse.offering and evse.flow.said is None and evse.flow.rose_at is None
         abort(turn, evse.id, Reason.OTHER)
+        if unconfirmed and len(evse.connectors) > 1:
+            _disown_flow(turn, turn.evse(evse.id))
+
+
+def _disown_flow(turn: Turn, evse: Evse) -> None:
+    """AllowEnergy may have waited for the write, so stray current may go to another connector."""
+    turn.put(evolve(evse, flow=evolve(evse.flow, ev_left=True, allowed_for=None)))
 
 
 def _keep_to_stored(turn: Turn, stored: Mapping[str, str]) -> int | None:

@@ -23,6 +23,7 @@ from tests.testing.simulation.stories import (
     booted,
     charging,
     one_exact_bill,
+    vouched_for,
 )
 
 
@@ -276,3 +277,34 @@ def test_a_long_weld_in_a_pause_is_told_as_charging_so_that_its_readings_are_bel
     sim.spoil(WeldedContactor())
     sim.wait(600)
     assert bills_after_unplugging(sim) == one_exact_bill(sim)
+
+
+def test_a_weld_at_power_on_does_not_get_an_unrecorded_flow_that_a_late_meter_shows():
+    sim = booted(meter_lag=8, defects=[LateMeter(8, dated=False)])
+    sim.break_store()
+    sim.spoil(WeldedContactor())
+    sim.plug()
+    sim.wait(20)
+    sim.cut_power()
+    sim.mend_store()
+    sim.power_on()
+    sim.wait(10)
+    ((payer, paid, quality),) = bills_after_unplugging(sim)
+    assert payer is None and (paid or 0) <= sim.flows[-1].wh and quality != "exact"
+
+
+@pytest.mark.parametrize("seconds", [0.5, 5])
+def test_a_weld_is_not_billed_to_a_car_whose_allowance_a_broken_disk_held_back(seconds):
+    sim = booted({STOP: "EVConnected"}, evses=TWO_CABLES)
+    sim.plug(1, 1, car="a stranger's")
+    sim.plug(1, 2, car="its own")
+    sim.wait(1)
+    sim.break_store()
+    sim.do(vouched_for("CARD"))
+    sim.wait(seconds)
+    sim.spoil(WeldedContactor())
+    sim.wait(5)
+    sim.mend_store()
+    sim.unplug(1, 2)
+    sim.wait(1)
+    assert bills_after_unplugging(sim) == [("CARD", 0, "exact"), (None, sim.meter_wh(), "exact")]
