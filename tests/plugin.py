@@ -1,5 +1,6 @@
 """Settings for every test: seeded properties, and the docs' code blocks as tests."""
 
+import compileall
 import gc
 import os
 from pathlib import Path
@@ -8,6 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from sybil import Sybil
 from sybil.parsers.markdown import PythonCodeBlockParser
+
+ROOT = Path(__file__).parents[1]
 
 settings.register_profile(
     "seeded",
@@ -25,10 +28,22 @@ def pytest_xdist_auto_num_workers():
     return min((os.cpu_count() or 1) + 2, 8)
 
 
-def pytest_collection_finish():
-    # The collector would otherwise look through every collected test again and again.
-    gc.freeze()
-    gc.set_threshold(20_000)
+def pytest_configure():
+    """Compile the library, as an installation does. Where Python writes no bytecode by itself,
+    as in many containers, each process that a test starts would compile it anew."""
+    compileall.compile_dir(ROOT / "ocpp_tx", quiet=2)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The garbage collector would look through every module and test again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +56,7 @@ def scratch_directory(tmp_path_factory):
 
 pytest_collect_file = Sybil(
     parsers=[PythonCodeBlockParser()],
-    path=str(Path(__file__).parents[1]),
+    path=str(ROOT),
     patterns=["README.md", "docs/*.md", "docs/*/*.md", "tests/releases/*/manual/*.md"],
     fixtures=["scratch_directory"],
 ).pytest()
