@@ -179,6 +179,7 @@ def _offer_of_password(t: CsmsTester, status: str) -> str:
     "TC_A_09_CSMS", "Password change: accepted", covers="A01.FR.02 A01.FR.03", needs=PASSWORD_IN_USE
 )
 def password_accepted(t: CsmsTester) -> None:
+    """Only its purpose says that the old password must fail. That is tried too."""
     # Asked first as well: if the change cannot be undone, later cases would be locked out.
     t.arrange("restore_password")
     old, t.password = t.password, _offer_of_password(t, "Accepted")

@@ -1,4 +1,9 @@
-"""Block C: verdicts on tokens, groups, the master pass and the cache."""
+"""Block C: verdicts on tokens, groups, the master pass and the cache.
+
+The copy of Part 6 that was used has no validations for TC_C_47_CSMS and TC_C_49_CSMS. They get
+those of TC_C_48_CSMS. In TC_C_49_CSMS the Ended events carry the valid token, so no group is
+expected.
+"""
 
 from ocpp_tx.testing.conformance.case import Skipped, case
 from ocpp_tx.testing.conformance.csms import states

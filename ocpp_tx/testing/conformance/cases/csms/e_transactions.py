@@ -40,6 +40,7 @@ def start_on_power_path_closed(t: CsmsTester) -> None:
     needs=Needs(start=Start.REGISTERED, tokens=("valid",)),
 )
 def start_on_energy_transfer(t: CsmsTester) -> None:
+    """Part 6 shows no boot, so the station has booted on an earlier connection."""
     token = t.configured.valid_token
     t.authorize(token, TOKEN_ACCEPTED)
     states.plug_in(t)

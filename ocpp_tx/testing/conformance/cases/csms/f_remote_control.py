@@ -1,4 +1,9 @@
-"""Block F: remote start, unlocking and triggered messages."""
+"""Block F: remote start, unlocking and triggered messages.
+
+Part 6 shows no token in the RemoteStart event of TC_F_01_CSMS to TC_F_04_CSMS. It is sent
+(F01.FR.04). TC_F_23_CSMS and TC_F_24_CSMS cite F06.FR.13, but do not validate connectorId. The
+audit of the run fails a trigger without it.
+"""
 
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms import states
@@ -167,6 +172,7 @@ def trigger_status_available(t: CsmsTester) -> None:
     needs=Needs(start=Start.REGISTERED),
 )
 def trigger_status_occupied(t: CsmsTester) -> None:
+    """Part 6 shows no boot, so the station has booted on an earlier connection."""
     t.report("Occupied")
     _triggered(t, "StatusNotification", t.configured.evse_id)
     t.report("Occupied")

@@ -164,6 +164,7 @@ def not_cancelled(t: CsmsTester) -> None:
     needs=Needs(change="firmware_update", tokens=("valid",)),
 )
 def waits_for_a_charge(t: CsmsTester) -> None:
+    """Part 6 validates the boot at step 19. It is at step 21."""
     states.energy_transfer_started(t)
     request = _request(t)  # 1, 2
     _check(t, request, _configured_certificate(t))

@@ -1,4 +1,9 @@
-"""Block H: reservations."""
+"""Block H: reservations.
+
+TC_H_04_CS and TC_H_10_CS cite H01.FR.13, which Part 2 lacks. It is read as H01.FR.11. TC_H_15_CS,
+TC_H_16_CS and TC_H_24_CS name no EVSE, so NonEvseSpecific must be true (H01.FR.19), though Part 6
+does not ask for that.
+"""
 
 from ocpp_tx.messages import ConnectorKind
 from ocpp_tx.testing.conformance.case import Inapplicable
@@ -134,6 +139,7 @@ def used(t: StationTester) -> None:
     "TC_H_02_CS", "A reserved EVSE serves no other token", covers="F01.FR.22 G01.FR.09 H03.FR.01"
 )
 def other_token(t: StationTester) -> None:
+    """Part 6 has plugging in make a reserved connector Occupied. It stays Reserved (G01.FR.09)."""
     other = t.configured.valid_token2
     _enable(t)
     features.need_tokens(t)

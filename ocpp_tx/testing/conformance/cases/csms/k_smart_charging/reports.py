@@ -1,4 +1,8 @@
-"""K08, K09 and K10: the composite schedule, reports of profiles, and clearing them."""
+"""K08, K09 and K10: the composite schedule, reports of profiles, and clearing them.
+
+In TC_K_43_CSMS and TC_K_44_CSMS, Part 6 answers with 300 s whatever was asked. Here the answer
+lasts `charging_duration`.
+"""
 
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.cases.csms.k_smart_charging.steps import (
@@ -96,6 +100,7 @@ def of_one_evse(t: CsmsTester) -> None:
 
 @case("TC_K_31_CSMS", "Get the profiles of all EVSEs", covers="K09.FR.03", needs=SMART)
 def of_everything(t: CsmsTester) -> None:
+    """Part 6 gives every part of the report `tbc`. The last has none (K09.FR.02)."""
     _report_by(t, *(_installed(t, evse_id) for evse_id in t.configured.evse_ids), purpose=DEFAULT)
 
 

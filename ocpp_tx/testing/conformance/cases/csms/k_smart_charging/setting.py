@@ -1,4 +1,8 @@
-"""K01 and K05: setting a charging profile, by itself or with a remote start."""
+"""K01 and K05: setting a charging profile, by itself or with a remote start.
+
+Errata 6.3.14 to 6.3.16 drop validFrom, validTo and the kind Relative from TC_K_03_CSMS,
+TC_K_10_CSMS and TC_K_15_CSMS, but still show them. They are not required, and the kind is Absolute.
+"""
 
 from datetime import datetime, timedelta
 from uuid import uuid4
@@ -136,6 +140,7 @@ def not_supported(t: CsmsTester) -> None:
 
 @case("TC_K_19_CSMS", "Set a recurring profile", covers="K01.FR.40", needs=SMART)
 def recurring(t: CsmsTester) -> None:
+    """Part 6 validates few values. This checks all that the operator was given."""
     every = t.configured.recurrency_kind
     profile = _set_as_told(t, t.configured.evse_id, DEFAULT, "Recurring", 6, recurrency=every)
     t.peer.check(profile, {"recurrencyKind": every}, "SetChargingProfileRequest")
@@ -186,6 +191,7 @@ def remote_start(t: CsmsTester) -> None:
 
 @case("TC_K_70_CSMS", "Set profiles of two purposes", covers="K01.FR.40", needs=SMART_WITH_TOKEN)
 def two_purposes(t: CsmsTester) -> None:
+    """It uses two purposes, and not two stack levels (erratum 6.3.19)."""
     charging(t)  # Erratum 6.3.19
     _ask_for_limit(t, 6, evse_id=t.configured.evse_id)
     default = _served(t, {PURPOSE: DEFAULT, KIND: one_of("Absolute", "Recurring")})  # 1, 2

@@ -116,7 +116,10 @@ def _stays_away_without_tls(t: StationTester, endpoint: Endpoint) -> None:
     bench=endpoints_bench,
 )
 def upgraded(t: StationTester) -> None:
-    """As errata 6.2.7 rewrites it, from each profile that it allows: 1, and then 2."""
+    """As errata 6.2.7 rewrites it, from each profile that it allows: 1, and then 2.
+
+    Profile 2 never shows the new certificate, so the station must show it under profile 3.
+    """
     _certificate_installed(t, _bench(t).authority)
     endpoint = _upgrade(t, 2)  # 1 to 14
     check_credentials(t, t.latest_connection, t.build.password)
@@ -155,6 +158,11 @@ def downgrade_rejected(t: StationTester) -> None:
     bench=endpoints_bench,
 )
 def moved_to_new_root(t: StationTester) -> None:
+    """Part 6 cites M05.FR.13, but does not need AdditionalRootCertificateCheck.
+
+    So the new root is not signed by the old one. The copy that was used does not validate steps 2
+    and 4, which get the validations of TC_B_45_CS.
+    """
     new_root = Authority()
     _certificate_installed(t, new_root)
     _move_to(t, _bench(t).open_endpoint(2, new_root), 2)  # 1 to 9

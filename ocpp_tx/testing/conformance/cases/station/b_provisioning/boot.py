@@ -1,4 +1,8 @@
-"""B01 to B03: a cold boot that the backend accepts, defers or rejects."""
+"""B01 to B03: a cold boot that the backend accepts, defers or rejects.
+
+Part 6 has the operator reboot the station (TC_B_02_CS, TC_B_03_CS, TC_B_30_CS). Without an
+operator, a Reset does.
+"""
 
 from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.cases.station.b_provisioning.inventory import base_report

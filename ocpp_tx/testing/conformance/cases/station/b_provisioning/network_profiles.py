@@ -1,4 +1,7 @@
-"""B09 and B10: setting a network profile, and moving to it."""
+"""B09 and B10: setting a network profile, and moving to it.
+
+The copy of Part 6 that was used has a reset of type Idle, which is read as OnIdle.
+"""
 
 from posixpath import dirname
 from urllib.parse import urlsplit
@@ -147,6 +150,10 @@ def moved(t: StationTester) -> None:
     change="network_move",
 )
 def fell_back(t: StationTester) -> None:
+    """Part 6 does not respond to two attempts.
+
+    This is silent for `silence` seconds, and then hangs up. There must be exactly two attempts.
+    """
     t.configure({"OCPPCommCtrlr.NetworkProfileConnectionAttempts": 2})
     (home, url), known = _second_endpoint(t), len(t.bench.attempts)
     t.bench.leave_unanswered(f"{urlsplit(url).path}/", t.configured.silence)  # 7

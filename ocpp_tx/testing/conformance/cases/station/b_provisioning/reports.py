@@ -150,6 +150,7 @@ def unsupported_base(t: StationTester) -> None:
     build=SEVERAL_CONNECTORS,
 )
 def required_variables_are_right(t: StationTester) -> None:
+    """The appendix makes NetworkConfigurationPriority a string. Part 2 makes it a SequenceList."""
     report = base_report(t, "FullInventory")
     for required in required_variables(t.build, report):
         variable = reported(t, report, required.name, required.place)

@@ -91,6 +91,7 @@ def on_idle_while_idle(t: StationTester) -> None:
     build=SEVERAL_EVSES,
 )
 def on_idle_during_transaction(t: StationTester) -> None:
+    """The notes in Part 6 test TxStartPoint, where TxStopPoint is meant."""
     states.energy_transfer_started(t)
     reset(t, "OnIdle", "Scheduled")  # 1, 2
     stop_until_ended(t, t.evse)  # 3 to 6

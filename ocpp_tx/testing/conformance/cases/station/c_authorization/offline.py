@@ -163,6 +163,7 @@ def deauthorized(t: StationTester) -> None:
     scenario="local",
 )
 def suspended(t: StationTester) -> None:
+    """It needs a token to be accepted offline, so it sets LocalAuthorizeOffline."""
     t.configure({_STOP_ON_INVALID: False})
     t.configure({_ALLOW_UNKNOWN: True, _AUTHORIZE_OFFLINE: True, _MAX_ENERGY: 0}, if_possible=True)
     _known_locally(t)

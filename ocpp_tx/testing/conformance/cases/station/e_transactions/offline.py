@@ -1,4 +1,10 @@
-"""E08, E11 and E12: transactions while the connection is down."""
+"""E08, E11 and E12: transactions while the connection is down.
+
+TC_E_16_CS, TC_E_43_CS and TC_E_45_CS need a token to be accepted offline, so they set
+LocalAuthorizeOffline. Unplugging alone would pass TC_E_44_CS and TC_E_45_CS, so they demand a
+StopAuthorized event too (E08.FR.01, E08.FR.02). TC_E_40_CS sets up sampling, so it is skipped for a
+station without a meter.
+"""
 
 from ocpp_tx.testing.conformance.case import Inapplicable
 from ocpp_tx.testing.conformance.cases.station.e_transactions.outages import (

@@ -173,6 +173,11 @@ def token_first(t: StationTester) -> None:
     scenario="local",
 )
 def cable_never_comes(t: StationTester) -> None:
+    """Part 6 sees the lapse only in an event.
+
+    With a start point that waits for the cable, the case shows only that the EVSE takes a second
+    authorization.
+    """
     t.configure({"TxCtrlr.EVConnectionTimeOut": t.configured.ev_connection_timeout})
     states.authorization_enabled(t)
     t.configure({"AuthCacheCtrlr.Enabled": False}, if_possible=True)
@@ -231,6 +236,10 @@ def remote_authorization_disabled(t: StationTester) -> None:
     stop_beside=except_for(STOP_POINTS, "Authorized"),
 )
 def cable_comes_too_late(t: StationTester) -> None:
+    """Part 6 expects the late cable's event to be Ended.
+
+    Any CablePluggedIn passes that is not Charging.
+    """
     t.configure({"TxCtrlr.EVConnectionTimeOut": t.configured.ev_connection_timeout})
     states.authorization_enabled(t)
     states.authorized(t)

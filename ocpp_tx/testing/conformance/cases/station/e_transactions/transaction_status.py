@@ -1,4 +1,8 @@
-"""E14: the backend asks whether a transaction runs and whether events are queued."""
+"""E14: the backend asks whether a transaction runs and whether events are queued.
+
+TC_E_29_CS, TC_E_31_CS and TC_E_33_CS set up sampling, so they are skipped for a station without a
+meter.
+"""
 
 from uuid import uuid4
 

@@ -56,6 +56,7 @@ def without_authorize(t: StationTester) -> None:
     scenario="remote",  # With any start point: errata 6.2.56 drops that prerequisite.
 )
 def cable_never_comes(t: StationTester) -> None:
+    """The lapse and the second authorization are judged as in TC_E_05_CS."""
     t.configure({"TxCtrlr.EVConnectionTimeOut": t.configured.ev_connection_timeout})
     states.authorization_enabled(t)
     states.authorized(t)

@@ -1,4 +1,8 @@
-"""F06: the backend asks for a message."""
+"""F06: the backend asks for a message.
+
+Part 5 makes log uploads, firmware updates and TC_F_20_CS mandatory. Even so, TC_F_16_CS, TC_F_19_CS
+and TC_F_20_CS are skipped for a station that lacks what they need, as for an optional feature.
+"""
 
 from contextlib import suppress
 

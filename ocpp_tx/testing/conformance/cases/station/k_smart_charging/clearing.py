@@ -68,6 +68,10 @@ def unknown_id(t: StationTester) -> None:
     build=SMART,
 )
 def default_during_a_transaction(t: StationTester) -> None:
+    """Part 6 has the profile last 400 s, though the operator's steps follow it.
+
+    Here it lasts a day. Step 1 names no duration, and asks for 300 s.
+    """
     profiles = with_smart_charging(t)
     t.configure({"SmartChargingCtrlr.LimitChangeSignificance": "1.0"})
     profiles.install(profiles.make(DEFAULT, 6))

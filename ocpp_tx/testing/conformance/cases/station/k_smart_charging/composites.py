@@ -1,4 +1,10 @@
-"""K08: the composite schedule."""
+"""K08: the composite schedule.
+
+A startPeriod may be a second off, as scheduleStart may have a fraction. Part 6 checks scheduleStart
+in three cases, and here all do (K08.FR.02). Erratum 6.2.74 lists the periods of TC_K_41_CS under
+TC_K_40_CS, and lengthens the durations of TC_K_41_CS. The later errata 6.2.72 and 6.2.73 are
+followed instead.
+"""
 
 from ocpp_tx.testing.conformance.case import Inapplicable
 from ocpp_tx.testing.conformance.cases.station.k_smart_charging.steps import (
@@ -74,6 +80,7 @@ def stacking(t: StationTester) -> None:
     build=SMART,
 )
 def combining(t: StationTester) -> None:
+    """Part 6 needs three periods in a schedule, and sends five. It is skipped below five."""
     profiles = with_smart_charging(t)
     _need_room_for(t, 3)
     states.energy_transfer_started(t)  # Erratum 6.2.75

@@ -1,4 +1,10 @@
-"""K09 and K12: reports of the installed profiles, and of an external limit."""
+"""K09 and K12: reports of the installed profiles, and of an external limit.
+
+TC_K_29_CS to TC_K_31_CS name no criterion, against K09.FR.03, so they ask for the source CSO. In
+TC_K_32_CS to TC_K_36_CS, Part 6 takes the requestId for the id of a profile. It is that of the
+request (K09.FR.01). TC_K_35_CS and TC_K_36_CS would pass if the criteria were ignored, so a second
+request, which nothing meets, must get NoProfiles.
+"""
 
 from functools import partial
 

@@ -1,4 +1,8 @@
-"""K01 and K05: setting a charging profile, by itself or with a remote start."""
+"""K01 and K05: setting a charging profile, by itself or with a remote start.
+
+Part 5 makes a default on EVSE 0 optional. So TC_K_10_CS and TC_K_22_CS are skipped for a station
+that rejects one, though they have no prerequisite.
+"""
 
 from datetime import timedelta
 
@@ -136,6 +140,7 @@ def unknown_evse(t: StationTester) -> None:
     transaction=False,
 )
 def not_supported(t: StationTester) -> None:
+    """Part 6 allows only NotSupported. NotImplemented passes too (K01.FR.29)."""
     profiles = without_smart_charging(t)
     reply = t.outcome(t.send("SetChargingProfile", profiles.make().request))
     if isinstance(reply, Error) and reply.code in ("NotSupported", "NotImplemented"):
@@ -161,6 +166,7 @@ def unknown_transaction(t: StationTester) -> None:
     "TC_K_19_CS", "Set a recurring profile", covers="K01.FR.40", transaction=False, build=SMART
 )
 def recurring(t: StationTester) -> None:
+    """It tries both recurrences, where Part 6 has a configured one."""
     profiles = with_smart_charging(t)
     daily = profiles.install(profiles.make(kind="Recurring", recurrencyKind="Daily"))
     profiles.install(profiles.make(kind="Recurring", recurrencyKind="Weekly", id=daily.id))

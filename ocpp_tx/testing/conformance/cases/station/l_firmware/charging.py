@@ -1,4 +1,10 @@
-"""L01 at a station with transactions: what waits for them, and what the free EVSEs do meanwhile."""
+"""L01 at a station with transactions: what waits for them, and what the free EVSEs do meanwhile.
+
+By L01.FR.07, these cases depart from Part 6 in three ways. TC_L_12_CS and TC_L_14_CS are skipped
+without AllowNewSessionsPendingFirmwareUpdate, as the station must then refuse the second charge.
+The last connector may stay Unavailable after unplugging, until the update is over. In TC_L_13_CS
+and TC_L_15_CS, only the connectors of EVSEs that are not in use become Unavailable.
+"""
 
 from collections.abc import Callable
 
@@ -183,6 +189,7 @@ def installation_waits_with_hold(t: StationTester) -> None:
     reboots=False,
 )
 def installed_while_charging(t: StationTester) -> None:
+    """Beyond Part 6, the charge must go on."""
     update = _during_a_charge(t, downloads=True, updates=True)  # 1, 2
     update.expect("Downloading")  # 3, 4
     update.verified()  # 5 to 8

@@ -108,6 +108,10 @@ def download_failed(t: StationTester) -> None:
     "TC_L_08_CS", "Firmware update: the installation fails", f"{EVERY_UPDATE} L01.FR.12 L01.FR.29"
 )
 def installation_failed(t: StationTester) -> None:
+    """Part 6 allows a reboot only before the installation.
+
+    One after it passes too, as in TC_L_09_CSMS.
+    """
     c = t.configured
     image = firmware(
         t,
@@ -123,6 +127,7 @@ def installation_failed(t: StationTester) -> None:
 
 @_idle_case("TC_L_10_CS", "Firmware update: a second one cancels it", f"{INSTALLING} L01.FR.24")
 def cancelled(t: StationTester) -> None:
+    """Erratum 6.2.82 gives the response a requestId. It has none, as in the schema."""
     features.need(t, "firmware_cancel")
     update = Update(t, firmware(t))  # 1, 2
     update.expect("Downloading")  # 3, 4
