@@ -141,7 +141,10 @@ from ocpp_tx.messages.enums import (
 
 @frozen(kw_only=True, repr=False)
 class AuthorizeResponse(Response):
-    """Answers AuthorizeRequest."""
+    """Gives the verdict on a token.
+
+    Answers AuthorizeRequest.
+    """
 
     id_token_info: IdTokenInfo = field(metadata=wire("idTokenInfo"))
     certificate_status: AuthorizeCertificateStatus | None = field(
@@ -173,7 +176,10 @@ class AuthorizeRequest(Request[AuthorizeResponse]):
 
 @frozen(kw_only=True, repr=False)
 class BootNotificationResponse(Response):
-    """Answers BootNotificationRequest."""
+    """Says whether the station is let in, and gives it the time and an interval.
+
+    Answers BootNotificationRequest.
+    """
 
     current_time: datetime = field(metadata=wire("currentTime"))
     interval: int = field(metadata=wire("interval"))
@@ -200,7 +206,10 @@ class BootNotificationRequest(Request[BootNotificationResponse]):
 
 @frozen(kw_only=True, repr=False)
 class CancelReservationResponse(Response):
-    """Answers CancelReservationRequest."""
+    """Says whether the reservation was withdrawn.
+
+    Answers CancelReservationRequest.
+    """
 
     status: CancelReservationStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -224,7 +233,10 @@ class CancelReservationRequest(Request[CancelReservationResponse]):
 
 @frozen(kw_only=True, repr=False)
 class CertificateSignedResponse(Response):
-    """Answers CertificateSignedRequest."""
+    """Says whether the station took the signed certificate.
+
+    Answers CertificateSignedRequest.
+    """
 
     status: CertificateSignedStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -251,7 +263,10 @@ class CertificateSignedRequest(Request[CertificateSignedResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ChangeAvailabilityResponse(Response):
-    """Answers ChangeAvailabilityRequest."""
+    """Says whether the change is made now, is put off, or is refused.
+
+    Answers ChangeAvailabilityRequest.
+    """
 
     status: ChangeAvailabilityStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -276,7 +291,10 @@ class ChangeAvailabilityRequest(Request[ChangeAvailabilityResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ClearCacheResponse(Response):
-    """Answers ClearCacheRequest."""
+    """Says whether the station forgot its verdicts.
+
+    Answers ClearCacheRequest.
+    """
 
     status: ClearCacheStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -299,7 +317,10 @@ class ClearCacheRequest(Request[ClearCacheResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ClearChargingProfileResponse(Response):
-    """Answers ClearChargingProfileRequest."""
+    """Says whether any profile matched and was removed.
+
+    Answers ClearChargingProfileRequest.
+    """
 
     status: ClearChargingProfileStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -326,7 +347,10 @@ class ClearChargingProfileRequest(Request[ClearChargingProfileResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ClearDisplayMessageResponse(Response):
-    """Answers ClearDisplayMessageRequest."""
+    """Says whether the message was found and taken off.
+
+    Answers ClearDisplayMessageRequest.
+    """
 
     status: ClearMessageStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -350,7 +374,10 @@ class ClearDisplayMessageRequest(Request[ClearDisplayMessageResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ClearVariableMonitoringResponse(Response):
-    """Answers ClearVariableMonitoringRequest."""
+    """Says for each monitor whether it was removed.
+
+    Answers ClearVariableMonitoringRequest.
+    """
 
     clear_monitoring_result: tuple[ClearMonitoringResult, ...] = field(
         converter=tuple_of_clear_monitoring_result, metadata=wire("clearMonitoringResult")
@@ -375,7 +402,10 @@ class ClearVariableMonitoringRequest(Request[ClearVariableMonitoringResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ClearedChargingLimitResponse(Response):
-    """Answers ClearedChargingLimitRequest."""
+    """Acknowledges that a limit has been lifted.
+
+    Answers ClearedChargingLimitRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -398,7 +428,10 @@ class ClearedChargingLimitRequest(Request[ClearedChargingLimitResponse]):
 
 @frozen(kw_only=True, repr=False)
 class CostUpdatedResponse(Response):
-    """Answers CostUpdatedRequest."""
+    """Acknowledges a running cost.
+
+    Answers CostUpdatedRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -421,7 +454,10 @@ class CostUpdatedRequest(Request[CostUpdatedResponse]):
 
 @frozen(kw_only=True, repr=False)
 class CustomerInformationResponse(Response):
-    """Answers CustomerInformationRequest."""
+    """Says whether the station will report or erase the customer's data.
+
+    Answers CustomerInformationRequest.
+    """
 
     status: CustomerInformationStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -454,7 +490,10 @@ class CustomerInformationRequest(Request[CustomerInformationResponse]):
 
 @frozen(kw_only=True, repr=False)
 class DataTransferResponse(Response):
-    """Answers DataTransferRequest."""
+    """Says whether a vendor's message was understood, and may carry data back.
+
+    Answers DataTransferRequest.
+    """
 
     status: DataTransferStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -484,7 +523,10 @@ class DataTransferRequest(Request[DataTransferResponse]):
 
 @frozen(kw_only=True, repr=False)
 class DeleteCertificateResponse(Response):
-    """Answers DeleteCertificateRequest."""
+    """Says whether the certificate was found and removed.
+
+    Answers DeleteCertificateRequest.
+    """
 
     status: DeleteCertificateStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -508,7 +550,10 @@ class DeleteCertificateRequest(Request[DeleteCertificateResponse]):
 
 @frozen(kw_only=True, repr=False)
 class FirmwareStatusNotificationResponse(Response):
-    """Answers FirmwareStatusNotificationRequest."""
+    """Acknowledges the status of a firmware update.
+
+    Answers FirmwareStatusNotificationRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -531,7 +576,10 @@ class FirmwareStatusNotificationRequest(Request[FirmwareStatusNotificationRespon
 
 @frozen(kw_only=True, repr=False)
 class Get15118EVCertificateResponse(Response):
-    """Answers Get15118EVCertificateRequest."""
+    """Carries the answer that the station passes back to the vehicle.
+
+    Answers Get15118EVCertificateRequest.
+    """
 
     status: Iso15118EVCertificateStatus = field(metadata=wire("status"))
     exi_response: str = field(metadata=wire("exiResponse", max_length=7500))
@@ -558,7 +606,10 @@ class Get15118EVCertificateRequest(Request[Get15118EVCertificateResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetBaseReportResponse(Response):
-    """Answers GetBaseReportRequest."""
+    """Says whether the standard report will follow.
+
+    Answers GetBaseReportRequest.
+    """
 
     status: GenericDeviceModelStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -583,7 +634,10 @@ class GetBaseReportRequest(Request[GetBaseReportResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetCertificateStatusResponse(Response):
-    """Answers GetCertificateStatusRequest."""
+    """Gives the result of the look-up of a certificate, or says that it failed.
+
+    Answers GetCertificateStatusRequest.
+    """
 
     status: GetCertificateStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -608,7 +662,10 @@ class GetCertificateStatusRequest(Request[GetCertificateStatusResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetChargingProfilesResponse(Response):
-    """Answers GetChargingProfilesRequest."""
+    """Says whether any profile matches. Those that do follow in a report.
+
+    Answers GetChargingProfilesRequest.
+    """
 
     status: GetChargingProfileStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -634,7 +691,10 @@ class GetChargingProfilesRequest(Request[GetChargingProfilesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetCompositeScheduleResponse(Response):
-    """Answers GetCompositeScheduleRequest."""
+    """Gives the limits over time, or refuses to.
+
+    Answers GetCompositeScheduleRequest.
+    """
 
     status: GenericStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -663,7 +723,10 @@ class GetCompositeScheduleRequest(Request[GetCompositeScheduleResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetDisplayMessagesResponse(Response):
-    """Answers GetDisplayMessagesRequest."""
+    """Says whether any display message matches. Those that do follow in a report.
+
+    Answers GetDisplayMessagesRequest.
+    """
 
     status: GetDisplayMessagesStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -692,7 +755,10 @@ class GetDisplayMessagesRequest(Request[GetDisplayMessagesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetInstalledCertificateIdsResponse(Response):
-    """Answers GetInstalledCertificateIdsRequest."""
+    """Lists the hashes of the certificates that match.
+
+    Answers GetInstalledCertificateIdsRequest.
+    """
 
     status: GetInstalledCertificateStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -725,7 +791,10 @@ class GetInstalledCertificateIdsRequest(Request[GetInstalledCertificateIdsRespon
 
 @frozen(kw_only=True, repr=False)
 class GetLocalListVersionResponse(Response):
-    """Answers GetLocalListVersionRequest."""
+    """Gives the version of the local list.
+
+    Answers GetLocalListVersionRequest.
+    """
 
     version_number: int = field(metadata=wire("versionNumber"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -747,7 +816,10 @@ class GetLocalListVersionRequest(Request[GetLocalListVersionResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetLogResponse(Response):
-    """Answers GetLogRequest."""
+    """Says whether the station will upload the log, and under which file name.
+
+    Answers GetLogRequest.
+    """
 
     status: LogStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -776,7 +848,10 @@ class GetLogRequest(Request[GetLogResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetMonitoringReportResponse(Response):
-    """Answers GetMonitoringReportRequest."""
+    """Says whether the list of monitors will follow.
+
+    Answers GetMonitoringReportRequest.
+    """
 
     status: GenericDeviceModelStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -810,7 +885,10 @@ class GetMonitoringReportRequest(Request[GetMonitoringReportResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetReportResponse(Response):
-    """Answers GetReportRequest."""
+    """Says whether the report of the chosen variables will follow.
+
+    Answers GetReportRequest.
+    """
 
     status: GenericDeviceModelStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -844,7 +922,10 @@ class GetReportRequest(Request[GetReportResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetTransactionStatusResponse(Response):
-    """Answers GetTransactionStatusRequest."""
+    """Says whether events still wait, and whether the transaction runs.
+
+    Answers GetTransactionStatusRequest.
+    """
 
     messages_in_queue: bool = field(metadata=wire("messagesInQueue"))
     ongoing_indicator: bool | None = field(default=None, metadata=wire("ongoingIndicator"))
@@ -868,7 +949,10 @@ class GetTransactionStatusRequest(Request[GetTransactionStatusResponse]):
 
 @frozen(kw_only=True, repr=False)
 class GetVariablesResponse(Response):
-    """Answers GetVariablesRequest."""
+    """Gives each variable's value, or the reason why it has none to give.
+
+    Answers GetVariablesRequest.
+    """
 
     get_variable_result: tuple[GetVariableResult, ...] = field(
         converter=tuple_of_get_variable_result, metadata=wire("getVariableResult")
@@ -895,7 +979,10 @@ class GetVariablesRequest(Request[GetVariablesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class HeartbeatResponse(Response):
-    """Answers HeartbeatRequest."""
+    """Gives the time by the clock of the CSMS.
+
+    Answers HeartbeatRequest.
+    """
 
     current_time: datetime = field(metadata=wire("currentTime"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -917,7 +1004,10 @@ class HeartbeatRequest(Request[HeartbeatResponse]):
 
 @frozen(kw_only=True, repr=False)
 class InstallCertificateResponse(Response):
-    """Answers InstallCertificateRequest."""
+    """Says whether the root certificate was installed.
+
+    Answers InstallCertificateRequest.
+    """
 
     status: InstallCertificateStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -942,7 +1032,10 @@ class InstallCertificateRequest(Request[InstallCertificateResponse]):
 
 @frozen(kw_only=True, repr=False)
 class LogStatusNotificationResponse(Response):
-    """Answers LogStatusNotificationRequest."""
+    """Acknowledges the status of a log's upload.
+
+    Answers LogStatusNotificationRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -965,7 +1058,10 @@ class LogStatusNotificationRequest(Request[LogStatusNotificationResponse]):
 
 @frozen(kw_only=True, repr=False)
 class MeterValuesResponse(Response):
-    """Answers MeterValuesRequest."""
+    """Acknowledges meter readings.
+
+    Answers MeterValuesRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -990,7 +1086,10 @@ class MeterValuesRequest(Request[MeterValuesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class NotifyChargingLimitResponse(Response):
-    """Answers NotifyChargingLimitRequest."""
+    """Acknowledges a limit from outside OCPP.
+
+    Answers NotifyChargingLimitRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1018,7 +1117,10 @@ class NotifyChargingLimitRequest(Request[NotifyChargingLimitResponse]):
 
 @frozen(kw_only=True, repr=False)
 class NotifyCustomerInformationResponse(Response):
-    """Answers NotifyCustomerInformationRequest."""
+    """Acknowledges one part of a customer's data.
+
+    Answers NotifyCustomerInformationRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1044,7 +1146,10 @@ class NotifyCustomerInformationRequest(Request[NotifyCustomerInformationResponse
 
 @frozen(kw_only=True, repr=False)
 class NotifyDisplayMessagesResponse(Response):
-    """Answers NotifyDisplayMessagesRequest."""
+    """Acknowledges one part of the list of display messages.
+
+    Answers NotifyDisplayMessagesRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1070,7 +1175,10 @@ class NotifyDisplayMessagesRequest(Request[NotifyDisplayMessagesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class NotifyEVChargingNeedsResponse(Response):
-    """Answers NotifyEVChargingNeedsRequest."""
+    """Says whether the CSMS will offer the vehicle a schedule.
+
+    Answers NotifyEVChargingNeedsRequest.
+    """
 
     status: NotifyEVChargingNeedsStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1096,7 +1204,10 @@ class NotifyEVChargingNeedsRequest(Request[NotifyEVChargingNeedsResponse]):
 
 @frozen(kw_only=True, repr=False)
 class NotifyEVChargingScheduleResponse(Response):
-    """Answers NotifyEVChargingScheduleRequest."""
+    """Says whether the vehicle's plan could be read, not if it suits.
+
+    Answers NotifyEVChargingScheduleRequest.
+    """
 
     status: GenericStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1122,7 +1233,10 @@ class NotifyEVChargingScheduleRequest(Request[NotifyEVChargingScheduleResponse])
 
 @frozen(kw_only=True, repr=False)
 class NotifyEventResponse(Response):
-    """Answers NotifyEventRequest."""
+    """Acknowledges what has happened to a component.
+
+    Answers NotifyEventRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1149,7 +1263,10 @@ class NotifyEventRequest(Request[NotifyEventResponse]):
 
 @frozen(kw_only=True, repr=False)
 class NotifyMonitoringReportResponse(Response):
-    """Answers NotifyMonitoringReportRequest."""
+    """Acknowledges one part of the list of monitors.
+
+    Answers NotifyMonitoringReportRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1177,7 +1294,10 @@ class NotifyMonitoringReportRequest(Request[NotifyMonitoringReportResponse]):
 
 @frozen(kw_only=True, repr=False)
 class NotifyReportResponse(Response):
-    """Answers NotifyReportRequest."""
+    """Acknowledges one part of a report of variables.
+
+    Answers NotifyReportRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1205,7 +1325,10 @@ class NotifyReportRequest(Request[NotifyReportResponse]):
 
 @frozen(kw_only=True, repr=False)
 class PublishFirmwareResponse(Response):
-    """Answers PublishFirmwareRequest."""
+    """Says whether the local controller will offer the firmware.
+
+    Answers PublishFirmwareRequest.
+    """
 
     status: GenericStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1233,7 +1356,10 @@ class PublishFirmwareRequest(Request[PublishFirmwareResponse]):
 
 @frozen(kw_only=True, repr=False)
 class PublishFirmwareStatusNotificationResponse(Response):
-    """Answers PublishFirmwareStatusNotificationRequest."""
+    """Acknowledges how far a local controller has come.
+
+    Answers PublishFirmwareStatusNotificationRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1259,7 +1385,10 @@ class PublishFirmwareStatusNotificationRequest(Request[PublishFirmwareStatusNoti
 
 @frozen(kw_only=True, repr=False)
 class ReportChargingProfilesResponse(Response):
-    """Answers ReportChargingProfilesRequest."""
+    """Acknowledges one part of a report of profiles.
+
+    Answers ReportChargingProfilesRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1287,7 +1416,10 @@ class ReportChargingProfilesRequest(Request[ReportChargingProfilesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class RequestStartTransactionResponse(Response):
-    """Answers RequestStartTransactionRequest."""
+    """Says whether the station will try to start the charge.
+
+    Answers RequestStartTransactionRequest.
+    """
 
     status: RequestStartStopStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1316,7 +1448,10 @@ class RequestStartTransactionRequest(Request[RequestStartTransactionResponse]):
 
 @frozen(kw_only=True, repr=False)
 class RequestStopTransactionResponse(Response):
-    """Answers RequestStopTransactionRequest."""
+    """Says whether the station will stop the charge.
+
+    Answers RequestStopTransactionRequest.
+    """
 
     status: RequestStartStopStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1340,7 +1475,10 @@ class RequestStopTransactionRequest(Request[RequestStopTransactionResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ReservationStatusUpdateResponse(Response):
-    """Answers ReservationStatusUpdateRequest."""
+    """Acknowledges the end of a reservation.
+
+    Answers ReservationStatusUpdateRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1365,7 +1503,10 @@ class ReservationStatusUpdateRequest(Request[ReservationStatusUpdateResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ReserveNowResponse(Response):
-    """Answers ReserveNowRequest."""
+    """Says whether the reservation was made, or why not.
+
+    Answers ReserveNowRequest.
+    """
 
     status: ReserveNowStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1394,7 +1535,10 @@ class ReserveNowRequest(Request[ReserveNowResponse]):
 
 @frozen(kw_only=True, repr=False)
 class ResetResponse(Response):
-    """Answers ResetRequest."""
+    """Says whether the restart comes now, is put off, or is refused.
+
+    Answers ResetRequest.
+    """
 
     status: ResetStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1419,7 +1563,10 @@ class ResetRequest(Request[ResetResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SecurityEventNotificationResponse(Response):
-    """Answers SecurityEventNotificationRequest."""
+    """Acknowledges a security event.
+
+    Answers SecurityEventNotificationRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1443,7 +1590,10 @@ class SecurityEventNotificationRequest(Request[SecurityEventNotificationResponse
 
 @frozen(kw_only=True, repr=False)
 class SendLocalListResponse(Response):
-    """Answers SendLocalListRequest."""
+    """Says whether the local list was changed, or why not.
+
+    Answers SendLocalListRequest.
+    """
 
     status: SendLocalListStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1473,7 +1623,10 @@ class SendLocalListRequest(Request[SendLocalListResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetChargingProfileResponse(Response):
-    """Answers SetChargingProfileRequest."""
+    """Says whether the profile was installed.
+
+    Answers SetChargingProfileRequest.
+    """
 
     status: ChargingProfileStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1498,7 +1651,10 @@ class SetChargingProfileRequest(Request[SetChargingProfileResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetDisplayMessageResponse(Response):
-    """Answers SetDisplayMessageRequest."""
+    """Says whether the station will show the message, or why not.
+
+    Answers SetDisplayMessageRequest.
+    """
 
     status: DisplayMessageStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1522,7 +1678,10 @@ class SetDisplayMessageRequest(Request[SetDisplayMessageResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetMonitoringBaseResponse(Response):
-    """Answers SetMonitoringBaseRequest."""
+    """Says whether the choice of monitors was made.
+
+    Answers SetMonitoringBaseRequest.
+    """
 
     status: GenericDeviceModelStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1546,7 +1705,10 @@ class SetMonitoringBaseRequest(Request[SetMonitoringBaseResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetMonitoringLevelResponse(Response):
-    """Answers SetMonitoringLevelRequest."""
+    """Says whether the new severity holds.
+
+    Answers SetMonitoringLevelRequest.
+    """
 
     status: GenericStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1570,7 +1732,10 @@ class SetMonitoringLevelRequest(Request[SetMonitoringLevelResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetNetworkProfileResponse(Response):
-    """Answers SetNetworkProfileRequest."""
+    """Says whether the way to a CSMS was stored.
+
+    Answers SetNetworkProfileRequest.
+    """
 
     status: SetNetworkProfileStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1595,7 +1760,10 @@ class SetNetworkProfileRequest(Request[SetNetworkProfileResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetVariableMonitoringResponse(Response):
-    """Answers SetVariableMonitoringRequest."""
+    """Says for each monitor whether it was set, and under which id.
+
+    Answers SetVariableMonitoringRequest.
+    """
 
     set_monitoring_result: tuple[SetMonitoringResult, ...] = field(
         converter=tuple_of_set_monitoring_result, metadata=wire("setMonitoringResult")
@@ -1622,7 +1790,10 @@ class SetVariableMonitoringRequest(Request[SetVariableMonitoringResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SetVariablesResponse(Response):
-    """Answers SetVariablesRequest."""
+    """Says for each variable whether it was changed, or why not.
+
+    Answers SetVariablesRequest.
+    """
 
     set_variable_result: tuple[SetVariableResult, ...] = field(
         converter=tuple_of_set_variable_result, metadata=wire("setVariableResult")
@@ -1649,7 +1820,10 @@ class SetVariablesRequest(Request[SetVariablesResponse]):
 
 @frozen(kw_only=True, repr=False)
 class SignCertificateResponse(Response):
-    """Answers SignCertificateRequest."""
+    """Says whether the CSMS will have the certificate signed.
+
+    Answers SignCertificateRequest.
+    """
 
     status: GenericStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1676,7 +1850,10 @@ class SignCertificateRequest(Request[SignCertificateResponse]):
 
 @frozen(kw_only=True, repr=False)
 class StatusNotificationResponse(Response):
-    """Answers StatusNotificationRequest."""
+    """Acknowledges a connector's status.
+
+    Answers StatusNotificationRequest.
+    """
 
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
 
@@ -1701,7 +1878,10 @@ class StatusNotificationRequest(Request[StatusNotificationResponse]):
 
 @frozen(kw_only=True, repr=False)
 class TransactionEventResponse(Response):
-    """Answers TransactionEventRequest."""
+    """Acknowledges an event, and may give the verdict on its token and the cost.
+
+    Answers TransactionEventRequest.
+    """
 
     total_cost: Decimal | None = field(
         default=None, converter=optional(as_decimal), metadata=wire("totalCost")
@@ -1744,7 +1924,10 @@ class TransactionEventRequest(Request[TransactionEventResponse]):
 
 @frozen(kw_only=True, repr=False)
 class TriggerMessageResponse(Response):
-    """Answers TriggerMessageRequest."""
+    """Says whether the message that was asked for will follow.
+
+    Answers TriggerMessageRequest.
+    """
 
     status: TriggerMessageStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1769,7 +1952,10 @@ class TriggerMessageRequest(Request[TriggerMessageResponse]):
 
 @frozen(kw_only=True, repr=False)
 class UnlockConnectorResponse(Response):
-    """Answers UnlockConnectorRequest."""
+    """Says whether the cable was released, or why not.
+
+    Answers UnlockConnectorRequest.
+    """
 
     status: UnlockStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))
@@ -1794,7 +1980,10 @@ class UnlockConnectorRequest(Request[UnlockConnectorResponse]):
 
 @frozen(kw_only=True, repr=False)
 class UnpublishFirmwareResponse(Response):
-    """Answers UnpublishFirmwareRequest."""
+    """Says whether the local controller has stopped offering the file.
+
+    Answers UnpublishFirmwareRequest.
+    """
 
     status: UnpublishFirmwareStatus = field(metadata=wire("status"))
     custom_data: CustomData | None = field(default=None, metadata=wire("customData"))
@@ -1817,7 +2006,10 @@ class UnpublishFirmwareRequest(Request[UnpublishFirmwareResponse]):
 
 @frozen(kw_only=True, repr=False)
 class UpdateFirmwareResponse(Response):
-    """Answers UpdateFirmwareRequest."""
+    """Says whether the station will begin the update, or why not.
+
+    Answers UpdateFirmwareRequest.
+    """
 
     status: UpdateFirmwareStatus = field(metadata=wire("status"))
     status_info: StatusInfo | None = field(default=None, metadata=wire("statusInfo"))

@@ -73,6 +73,74 @@ UnpublishFirmware Has a local controller stop offering a firmware file.
 UpdateFirmware Has the station download and install firmware.
 """)
 
+# The response of each action.
+RESPONSES = _table("""
+Authorize Gives the verdict on a token.
+BootNotification Says whether the station is let in, and gives it the time and an interval.
+CancelReservation Says whether the reservation was withdrawn.
+CertificateSigned Says whether the station took the signed certificate.
+ChangeAvailability Says whether the change is made now, is put off, or is refused.
+ClearCache Says whether the station forgot its verdicts.
+ClearChargingProfile Says whether any profile matched and was removed.
+ClearDisplayMessage Says whether the message was found and taken off.
+ClearVariableMonitoring Says for each monitor whether it was removed.
+ClearedChargingLimit Acknowledges that a limit has been lifted.
+CostUpdated Acknowledges a running cost.
+CustomerInformation Says whether the station will report or erase the customer's data.
+DataTransfer Says whether a vendor's message was understood, and may carry data back.
+DeleteCertificate Says whether the certificate was found and removed.
+FirmwareStatusNotification Acknowledges the status of a firmware update.
+Get15118EVCertificate Carries the answer that the station passes back to the vehicle.
+GetBaseReport Says whether the standard report will follow.
+GetCertificateStatus Gives the result of the look-up of a certificate, or says that it failed.
+GetChargingProfiles Says whether any profile matches. Those that do follow in a report.
+GetCompositeSchedule Gives the limits over time, or refuses to.
+GetDisplayMessages Says whether any display message matches. Those that do follow in a report.
+GetInstalledCertificateIds Lists the hashes of the certificates that match.
+GetLocalListVersion Gives the version of the local list.
+GetLog Says whether the station will upload the log, and under which file name.
+GetMonitoringReport Says whether the list of monitors will follow.
+GetReport Says whether the report of the chosen variables will follow.
+GetTransactionStatus Says whether events still wait, and whether the transaction runs.
+GetVariables Gives each variable's value, or the reason why it has none to give.
+Heartbeat Gives the time by the clock of the CSMS.
+InstallCertificate Says whether the root certificate was installed.
+LogStatusNotification Acknowledges the status of a log's upload.
+MeterValues Acknowledges meter readings.
+NotifyChargingLimit Acknowledges a limit from outside OCPP.
+NotifyCustomerInformation Acknowledges one part of a customer's data.
+NotifyDisplayMessages Acknowledges one part of the list of display messages.
+NotifyEVChargingNeeds Says whether the CSMS will offer the vehicle a schedule.
+NotifyEVChargingSchedule Says whether the vehicle's plan could be read, not if it suits.
+NotifyEvent Acknowledges what has happened to a component.
+NotifyMonitoringReport Acknowledges one part of the list of monitors.
+NotifyReport Acknowledges one part of a report of variables.
+PublishFirmware Says whether the local controller will offer the firmware.
+PublishFirmwareStatusNotification Acknowledges how far a local controller has come.
+ReportChargingProfiles Acknowledges one part of a report of profiles.
+RequestStartTransaction Says whether the station will try to start the charge.
+RequestStopTransaction Says whether the station will stop the charge.
+ReservationStatusUpdate Acknowledges the end of a reservation.
+ReserveNow Says whether the reservation was made, or why not.
+Reset Says whether the restart comes now, is put off, or is refused.
+SecurityEventNotification Acknowledges a security event.
+SendLocalList Says whether the local list was changed, or why not.
+SetChargingProfile Says whether the profile was installed.
+SetDisplayMessage Says whether the station will show the message, or why not.
+SetMonitoringBase Says whether the choice of monitors was made.
+SetMonitoringLevel Says whether the new severity holds.
+SetNetworkProfile Says whether the way to a CSMS was stored.
+SetVariableMonitoring Says for each monitor whether it was set, and under which id.
+SetVariables Says for each variable whether it was changed, or why not.
+SignCertificate Says whether the CSMS will have the certificate signed.
+StatusNotification Acknowledges a connector's status.
+TransactionEvent Acknowledges an event, and may give the verdict on its token and the cost.
+TriggerMessage Says whether the message that was asked for will follow.
+UnlockConnector Says whether the cable was released, or why not.
+UnpublishFirmware Says whether the local controller has stopped offering the file.
+UpdateFirmware Says whether the station will begin the update, or why not.
+""")
+
 OBJECTS = _table("""
 ACChargingParameters What a vehicle wants from an AC charge, and the currents that it can take.
 APN How a station logs in to a mobile network.

@@ -148,8 +148,9 @@ def action_classes(action, schemas):
     ]
     senders = " or the ".join(role.replace("STATION", "station") for role in roles)
     summary = f"{descriptions.ACTIONS[action]}\n\nSent by the {senders}.\n"
+    answer = f"{descriptions.RESPONSES[action]}\n\nAnswers {request}.\n"
     return [
-        *object_class(response, "Response", f"Answers {request}.", schemas[response]),
+        *object_class(response, "Response", answer, schemas[response]),
         *object_class(request, f"Request[{response}]", summary, schemas[request], preamble),
     ]
 

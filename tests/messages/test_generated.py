@@ -57,7 +57,7 @@ def test_what_is_neither_a_list_nor_a_whole_number_is_left_for_encode_to_refuse(
 
 def test_each_class_says_what_it_is_in_a_sentence():
     classes = [each for name in m.__all__ if isinstance(each := getattr(m, name), type)]
-    told = [cls.__doc__.split("\n")[0] for cls in classes if not issubclass(cls, m.Response)]
+    told = [cls.__doc__.split("\n")[0] for cls in classes]
     assert len(set(told)) == len(told)
     assert [line for line in told if len(line.split()) < 2] == []
 
