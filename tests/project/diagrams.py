@@ -1,4 +1,4 @@
-"""The diagrams of docs/architecture.md, drawn from the tables that the code and its checks use."""
+"""The manual's diagrams, drawn from the tables that the code and its checks use."""
 
 import ast
 import tomllib
