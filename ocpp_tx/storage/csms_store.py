@@ -180,3 +180,11 @@ class CsmsStore(Protocol):
 
     async def collect(self, node_id: str) -> Sequence[str]:
         """Wait for messages to a node, remove them, and return them in the order posted."""
+
+
+async def summary_of(
+    store: CsmsStore, station_id: str, transaction_id: str
+) -> TransactionSummary | None:
+    """Without reading the transaction's events: it asks for a number that none has."""
+    summary, _ = await store.recall(station_id, transaction_id, -1)
+    return summary

@@ -22,7 +22,7 @@ from ocpp_tx.storage import (
     restore,
 )
 from ocpp_tx.transport import LinkClosed, serve_csms
-from ocpp_tx.transport.csms.hosting import records
+from ocpp_tx.transport.csms.node import chores
 from tests.cli.csms_process import backend
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import (
@@ -258,7 +258,7 @@ async def test_a_claim_that_a_restore_undid_stays_void_when_its_epoch_comes_agai
 
 
 async def test_an_idle_station_is_made_to_dial_again_after_a_restore(url, tmp_path, monkeypatch):
-    monkeypatch.setattr(records, "_NOTING_INTERVAL", 0.02)
+    monkeypatch.setattr(chores, "_NOTING_INTERVAL", 0.02)
     async with serve_csms(store=PostgresStore(url)) as csms:
         await back_up(url, tmp_path / "backup")
         async with connected(csms) as station:

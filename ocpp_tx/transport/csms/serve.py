@@ -17,7 +17,6 @@ from ocpp_tx.storage.extras import KeepsRefusals
 from ocpp_tx.transport.csms.csms import Csms
 from ocpp_tx.transport.csms.hosting.feed import Feed
 from ocpp_tx.transport.csms.hosting.host import Handlers, Host, Register, as_function
-from ocpp_tx.transport.csms.hosting.records import keep_records
 from ocpp_tx.transport.csms.hosting.station_handle import StationHandle
 from ocpp_tx.transport.csms.listening.listener import listen
 from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
@@ -118,7 +117,7 @@ async def serve_csms(
             services, access, frozenset(each.action for each in handlers), functions.ask
         )
         node.start()
-        tasks.start_soon(keep_records, node, feed)
+        tasks.start_soon(feed.keep_names)
         for endpoint, listening in zip(access.endpoints, sockets, strict=True):
             await stack.enter_async_context(listen(node, endpoint, listening, compression))
         try:

@@ -13,7 +13,7 @@ import anyio.to_thread
 
 from ocpp_tx.csms import Config, TransactionChange, TransactionSummary
 from ocpp_tx.csms.following import standings
-from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
+from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction, summary_of
 from ocpp_tx.storage.errors import Fenced, StoreError
 from ocpp_tx.transport.csms.node import relay
 
@@ -27,7 +27,7 @@ async def close_transaction(
     store: CsmsStore, station_id: str, transaction_id: str
 ) -> StoredTransaction:
     async def is_open() -> bool:
-        summary, _ = await store.recall(station_id, transaction_id, 0)
+        summary = await summary_of(store, station_id, transaction_id)
         if summary is None:
             raise LookupError(f"station {station_id!r} has no transaction {transaction_id!r}")
         return not summary.standing.finished
@@ -79,7 +79,7 @@ async def _publish(
         before = await store.claim(station_id, f"operator-{secrets.token_hex(6)}")
         epoch = before.epoch + 1
         try:
-            found = [(await store.recall(station_id, name, 0))[0] for name in transaction_ids]
+            found = [await summary_of(store, station_id, name) for name in transaction_ids]
             amended = filter(None, map(amend, filter(None, found)))
             changes = [TransactionChange(summary, publish=True) for summary in amended]
             await store.write(station_id, epoch, changes)

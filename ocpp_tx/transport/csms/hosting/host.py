@@ -15,11 +15,10 @@ from ocpp_tx.messages import (
     Request,
     Response,
 )
-from ocpp_tx.transport.csms.hosting.host_failure import contained
 from ocpp_tx.transport.csms.hosting.station_handle import StationHandle, for_handler
 from ocpp_tx.transport.csms.shared.services import Authorize, Services, log
 from ocpp_tx.transport.csms.shared.session import Session
-from ocpp_tx.transport.host_errors import log_failure
+from ocpp_tx.transport.host_errors import contained, log_failure
 from ocpp_tx.wire import CallError, ErrorCode
 
 Register = Callable[

@@ -6,11 +6,10 @@ from datetime import datetime
 from ocpp_tx.csms import procedures
 from ocpp_tx.csms.commands.results import FirmwareUpdate, Move
 from ocpp_tx.messages import NetworkConnectionProfile, SetNetworkProfileResponse, SetVariableResult
-from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS
-from ocpp_tx.transport.csms.hosting.provisioning import Provisioning
+from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS, Commanding
 
 
-class Maintenance(Provisioning):
+class Maintenance(Commanding):
     """The part of `StationHandle` that moves a station and updates its firmware.
 
     An outcome is read from the store, so the station may reboot and come back to any node.

@@ -1,13 +1,10 @@
 """The part of a station's handle that configures it: variables, reports and the local list."""
 
 from collections.abc import Iterable
-from typing import TypeVar, cast
 
-from ocpp_tx.csms import State, procedures
-from ocpp_tx.csms.commands.procedure import Procedure
+from ocpp_tx.csms import procedures
 from ocpp_tx.csms.commands.results import LocalListUpdate, Report
 from ocpp_tx.csms.commands.splitting import MessageLimits
-from ocpp_tx.csms.commands.transaction_ids import with_known_ids
 from ocpp_tx.messages import (
     AuthorizationData,
     ComponentCriterion,
@@ -16,40 +13,18 @@ from ocpp_tx.messages import (
     GetVariableData,
     GetVariableResult,
     ReportBase,
-    Request,
-    Response,
     SetVariableData,
     SetVariableResult,
 )
-from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS, carry_out
-from ocpp_tx.transport.csms.node.node import Node
-
-R = TypeVar("R", bound=Response)
-T = TypeVar("T")
+from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS, Commanding
 
 
-class Provisioning:
+class Provisioning(Commanding):
     """The part of `StationHandle` that configures a station.
 
     A list is split to fit `limits`. Without them, the station is asked for its own, once per
     connection.
     """
-
-    _serves: Request[Response] | None = None
-
-    def __init__(self, node: Node, station_id: str) -> None:
-        self._node = node
-        self.station_id = station_id
-
-    async def call(self, request: Request[R]) -> R:
-        """Send any request, and return its response.
-
-        Raises `Offline`, `CallTimeout`, `CallError`, `BadReply` or `TooManyCalls`, which are all
-        `CallFailed`, and `InvalidMessage` for a request that OCPP does not allow.
-        """
-        request = await self._run(with_known_ids(request))
-        response, _ = await self._node.command(self.station_id, request)
-        return cast(R, response)
 
     async def get_variables(
         self, items: Iterable[GetVariableData], *, limits: MessageLimits | None = None
@@ -118,13 +93,3 @@ class Provisioning:
         return await self._run(
             procedures.update_local_list(entries, version=version, limits=limits)
         )
-
-    async def _run(self, procedure: Procedure[T]) -> T:
-        return await carry_out(self._node, self.station_id, procedure)
-
-    def _state_in_handler(self) -> State | None:
-        """The reducer's state, as long as the handler that was given this handle runs."""
-        session = self._node.connected(self.station_id)
-        if session is None or (serving := session.state.serving) is None:
-            return None
-        return session.state if serving.call.request is self._serves else None

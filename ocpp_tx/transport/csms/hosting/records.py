@@ -7,24 +7,17 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, Generic, TypeVar
 
-import anyio
 from attrs import frozen
 
 from ocpp_tx.csms import Standing
 from ocpp_tx.messages import IdToken
-from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
-from ocpp_tx.storage.errors import StoreError, StoreFailed
+from ocpp_tx.storage.csms_store import StoredTransaction
+from ocpp_tx.storage.errors import StoreFailed
 from ocpp_tx.storage.operations import Consumer, KnownStation, Operations, operations_of
 from ocpp_tx.storage.search import Place, Search
-from ocpp_tx.transport.csms.hosting.feed import Feed
 from ocpp_tx.transport.csms.node.node import Node
-from ocpp_tx.transport.csms.shared.endings import Ending
-from ocpp_tx.transport.csms.shared.services import log
 
 T = TypeVar("T")
-
-_NOTING_INTERVAL = 10
-_LAST_NOTE_TIMEOUT = 2
 
 
 @frozen
@@ -47,7 +40,7 @@ class Records:
         What another node has heard shows up to 10 seconds late.
         """
         with suppress(StoreFailed):  # a store that cannot write may still answer
-            await _note_sightings(self._node)
+            await self._node.chores.note_sightings()
         found = self._operations.stations(None if after is None else _read_mark(after, str)[0])
         return await _page((((each.station_id,), each) async for each in found), limit)
 
@@ -114,42 +107,6 @@ class Records:
     @property
     def _operations(self) -> Operations:
         return operations_of(self._node.services.store)
-
-
-async def keep_records(node: Node, feed: Feed) -> None:
-    """The chores that `Records` and the feed rest on, for as long as the backend runs."""
-    async with anyio.create_task_group() as tasks:
-        tasks.start_soon(feed.keep_names)
-        tasks.start_soon(_index_migrated, node.services.store)
-        try:
-            while True:
-                await anyio.sleep(_NOTING_INTERVAL)
-                try:
-                    await _note_sightings(node)
-                except StoreError as error:
-                    log.warning("cannot note when stations were last seen: %s", error)
-        finally:
-            with anyio.move_on_after(_LAST_NOTE_TIMEOUT, shield=True), suppress(StoreError):
-                await _note_sightings(node)
-
-
-async def _index_migrated(store: CsmsStore) -> None:
-    try:
-        await operations_of(store).index_migrated()
-    except StoreError as error:
-        log.warning("the next look-up will have to index older transactions: %s", error)
-
-
-async def _note_sightings(node: Node) -> None:
-    store, heard = node.services.store, node.services.heard
-    sightings = dict(heard)
-    if sightings:
-        for station_id in await operations_of(store).note_seen(sightings):
-            if (session := node.connected(station_id)) and session.connection:
-                session.connection.abort(Ending.FENCED, "the database was restored")
-    for station_id, at in sightings.items():
-        if heard.get(station_id) == at:
-            del heard[station_id]
 
 
 async def _page(found: AsyncIterator[tuple[tuple[Any, ...], T]], limit: int) -> Page[T]:

@@ -17,11 +17,10 @@ from ocpp_tx.messages import (
     RecurrencyKind,
     SetChargingProfileResponse,
 )
-from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS
-from ocpp_tx.transport.csms.hosting.provisioning import Provisioning
+from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS, Commanding
 
 
-class SmartCharging(Provisioning):
+class SmartCharging(Commanding):
     """The part of `StationHandle` that limits charges.
 
     A profile that is invalid raises `InvalidMessage` with its reason, and is not sent.

@@ -36,17 +36,16 @@ from ocpp_tx.messages import (
     UnlockConnectorRequest,
     UnlockConnectorResponse,
 )
-from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
+from ocpp_tx.storage.csms_store import StoredTransaction, summary_of
 from ocpp_tx.transport.csms.hosting import amending
 from ocpp_tx.transport.csms.hosting.commanding import FRESH_IDS
-from ocpp_tx.transport.csms.hosting.host_failure import contained
 from ocpp_tx.transport.csms.hosting.maintenance import Maintenance
+from ocpp_tx.transport.csms.hosting.provisioning import Provisioning
 from ocpp_tx.transport.csms.hosting.smart_charging import SmartCharging
-from ocpp_tx.transport.csms.shared.live_views import summary_of
-from ocpp_tx.transport.host_errors import log_failure
+from ocpp_tx.transport.host_errors import contained, log_failure
 
 
-class StationHandle(SmartCharging, Maintenance):
+class StationHandle(SmartCharging, Maintenance, Provisioning):
     """Commands for one station. Each fails as `call` does; a refusal is a result, not an error."""
 
     _meant: Mapping[str, str] = MappingProxyType({})
@@ -62,10 +61,6 @@ class StationHandle(SmartCharging, Maintenance):
     async def wait_connected(self) -> None:
         """Wait until it is connected to this node."""
         await self._node.wait_connected(self.station_id)
-
-    async def stored(self) -> StoredStation:
-        """Its registration, its connectors and its unfinished transactions."""
-        return await self._node.services.store.station(self.station_id) or StoredStation()
 
     async def transaction(self, transaction_id: str) -> StoredTransaction | None:
         """One of its transactions, finished or not.

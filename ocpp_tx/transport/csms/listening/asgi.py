@@ -10,7 +10,7 @@ from ocpp_tx.transport.csms.logins.admission import (
     CHALLENGE,
     AdmissionRefused,
     Applicant,
-    station_id_in,
+    applicant_of,
 )
 from ocpp_tx.transport.csms.node.node import Node
 from ocpp_tx.transport.link import LinkClosed
@@ -99,24 +99,18 @@ async def _serve(node: Node, scope: Message, receive: Receive, send: Send) -> No
 
 
 def _applicant(node: Node, scope: Message) -> Applicant:
-    def headers(wanted: bytes) -> list[str]:
-        found = (value for name, value in scope["headers"] if name.lower() == wanted)
+    def headers(wanted: str) -> list[str]:
+        found = (value for name, value in scope["headers"] if name.lower() == wanted.encode())
         return [value.decode("latin-1") for value in found]
 
     access, raw_path = node.reception.admission.access, scope.get("raw_path")
-    address, encrypted = access.proxies.origin(
-        (scope.get("client") or [""])[0],
-        scope.get("scheme") == "wss",
-        headers(b"x-forwarded-for"),
-        headers(b"x-forwarded-proto"),
-    )
-    authorization = headers(b"authorization")
-    return Applicant(
-        station_id=station_id_in(quote(raw_path, safe="/%?") if raw_path else quote(scope["path"])),
-        security=access.security_without_a_port(),
-        encrypted=encrypted,
-        address=address,
-        authorization=authorization[0] if len(authorization) == 1 else None,
+    return applicant_of(
+        access,
+        access.security_without_a_port(),
+        path=quote(raw_path, safe="/%?") if raw_path else quote(scope["path"]),
+        headers=headers,
+        peer=(scope.get("client") or [""])[0],
+        encrypted=scope.get("scheme") == "wss",
         speaks_ocpp=SUBPROTOCOL in scope.get("subprotocols", ()),
     )
 

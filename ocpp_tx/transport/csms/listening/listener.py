@@ -18,7 +18,7 @@ from ocpp_tx.transport.csms.logins.admission import (
     CHALLENGE,
     AdmissionRefused,
     Applicant,
-    station_id_in,
+    applicant_of,
 )
 from ocpp_tx.transport.csms.logins.security import Endpoint
 from ocpp_tx.transport.csms.node.node import Node
@@ -147,25 +147,18 @@ class _Door(_ServerConnection):
             self._claim = await reception.claim(applicant.station_id)
 
     def _applicant(self, request: Request) -> Applicant:
-        headers = request.headers.get_all
         try:
             peer = (self.remote_address or [""])[0]
         except OSError:  # on trio, a socket that was reset has none
             peer = ""
-        address, encrypted = self._node.reception.admission.access.proxies.origin(
-            peer,
-            self._endpoint.tls is not None,
-            headers("X-Forwarded-For"),
-            headers("X-Forwarded-Proto"),
-        )
-        offered = ",".join(headers("Sec-WebSocket-Protocol")).split(",")
-        authorization = headers("Authorization")
-        return Applicant(
-            station_id=station_id_in(request.path),
-            security=self._endpoint.security,
-            encrypted=encrypted,
-            address=address,
-            authorization=authorization[0] if len(authorization) == 1 else None,
-            certificate=peer_certificate(self),
+        offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol")).split(",")
+        return applicant_of(
+            self._node.reception.admission.access,
+            self._endpoint.security,
+            path=request.path,
+            headers=request.headers.get_all,
+            peer=peer,
+            encrypted=self._endpoint.tls is not None,
             speaks_ocpp=SUBPROTOCOL in map(str.strip, offered),
+            certificate=peer_certificate(self),
         )

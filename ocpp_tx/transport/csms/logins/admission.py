@@ -1,7 +1,7 @@
 """Whether a station may connect: its id, its credentials, and its security profile (A00)."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 from urllib.parse import unquote
@@ -56,7 +56,34 @@ class Applicant:
     speaks_ocpp: bool = True
 
 
-def station_id_in(path: str) -> str:
+def applicant_of(
+    access: Access,
+    security: Security | None,
+    *,
+    path: str,
+    headers: Callable[[str], Sequence[str]],
+    peer: str,
+    encrypted: bool,
+    speaks_ocpp: bool,
+    certificate: Mapping[str, Any] | None = None,
+) -> Applicant:
+    """Whoever sent an upgrade request. `headers` gives the values of a lower-case name."""
+    address, encrypted = access.proxies.origin(
+        peer, encrypted, headers("x-forwarded-for"), headers("x-forwarded-proto")
+    )
+    authorization = headers("authorization")
+    return Applicant(
+        station_id=_station_id_in(path),
+        security=security,
+        encrypted=encrypted,
+        address=address,
+        authorization=authorization[0] if len(authorization) == 1 else None,
+        certificate=certificate,
+        speaks_ocpp=speaks_ocpp,
+    )
+
+
+def _station_id_in(path: str) -> str:
     """The last segment of a percent-encoded path (Part 4, 3.1.1); empty if it is not UTF-8."""
     try:
         return unquote(path.partition("?")[0].rpartition("/")[2], errors="strict")
@@ -157,10 +184,8 @@ def _password_in(authorization: str, station_id: str) -> bytes | None:
 def _serial_number(
     security: ClientCertificates, station_id: str, certificate: Mapping[str, Any] | None
 ) -> str:
-    if not certificate:
-        raise AdmissionRefused(
-            HTTPStatus.FORBIDDEN, "a client certificate is required"
-        )  # A00.FR.407
+    if not certificate:  # A00.FR.407
+        raise AdmissionRefused(HTTPStatus.FORBIDDEN, "a client certificate is required")
     listed = security.serial_numbers
     if (serial_number := station_id if listed is None else listed.get(station_id)) is None:
         raise AdmissionRefused(HTTPStatus.NOT_FOUND, "unknown station")

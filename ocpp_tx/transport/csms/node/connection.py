@@ -112,12 +112,11 @@ class Connection:
 
     def abandon(self, ending: Ending, reason: str | None = None) -> None:
         """As `abort`, and leave the session at once."""
-        if self.reason is None:
-            self.ending, self.reason = ending, reason or ending.words
+        self.abort(ending, reason)
+        assert self.reason is not None
         session, services = self._session, self._services
         if session.connection is not self:
             return
-        self._tasks.cancel_scope.cancel()
         session.connection = None
         services.counters.connections -= 1
         services.counters.disconnections[self.ending.name.lower()] += 1

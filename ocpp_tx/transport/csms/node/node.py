@@ -12,11 +12,10 @@ from ocpp_tx.csms.effects import HostQuestion
 from ocpp_tx.messages import Request, Response
 from ocpp_tx.transport.csms.logins.access import Access
 from ocpp_tx.transport.csms.logins.admission import Unavailable
+from ocpp_tx.transport.csms.node.chores import Chores
 from ocpp_tx.transport.csms.node.connection import Connection
 from ocpp_tx.transport.csms.node.reception import GRACE, Claim, Reception
 from ocpp_tx.transport.csms.node.relay import Relay
-from ocpp_tx.transport.csms.node.sweeping import sweep
-from ocpp_tx.transport.csms.shared import endings
 from ocpp_tx.transport.csms.shared.endings import Ending
 from ocpp_tx.transport.csms.shared.services import Services
 from ocpp_tx.transport.csms.shared.session import Outcome, Session
@@ -41,11 +40,12 @@ class Node:
         self._sessions: dict[str, Session] = {}
         self._arrivals: dict[str, anyio.Event] = {}
         self.reception = Reception(services, access, self._relay.node_id, self.connected)
+        self.chores = Chores(services, self.connected)
 
     def start(self) -> None:
         for chore in (self.services.alarm.run, self._relay.run, self._watch):
             self.services.tasks.start_soon(chore)
-        self.services.tasks.start_soon(sweep, self.services)
+        self.chores.start()
 
     async def shut_down(self) -> None:
         """Let each station have the answer that it waits for, then close its link."""
@@ -135,6 +135,16 @@ class Node:
         if (session := self.connected(station_id)) is not None:
             session.feed(csms.CloseRequested(transaction_id))
 
+    async def _watch(self) -> None:
+        limits = self.services.config.limits
+        pause = min(limits.stall_timeout, limits.silence_timeout or limits.stall_timeout) / 4
+        while True:
+            await anyio.sleep(pause)
+            monotonic = self.services.clock().monotonic
+            for session in self._sessions.values():
+                if session.connection is not None:
+                    session.connection.check(monotonic)
+
     # Commands.
 
     async def command(
@@ -178,19 +188,10 @@ class Node:
             raise Offline(f"station {station_id} is not connected")
         return await session.command(request, follow)
 
-    # Chores.
-
-    async def _watch(self) -> None:
-        limits = self.services.config.limits
-        pause = min(limits.stall_timeout, limits.silence_timeout or limits.stall_timeout) / 4
-        while True:
-            await anyio.sleep(pause)
-            monotonic = self.services.clock().monotonic
-            for session in self._sessions.values():
-                if session.connection is not None:
-                    session.connection.check(monotonic)
-
 
 async def _close(link: Link, ending: Ending) -> None:
     with anyio.move_on_after(GRACE, shield=True):
-        await endings.close(link, ending)
+        if hasattr(type(link), "close_with"):
+            await link.close_with(ending.code, ending.words)  # type: ignore[attr-defined]
+        else:  # a user's own `Link` has no way to say why
+            await link.close()

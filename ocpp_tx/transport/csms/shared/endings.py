@@ -2,8 +2,6 @@
 
 from enum import Enum
 
-from ocpp_tx.transport.link import Link
-
 
 class Ending(Enum):
     """The words are fixed, so that a peer learns nothing of the store's name or its errors."""
@@ -22,11 +20,3 @@ class Ending(Enum):
     def __init__(self, code: int, words: str) -> None:
         self.code = code
         self.words = words
-
-
-async def close(link: Link, ending: Ending) -> None:
-    """A user's own `Link` has no way to say why."""
-    if hasattr(type(link), "close_with"):
-        await link.close_with(ending.code, ending.words)  # type: ignore[attr-defined]
-    else:
-        await link.close()

@@ -14,15 +14,6 @@ from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
 
 _MOST_REPLAYS_KEPT = 50_000
 _MOST_EVENTS_RECALLED = 64
-_NO_SUCH_NUMBER = -1
-
-
-async def summary_of(
-    store: CsmsStore, station_id: str, transaction_id: str
-) -> TransactionSummary | None:
-    """Without reading the transaction's events."""
-    summary, _ = await store.recall(station_id, transaction_id, _NO_SUCH_NUMBER)
-    return summary
 
 
 class _Replay(NamedTuple):
