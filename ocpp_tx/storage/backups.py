@@ -12,9 +12,15 @@ from pathlib import Path
 
 import anyio.to_thread
 
-from ocpp_tx.storage.errors import StoreCorrupt, StoreRefused
+from ocpp_tx.storage.errors import StoreRefused
 from ocpp_tx.storage.opening import open_store, postgres_store_class
-from ocpp_tx.storage.sqlite.file import Role, SqliteFile, explaining_errors, ownership
+from ocpp_tx.storage.sqlite.file import (
+    Role,
+    SqliteFile,
+    explaining_errors,
+    ownership,
+    refuse_if_damaged,
+)
 from ocpp_tx.storage.sqlite.schema import FORMAT
 from ocpp_tx.storage.sqlite.store import SqliteStore, is_file_name
 
@@ -92,11 +98,8 @@ def _copy(source: PathOrUrl, draft: Path) -> None:
 
 
 def _check(path: PathOrUrl) -> None:
-    with _open(path) as file:
-        (verdict,) = file.read_blocking(lambda db: db.execute("PRAGMA quick_check(1)").fetchone())
-    if verdict != "ok":
-        damage = verdict.splitlines()[-1]
-        raise StoreCorrupt(f"{os.fspath(path)}: the database is corrupt ({damage})")
+    with _open(path) as file, file.snapshot() as db:
+        refuse_if_damaged(os.fspath(path), db)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """What a store raises. Every message is one line that names the store and the cause."""
 
+from collections.abc import Collection
+
 from ocpp_tx.wire import Violation
 
 DAMAGE = (Violation, ValueError, LookupError, TypeError)
@@ -40,3 +42,13 @@ class StoreFailed(StoreError):
 
 class Fenced(StoreError):
     """A newer claim or a restore has overtaken this connection, which may write nothing more."""
+
+
+def check_format(name: str, found: int, readable: Collection[int]) -> None:
+    if found > (newest := max(readable)):
+        raise StoreTooNew(
+            f"{name}: format {found} is newer than format {newest}, "
+            "which this release reads; upgrade ocpp-tx"
+        )
+    if found not in readable:
+        raise StoreCorrupt(f"{name}: unknown format {found}")

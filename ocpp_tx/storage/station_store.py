@@ -12,7 +12,7 @@ from typing import Protocol
 import anyio.to_thread
 
 from ocpp_tx.storage.errors import StoreFailed
-from ocpp_tx.storage.sqlite.file import FileFormat, Role, SqliteFile
+from ocpp_tx.storage.sqlite.file import FileFormat, Role, SqliteFile, sync_fully
 
 _FORMAT = FileFormat(
     role=Role.STATION,
@@ -132,8 +132,7 @@ class SqliteStationStore:
     def _aside(self) -> Iterator[sqlite3.Connection]:
         """A connection for what cannot be done in a transaction."""
         with closing(sqlite3.connect(f"{self._real_path.as_uri()}?mode=rw", uri=True)) as db:
-            db.execute("PRAGMA synchronous = FULL")
-            db.execute("PRAGMA fullfsync = ON")
+            sync_fully(db)
             yield db
 
     async def aclose(self) -> None:

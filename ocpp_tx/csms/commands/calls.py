@@ -63,6 +63,7 @@ def send_next(turn: Turn) -> None:
             turn.effects.append(Send(text))
             expectations.begin(turn)
             if isinstance(command.request, UpdateFirmwareRequest | SetNetworkProfileRequest):
+                # Its boots count from here on, so that whoever follows it sees it come back.
                 turn.save_record(evolve(turn.record, boots=turn.record.boots or 1))
             if isinstance(command.request, UpdateFirmwareRequest):
                 firmware_statuses.begin(turn, command.request)

@@ -74,9 +74,8 @@ def why_unfit(profile: ChargingProfile, evse_id: int) -> Procedure[str | None]:
     top = (yield from highest_level()) if profile.stack_level else None
     if top is not None and profile.stack_level > top:
         return f"the station's highest stackLevel is {top}"
-    if (
-        periods := max(len(each.charging_schedule_period) for each in profile.charging_schedule)
-    ) > 1:
+    periods = max(len(each.charging_schedule_period) for each in profile.charging_schedule)
+    if periods > 1:
         most = number_in((yield from value_of(_CONTROLLER, "PeriodsPerSchedule", constant=True)))
         if most and periods > most:
             return f"the station takes at most {most} periods in a schedule"

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import Literal
 
 from ocpp_tx.csms.commands.procedure import Observation, Observe, Procedure, call
-from ocpp_tx.csms.commands.results import FirmwareUpdate
+from ocpp_tx.csms.commands.results import FirmwareUpdate, UpdateOutcome
 from ocpp_tx.csms.commands.vigil import Vigil, check_seconds
 from ocpp_tx.csms.stored.firmware_progress import FAILURES, INSTALLING, FirmwareProgress
 from ocpp_tx.csms.stored.station_record import StationRecord
@@ -20,8 +19,6 @@ from ocpp_tx.messages import (
     UpdateFirmwareStatus,
 )
 from ocpp_tx.wire import CallError, CallFailed, InvalidMessage
-
-_Outcome = Literal["installed", "failed", "rejected", "superseded", "accepted", "unknown"]
 
 _TAKEN = (UpdateFirmwareStatus.ACCEPTED, UpdateFirmwareStatus.ACCEPTED_CANCELED)
 _AT_ONCE = timedelta(hours=-1)  # also by a clock that is slow
@@ -69,7 +66,7 @@ def update_firmware(
     vigil = Vigil((yield Observe()), timeout if wait else 0)
     if failure is not None and _progress(vigil.seen.record, request.request_id) is None:
         raise failure  # it is noted before it is sent, so it never was
-    outcome: _Outcome
+    outcome: UpdateOutcome
     if response is not None and response.status not in _TAKEN:
         outcome = "rejected"
     elif response is not None and not wait:
@@ -89,7 +86,7 @@ def follow_firmware(request_id: int, *, timeout: float = 3600) -> Procedure[Firm
     return _result(outcome, request_id, vigil.seen.record, None)
 
 
-def _follow(vigil: Vigil, request_id: int) -> Procedure[_Outcome]:
+def _follow(vigil: Vigil, request_id: int) -> Procedure[UpdateOutcome]:
     news, ask_at, quiet, asked = None, 0.0, _QUIET, False
     while (update := _progress(vigil.seen.record, request_id)) is not None:
         record = vigil.seen.record
@@ -124,7 +121,7 @@ def _progress(record: StationRecord, request_id: int) -> FirmwareProgress | None
 
 
 def _result(
-    outcome: _Outcome,
+    outcome: UpdateOutcome,
     request_id: int,
     record: StationRecord,
     response: UpdateFirmwareResponse | None,

@@ -23,6 +23,7 @@ from ocpp_tx.csms.commands.charging_profiles import (
     set_charging_profile,
 )
 from ocpp_tx.csms.commands.procedure import Procedure, number_in, value_of
+from ocpp_tx.csms.commands.splitting import LARGEST_INTEGER
 from ocpp_tx.csms.commands.transaction_ids import latest_use
 from ocpp_tx.messages import (
     ChargingProfile,
@@ -44,7 +45,6 @@ _LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)  # by a clock that is slow, or was 
 _OWN_IDS, _IDS_OF_EVSES = 1_000_000_000, 2_000_000_000
 _LARGEST_RATE = 10**9
 _MOST_EVSES = 10**6
-_HIGHEST_LEVEL = 2**31 - 1  # that a message can carry
 
 
 class _Layer(IntEnum):
@@ -75,7 +75,7 @@ class _Place:
         down = int(layer)
         if self.purpose is Purpose.TX_DEFAULT_PROFILE:  # K01.FR.52, K01.FR.53
             down = 2 * layer + (self.evse_id == 0)
-        return max((1 if top is None else min(top, _HIGHEST_LEVEL)) - down, 0)
+        return max((1 if top is None else min(top, LARGEST_INTEGER)) - down, 0)
 
     def supply_phases(self) -> Procedure[int | None]:
         """0 for DC. None if the station won't say."""

@@ -22,6 +22,8 @@ from ocpp_tx.messages import (
     UpdateFirmwareResponse,
 )
 
+UpdateOutcome = Literal["installed", "failed", "rejected", "superseded", "accepted", "unknown"]
+
 
 @frozen(kw_only=True)
 class RemoteStart:
@@ -107,7 +109,7 @@ class LocalListUpdate:
 class FirmwareUpdate:
     """What came of `update_firmware`."""
 
-    outcome: Literal["installed", "failed", "rejected", "superseded", "accepted", "unknown"]
+    outcome: UpdateOutcome
     """`superseded`: a later update took its place. `accepted` comes only with `wait=False`.
 
     `unknown`: no end was heard, and the update may go on. Give `request_id` to `follow_firmware`.

@@ -16,10 +16,11 @@ from ocpp_tx.messages import (
 )
 from ocpp_tx.wire import InvalidMessage, dumps, encode
 from ocpp_tx.wire.frames import write_call
+from ocpp_tx.wire.shapes import INT32
 
 Item = TypeVar("Item", bound=Payload)
 
-LARGEST_INTEGER = 2**31 - 1
+LARGEST_INTEGER = INT32[-1]
 _LONGEST_ID = "-" * 36
 _optional_count = validators.optional(validators.gt(0))
 

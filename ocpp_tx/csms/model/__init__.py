@@ -1,3 +1,1 @@
-"""The reducer's state for one station,
-and its working copy during one step.
-"""
+"""The reducer's state for one station, and its working copy during one step."""

@@ -7,7 +7,12 @@ from typing import Any
 
 from psycopg import AsyncConnection
 
-from ocpp_tx.storage.errors import StoreCorrupt, StoreForeign, StoreMissing, StoreTooNew
+from ocpp_tx.storage.errors import (
+    StoreCorrupt,
+    StoreForeign,
+    StoreMissing,
+    check_format,
+)
 from ocpp_tx.storage.sql.scripts import FORMAT_VERSION, IN_POSTGRES, NOW
 
 SCHEMA = "ocpp_tx"
@@ -207,13 +212,7 @@ async def _vet(db: AsyncConnection[Any], name: str, relations: set[str]) -> int:
         raise StoreForeign(f"{name}: the schema {SCHEMA} belongs to another program")
     found = await db.execute(f"SELECT coalesce(max(version), 0) FROM {SCHEMA}.ocpp_tx_format")
     [(version,)] = await found.fetchall()
-    if version > FORMAT_VERSION:
-        raise StoreTooNew(
-            f"{name}: format {version} is newer than format {FORMAT_VERSION}, "
-            "which this release reads; upgrade ocpp-tx"
-        )
-    if version not in _TABLES_SINCE:
-        raise StoreCorrupt(f"{name}: unknown format {version}")
+    check_format(name, version, _TABLES_SINCE)
     if lost := set(tables_of(version)) - relations:
         raise StoreCorrupt(f"{name}: the table {SCHEMA}.{min(lost)} is gone")
     return int(version)

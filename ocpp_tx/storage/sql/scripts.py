@@ -57,7 +57,6 @@ IN_POSTGRES = {
 BYTES_READ_AT_ONCE = 4 * 2**20
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MAIL_LIFETIME = timedelta(hours=1)
 
 
 def microseconds(moment: datetime) -> int:
@@ -184,28 +183,3 @@ def read_transactions(version: int, selection: Selection, limit: int) -> Script[
         if row[1] is not None:
             found[row[0]].frames.append(row[1])
     return sorted(found.values())
-
-
-def post(node_id: bytes, message: bytes, now: datetime) -> Script[None]:
-    yield Statement(
-        "DELETE FROM mail WHERE id IN"
-        " (SELECT id FROM mail WHERE posted_at < ? /*postgres FOR UPDATE SKIP LOCKED*/)",
-        (microseconds(now - _MAIL_LIFETIME),),
-    )
-    yield Statement(
-        "INSERT INTO mail (node_id, message, posted_at) VALUES (?, ?, ?)",
-        (node_id, message, microseconds(now)),
-    )
-
-
-def collect(node_id: bytes) -> Script[list[bytes]]:
-    rows = yield Statement(
-        "SELECT id, message FROM mail WHERE node_id = ? ORDER BY id /*postgres FOR UPDATE*/",
-        (node_id,),
-    )
-    yield Statement(
-        "DELETE FROM mail WHERE id IN (SELECT id FROM given)",
-        columns="id bigint",
-        given=[row[:1] for row in rows],
-    )
-    return [message for _, message in rows]

@@ -14,7 +14,7 @@ from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
 from ocpp_tx.storage.extras import RefusedEvent
-from ocpp_tx.storage.sql import chores, commits, consumers, refusals, scripts
+from ocpp_tx.storage.sql import chores, commits, consumers, mail, refusals, scripts
 from ocpp_tx.storage.sql.access import SqlAccess
 from ocpp_tx.storage.sql.commit_lanes import CommitLanes
 from ocpp_tx.storage.sql.commits import Claim, Committed, Job, Release, Stamp, Write
@@ -26,10 +26,6 @@ from ocpp_tx.storage.sql.summaries import read_summary, saving
 FEED_TOPIC = "feed"
 _LONGEST_STATION_ID = 1024  # a key too long for an index would fail the others in its commit
 _POLL_SECONDS = 2.0  # a wake-up only saves waiting this long, so a lost one loses nothing
-
-
-def _mail_topic(node_id: bytes) -> str:
-    return f"mail:{node_id[:64].hex()}"
 
 
 class SqlStore(SqlAccess):
@@ -201,15 +197,14 @@ class SqlStore(SqlAccess):
 
     async def post(self, node_id: str, message: str) -> None:
         node = text_to_blob(node_id)
-        await self._write(scripts.post, node, text_to_blob(message), datetime.now(UTC))
-        self._wake(_mail_topic(node))
+        await self._write(mail.post, node, text_to_blob(message), datetime.now(UTC))
+        self._wake(mail.topic(node))
 
     async def collect(self, node_id: str) -> Sequence[str]:
         node = text_to_blob(node_id)
-        sql = "SELECT 1 FROM mail WHERE node_id = ? LIMIT 1"
         while True:
-            await self._wait_for(_mail_topic(node), partial(self._select, sql, node))
-            if messages := await self._write(scripts.collect, node):
+            await self._wait_for(mail.topic(node), partial(self._select, mail.ANY_FOR_NODE, node))
+            if messages := await self._write(mail.collect, node):
                 return [blob_to_text(message) for message in messages]
 
     async def keep_refused(self, event: RefusedEvent, limit: int) -> None:

@@ -22,7 +22,7 @@ from ocpp_tx.storage.errors import (
     StoreInUse,
     StoreMissing,
     StoreRefused,
-    StoreTooNew,
+    check_format,
 )
 
 T = TypeVar("T")
@@ -188,10 +188,7 @@ class SqliteFile:
                 if must_exist:
                     raise StoreMissing(f"{self._name}: the database is empty")
             elif check_pages and size <= _LARGEST_FILE_CHECKED_WHOLE:
-                (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
-                if verdict != "ok":
-                    damage = verdict.splitlines()[-1]
-                    raise StoreCorrupt(f"{self._name}: the database is corrupt ({damage})")
+                refuse_if_damaged(self._name, db)
 
     def _version_of(self, db: sqlite3.Connection) -> int:
         """0 for an empty database. Any that is not ours is refused."""
@@ -206,18 +203,11 @@ class SqliteFile:
         if owner != ours.role:
             found, wanted = Role(owner).name.lower(), ours.role.name.lower()
             raise StoreForeign(f"{self._name}: this is a {found}'s database, not a {wanted}'s")
-        if version > ours.version:
-            raise StoreTooNew(
-                f"{self._name}: format {version} is newer than format {ours.version}, "
-                "which this release reads; upgrade ocpp-tx"
-            )
-        if version != ours.version and version not in ours.upgrades:
-            raise StoreCorrupt(f"{self._name}: unknown format {version}")
+        check_format(self._name, version, [*ours.upgrades, ours.version])
         return int(version)
 
     def _make_durable(self) -> None:
-        self._db.execute("PRAGMA synchronous = FULL")
-        self._db.execute("PRAGMA fullfsync = ON")  # on macOS, fsync alone stops at the disk's cache
+        sync_fully(self._db)
         (mode,) = self._db.execute("PRAGMA journal_mode = WAL").fetchone()
         if mode != "wal":
             raise StoreRefused(f"{self._name}: this file system cannot hold a write-ahead log")
@@ -231,6 +221,17 @@ class SqliteFile:
             db.execute(statement)
         db.execute(f"PRAGMA application_id = {ours.role:d}")
         db.execute(f"PRAGMA user_version = {ours.version:d}")
+
+
+def sync_fully(db: sqlite3.Connection) -> None:
+    db.execute("PRAGMA synchronous = FULL")
+    db.execute("PRAGMA fullfsync = ON")  # on macOS, fsync alone stops at the disk's cache
+
+
+def refuse_if_damaged(name: str, db: sqlite3.Connection) -> None:
+    (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise StoreCorrupt(f"{name}: the database is corrupt ({verdict.splitlines()[-1]})")
 
 
 @contextmanager
