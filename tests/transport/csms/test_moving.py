@@ -19,8 +19,8 @@ PRIORITY, ACTIVE = "NetworkConfigurationPriority", "ActiveNetworkProfile"
 
 
 @asynccontextmanager
-async def movable(**replies):
-    async with two_nodes() as (station, handle):
+async def movable(store=None, **replies):
+    async with two_nodes(store) as (station, handle):
         station.variables = {PRIORITY: "0,2", ACTIVE: "0", "SecurityProfile": "1"}
         station.replies = {
             "SetNetworkProfile": ACCEPTED,
@@ -136,9 +136,10 @@ async def test_a_reset_that_never_arrived_is_repeated():
     ],
 )
 async def test_a_move_that_cannot_work_is_not_begun(url, options, error, problem):
-    async with movable() as (station, handle):
+    async with movable(store := MemoryStore()) as (station, handle):
         with pytest.raises(error, match=problem):
             await handle.move(url, **{"slot": 1} | options)
+    assert await store.credentials("CS1") is None  # it is not held to its profile for that
     assert {action for action, _ in station.asked} <= {"GetVariables"}
 
 

@@ -18,7 +18,7 @@ from ocpp_tx.csms.commands.procedure import (
 )
 from ocpp_tx.csms.commands.splitting import LARGEST_INTEGER
 from ocpp_tx.csms.commands.transaction_ids import with_known_ids
-from ocpp_tx.messages import Request, Response
+from ocpp_tx.messages import Request, Response, SetNetworkProfileRequest
 from ocpp_tx.storage.csms_store import StoredStation, summary_of
 from ocpp_tx.storage.errors import StoreError
 from ocpp_tx.transport.csms.node.node import Node
@@ -85,6 +85,8 @@ class Commanding:
         session = node.connected(station_id) if call.constant else None
         if session is not None and call in session.constant_replies:
             return session.constant_replies[call]
+        if isinstance(call.request, SetNetworkProfileRequest):
+            await node.keep_profile_of(station_id)  # A05.FR.07
         try:
             finished = CallFinished(0, *await node.command(station_id, call.request, call.follow))
         except (CallError, BadReply) as reply:

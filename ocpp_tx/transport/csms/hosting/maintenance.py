@@ -75,7 +75,6 @@ class Maintenance(Commanding):
         queue is empty. The station has left once it has stayed away for `settle` seconds, so allow
         for its reboot and its attempts on a slot that hangs. All of it may take `timeout` seconds.
         """
-        await self._node.keep_profile_of(self.station_id)
         return await self._run(
             procedures.move(
                 to,
@@ -94,9 +93,7 @@ class Maintenance(Commanding):
 
         From then on, every node holds the station to the strongest security profile that it uses.
         """
-        procedure = procedures.set_network_profile(slot, profile)
-        await self._node.keep_profile_of(self.station_id)  # A05.FR.07
-        return await self._run(procedure)
+        return await self._run(procedures.set_network_profile(slot, profile))
 
     async def set_network_priority(self, slots: Iterable[int]) -> SetVariableResult:
         """Say in which order the station tries its slots, from its next reboot on."""
