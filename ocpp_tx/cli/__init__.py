@@ -1,6 +1,7 @@
 """The `ocpp-tx` command. Each subcommand is a module with `configure` and `run`."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -49,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = import_module(f"{__name__}.{name}")
             module.configure(command)
             command.set_defaults(run=module.run)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a peer's text may not fit its encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = parser.parse_args(argv)
         check_urls(options)

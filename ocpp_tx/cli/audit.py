@@ -150,7 +150,7 @@ def _print_text(report: Report, transactions: list[str], anomalies: set[Anomaly]
     if transactions:
         print("Transactions")
         for line in transactions:
-            _show(f"  {line}")
+            print(printable(f"  {line}"))
         print()
     if anomalies:
         print("What the remarks mean")
@@ -163,20 +163,15 @@ def _print_text(report: Report, transactions: list[str], anomalies: set[Anomaly]
         for finding in report.findings:
             per_rule[finding.rule] += 1
             if per_rule[finding.rule] <= _SHOWN_PER_RULE:
-                _show(f"  {finding}")
+                print(printable(f"  {finding}"))
         for rule, count in per_rule.items():
             if count > _SHOWN_PER_RULE:
                 print(f"  ... and {count - _SHOWN_PER_RULE:,} more of {rule}; --json lists them")
         print()
     for note in report.notes:
-        _show(note)
+        print(printable(note))
     print(
         f"{counted(len(transactions), 'transaction')} and "
         f"{counted(len(report.findings), 'finding')} in {counted(report.frames, 'frame')}; "
         f"{counted(report.skipped, 'line')} skipped."
     )
-
-
-def _show(line: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))

@@ -1,8 +1,6 @@
 """What the commands that work on a backend's store have in common."""
 
 import argparse
-import io
-import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from datetime import UTC, datetime
 
@@ -45,10 +43,6 @@ def opened(args: argparse.Namespace, *, to_write: bool = False) -> OperatedSqlSt
 
 
 def perform(work: Callable[[argparse.Namespace], Awaitable[None]], args: argparse.Namespace) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        if getattr(args, "csv", False):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         anyio.run(work, args)
     except StoreError as error:

@@ -1,6 +1,7 @@
 """Rows of JSON values, printed as a table, as JSON or as CSV."""
 
 import csv
+import io
 import json
 import re
 import shutil
@@ -30,6 +31,8 @@ async def print_json(entries: AsyncIterator[Entry]) -> None:
 
 
 async def print_csv(entries: AsyncIterator[Entry], columns: Sequence[str]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     async for entry in entries:
@@ -104,7 +107,7 @@ def _text(value: Any) -> str:
             return json.dumps(value)
         case list():
             return " ".join(
-                _range(*item) if isinstance(item, list) else str(item) for item in value
+                _range(*item) if isinstance(item, list) else _text(item) for item in value
             )
         case _:
             return printable(str(value))

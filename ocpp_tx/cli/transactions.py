@@ -13,10 +13,10 @@ from ocpp_tx.cli.tables import Entry, print_columns
 from ocpp_tx.cli.terminal import say
 from ocpp_tx.csms import Imbalance, Standing, TransactionRecord, TransactionSummary, balance
 from ocpp_tx.storage import CsmsStore, StoreCorrupt, StoredTransaction
+from ocpp_tx.storage.errors import DAMAGE
 from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.search import Search
 from ocpp_tx.transport.csms.hosting.amending import close_transaction
-from ocpp_tx.wire import Violation
 
 _KEYS = list(
     StoredTransaction(
@@ -155,7 +155,7 @@ async def _imbalances(store: CsmsStore, station_id: str | None) -> AsyncIterator
 def _naming_damage(stored: StoredTransaction) -> Iterator[None]:
     try:
         yield
-    except (Violation, ValueError, LookupError):
+    except DAMAGE:
         raise StoreCorrupt(
             f"an event of transaction {stored.transaction_id} of {stored.station_id} is damaged"
         ) from None

@@ -12,6 +12,7 @@ from ocpp_tx.cli import main
 from ocpp_tx.cli.arguments import check_urls
 from ocpp_tx.cli.errors import UsageError
 from ocpp_tx.storage import open_store
+from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.transport import link_pair, serve_csms
 from tests.storage.backend_changes import charge, hold
 from tests.storage.postgres_server import empty_database
@@ -110,16 +111,29 @@ def test_neither_key_codes_nor_control_characters_reach_the_terminal(path, show,
     assert text.replace("\n", "").isprintable()
 
 
+@pytest.mark.parametrize("options", [[], ["--csv"]])
+def test_an_id_that_was_set_aside_stays_text(path, options, capsys):
+    async def set_aside():
+        async with open_store(db) as store:
+            await operations_of(store).set_aside("billing", "CS1", name)
+
+    db = fill(path, CS1=charge(name := "\x1b[2J\n"))
+    anyio.run(set_aside)
+    assert main(["consumers", "--db", db, *options]) == 0
+    assert r"CS1/\x1b[2J\n" in capsys.readouterr().out
+
+
 def test_a_missing_file_is_one_line_and_is_not_created(path, capsys):
     assert main(["transactions", "--db", str(path), "--json"]) == 2
     assert capsys.readouterr() == ("", f"ocpp-tx: {path}: no such file\n")
     assert list(path.parent.iterdir()) == []
 
 
-def test_a_damaged_event_is_one_line(path, capsys):
+@pytest.mark.parametrize("frame", [b"[", b"5"])
+def test_a_damaged_event_is_one_line(frame, path, capsys):
     fill(path, CS1=charge("T1"))
     with closing(sqlite3.connect(path, isolation_level=None)) as db:
-        db.execute("UPDATE events SET frame = x'5b'")
+        db.execute("UPDATE events SET frame = ?", (frame,))
     assert main(["transactions", "--db", str(path)]) == 2
     assert capsys.readouterr().err == "ocpp-tx: an event of transaction T1 of CS1 is damaged\n"
 
