@@ -9,25 +9,29 @@ from importlib import import_module
 from typing import NoReturn
 
 from ocpp_tx import __version__
-from ocpp_tx.cli.arguments import check_urls
-from ocpp_tx.cli.errors import UsageError
-from ocpp_tx.cli.terminal import say
+from ocpp_tx.cli.shared.arguments import check_urls
+from ocpp_tx.cli.shared.errors import UsageError
+from ocpp_tx.cli.shared.terminal import say
 
 __all__: list[str] = []
 
+# Each with its module in this package, and its line of help.
 COMMANDS = {
-    "demo": "watch a backend and a station charge, on loopback",
-    "csms": "run a backend",
-    "station": "run a station with a simulated EV and meter",
-    "transactions": "show a backend's ledger",
-    "stations": "show the stations that a backend knows",
-    "consumers": "show the consumers of a backend's feed, or help one that is stuck",
-    "backup": "copy a backend's store into a file, while it runs",
-    "restore": "fill a backend's store from a backup",
-    "prune": "delete a backend's old transactions",
-    "conformance": "run the test cases of OCPP 2.0.1 Part 6",
-    "fuzz": "send generated event orderings to a backend",
-    "audit": "show what a log charged, and which rules it breaks",
+    "demo": ("demo.command", "watch a backend and a station charge, on loopback"),
+    "csms": ("csms.command", "run a backend"),
+    "station": ("station.command", "run a station with a simulated EV and meter"),
+    "transactions": ("store.transactions", "show a backend's ledger"),
+    "stations": ("store.stations", "show the stations that a backend knows"),
+    "consumers": (
+        "store.consumers",
+        "show the consumers of a backend's feed, or help one that is stuck",
+    ),
+    "backup": ("store.backup", "copy a backend's store into a file, while it runs"),
+    "restore": ("store.restore", "fill a backend's store from a backup"),
+    "prune": ("store.prune", "delete a backend's old transactions"),
+    "conformance": ("checks.conformance", "run the test cases of OCPP 2.0.1 Part 6"),
+    "fuzz": ("checks.fuzz", "send generated event orderings to a backend"),
+    "audit": ("checks.audit", "show what a log charged, and which rules it breaks"),
 }
 
 
@@ -42,12 +46,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="ocpp-tx", description="OCPP 2.0.1 transactions for both roles.")
     parser.add_argument("--version", action="version", version=f"ocpp-tx {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (module_name, summary) in COMMANDS.items():
         command = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
         if list(argv[:1]) == [name]:  # load only the command that runs
-            module = import_module(f"{__name__}.{name}")
+            module = import_module(f"{__name__}.{module_name}")
             module.configure(command)
             command.set_defaults(run=module.run)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a peer's text may not fit its encoding

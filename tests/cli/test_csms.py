@@ -17,7 +17,7 @@ from ocpp.routing import on
 from ocpp.v201 import ChargePoint, call, call_result
 
 from ocpp_tx.cli import main
-from ocpp_tx.cli.long_running import run_with_output
+from ocpp_tx.cli.shared.long_running import run_with_output
 from ocpp_tx.transport import LinkClosed
 from tests.cli.csms_process import OCPP_TX, backend
 from tests.csms.frames import TIME, event, token

@@ -8,7 +8,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ocpp_tx.cli.csms_monitoring import monitoring
+from ocpp_tx.cli.csms.monitoring import monitoring
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
 from tests.cli.csms_process import OCPP_TX, backend, running

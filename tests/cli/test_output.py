@@ -5,7 +5,8 @@ import sys
 
 from attrs import evolve
 
-from ocpp_tx.cli import conformance, main
+from ocpp_tx.cli import main
+from ocpp_tx.cli.checks import conformance
 from ocpp_tx.testing.conformance import select
 
 

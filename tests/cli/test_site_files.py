@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ocpp_tx.cli.errors import UsageError
-from ocpp_tx.cli.site_files import read_stations, read_tokens
+from ocpp_tx.cli.csms.site_files import read_stations, read_tokens
+from ocpp_tx.cli.shared.errors import UsageError
 
 HEADER = "id_token,type,status,group,expires\n"
 TOKENS = HEADER + "00123,ISO14443,Accepted,Café,2030-01-31T12:00:00Z\n12E45,KeyCode,Blocked,,\n"

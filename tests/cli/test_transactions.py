@@ -9,8 +9,8 @@ import anyio
 import pytest
 
 from ocpp_tx.cli import main
-from ocpp_tx.cli.arguments import check_urls
-from ocpp_tx.cli.errors import UsageError
+from ocpp_tx.cli.shared.arguments import check_urls
+from ocpp_tx.cli.shared.errors import UsageError
 from ocpp_tx.storage import open_store
 from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.transport import link_pair, serve_csms

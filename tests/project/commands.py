@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 
 from ocpp_tx.cli import COMMANDS
-from ocpp_tx.cli.station_console import HELP
+from ocpp_tx.cli.station.console import HELP
 
 
 def station_commands():
@@ -12,9 +12,9 @@ def station_commands():
 
 
 def commands():
-    for name, summary in COMMANDS.items():
+    for name, (module, summary) in COMMANDS.items():
         parser = argparse.ArgumentParser(add_help=False)
-        import_module(f"ocpp_tx.cli.{name}").configure(parser)
+        import_module(f"ocpp_tx.cli.{module}").configure(parser)
         yield from ["", f"## `ocpp-tx {name}`", "", f"{summary[0].upper()}{summary[1:]}."]
         if parser._actions:
             yield from ["", "| Argument | Meaning |", "|---|---|"]

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import pytest
 from attrs import evolve
 
-from ocpp_tx.cli import conformance as command
 from ocpp_tx.cli import main
-from ocpp_tx.cli.operator_prompt import OperatorPrompt
+from ocpp_tx.cli.checks import conformance as command
+from ocpp_tx.cli.checks.operator_prompt import OperatorPrompt
 from ocpp_tx.testing.conformance import CommandHook, OutsideCsms, Skipped, run, select
 from ocpp_tx.testing.conformance.station.bench import MANUAL_ACTIONS, OBSERVATIONS
 from tests.testing.conformance.station_runs import case_named

@@ -10,8 +10,8 @@ from decimal import Decimal
 import pytest
 
 from ocpp_tx.audit import audit_logs
-from ocpp_tx.cli.errors import UsageError
-from ocpp_tx.cli.printed_bills import printed_bills
+from ocpp_tx.cli.checks.printed_bills import printed_bills
+from ocpp_tx.cli.shared.errors import UsageError
 from ocpp_tx.storage import SqliteStore
 from ocpp_tx.testing.fuzzing.charges import Charge
 from ocpp_tx.testing.fuzzing.true_bills import TrueBill, always_wrong

@@ -202,7 +202,8 @@ def test_a_mistake_is_named(mistake, words):
 WITHOUT_HYPOTHESIS = """
 import sys
 sys.modules["hypothesis"] = None
-import ocpp_tx.cli.conformance, ocpp_tx.cli.demo, ocpp_tx.cli.fuzz, ocpp_tx.cli.station
+import ocpp_tx.cli.checks.conformance, ocpp_tx.cli.demo.command
+import ocpp_tx.cli.checks.fuzz, ocpp_tx.cli.station.command
 from ocpp_tx import testing
 print(*testing.__all__)
 print(testing.Simulation().station.state.online)

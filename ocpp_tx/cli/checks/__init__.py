@@ -1,0 +1,1 @@
+"""The commands that check a product or its log: `conformance`, `fuzz` and `audit`."""

@@ -1,0 +1,1 @@
+"""`ocpp-tx csms`, which runs a backend. Begin with `command`."""

@@ -1,0 +1,1 @@
+"""What several commands need: arguments, errors, the terminal, and reading CSV files."""

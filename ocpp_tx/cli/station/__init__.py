@@ -1,0 +1,1 @@
+"""`ocpp-tx station`, which runs a station with a simulated EV and meter. Begin with `command`."""
