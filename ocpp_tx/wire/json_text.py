@@ -72,6 +72,17 @@ def loads(text: str, dialect: Dialect = TOLERANT) -> Any:
     return parse(text, dialect, constants_as_text=False)
 
 
+_unbounded = json.JSONDecoder(parse_float=Decimal, parse_constant=loads).decode
+
+
+def reread(text: str) -> Any:
+    """As `loads`, for what `dumps` wrote. No dialect's bounds fit: 12e400 becomes 1.2E+401."""
+    try:
+        return _unbounded(text)
+    except (ValueError, ArithmeticError, RecursionError):
+        return loads(text)  # it names the damage
+
+
 def parse(text: str, dialect: Dialect, *, constants_as_text: bool) -> Any:
     """As `loads`. With `constants_as_text`, NaN and Infinity spoil only the field they are in."""
     try:

@@ -1,12 +1,13 @@
 """Power cuts, a store that fails, and stored states that cannot be used."""
 
+import json
 from itertools import count
 
 import pytest
 
 from ocpp_tx import station
 from ocpp_tx.station import PersistFailed, PersistRecovered, StoredStateError, StoreHealthChanged
-from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, at, info, readings
+from tests.station.rig import SOCKET, STARTED, STOPPED, TETHERED, Rig, at, info, readings, token
 
 POWER_LOSS = "Ended AbnormalCondition EVConnected PowerLoss offline"
 
@@ -166,3 +167,27 @@ def test_damage_under_any_key_is_refused(stored, garbage):
 def test_damage_within_a_record_is_refused(stored, key, good, bad):
     with pytest.raises(StoredStateError, match=r"^the stored state is damaged: "):
         power_on(stored | {key: stored[key].replace(good, bad)})
+
+
+@pytest.mark.parametrize(
+    ("limits", "extra"),
+    [
+        ({}, "12e400"),  # it is written as 1.2E+401
+        ({"max_json_depth": 100}, "[" * 70 + "]" * 70),
+        ({"max_number_digits": 4000}, "9" * 3000 + "e4000"),
+    ],
+    ids=["exponent", "depth", "digits"],
+)
+def test_whatever_a_frame_may_hold_is_read_back_from_the_queue_and_the_store(limits, extra):
+    rig = Rig(SOCKET, SOCKET, **limits)
+    card = token("A") | {"customData": {"vendorId": "v", "extra": "?"}}
+    for action, payload in {
+        "ReserveNow": {"id": 1, "evseId": 2, "expiryDateTime": at(1000)},
+        "RequestStartTransaction": {"remoteStartId": 7, "evseId": 1},
+    }.items():
+        text = json.dumps([2, action, action, payload | {"idToken": card}]).replace('"?"', extra)
+        rig._asked[action] = action
+        rig.do(station.FrameReceived(text))
+    assert rig.plug()[1:] == ["Started RemoteStart EVConnected", STARTED[1]]
+    assert POWER_LOSS in rig.power_cut()
+    assert rig.state.connector_status(2) == "Reserved"

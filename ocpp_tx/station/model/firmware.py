@@ -6,8 +6,9 @@ from enum import Enum, auto
 from attrs import frozen
 
 from ocpp_tx.messages import FirmwareStatusNotificationRequest, UpdateFirmwareRequest
-from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire import decode, dumps, encode
 from ocpp_tx.wire.codec import unchecked_payload
+from ocpp_tx.wire.json_text import reread
 
 UPDATE_KEY, STATUS_KEY = "firmware/update", "firmware/status"
 
@@ -86,7 +87,7 @@ def _text(update: Update | None) -> str | None:
 def restore(stored: Mapping[str, str]) -> FirmwareState:
     update = status = None
     if UPDATE_KEY in stored:
-        record = loads(stored[UPDATE_KEY])
+        record = reread(stored[UPDATE_KEY])
         update = Update(
             request=decode(UpdateFirmwareRequest, record["request"], strict=True)[0],
             phase=Phase(record["phase"]),
@@ -94,6 +95,6 @@ def restore(stored: Mapping[str, str]) -> FirmwareState:
             interruptions=int(record["interruptions"]),
         )
     if STATUS_KEY in stored:
-        payload = loads(stored[STATUS_KEY])
+        payload = reread(stored[STATUS_KEY])
         status = decode(FirmwareStatusNotificationRequest, payload, strict=True)[0]
     return FirmwareState(update=update, status=status)

@@ -9,7 +9,8 @@ from attrs import field, frozen
 from ocpp_tx.messages import NetworkConnectionProfile, OCPPInterface, OCPPTransport, OCPPVersion
 from ocpp_tx.station.config import Config, factory_settings
 from ocpp_tx.station.variables import standard as v
-from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire import decode, dumps, encode
+from ocpp_tx.wire.json_text import reread
 
 _HOME_KEY, _CERTIFICATES_KEY = "network/home", "network/certificates"
 
@@ -88,21 +89,21 @@ def restore_network(config: Config, stored: Mapping[str, str]) -> Network:
     for slot in range(config.network_slots):
         if (text := stored.get(f"network/slot/{slot}")) is None:
             continue
-        payload, factory_url = loads(text)
+        payload, factory_url = reread(text)
         if slot == 0 and factory_url != config.csms_url:  # a new URL is the later decision
             continue
         if payload is None:
             slots.pop(slot, None)
         else:
             slots[slot] = _profile(payload)
-    held = Certificates(*map(bool, loads(stored.get(_CERTIFICATES_KEY, "[]"))))
+    held = Certificates(*map(bool, reread(stored.get(_CERTIFICATES_KEY, "[]"))))
     return Network(slots=slots, home=stored_home(stored), certificates=held)
 
 
 def stored_home(stored: Mapping[str, str]) -> Route | None:
     if _HOME_KEY not in stored:
         return None
-    slot, payload = loads(stored[_HOME_KEY])
+    slot, payload = reread(stored[_HOME_KEY])
     return Route(int(slot), _profile(payload))
 
 

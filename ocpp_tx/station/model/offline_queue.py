@@ -17,7 +17,8 @@ from rpds import HashTrieMap, HashTrieSet
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ACTIONS, Request, Response, TransactionEventRequest
 from ocpp_tx.station.model.ordered_map import OrderedMap
-from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire import decode, dumps, encode
+from ocpp_tx.wire.json_text import reread
 
 
 class _Worth(IntEnum):
@@ -114,7 +115,7 @@ class OfflineQueue:
 
     def restore(self, number: int, text: str) -> "OfflineQueue":
         """Append a stored message. Restore them in the order of their numbers."""
-        action, payload = loads(text)
+        action, payload = reread(text)
         decode(ACTIONS[action], payload, strict=True)  # damage must show now, not at its turn
         return self._put(number, _entry(text, action, payload))
 
@@ -159,7 +160,7 @@ class OfflineQueue:
         return thinned, self._read(number)
 
     def _read(self, number: int) -> Queued:
-        action, payload = loads(self.text(number))
+        action, payload = reread(self.text(number))
         if number < self._offline_below and action == TransactionEventRequest.action:
             payload["offline"] = True  # E04.FR.03, E11.FR.07
         return Queued(number, decode(ACTIONS[action], payload)[0])

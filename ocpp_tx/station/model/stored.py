@@ -23,8 +23,9 @@ from ocpp_tx.station.model.ordered_map import OrderedMap
 from ocpp_tx.station.model.state import Fault, Lane, Place, Running
 from ocpp_tx.station.variables.definition import BadValue, as_text, parse
 from ocpp_tx.station.variables.settings import Settings
-from ocpp_tx.wire import Violation, decode, dumps, encode, loads
+from ocpp_tx.wire import Violation, decode, dumps, encode
 from ocpp_tx.wire.codec import unchecked_payload
+from ocpp_tx.wire.json_text import reread
 from ocpp_tx.wire.timestamps import format_time, parse_time
 
 P = TypeVar("P", bound=Payload)
@@ -171,9 +172,9 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
             )
         samples = stored.get(f"samples/{evse_id}", "[]")
         evses[int(evse_id) - 1] = _with_transaction(evses[int(evse_id) - 1], text, samples)
-    listed = ((key, _read(IdTokenInfo, loads(text))) for key, text in under("list"))
-    faults = loads(stored.get("faults", "[]"))
-    reservations = loads(stored.get("reservations", "[]"))
+    listed = ((key, _read(IdTokenInfo, reread(text))) for key, text in under("list"))
+    faults = reread(stored.get("faults", "[]"))
+    reservations = reread(stored.get("reservations", "[]"))
     return evolve(
         state,
         queues=queues,
@@ -184,7 +185,7 @@ def _restore(state: Running, stored: Mapping[str, str]) -> Running:
         limits=stored_limits.restore(state.config, under),
         cache=_cache(under("cache")),
         local_list=LocalList().changed(int(stored.get(LIST_VERSION_KEY, "0")), listed),
-        inoperative=frozenset(map(_place, loads(stored.get("inoperative", "[]")))),
+        inoperative=frozenset(map(_place, reread(stored.get("inoperative", "[]")))),
         faults=tuple(Fault(name, _place(place), True) for name, place in faults),
         reservations=tuple(_read(ReserveNowRequest, payload) for payload in reservations),
     )
@@ -205,13 +206,13 @@ def _place(numbers: list[object]) -> Place:
 
 
 def _with_cables(evse: Evse, text: str) -> Evse:
-    users = loads(text)
+    users = reread(text)
     connectors = (evolve(each, used_by=users.get(str(each.id))) for each in evse.connectors)
     return evolve(evse, connectors=tuple(connectors))
 
 
 def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
-    record, kept = loads(text), tuple(_read(MeterValue, sample) for sample in loads(samples))
+    record, kept = reread(text), tuple(_read(MeterValue, sample) for sample in reread(samples))
     connector_id = record["connectorId"]
     transaction = OngoingTransaction(
         id=_read(Transaction, {"transactionId": record["id"]}).transaction_id,
@@ -228,7 +229,7 @@ def _with_transaction(evse: Evse, text: str, samples: str) -> Evse:
 def _with_variables(settings: Settings, stored: Iterator[tuple[str, str]]) -> Settings:
     factory = settings
     for key, text in stored:
-        value, factory_then = loads(text)
+        value, factory_then = reread(text)
         variable = factory.definitions.get(key)
         # A factory value that has changed since is the later decision.
         if variable is not None and factory.text(variable) == factory_then:
@@ -238,7 +239,7 @@ def _with_variables(settings: Settings, stored: Iterator[tuple[str, str]]) -> Se
 
 
 def _cache(stored: Iterator[tuple[str, str]]) -> Cache:
-    rows: list[Any] = [(key, *loads(text)) for key, text in stored]
+    rows: list[Any] = [(key, *reread(text)) for key, text in stored]
     entries: OrderedMap[str, Cached] = OrderedMap()
     for key, info, updated, serial in sorted(rows, key=lambda row: row[3]):
         entries = entries.put(key, Cached(_read(IdTokenInfo, info), parse_time(updated), serial))

@@ -6,9 +6,10 @@ from typing import Any
 from ocpp_tx.charging import Installed
 from ocpp_tx.charging.validity import malformed
 from ocpp_tx.messages import ChargingLimitSource, ChargingProfile, ChargingSchedule
-from ocpp_tx.station.config import Config, dialect_of
+from ocpp_tx.station.config import Config
 from ocpp_tx.station.model.limits import External, Limits, Origin, constraint
-from ocpp_tx.wire import decode, dumps, encode, loads
+from ocpp_tx.wire import decode, dumps, encode
+from ocpp_tx.wire.json_text import reread
 
 _PROFILES, _EXTERNAL = "charging-profile", "external-limit"
 
@@ -38,17 +39,17 @@ def restore(config: Config, under: Callable[[str], Iterable[tuple[str, str]]]) -
     """What is stored for an EVSE that the station does not have is passed over."""
     if config.smart_charging is None:
         return None
-    evse_ids, dialect = range(len(config.evses) + 1), dialect_of(config)
+    evse_ids = range(len(config.evses) + 1)
     installed = [
         _checked(Installed(evse_id, decode(ChargingProfile, payload)[0]))
-        for evse_id, payload in (loads(text, dialect) for _, text in under(_PROFILES))
+        for evse_id, payload in (reread(text) for _, text in under(_PROFILES))
     ]
     present: dict[Origin, External] = {}
     announced: dict[Origin, External] = {}
     for key, text in under(_EXTERNAL):
         evse_id, source = key.split("/")
         origin = int(evse_id), ChargingLimitSource(source)
-        for found, part in zip((present, announced), loads(text), strict=True):
+        for found, part in zip((present, announced), reread(text), strict=True):
             if part is not None and origin[0] in evse_ids:
                 found[origin] = _external(origin, *part)
     kept = tuple(each for each in installed if each.evse_id in evse_ids)
