@@ -52,9 +52,9 @@ def load_alone(caps: Iterable[Cap], maximum: Load | None, outlet: Outlet, voltag
     return _least([*shared, _load(own, voltage)])
 
 
-def shares(alone: Mapping[int, Load], maximum: Load | None, supply: Supply) -> Mapping[int, Load]:
+def shares(alone: Mapping[int, Load], maximum: Load, supply: Supply) -> Mapping[int, Load]:
     """The maximum among these EVSEs, which are given in the order in which they are served."""
-    if maximum is None or sum(load.per_phase for load in alone.values()) <= maximum.per_phase:
+    if sum(load.per_phase for load in alone.values()) <= maximum.per_phase:
         return alone
     least = _load(Cap(tenths_of(supply.min_amperes) or 0, True, 3), supply.voltage).per_phase
     left, found = maximum.per_phase, {}
@@ -104,10 +104,8 @@ def limit_of_all(alone: Iterable[Load], maximum: Load | None, voltage: int) -> L
     per_phase = sum(load.per_phase for load in loads)
     in_all = sum(load.per_phase * load.phases for load in loads)
     if maximum is not None:
-        per_phase, in_all = (
-            min(per_phase, maximum.per_phase),
-            min(in_all, maximum.per_phase * phases),
-        )
+        per_phase = min(per_phase, maximum.per_phase)
+        in_all = min(in_all, maximum.per_phase * phases)
     amperes, watts = per_phase // (_PER_TENTH * voltage), in_all // _PER_TENTH
     phase_to_use = named.pop() if len(named) == 1 else None
     return Limit(decimal_of(amperes), decimal_of(watts), phases, phase_to_use)

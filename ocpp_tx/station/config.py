@@ -20,10 +20,10 @@ from ocpp_tx.messages import (
     ReportBase,
     Role,
 )
-from ocpp_tx.station.field_types import type_checked
+from ocpp_tx.station.field_types import POSITIVE, ZERO_OR_MORE, type_checked
 from ocpp_tx.station.firmware_terms import FirmwareConfig
 from ocpp_tx.station.points import Point
-from ocpp_tx.station.smart_charging import PROFILE_ACTIONS, SmartCharging, as_smart_charging
+from ocpp_tx.station.smart_charging import SmartCharging, as_smart_charging
 from ocpp_tx.station.variables import smart_charging as sc
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.station.variables.definition import VariableDefinition
@@ -38,47 +38,53 @@ OWN_ACTIONS = frozenset({
     "SetVariables", "TriggerMessage", "UnlockConnector",
 })  # fmt: skip
 """What the reducer answers itself."""
+_FEATURE_ACTIONS = {
+    "ClearChargingProfile": "smart_charging",
+    "GetChargingProfiles": "smart_charging",
+    "GetCompositeSchedule": "smart_charging",
+    "SetChargingProfile": "smart_charging",
+    "SetNetworkProfile": "network_profiles",
+    "UpdateFirmware": "firmware",
+}
+"""What it answers only with this option of `Config`."""
 APPROVABLE_ACTIONS = frozenset({"Reset", "SetVariables"})
-
-_POSITIVE: list[Any] = [validators.gt(0), validators.lt(math.inf)]
-_ZERO_OR_MORE: list[Any] = [validators.ge(0), validators.lt(math.inf)]
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
 class Delays:
     """How long the station waits, in seconds, wherever OCPP has no variable for it."""
 
-    time_to_draw: float = field(default=5.0, validator=_POSITIVE)
+    time_to_draw: float = field(default=5.0, validator=POSITIVE)
     """After `AllowEnergy`, until an EV that takes nothing is SuspendedEV."""
-    time_to_stop: float = field(default=2.0, validator=_POSITIVE)
+    time_to_stop: float = field(default=2.0, validator=POSITIVE)
     """After `SuspendEnergy`, until silence and a register at rest mean that the flow has ceased."""
-    contactor_fault: float = field(default=10.0, validator=_POSITIVE)
+    contactor_fault: float = field(default=10.0, validator=POSITIVE)
     """After `SuspendEnergy`, until current that still flows is a fault."""
-    meter_lag: float = field(default=0.0, validator=_ZERO_OR_MORE)
+    meter_lag: float = field(default=0.0, validator=ZERO_OR_MORE)
     """How old a reading without its own time may be. Ended waits that long."""
     meter_frozen: float = field(default=math.inf, validator=validators.gt(0))
     """Of flow, after which a register that has not moved is no first or last reading."""
-    meter_watch: float = field(default=1.0, validator=_POSITIVE)
+    meter_watch: float = field(default=1.0, validator=POSITIVE)
     """Between looks at the meter, while a limit or the end of a flow depends on it."""
-    master_pass_choice: float = field(default=60.0, validator=_POSITIVE)
+    master_pass_choice: float = field(default=60.0, validator=POSITIVE)
     """For the holder of a master pass to choose."""
-    queue_hold: float = field(default=1.0, validator=_ZERO_OR_MORE)
+    queue_hold: float = field(default=1.0, validator=ZERO_OR_MORE)
     """After a reconnect, before the queue is sent, so that a question about it comes first."""
-    boot_retry: float = field(default=30.0, validator=_POSITIVE)
+    boot_retry: float = field(default=30.0, validator=POSITIVE)
     """Before the next BootNotification if the CSMS names no interval, and up to as much again."""
-    clock_tolerance: float = field(default=2.0, validator=_ZERO_OR_MORE)
+    clock_tolerance: float = field(default=2.0, validator=ZERO_OR_MORE)
     """A smaller difference from the CSMS's time is latency, and sets no clock."""
-    aligned_tolerance: float = field(default=5.0, validator=_ZERO_OR_MORE)
+    aligned_tolerance: float = field(default=5.0, validator=ZERO_OR_MORE)
     """A clock-aligned sample that is later than this carries its own time, not the boundary's."""
     store_time: float = field(default=60.0, validator=validators.gt(0))
     """At least, between two writes that only store the time, which tokens lapse by."""
-    store_retry: float = field(default=1.0, validator=_POSITIVE)
+    store_retry: float = field(default=1.0, validator=POSITIVE)
     """Between the attempts of `run_station` to write to a store that has failed."""
-    shutdown: float = field(default=3.0, validator=_ZERO_OR_MORE)
+    shutdown: float = field(default=3.0, validator=ZERO_OR_MORE)
     """For the last events to be delivered, when `run_station` is left."""
-    close_link: float = field(default=2.0, validator=_POSITIVE)
+    close_link: float = field(default=2.0, validator=POSITIVE)
     """For `run_station` to send what is left on a link that it closes."""
-    slot_patience: float = field(default=600.0, validator=_POSITIVE)
+    slot_patience: float = field(default=600.0, validator=POSITIVE)
     """For a backend to accept the station or, before a move, an event. Then it tries another."""
 
 
@@ -186,20 +192,15 @@ class Config:
             )
         )
         dialect_of(self)  # checks the limits that it takes
-        _check_host_actions(self.host_actions)
-        if self.firmware and "UpdateFirmware" in self.host_actions:
-            raise ValueError("with Config.firmware, the host cannot serve UpdateFirmware itself")
-        if self.smart_charging and (both := set(self.host_actions) & set(PROFILE_ACTIONS)):
-            raise ValueError(f"with Config.smart_charging, the host cannot serve {min(both)}")
+        _check_host_actions(self)
         if self.network_profiles:
             _check_network(self)
         if others := set(self.host_approves) - APPROVABLE_ACTIONS:
             raise ValueError(f"host_approves takes Reset and SetVariables, not {min(others)!r}")
         if any(measurand.endswith(".Interval") for measurand in self.measurands):
             raise ValueError("Interval measurands cannot be sampled: report the Register instead")
-        if not {ReportBase.CONFIGURATION_INVENTORY, ReportBase.FULL_INVENTORY} <= {
-            *self.report_bases
-        }:  # B07.FR.12
+        required = {ReportBase.CONFIGURATION_INVENTORY, ReportBase.FULL_INVENTORY}  # B07.FR.12
+        if not required.issubset(self.report_bases):
             raise ValueError("report_bases must hold ConfigurationInventory and FullInventory")
         settings = _factory_settings(self)
         _check_points(settings)
@@ -216,19 +217,27 @@ def factory_settings(config: Config) -> Settings:
     return config._factory_settings
 
 
-def _check_host_actions(actions: Collection[str]) -> None:
-    for action in actions:
+def answers_itself(config: Config, action: str) -> bool:
+    option = _FEATURE_ACTIONS.get(action)
+    return bool(getattr(config, option)) if option else action in OWN_ACTIONS
+
+
+def _check_host_actions(config: Config) -> None:
+    for action in config.host_actions:
         if action not in ACTIONS or Role.CSMS not in ACTIONS[action].senders:
             raise ValueError(f"{action!r} is not an action that a CSMS sends")
         if action in OWN_ACTIONS:
             raise ValueError(f"the station answers {action} itself: the host cannot serve it")
+        if answers_itself(config, action):
+            raise ValueError(
+                f"the host cannot serve {action}: with Config.{_FEATURE_ACTIONS[action]}, "
+                f"the station answers {action} itself"
+            )
 
 
 def _check_network(config: Config) -> None:
     if config.network_slots < 2:  # B09.FR.06
         raise ValueError("network_profiles needs network_slots of 2 or more")
-    if "SetNetworkProfile" in config.host_actions:
-        raise ValueError("with network_profiles the station answers SetNetworkProfile itself")
     if len(config.csms_url) > 512:
         raise ValueError("a network profile's URL has at most 512 characters")
     urlsplit(config.csms_url)
@@ -236,10 +245,10 @@ def _check_network(config: Config) -> None:
 
 def _factory_settings(config: Config) -> Settings:
     definitions: dict[str, VariableDefinition[Any]] = {}
-    optional = [v.ALLOW_SESSIONS_PENDING_FIRMWARE] if config.firmware else []
+    optional: list[VariableDefinition[Any]] = [v.ALLOW_DOWNGRADE] if config.network_profiles else []
+    optional += [v.ALLOW_SESSIONS_PENDING_FIRMWARE] if config.firmware else []
     optional += sc.VARIABLES if config.smart_charging else []
-    network = (v.ALLOW_DOWNGRADE,) if config.network_profiles else ()
-    for variable in (*v.STANDARD, *network, *optional, *config.vendor_variables):
+    for variable in (*v.STANDARD, *optional, *config.vendor_variables):
         if variable.key in definitions:
             raise ValueError(f"the variable {variable.name} is defined twice")
         definitions[variable.key] = _fitted(variable, config)

@@ -3,12 +3,16 @@
 Otherwise `EnergyFlowing(1, "off")` would count as flowing, and a wrong id fail far from its cause.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from enum import Enum
 from types import UnionType
 from typing import Any, get_args, get_origin
 
 from attrs import Attribute, validators
+
+POSITIVE: list[Any] = [validators.gt(0), validators.lt(math.inf)]
+ZERO_OR_MORE: list[Any] = [validators.ge(0), validators.lt(math.inf)]
 
 
 def type_checked(cls: type, fields: "list[Attribute[Any]]") -> "list[Attribute[Any]]":

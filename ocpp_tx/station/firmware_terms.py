@@ -1,15 +1,11 @@
 """What a host says and hears of firmware updates. Its tasks are in `firmware/tasks.py`."""
 
-import math
 from enum import StrEnum
-from typing import Any
 
 from attrs import field, frozen, validators
 
 from ocpp_tx.messages import FirmwareStatus
-from ocpp_tx.station.field_types import type_checked
-
-_SECONDS: list[Any] = [validators.gt(0), validators.lt(math.inf)]
+from ocpp_tx.station.field_types import POSITIVE, type_checked
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
@@ -28,11 +24,11 @@ class FirmwareConfig:
     """Whether the host can abandon a download or a signature check that it has begun."""
     retries: int = field(default=2, validator=validators.ge(0))
     """How often a failed download is tried again, if the CSMS does not say."""
-    retry_interval: float = field(default=30.0, validator=_SECONDS)
+    retry_interval: float = field(default=30.0, validator=POSITIVE)
     """The wait before each of those, if the CSMS does not say."""
-    download_timeout: float = field(default=3600.0, validator=_SECONDS)
+    download_timeout: float = field(default=3600.0, validator=POSITIVE)
     """After so long without a word from the host, an attempt to download has failed."""
-    install_timeout: float = field(default=900.0, validator=_SECONDS)
+    install_timeout: float = field(default=900.0, validator=POSITIVE)
     """The same for checking the signature, for installing, and for confirming."""
 
 

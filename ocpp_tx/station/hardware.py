@@ -6,6 +6,7 @@ from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import HeartbeatRequest, ReadingContext, Reason, TriggerReason
 from ocpp_tx.registers import import_register_wh
 from ocpp_tx.station.authorization import cables, grants, tokens, verdicts, waiting
+from ocpp_tx.station.firmware import update as firmware
 from ocpp_tx.station.inputs import (
     BayOccupied,
     BayVacated,
@@ -141,8 +142,7 @@ def _unplugged(turn: Turn, before: Evse, evse: Evse, connector_id: int) -> None:
         evse = evolve(evse, facts=evolve(evse.facts, ev_ready=True, preparing=False, phases=None))
     if not in_use:
         # The cable of a suspended transaction can still be taken away.
-        taken = socket_empty and evse.transaction and evse.transaction.connector_id == connector_id
-        if taken and evse.authorization:
+        if socket_empty and evse.bound_to == connector_id and evse.authorization:
             advance(turn, evolve(evse, authorization=None), _EV_LOST)
         else:
             advance(turn, evse)
@@ -176,6 +176,8 @@ def on_rate_changed(turn: Turn, event: ChargingRateChanged) -> None:
 
 
 def on_local_stop(turn: Turn, event: LocalStop) -> None:
+    if event.reason == Reason.REBOOT:
+        firmware.on_shutdown(turn)
     verdicts.withdraw(turn, event.evse_id)
     evse = turn.evse(event.evse_id)
     if event.reason not in _ORDERLY_STOPS:
@@ -191,7 +193,7 @@ def on_lock_moved(turn: Turn, event: LockMoved) -> None:
         return
     connector, cause = locks.moved(turn, evse.id, before, locked=event.locked), STATE_CHANGED
     answered = before.unlock_calls and not connector.unlock_calls
-    if answered and evse.transaction and evse.transaction.connector_id == connector.id:
+    if answered and evse.bound_to == connector.id:
         cause = Cause(TriggerReason.UNLOCK_COMMAND)  # only now, so that it follows the reply
     advance(turn, evse.with_connector(connector), cause)
 
@@ -205,7 +207,6 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
     if wh in (None, meter.wh):  # a signature makes a late reading no newer
         meters.put_meter(turn, evse.id, signed := evolve(signed, taken_at=meter.taken_at))
     overtaken = wh is not None and meter.wh is not None and wh < meter.wh
-    transaction = evse.transaction
     if signing.is_overdue(turn, evse.id, wh):
         pass  # it would run backwards, or pass for a first or last reading
     elif evse.ending is not None:
@@ -218,7 +219,7 @@ def on_signed_data(turn: Turn, event: SignedDataReady) -> None:
         metering.take_due(turn, evse.id)
     elif evse.samples_due:
         metering.take_due(turn, evse.id)
-    elif transaction is not None and transaction.connector_id and turn[v.SAMPLED_SIGN_READINGS]:
+    elif evse.bound_to and turn[v.SAMPLED_SIGN_READINGS]:
         values = sample(turn, evse.id, v.TX_UPDATED_MEASURANDS, ReadingContext.OTHER)
         report(turn, evse.id, TriggerReason.SIGNED_DATA_RECEIVED, meter_values=values)
     # The signature vouches for this moment: it must not pass for that of a later begin or end.

@@ -25,7 +25,7 @@ from ocpp_tx.messages import (
 from ocpp_tx.station.effects import CallFinished, RequestReceived
 from ocpp_tx.station.inputs import CallRequested, RequestServed
 from ocpp_tx.station.model.outbox import notify, send_soon
-from ocpp_tx.station.model.state import Served, Waiting
+from ocpp_tx.station.model.state import Waiting
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.remote import device_model, reset
 from ocpp_tx.wire import CallError, ErrorCode, Offline, encode
@@ -64,16 +64,12 @@ def on_call_requested(turn: Turn, event: CallRequested) -> None:
 
 
 def pass_to_host(turn: Turn, message_id: str, request: Request[Response]) -> None:
-    state = turn.state
-    if request.action not in state.config.host_actions:
-        if isinstance(request, DataTransferRequest):  # P01.FR.05
-            turn.reply(
-                message_id, DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID)
-            )
-        else:
-            turn.reply_error(message_id, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served")
-    else:
+    if request.action in turn.state.config.host_actions:
         _ask_host(turn, message_id, request, request)
+    elif isinstance(request, DataTransferRequest):  # P01.FR.05
+        turn.reply(message_id, DataTransferResponse(status=DataTransferStatus.UNKNOWN_VENDOR_ID))
+    else:
+        turn.reply_error(message_id, ErrorCode.NOT_SUPPORTED, f"{request.action} is not served")
 
 
 def seek_approval(turn: Turn, message_id: str, request: Request[Response]) -> None:
@@ -88,21 +84,17 @@ def seek_approval(turn: Turn, message_id: str, request: Request[Response]) -> No
 def _ask_host(
     turn: Turn, message_id: str, request: Request[Response], shown: Request[Response]
 ) -> None:
-    state = turn.state
-    if len(state.served) >= _MAX_SERVED:
+    if len(turn.state.served) >= _MAX_SERVED:
         turn.reply_error(message_id, ErrorCode.GENERIC_ERROR, "too many requests are open")
     else:
-        ticket = turn.ticket()
-        served = Served(ticket, message_id, request, turn.now + state.config.host_timeout)
-        turn.state = evolve(turn.state, served=(*state.served, served))
-        turn.emit(RequestReceived(ticket, shown))
+        turn.emit(RequestReceived(turn.await_host(message_id, request), shown))
 
 
 def on_request_served(turn: Turn, event: RequestServed) -> None:
     served = next((s for s in turn.state.served if s.ticket == event.ticket), None)
     if served is None:  # too late, or the link has dropped
         return
-    turn.state = evolve(turn.state, served=tuple(s for s in turn.state.served if s is not served))
+    turn.stop_awaiting(served)
     answer, request, message_id = event.response, served.request, served.message_id
     if isinstance(answer, CallError):
         turn.reply_error(message_id, ErrorCode(answer.code), answer.description)

@@ -11,13 +11,12 @@ from ocpp_tx.messages import (
     RegistrationStatus,
     Request,
     Response,
-    SetNetworkProfileRequest,
     TransactionEventResponse,
-    UpdateFirmwareRequest,
 )
 from ocpp_tx.station import host_calls
 from ocpp_tx.station.authorization import token_lists
 from ocpp_tx.station.availability import operative, reservation
+from ocpp_tx.station.config import answers_itself
 from ocpp_tx.station.effects import FrameRefused, MessageRepaired, Send
 from ocpp_tx.station.firmware import requests as firmware
 from ocpp_tx.station.inputs import FrameReceived
@@ -26,7 +25,6 @@ from ocpp_tx.station.link import delivery, store_health
 from ocpp_tx.station.model.state import Ask, Lane, LinkPhase, Purpose
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.remote import control, device_model, network_profiles, reports, reset, triggers
-from ocpp_tx.station.smart_charging import PROFILE_ACTIONS
 from ocpp_tx.station.transactions import tariff
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire import ErrorCode, Violation, decode
@@ -52,9 +50,11 @@ HANDLERS: dict[str, Callable[[Turn, str, Any], None]] = {
     "Reset": reset.on_reset,
     "SendLocalList": token_lists.on_send_list,
     "SetChargingProfile": profiles.on_set,
+    "SetNetworkProfile": network_profiles.on_set_profile,
     "SetVariables": device_model.on_set_variables,
     "TriggerMessage": triggers.on_trigger,
     "UnlockConnector": control.on_unlock,
+    "UpdateFirmware": firmware.on_update_firmware,
 }
 # The list that is limited, and the variables that limit its items and the frame's bytes.
 _SIZE_LIMITS = {
@@ -121,6 +121,7 @@ def _refuses_token(response: Response) -> bool:
 
 def _serve(turn: Turn, call: Called, text: str) -> None:
     request = call.request
+    is_own = answers_itself(turn.state.config, request.action)
     try:
         if turn.state.registration.status == RegistrationStatus.REJECTED:  # B03.FR.08
             raise Violation(ErrorCode.SECURITY_ERROR, "the CSMS has rejected this station")
@@ -128,21 +129,17 @@ def _serve(turn: Turn, call: Called, text: str) -> None:
             # The station may have to repeat any of it, and must send only what is valid.
             decode(type(request), unchecked_payload(request), strict=True)
         _check_size(turn, request, text)
-        if turn.state.store_failed and request.action in store_health.NEED_THE_STORE:
+        if is_own and turn.state.store_failed and request.action in store_health.NEED_THE_STORE:
             raise Violation(ErrorCode.INTERNAL_ERROR, "the station's store has failed")
     except Violation as violation:
         turn.reply_error(call.message_id, violation.code, str(violation))
         return
     if request.action in turn.state.config.host_approves:
         host_calls.seek_approval(turn, call.message_id, request)
-    elif turn.state.network and isinstance(request, SetNetworkProfileRequest):
-        network_profiles.on_set_profile(turn, call.message_id, request)
-    elif isinstance(request, UpdateFirmwareRequest) and turn.state.config.firmware:
-        firmware.on_update_firmware(turn, call.message_id, request)
-    elif request.action in PROFILE_ACTIONS and not turn.state.limits:  # K01.FR.29
+    elif is_own:
+        HANDLERS[request.action](turn, call.message_id, request)
+    else:  # K01.FR.29
         host_calls.pass_to_host(turn, call.message_id, request)
-    else:
-        HANDLERS.get(request.action, host_calls.pass_to_host)(turn, call.message_id, request)
 
 
 def _check_size(turn: Turn, request: Request[Response], text: str) -> None:

@@ -56,12 +56,10 @@ def _new_evse(config: Config, evse_id: int) -> Evse:
     connectors = tuple(
         Connector(
             id=number,
-            fixed_cable=connector.fixed_cable,
-            has_lock=not connector.fixed_cable
-            if connector.has_lock is None
-            else connector.has_lock,
+            fixed_cable=each.fixed_cable,
+            has_lock=not each.fixed_cable if each.has_lock is None else each.has_lock,
         )
-        for number, connector in enumerate(built.connectors, 1)
+        for number, each in enumerate(built.connectors, 1)
     )
     # Until the reservations have been matched, any EVSE may be one that they held.
     share = Share.AWAITED if config.smart_charging else Share.GIVEN

@@ -67,7 +67,6 @@ def reduce(state: State, event: Input, now: Now, /) -> Step:
         return Step(state, (), None)
     turn = Turn(state._powered, now)
     timekeeping.follow_host(turn)
-    firmware.overhear(turn, event)
     _HANDLERS[type(event)](turn, event)
     only_read = not (turn.effects or turn.changes) and turn.state.evses is state._powered.evses
     # The most frequent input by far.

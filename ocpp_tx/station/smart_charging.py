@@ -1,17 +1,12 @@
 """What the host tells a station about smart charging: how it is built, and outside limits."""
 
-import math
 from decimal import Decimal
 
 from attrs import field, frozen, validators
 
 from ocpp_tx.charging import Supply
 from ocpp_tx.messages import ChargingLimitSource, ChargingSchedule
-from ocpp_tx.station.field_types import type_checked
-
-PROFILE_ACTIONS = (
-    "ClearChargingProfile", "GetChargingProfiles", "GetCompositeSchedule", "SetChargingProfile",
-)  # fmt: skip
+from ocpp_tx.station.field_types import ZERO_OR_MORE, type_checked
 
 
 @frozen(kw_only=True, field_transformer=type_checked)
@@ -26,9 +21,7 @@ class SmartCharging:
     """The most that all EVSEs may draw together on each phase, whatever the profiles say."""
     min_amperes: int | Decimal = 6
     """Rather than share out less than this, the station lets the last EV to come wait."""
-    time_to_follow: float = field(
-        default=0.0, validator=[validators.ge(0), validators.lt(math.inf)]
-    )
+    time_to_follow: float = field(default=0.0, validator=ZERO_OR_MORE)
     """Seconds for an EV to obey a lower limit. While EVs share a maximum, a rise waits so long."""
     max_profiles: int = field(default=128, validator=validators.ge(1))
     """How many profiles the CSMS may install."""

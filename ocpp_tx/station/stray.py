@@ -21,9 +21,7 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import locks, meters
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.life import abort, advance, end, start_stray
-from ocpp_tx.station.transactions.power_path import (
-    suspend,
-)
+from ocpp_tx.station.transactions.power_path import suspend
 
 _FAULT = "ocpp_tx: current flows though it was cut"
 

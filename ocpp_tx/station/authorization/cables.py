@@ -52,7 +52,7 @@ def refusal_to_start(
     working = {each.id for each in (*usable(turn.state, evse), *in_service(turn.state, evse))}
     broken = connector_id is not None and connector_id not in working
     # A transaction that idles on another connector makes way, but only once its flow has ceased.
-    elsewhere = evse.transaction and evse.transaction.connector_id not in (None, connector_id)
+    elsewhere = evse.bound_to not in (None, connector_id)
     if elsewhere and (evse.facts.flowing or meters.caught_up_by(turn, evse)):
         return "the last transaction is still ending"
     return obstacle(turn.state, evse) or ("the connector is out of service" if broken else None)

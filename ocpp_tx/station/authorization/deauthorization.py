@@ -38,7 +38,7 @@ def event_answered(
     if info.status != AuthorizationStatus.ACCEPTED:
         refusal = f"the CSMS says {info.status}"
     elif evse.id not in (info.evse_id or (evse.id,)):  # C01.FR.21
-        refusal = "the token is not allowed at this EVSE"
+        refusal = grants.NOT_HERE
     elif is_master:  # C16.FR.03
         refusal = grants.NO_MASTER_PASS
     if refusal:

@@ -1,20 +1,10 @@
 """What a token that has been vouched for gets: a charge, a stop, its cable, or a refusal."""
 
 from ocpp_tx.drafts import evolve
-from ocpp_tx.messages import (
-    IdToken,
-    IdTokenInfo,
-    Reason,
-    SetChargingProfileRequest,
-    TriggerReason,
-)
+from ocpp_tx.messages import IdToken, IdTokenInfo, Reason, SetChargingProfileRequest, TriggerReason
 from ocpp_tx.station.authorization import cables, waiting
 from ocpp_tx.station.availability import reservation
-from ocpp_tx.station.effects import (
-    ChargingProfileReceived,
-    MasterPassPresented,
-    TokenDecided,
-)
+from ocpp_tx.station.effects import ChargingProfileReceived, MasterPassPresented, TokenDecided
 from ocpp_tx.station.inputs import MasterPassChosen
 from ocpp_tx.station.limits import terms
 from ocpp_tx.station.model.evse import Authorization, Cause, Evse, Holder
@@ -25,6 +15,7 @@ from ocpp_tx.station.transactions.life import advance, revoke
 from ocpp_tx.station.variables import standard as v
 
 NO_MASTER_PASS = "a master pass starts no transaction"
+NOT_HERE = "the token is not allowed at this EVSE"
 
 
 def is_master_pass(turn: Turn, group: IdToken | None) -> bool:
@@ -54,14 +45,13 @@ def honour(turn: Turn, ask: Ask, info: IdTokenInfo | None) -> None:
     elif refusal := cables.refusal_to_start(turn, evse, holder, ask.connector_id):
         decided(turn, ask, info, refusal)
     elif info is not None and info.evse_id and evse.id not in info.evse_id:  # C01.FR.21
-        decided(turn, ask, info, "the token is not allowed at this EVSE")
+        decided(turn, ask, info, NOT_HERE)
     elif cables.has_left(evse, ask):
         decided(turn, ask, info, "the EV has been unplugged")
     else:
         decided(turn, ask, info, starts=True)
-        if (
-            remote and remote.charging_profile and host_serves_profiles(turn)
-        ):  # F01.FR.10, F01.FR.12
+        # F01.FR.10, F01.FR.12
+        if remote and remote.charging_profile and host_serves_profiles(turn):
             turn.emit(ChargingProfileReceived(evse.id, remote.charging_profile))
             barred = ask.reach - {evse.id}  # the profile stays here
         waiting.make_way(turn, evse.id, ask.connector_id)

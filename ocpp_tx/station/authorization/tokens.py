@@ -9,17 +9,12 @@
 from collections.abc import Sequence
 
 from ocpp_tx.drafts import evolve
-from ocpp_tx.messages import (
-    AuthorizeRequest,
-    IdToken,
-    IdTokenKind,
-)
+from ocpp_tx.messages import AuthorizeRequest, IdToken, IdTokenKind
 from ocpp_tx.station.authorization import cables
 from ocpp_tx.station.authorization.grants import decided, honour, honour_owner, is_master_pass
 from ocpp_tx.station.authorization.verdicts import accepts, check, known_valid
-from ocpp_tx.station.effects import (
-    TokenDecided,
-)
+from ocpp_tx.station.availability.operative import host_place
+from ocpp_tx.station.effects import TokenDecided
 from ocpp_tx.station.inputs import StartButtonPressed, TokenPresented
 from ocpp_tx.station.model.conditions import obstacle
 from ocpp_tx.station.model.evse import Evse, Holder
@@ -34,11 +29,8 @@ NO_AUTHORIZATION = IdToken(id_token="", type=IdTokenKind.NO_AUTHORIZATION)  # C0
 
 
 def on_token_presented(turn: Turn, event: TokenPresented) -> None:
-    if event.evse_id is None and event.connector_id is not None:
-        raise ValueError("a connector_id needs its evse_id")
-    reach = turn.state.evses if event.evse_id is None else (turn.evse(event.evse_id),)
-    if event.connector_id is not None:
-        reach[0].connector(event.connector_id)
+    place = host_place(turn, event.evse_id, event.connector_id)
+    reach = (turn.evse(place.evse_id),) if place.evse_id else turn.state.evses
     verdict = event.verdict and as_received(event.verdict)
     try:
         token, contract = as_received(event.id_token), _contract(event)

@@ -17,8 +17,7 @@ _WENT_ELSEWHERE = Cause(TriggerReason.ABNORMAL_CONDITION, ends_transaction=True)
 
 def make_way(turn: Turn, evse_id: int, connector_id: int | None) -> None:
     """A transaction keeps to its connector (E01.FR.14), so one that idles on another ends."""
-    transaction = turn.evse(evse_id).transaction
-    if transaction is not None and transaction.connector_id not in (None, connector_id):
+    if turn.evse(evse_id).bound_to not in (None, connector_id):
         revoke(turn, evse_id, _WENT_ELSEWHERE)
 
 
@@ -28,8 +27,8 @@ def claim_cable(turn: Turn, evse_id: int, connector_id: int) -> None:
     line: list[tuple[Evse, Ask | Authorization]] = []
     for evse, token in cables.in_line(turn.state):
         named = (evse.id, token.connector_id) == (evse_id, connector_id)
-        if named and token is evse.authorization and _is_suspended(evse):
-            # It takes any EV on its cable (E10), so this may still be that of a token in line.
+        if named and token is evse.authorization and evse.bound_to:
+            # Suspended, it takes any EV on its cable (E10), which may also be a waiting token's.
             turn.put(evolve(evse, authorization=evolve(evse.authorization, arrival=arrival)))
         elif named or (token.connector_id is None and evse_id in token.reach):
             line.append((evse, token))
@@ -43,10 +42,6 @@ def claim_cable(turn: Turn, evse_id: int, connector_id: int) -> None:
     else:
         granted = evolve(first, connector_id=connector_id, arrival=arrival)
         _bring(turn, granted, source, turn.evse(evse_id))
-
-
-def _is_suspended(evse: Evse) -> bool:
-    return evse.transaction is not None and evse.transaction.connector_id is not None
 
 
 def _rank(plugged_at: int, evse: Evse, token: Ask | Authorization) -> tuple[int, ...]:

@@ -25,7 +25,7 @@ from ocpp_tx.station.transactions.life import abort, advance
 
 def find_place(state: Running, evse: EVSE | None) -> Place | None:
     """What a request of the CSMS addresses, or None if there is no such thing."""
-    place = Place() if evse is None else Place(evse.id, evse.connector_id or 0)
+    place = Place.of(evse)
     if place.evse_id == 0 and place.connector_id != 0:
         return None
     return place if any(status.places(state, place)) else None
@@ -70,8 +70,7 @@ def _set(turn: Turn, place: Place, *, operative: bool) -> None:
 
 
 def _charges_within(evse: Evse, place: Place) -> bool:
-    transaction = evse.transaction
-    return transaction is not None and place.covers(Place(evse.id, transaction.connector_id or 0))
+    return evse.transaction is not None and place.covers(Place(evse.id, evse.bound_to or 0))
 
 
 def with_fault(turn: Turn, event: FaultRaised) -> Running:

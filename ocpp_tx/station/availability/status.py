@@ -34,7 +34,7 @@ def _awaits_reset(state: Running, evse: Evse, connector: Connector) -> bool:
     """A free EVSE takes no new charge while a reset waits for the others (B12), nor after."""
     if state.reset is None or evse.transaction or evse.authorization:
         return False
-    waits = state.reset.by is None and not all_idle(state)
+    waits = not state.reboot_is_near and not all_idle(state)
     # One that was in use first tells that its EV has gone: TC_B_41_CS.
     free = evse.id not in state.reset.busy or connector.status == ConnectorStatus.AVAILABLE
     return (waits and free) or connector.status == ConnectorStatus.UNAVAILABLE
@@ -96,13 +96,13 @@ def settle(turn: Turn) -> None:
 def _report(
     turn: Turn, evse_id: int, connector: Connector, status: ConnectorStatus, due: frozenset[Place]
 ) -> None:
-    place = Place(evse_id, connector.id)
-    if status != connector.status:
+    place, changed = Place(evse_id, connector.id), status != connector.status
+    if changed:
         turn.put_connector(evse_id, evolve(connector, status=status))
         turn.emit(ConnectorChanged(evse_id, connector.id, status))
     if connector.status is None and place not in due:  # it waits for the boot (B01.FR.05)
         return
-    state, changed = turn.state, status != connector.status
+    state = turn.state
     held = changed and status == ConnectorStatus.UNAVAILABLE and state.firmware.hold
     if held and state.online and firmware_status_waits(state):  # behind the news of its cause
         enqueue(turn, Lane.OTHERS, notification(turn, place))

@@ -1,6 +1,5 @@
 """The answers to UpdateFirmware, and to a trigger for the firmware's status."""
 
-from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     FirmwareStatus,
     FirmwareStatusNotificationRequest,
@@ -18,7 +17,7 @@ from ocpp_tx.station.model.firmware import PAST_CANCELLING
 from ocpp_tx.station.model.outbox import enqueue, firmware_status_waits, has_room, solicited
 from ocpp_tx.station.model.state import Lane, Served
 from ocpp_tx.station.model.turn import Turn
-from ocpp_tx.wire import ErrorCode, decode
+from ocpp_tx.wire import decode
 from ocpp_tx.wire.codec import unchecked_payload
 
 
@@ -26,7 +25,7 @@ def on_update_firmware(turn: Turn, message_id: str, request: UpdateFirmwareReque
     # As it will be stored, to the millisecond: the host gets the same request after a reboot.
     request = decode(UpdateFirmwareRequest, unchecked_payload(request))[0]
     if (earlier := _unchecked(turn)) is not None:  # its verdict must not cancel the later request
-        _forget(turn, earlier)
+        turn.stop_awaiting(earlier)
         _reply(turn, earlier.message_id, Answer.REJECTED, "FwUpdateInProgress")
     if _answered_as_things_stand(turn, message_id, request):
         return
@@ -35,10 +34,7 @@ def on_update_firmware(turn: Turn, message_id: str, request: UpdateFirmwareReque
     elif not request.firmware.signing_certificate:  # TC_L_18_CS
         _refuse_certificate(turn, message_id, "the request has no certificate")
     else:  # L01.FR.21
-        deadline = turn.now + turn.state.config.host_timeout
-        served = Served(turn.ticket(), message_id, request, deadline)
-        turn.state = evolve(turn.state, served=(*turn.state.served, served))
-        turn.emit(CheckFirmwareCertificate(served.ticket, request))
+        turn.emit(CheckFirmwareCertificate(turn.await_host(message_id, request), request))
 
 
 def on_task_answered(turn: Turn, answer: FirmwareTaskAnswered) -> None:
@@ -46,7 +42,7 @@ def on_task_answered(turn: Turn, answer: FirmwareTaskAnswered) -> None:
     if served is None or served.ticket != answer.ticket:
         update.on_answer(turn, answer)
     elif outcome not in (FirmwareOutcome.WORKING, FirmwareOutcome.PAUSED):  # the CSMS cannot wait
-        _forget(turn, served)
+        turn.stop_awaiting(served)
         assert isinstance(served.request, UpdateFirmwareRequest)
         if outcome is not FirmwareOutcome.DONE:
             revoked = outcome is FirmwareOutcome.REVOKED
@@ -58,7 +54,7 @@ def on_task_answered(turn: Turn, answer: FirmwareTaskAnswered) -> None:
 def on_timer(turn: Turn) -> None:
     """A certificate that could not be verified counts as invalid (L01, step 3)."""
     if (served := _unchecked(turn)) is not None and turn.is_due(served.deadline):
-        _forget(turn, served)
+        turn.stop_awaiting(served)
         _refuse_certificate(turn, served.message_id, "the host did not answer in time")
 
 
@@ -81,11 +77,9 @@ def send_status(turn: Turn) -> None:
 
 def _answered_as_things_stand(turn: Turn, message_id: str, request: UpdateFirmwareRequest) -> bool:
     firmware = turn.state.firmware
-    if turn.state.store_failed:
-        turn.reply_error(message_id, ErrorCode.INTERNAL_ERROR, "the station's store has failed")
-    elif firmware.update is None:
+    if firmware.update is None:
         return False
-    elif firmware.update.request == request:  # the first reply was lost
+    if firmware.update.request == request:  # the first reply was lost
         _reply(turn, message_id, Answer.ACCEPTED)
     elif firmware.update.phase in PAST_CANCELLING or (
         firmware.at_work and not config_of(turn).cancellable
@@ -121,7 +115,3 @@ def _unchecked(turn: Turn) -> Served | None:
         return None
     served = turn.state.served
     return next((each for each in served if isinstance(each.request, UpdateFirmwareRequest)), None)
-
-
-def _forget(turn: Turn, served: Served) -> None:
-    turn.state = evolve(turn.state, served=tuple(s for s in turn.state.served if s is not served))

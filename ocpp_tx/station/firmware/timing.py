@@ -16,7 +16,7 @@ def config_of(turn: Turn) -> FirmwareConfig:
 
 def hold(turn: Turn, update: Update) -> Hold | None:
     config, phase = config_of(turn), update.phase
-    if phase is Phase.AWAITS_REBOOT and reboot_is_near(turn):
+    if phase is Phase.AWAITS_REBOOT and turn.state.reboot_is_near:
         return Hold.ALL
     if phase in (Phase.INSTALLS, Phase.CONFIRMS) and needs_idle(turn, phase):
         return Hold.ALL
@@ -46,10 +46,6 @@ def nobody_charges(turn: Turn) -> bool:
     """A cable that was found at power-on counts, if it is about to charge again."""
     state = turn.state
     return all(is_idle(e) and not (e.resumes and not obstacle(state, e)) for e in state.evses)
-
-
-def reboot_is_near(turn: Turn) -> bool:
-    return turn.state.reset is not None and turn.state.reset.by is not None
 
 
 def is_time(turn: Turn, update: Update) -> bool:

@@ -24,25 +24,18 @@ from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import (
     BootReason,
     FirmwareStatusNotificationRequest,
-    Reason,
     UpdateFirmwareRequest,
 )
 from ocpp_tx.messages import FirmwareStatus as Status
 from ocpp_tx.station.availability import reservation, status
 from ocpp_tx.station.firmware import tasks, timing
 from ocpp_tx.station.firmware.timing import config_of
-from ocpp_tx.station.firmware_terms import (
-    FirmwareChanged,
-    FirmwareOutcome,
-    FirmwareTaskAnswered,
-)
-from ocpp_tx.station.inputs import Input, LocalStop, PersistFailed
+from ocpp_tx.station.firmware_terms import FirmwareChanged, FirmwareOutcome, FirmwareTaskAnswered
 from ocpp_tx.station.link import connection
 from ocpp_tx.station.model import security
 from ocpp_tx.station.model.firmware import FirmwareState, Phase, Update
 from ocpp_tx.station.model.outbox import enqueue
 from ocpp_tx.station.model.state import Lane, LinkPhase, PendingReset
-from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
 
@@ -114,18 +107,10 @@ def on_power_on(turn: Turn) -> None:
             _enter(turn, Phase.CONFIRMS)  # L01.FR.32
 
 
-def overhear(turn: Turn, event: Input) -> None:
-    """The inputs of other concerns that bear on an update."""
-    state = turn.state
-    if state.config.firmware is None:
-        return
-    if isinstance(event, LocalStop) and event.reason == Reason.REBOOT and state.firmware.update:
-        # A host that ends its charges to shut down must not get an installation for it.
+def on_shutdown(turn: Turn) -> None:
+    """A host that ends its charges to shut down must not get an installation for it."""
+    if turn.state.firmware.update is not None:
         _change(turn, rests_until=turn.now + _TIME_TO_SHUT_DOWN)
-    elif isinstance(event, PersistFailed) and not state.store_failed:
-        queue, stored = state.queues[Lane.OTHERS], event.stored or {}
-        lacking = (n for n in queue._entries if queue_key(Lane.OTHERS, n) not in stored)
-        _remember(turn, unstored_from=next(lacking, queue.next_number))
 
 
 def settle(turn: Turn) -> None:
@@ -264,7 +249,7 @@ def _tell(turn: Turn, news: Status, detail: str | None = None) -> None:
 
 def _may_go_on(turn: Turn, update: Update) -> bool:
     state = turn.state
-    going_down = timing.reboot_is_near(turn) or not turn.is_due(update.rests_until or turn.now)
+    going_down = state.reboot_is_near or not turn.is_due(update.rests_until or turn.now)
     if going_down or state.store_failed or not timing.is_time(turn, update):
         return False
     if not timing.needs_idle(turn, update.phase):

@@ -5,7 +5,6 @@ A step that changes nothing of `_basis`, and comes before `Plan.until`, looks at
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
 from decimal import Decimal
 
 from ocpp_tx.charging import Limit
@@ -17,12 +16,11 @@ from ocpp_tx.station.effects import SetLimit
 from ocpp_tx.station.limits import external, held, terms
 from ocpp_tx.station.model.evse import Evse, Share
 from ocpp_tx.station.model.limits import Plan, Rate, Shares
-from ocpp_tx.station.model.turn import Turn
+from ocpp_tx.station.model.turn import SLACK, Turn
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.life import advance
 from ocpp_tx.station.transactions.power_path import wants_energy
 
-_SLACK = timedelta(milliseconds=1)  # the two clocks round differently
 _CLOCK_STEP = 0.05  # seconds; a smaller move of the clock waits for the next boundary
 
 
@@ -73,7 +71,7 @@ def _basis(turn: Turn) -> tuple[object, ...]:
 
 def _new_plan(turn: Turn, old: Plan | None) -> Plan:
     supply, evses = held.supply_of(turn), turn.state.evses
-    walk = Walk(held.in_force(turn), turn.time + _SLACK, supply, 0)
+    walk = Walk(held.in_force(turn), turn.time + SLACK, supply, 0)
     limits = [walk.limit(evse.id) for evse in evses]
     shares = tuple(
         None if outlet.paused else limit
@@ -165,5 +163,5 @@ def _by_profiles(turn: Turn, evses: Sequence[Evse]) -> list[Decimal]:
     """The watts of each, if it were alone and had no external limit."""
     if not evses:
         return []
-    walk = Walk(held.profiles_in_force(turn), turn.time + _SLACK, held.supply_of(turn), 0)
+    walk = Walk(held.profiles_in_force(turn), turn.time + SLACK, held.supply_of(turn), 0)
     return [walk.limit(evse.id, alone=True).watts for evse in evses]

@@ -22,7 +22,6 @@ from ocpp_tx.station.limits import held
 from ocpp_tx.station.model.evse import Authorization, Evse, OngoingTransaction
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import smart_charging as sc
-from ocpp_tx.wire import ErrorCode
 
 H = TypeVar("H", Authorization, OngoingTransaction)
 
@@ -43,16 +42,7 @@ def unknown_unit(turn: Turn, unit: str) -> Iterator[StatusInfo]:
         yield because("UnsupportedRateUnit", f"this station takes {turn[sc.RATE_UNITS][0]}")
 
 
-def _refuses_for_store(turn: Turn, message_id: str) -> bool:
-    """Accepting would promise that the change outlasts a power cut (K01.FR.27)."""
-    if turn.state.store_failed:
-        turn.reply_error(message_id, ErrorCode.INTERNAL_ERROR, "the station's store has failed")
-    return turn.state.store_failed
-
-
 def on_set(turn: Turn, message_id: str, request: SetChargingProfileRequest) -> None:
-    if _refuses_for_store(turn, message_id):
-        return
     new = Installed(request.evse_id, request.charging_profile)
     refusal = next(_refusals(turn, new, held.of_csms(turn)), None)
     status = ChargingProfileStatus.REJECTED if refusal else ChargingProfileStatus.ACCEPTED
@@ -138,8 +128,6 @@ def _has_expired(turn: Turn, held_profile: Installed) -> bool:
 
 def on_clear(turn: Turn, message_id: str, request: ClearChargingProfileRequest) -> None:
     """External constraints are out of its reach (K10.FR.08, K10.FR.09)."""
-    if _refuses_for_store(turn, message_id):
-        return
     wanted = request.charging_profile_criteria or ClearChargingProfile()
 
     def matches(each: Installed) -> bool:
@@ -169,8 +157,6 @@ def _remove(turn: Turn, goes: Callable[[Installed], bool]) -> None:
     held.put_limits(turn, evolve(limits, profiles=kept))
     for evse in turn.state.evses:
         if any(terms.profiles for terms in evse.terms):
-            granted, transaction = (
-                without(evse, evse.authorization),
-                without(evse, evse.transaction),
-            )
+            granted = without(evse, evse.authorization)
+            transaction = without(evse, evse.transaction)
             turn.put(evolve(evse, authorization=granted, transaction=transaction))

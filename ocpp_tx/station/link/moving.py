@@ -164,8 +164,7 @@ def boot_failed(turn: Turn) -> bool:
 
 
 def _is_about_to_reboot_and_move(turn: Turn) -> bool:
-    reset = turn.state.reset
-    return reset is not None and reset.by is not None and routes.leads_elsewhere(turn)
+    return turn.state.reboot_is_near and routes.leads_elsewhere(turn)
 
 
 def event_sent(turn: Turn) -> None:

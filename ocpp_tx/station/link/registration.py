@@ -31,9 +31,7 @@ def boot_answered(turn: Turn, response: BootNotificationResponse) -> None:
         settings = turn.state.settings.changed(v.HEARTBEAT_INTERVAL, interval)
         turn.state = evolve(turn.state, settings=settings)
     link = evolve(turn.state.connection, hold_queue_until=None, last_heartbeat_at=turn.now)
-    clock = evolve(
-        turn.state.clock, unset_from=None
-    )  # an event that may have been sent stays as it is
+    clock = evolve(turn.state.clock, unset_from=None)  # what may have been sent stays as it is
     turn.state = evolve(turn.state, connection=link, clock=clock)
     connection.come_online(turn, report_all=True)  # B01.FR.05
 

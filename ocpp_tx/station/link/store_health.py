@@ -15,17 +15,19 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.life import abort
 
 NEED_THE_STORE = frozenset({
-    "CancelReservation", "ChangeAvailability", "ClearCache", "ReserveNow", "Reset",
-    "SendLocalList", "SetVariables",
+    "CancelReservation", "ChangeAvailability", "ClearCache", "ClearChargingProfile", "ReserveNow",
+    "Reset", "SendLocalList", "SetChargingProfile", "SetVariables", "UpdateFirmware",
 })  # fmt: skip
-"""Requests whose acceptance promises that something outlasts a power cut."""
+"""Requests whose acceptance promises that something outlasts a power cut (as in K01.FR.27)."""
 
 
 def on_failed(turn: Turn, event: PersistFailed) -> None:
     if turn.state.store_failed:
         return
     stored_below = None if event.stored is None else _keep_to_stored(turn, event.stored)
-    turn.state = evolve(turn.state, store_failed=True, stored_below=stored_below)
+    unstored_from = _first_unstored(turn, Lane.OTHERS, event.stored or {})
+    firmware = evolve(turn.state.firmware, unstored_from=unstored_from)
+    turn.state = evolve(turn.state, store_failed=True, stored_below=stored_below, firmware=firmware)
     turn.emit(StoreHealthChanged(event.cause))
     connection.hang_up(turn)  # the frames that waited for that write were never sent
     moving.store_failed(turn, event.stored)
@@ -41,20 +43,22 @@ def _disown_flow(turn: Turn, evse: Evse) -> None:
     turn.put(evolve(evse, flow=evolve(evse.flow, ev_left=True, allowed_for=None)))
 
 
+def _first_unstored(turn: Turn, lane: Lane, stored: Mapping[str, str]) -> int:
+    queue = turn.state.queues[lane]
+    lacking = (number for number in queue._entries if queue_key(lane, number) not in stored)
+    return next(lacking, queue.next_number)
+
+
 def _keep_to_stored(turn: Turn, stored: Mapping[str, str]) -> int | None:
     """The number of the first event that is not stored; None if nothing stored is left to send.
 
     An event sent but not stored could have its seqNo used again after a power cut. And one that
     has been changed since it was stored goes as it is stored, for so it would after a power cut.
     """
-    queue = turn.state.queues[Lane.EVENTS]
-    below = queue.next_number
+    queue, below = turn.state.queues[Lane.EVENTS], _first_unstored(turn, Lane.EVENTS, stored)
     for number in queue._entries:
         key = queue_key(Lane.EVENTS, number)
-        if key not in stored:
-            below = number
-            break
-        if stored[key] != queue.text(number):
+        if number < below and stored[key] != queue.text(number):
             queue, turn.changes[key] = queue.restore(number, stored[key]), stored[key]
     set_queue(turn, Lane.EVENTS, queue)
     waits = any(

@@ -14,9 +14,9 @@ from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import Payload
 from ocpp_tx.station.effects import SetClock, TokenDecided
 from ocpp_tx.station.model import security
-from ocpp_tx.station.model.outbox import set_queue
+from ocpp_tx.station.model.outbox import rewrite
 from ocpp_tx.station.model.state import Clock, Lane, Running
-from ocpp_tx.station.model.stored import TIME_KEY, Changes, queue_key
+from ocpp_tx.station.model.stored import TIME_KEY, Changes
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.variables import standard as v
 from ocpp_tx.wire.timestamps import format_time
@@ -122,12 +122,9 @@ def _set_time(turn: Turn, time: datetime, clock: Clock) -> None:
 
 def _mend(turn: Turn, unset_from: tuple[int, ...], correction: _Correction) -> None:
     for lane, first in zip(Lane, unset_from, strict=True):
-        queue = turn.state.queues[lane]
         for number, request in turn.state.queues[lane]:
             if number >= first:
-                queue = queue.replace(number, correction.apply(request))
-                turn.changes[queue_key(lane, number)] = queue.text(number)
-        set_queue(turn, lane, queue)
+                rewrite(turn, lane, number, correction.apply(request))
     for evse in turn.state.evses:
         transaction = evse.transaction
         if transaction is not None:

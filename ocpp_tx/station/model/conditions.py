@@ -60,8 +60,7 @@ def connected(state: Running, evse: Evse) -> Connector | None:
     joined = [connector for connector in usable(state, evse) if evse.is_connected(connector)]
     if evse.authorization:  # it serves no EV but its own
         return next((each for each in joined if each.arrival == evse.authorization.arrival), None)
-    bound = evse.transaction and evse.transaction.connector_id
-    if not bound and len(evse.connectors) > 1:  # an EV that has finished hides no newcomer
+    if not evse.bound_to and len(evse.connectors) > 1:  # an EV that has finished hides no newcomer
         joined = [connector for connector in joined if connector.used_by is None]
     return max(joined, key=lambda connector: connector.arrival, default=None)
 
@@ -85,7 +84,7 @@ def obstacle(state: Running, evse: Evse) -> str | None:
         return "the store has failed"
     if state.queues[Lane.EVENTS].full:
         return "the queue is full"
-    if state.reset and (state.reset.by is not None or not (evse.transaction or evse.authorization)):
+    if state.reboot_is_near or (state.reset and not (evse.transaction or evse.authorization)):
         return "the station is resetting"
     if state.firmware.hold is Hold.ALL or is_held(state, evse):  # L01.FR.07
         return "the firmware is being updated"

@@ -271,6 +271,11 @@ class Evse:
         return self.transaction.ending if self.transaction else None
 
     @property
+    def bound_to(self) -> int | None:
+        """The connector that its transaction keeps to, once it has one (E01.FR.14)."""
+        return self.transaction.connector_id if self.transaction else None
+
+    @property
     def terms(self) -> list[Terms]:
         """Those of the transaction come first, and prevail."""
         return [each.terms for each in (self.transaction, self.authorization) if each]

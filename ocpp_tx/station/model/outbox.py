@@ -43,6 +43,12 @@ def enqueue(turn: Turn, lane: Lane, request: Request[Response]) -> None:
         dropped(turn, lane, thinned, "the queue is full")
 
 
+def rewrite(turn: Turn, lane: Lane, number: int, request: Request[Response]) -> None:
+    """Put another request in the place of one that is queued."""
+    set_queue(turn, lane, queue := turn.state.queues[lane].replace(number, request))
+    turn.changes[queue_key(lane, number)] = queue.text(number)
+
+
 def dropped(turn: Turn, lane: Lane, message: Queued, cause: str) -> None:
     turn.changes[queue_key(lane, message.number)] = None
     turn.emit(MessageDropped(message.request, cause))

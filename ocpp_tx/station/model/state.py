@@ -38,6 +38,10 @@ class Place(NamedTuple):
     evse_id: int = 0
     connector_id: int = 0
 
+    @staticmethod
+    def of(evse: EVSE | None) -> "Place":
+        return Place() if evse is None else Place(evse.id, evse.connector_id or 0)
+
     def covers(self, other: "Place") -> bool:
         return self.evse_id in (0, other.evse_id) and self.connector_id in (0, other.connector_id)
 
@@ -176,6 +180,11 @@ class Running:
     time_stored_at: float = 0.0
     store_failed: bool = False
     stored_below: int | None = None  # while it fails: these events are stored, and may be sent
+
+    @property
+    def reboot_is_near(self) -> bool:
+        """Whether a reset is due, and waits only for its last words."""
+        return self.reset is not None and self.reset.by is not None
 
     @property
     def may_dial(self) -> bool:

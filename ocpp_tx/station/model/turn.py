@@ -6,11 +6,11 @@ from typing import TypeVar
 
 from ocpp_tx.clock import Now
 from ocpp_tx.drafts import evolve
-from ocpp_tx.messages import Response
+from ocpp_tx.messages import Request, Response
 from ocpp_tx.station.config import Delays
 from ocpp_tx.station.effects import Effect, Send
 from ocpp_tx.station.model.evse import Connector, Evse
-from ocpp_tx.station.model.state import Running, evse_of
+from ocpp_tx.station.model.state import Running, Served, evse_of
 from ocpp_tx.station.variables.definition import VariableDefinition
 from ocpp_tx.station.variables.standard import Feature
 from ocpp_tx.wire import ErrorCode
@@ -18,7 +18,7 @@ from ocpp_tx.wire.frames import write_error, write_result
 
 T = TypeVar("T")
 
-_SLACK = timedelta(milliseconds=1)  # the two clocks round differently
+SLACK = timedelta(milliseconds=1)  # the two clocks round differently
 
 
 class Turn:
@@ -80,7 +80,7 @@ class Turn:
         return deadline is not None and deadline <= self.now
 
     def has_come(self, time: datetime) -> bool:
-        return time <= self.time + _SLACK
+        return time <= self.time + SLACK
 
     def deadline_at(self, time: datetime) -> float:
         return self.now + (time - self.time).total_seconds()
@@ -94,6 +94,17 @@ class Turn:
     def ticket(self) -> int:
         """A number for the host's answer. One from before a reboot does not fit it."""
         return int.from_bytes(self.draw()[:6])
+
+    def await_host(self, message_id: str, request: Request[Response]) -> int:
+        """Keep a request of the CSMS for the host's answer, and return the ticket for that."""
+        deadline = self.now + self.state.config.host_timeout
+        served = Served(self.ticket(), message_id, request, deadline)
+        self.state = evolve(self.state, served=(*self.state.served, served))
+        return served.ticket
+
+    def stop_awaiting(self, served: Served) -> None:
+        rest = tuple(each for each in self.state.served if each is not served)
+        self.state = evolve(self.state, served=rest)
 
     def jitter(self, most: float) -> float:
         return most * int.from_bytes(self.draw()[:4]) / 2**32

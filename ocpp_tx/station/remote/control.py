@@ -79,9 +79,9 @@ def _where_to_start(turn: Turn, request: RequestStartTransactionRequest) -> Ask 
 
 
 def _transaction_that_goes_on(turn: Turn, ask: Ask) -> str | None:
-    transaction = turn.evse(ask.evse_id).transaction
-    goes_on = transaction and transaction.connector_id in (None, ask.connector_id)
-    return transaction.id if transaction and goes_on else None
+    evse = turn.evse(ask.evse_id)
+    goes_on = evse.bound_to in (None, ask.connector_id)
+    return evse.transaction.id if evse.transaction and goes_on else None
 
 
 def _refusal(turn: Turn, ask: Ask, holder: Holder) -> str | None:
@@ -109,8 +109,7 @@ def on_unlock(turn: Turn, message_id: str, request: UnlockConnectorRequest) -> N
         return
     evse = turn.evse(request.evse_id)
     connector = evse.connector(request.connector_id)
-    in_transaction = evse.transaction is not None and evse.transaction.connector_id == connector.id
-    if in_transaction and evse.authorization is not None:  # F05.FR.02
+    if evse.bound_to == connector.id and evse.authorization is not None:  # F05.FR.02
         ongoing = UnlockStatus.ONGOING_AUTHORIZED_TRANSACTION
         turn.reply(message_id, UnlockConnectorResponse(status=ongoing))
     elif not connector.has_lock:
@@ -130,17 +129,13 @@ def on_unlock(turn: Turn, message_id: str, request: UnlockConnectorRequest) -> N
 def on_get_status(turn: Turn, message_id: str, request: GetTransactionStatusRequest) -> None:
     # An event counts as queued until it is answered.
     queue = turn.state.queues[Lane.EVENTS]
-    transactions = [evse.transaction for evse in turn.state.evses if evse.transaction]
     if request.transaction_id is None:  # E14.FR.06 to E14.FR.08
-        queued = bool(queue) or any(transaction.ending for transaction in transactions)
+        queued = bool(queue) or any(evse.ending for evse in turn.state.evses)
         turn.reply(message_id, GetTransactionStatusResponse(messages_in_queue=queued))
         return
     evse = turn.evse_running(request.transaction_id)
-    found = evse.transaction if evse else None
-    ending = found is not None and found.ending is not None
-    response = GetTransactionStatusResponse(
-        ongoing_indicator=found is not None and not ending,  # E14.FR.01 to E14.FR.03
-        messages_in_queue=queue.holds(request.transaction_id.lower())
-        or ending,  # E14.FR.04, E14.FR.05
-    )
+    ending = evse is not None and evse.ending is not None
+    queued = queue.holds(request.transaction_id.lower()) or ending  # E14.FR.04, E14.FR.05
+    ongoing = evse is not None and not ending  # E14.FR.01 to E14.FR.03
+    response = GetTransactionStatusResponse(ongoing_indicator=ongoing, messages_in_queue=queued)
     turn.reply(message_id, response)

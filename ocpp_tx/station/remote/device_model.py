@@ -77,8 +77,7 @@ def _fixed(name: str, kind: DataKind, value: object, **options: Any) -> Entry:
 def _condition(
     turn: Turn, component: str, evse: EVSE | None, status: ConnectorStatus, phases: int
 ) -> Iterator[Entry]:
-    place = Place() if evse is None else Place(evse.id, evse.connector_id or 0)
-    problem = any(fault.place == place for fault in turn.state.faults)
+    problem = any(fault.place == Place.of(evse) for fault in turn.state.faults)
     state, choices = f"{component}.AvailabilityState", tuple(ConnectorStatus)
     yield _fixed(state, DataKind.OPTION_LIST, status, evse=evse, choices=choices)
     yield _fixed(f"{component}.Available", DataKind.BOOLEAN, True, evse=evse)

@@ -44,7 +44,7 @@ def on_reset(turn: Turn, message_id: str, request: ResetRequest) -> None:
     )
     if evse_id:  # B11.FR.08, B12.FR.07
         turn.put(evolve(evses[0], reset_when_idle=True))
-    elif state.reset is None or state.reset.by is None:
+    elif not state.reboot_is_near:
         reason = BootReason.SCHEDULED_RESET if scheduled else BootReason.REMOTE_RESET
         by = None if scheduled else turn.now + turn[v.MESSAGE_TIMEOUT]
         busy = frozenset(evse.id for evse in evses if not is_idle(evse))

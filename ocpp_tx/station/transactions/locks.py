@@ -1,11 +1,7 @@
 """The cable locks. One command is outstanding per lock, and it has a deadline."""
 
 from ocpp_tx.drafts import evolve
-from ocpp_tx.messages import (
-    EVSE,
-    UnlockConnectorResponse,
-    UnlockStatus,
-)
+from ocpp_tx.messages import EVSE, UnlockConnectorResponse, UnlockStatus
 from ocpp_tx.station.effects import Lock, Unlock
 from ocpp_tx.station.model.conditions import connected
 from ocpp_tx.station.model.evse import Connector, Evse, Position
@@ -50,7 +46,7 @@ def _should_be_locked(turn: Turn, evse: Evse, connector: Connector) -> bool:
         return True
     if evse.authorization is None:
         return False
-    if evse.transaction is not None and evse.transaction.connector_id == connector.id:
+    if evse.bound_to == connector.id:
         return True  # E10.FR.01
     return connected(turn.state, evse) == connector
 

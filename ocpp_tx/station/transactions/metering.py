@@ -13,41 +13,35 @@ from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions import signing
 from ocpp_tx.station.transactions.events import report
 from ocpp_tx.station.transactions.meters import with_reading_told
-from ocpp_tx.station.transactions.samples import is_signed, sample, with_public_keys
+from ocpp_tx.station.transactions.samples import (
+    is_signed,
+    sample,
+    wants_signature,
+    with_public_keys,
+)
 from ocpp_tx.station.variables import standard as v
 
-_PERIODIC, _CLOCK = ReadingContext.SAMPLE_PERIODIC, ReadingContext.SAMPLE_CLOCK
-# What each occasion samples, under which context, and the variable that has it signed.
+# What each occasion samples, and under which context.
 _SAMPLINGS = {
-    Sampling.PERIODIC: (v.TX_UPDATED_MEASURANDS, _PERIODIC, v.SAMPLED_SIGN_READINGS),
-    Sampling.PERIODIC_FOR_ENDED: (v.TX_ENDED_MEASURANDS, _PERIODIC, v.SAMPLED_SIGN_READINGS),
-    Sampling.TRIGGERED_EVENT: (
-        v.TX_UPDATED_MEASURANDS,
-        ReadingContext.TRIGGER,
-        v.SAMPLED_SIGN_READINGS,
-    ),
-    Sampling.ALIGNED: (v.ALIGNED_MEASURANDS, _CLOCK, v.ALIGNED_SIGN_READINGS),
-    Sampling.ALIGNED_FOR_ENDED: (v.ALIGNED_TX_ENDED_MEASURANDS, _CLOCK, v.ALIGNED_SIGN_READINGS),
-    Sampling.TRIGGERED_VALUES: (
-        v.ALIGNED_MEASURANDS,
-        ReadingContext.TRIGGER,
-        v.ALIGNED_SIGN_READINGS,
-    ),
+    Sampling.PERIODIC: (v.TX_UPDATED_MEASURANDS, ReadingContext.SAMPLE_PERIODIC),
+    Sampling.PERIODIC_FOR_ENDED: (v.TX_ENDED_MEASURANDS, ReadingContext.SAMPLE_PERIODIC),
+    Sampling.TRIGGERED_EVENT: (v.TX_UPDATED_MEASURANDS, ReadingContext.TRIGGER),
+    Sampling.ALIGNED: (v.ALIGNED_MEASURANDS, ReadingContext.SAMPLE_CLOCK),
+    Sampling.ALIGNED_FOR_ENDED: (v.ALIGNED_TX_ENDED_MEASURANDS, ReadingContext.SAMPLE_CLOCK),
+    Sampling.TRIGGERED_VALUES: (v.ALIGNED_MEASURANDS, ReadingContext.TRIGGER),
 }
 
 
 def _metered(evse: Evse) -> OngoingTransaction | None:
     """Sampling waits for the cable (E01.FR.17), and goes on for as long as current flows."""
-    transaction = evse.transaction
-    if transaction is None or (transaction.ending and not evse.facts.flowing):
-        return None
-    return transaction if transaction.connector_id else None
+    return evse.transaction if evse.bound_to and (evse.facts.flowing or not evse.ending) else None
 
 
 def take(turn: Turn, evse_id: int, sampling: Sampling, time: datetime | None = None) -> None:
     """Sample now or, if a signature is wanted, once it has come (J01.FR.21, J02.FR.21)."""
-    measurands, context, signs = _SAMPLINGS[sampling]
-    unsigned = evse_id and turn[signs] and not is_signed(turn.state.meters[evse_id].values)
+    measurands, context = _SAMPLINGS[sampling]
+    wanted = evse_id and wants_signature(turn, measurands)
+    unsigned = wanted and not is_signed(turn.state.meters[evse_id].values)
     if not (unsigned and sample(turn, evse_id, measurands, context)):
         _take(turn, evse_id, sampling, time)
         return
@@ -68,7 +62,7 @@ def take_due(turn: Turn, evse_id: int) -> None:
 
 
 def _take(turn: Turn, evse_id: int, sampling: Sampling, time: datetime | None) -> None:
-    measurands, context, _ = _SAMPLINGS[sampling]
+    measurands, context = _SAMPLINGS[sampling]
     if time is not None and (turn.time - time).total_seconds() >= turn.delays.aligned_tolerance:
         time = None
     transaction = _metered(turn.evse(evse_id)) if evse_id else None

@@ -28,13 +28,17 @@ def sample(
     return select(turn, snapshot(turn, turn.state.meters[evse_id], time), measurands, context)
 
 
+def wants_signature(turn: Turn, measurands: Measurands) -> bool:
+    return turn[v.ALIGNED_SIGN_READINGS if measurands.key in _ALIGNED else v.SAMPLED_SIGN_READINGS]
+
+
 def select(
     turn: Turn, reading: MeterValue | None, measurands: Measurands, context: ReadingContext
 ) -> tuple[MeterValue, ...]:
     aligned = measurands.key in _ALIGNED
     if reading is None or not turn.has(v.ALIGNED_DATA if aligned else v.SAMPLED_DATA):
         return ()
-    signed = turn[v.ALIGNED_SIGN_READINGS if aligned else v.SAMPLED_SIGN_READINGS]
+    signed = wants_signature(turn, measurands)
     values = [value for value in reading.sampled_value if measurand_of(value) in turn[measurands]]
     if turn[v.REGISTER_WITHOUT_PHASES]:
         values = _without_register_phases(values)

@@ -9,9 +9,8 @@ from decimal import Decimal
 from ocpp_tx.drafts import evolve
 from ocpp_tx.messages import ReadingContext, TransactionEventRequest
 from ocpp_tx.station.effects import SignReading, TransactionChanged
-from ocpp_tx.station.model.outbox import set_queue
+from ocpp_tx.station.model.outbox import rewrite
 from ocpp_tx.station.model.state import Lane
-from ocpp_tx.station.model.stored import queue_key
 from ocpp_tx.station.model.turn import Turn
 from ocpp_tx.station.transactions.samples import select, with_public_keys
 from ocpp_tx.station.variables import standard as v
@@ -55,8 +54,7 @@ def sign_held_event(turn: Turn, evse_id: int) -> None:
     begin = select(turn, opening, v.TX_STARTED_MEASURANDS, ReadingContext.TRANSACTION_BEGIN)
     begin, key_sent = with_public_keys(turn, begin, sent=evse.transaction.public_key_sent)
     event = evolve(event, meter_value=begin or event.meter_value)
-    set_queue(turn, Lane.EVENTS, queue := queue.replace(number, event))
-    turn.changes[queue_key(Lane.EVENTS, number)] = queue.text(number)
+    rewrite(turn, Lane.EVENTS, number, event)
     transaction = evolve(evse.transaction, public_key_sent=key_sent)
     held = (evse.held[0]._replace(request=event), *evse.held[1:])
     turn.put(evolve(evse, transaction=transaction, opening=opening, held=held))

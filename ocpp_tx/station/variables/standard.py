@@ -6,7 +6,7 @@ from attrs import evolve
 
 from ocpp_tx.messages import EVSE, DataKind, IdTokenKind, Measurand, Mutability
 from ocpp_tx.station.points import STARTS_WHEN_ALL_HOLD, STOPS_WHEN_ANY_CEASES
-from ocpp_tx.station.variables.definition import VariableDefinition, as_text
+from ocpp_tx.station.variables.definition import VariableDefinition
 
 STANDARD: list[VariableDefinition[Any]] = []
 
@@ -15,7 +15,7 @@ _REGISTER = Measurand.ENERGY_ACTIVE_IMPORT_REGISTER.value
 
 
 def _define(name: str, kind: DataKind, default: object, **options: Any) -> VariableDefinition[Any]:
-    STANDARD.append(VariableDefinition(name, kind, as_text(default), **options))
+    STANDARD.append(VariableDefinition(name, kind, default, **options))
     return STANDARD[-1]
 
 

@@ -15,7 +15,7 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import Any, TypeVar, cast
 
 import anyio
@@ -167,12 +167,14 @@ class Station:
         if self._leaving:
             self._work.set()  # `_wind_down` looks again
         if any(isinstance(effect, station.SuspendEnergy) for effect in step.effects):
-            for answer in self._contactors.cut():
-                self.feed(answer)
+            self._feed_answers(self._contactors.cut())
+
+    def _feed_answers(self, answers: Iterable[station.Input] | None) -> None:
+        for answer in list(answers or ()):  # the hardware finishes before it is asked again
+            self.feed(answer)
 
     def _obey(self, command: station.Command) -> None:
-        for event in list(self._hardware.obey(command) or ()):
-            self.feed(event)
+        self._feed_answers(self._hardware.obey(command))
 
     async def _hear(self, event: LinkInput) -> None:
         if self._recorder is not None:
@@ -248,8 +250,7 @@ class Station:
             case station.Reset(evse_id=None):
                 await self._reboot(effect)
             case station.Task():
-                for event in list(self._hardware.carry_out(effect) or ()):
-                    self.feed(event)
+                self._feed_answers(self._hardware.carry_out(effect))
             case _ if isinstance(effect, station.Command):
                 self._obey(effect)
             case _ if isinstance(effect, station.Notice):

@@ -54,9 +54,7 @@ class HostCalls:
         action = received.request.action
         self._open_replies.add(reply := anyio.Event())
         try:
-            with anyio.move_on_after(
-                self._timeout
-            ):  # the reducer has this deadline too, and answers
+            with anyio.move_on_after(self._timeout):  # the reducer then answers the CSMS
                 self._feed(RequestServed(received.ticket, await self._ask(received.request)))
                 return
             _log.error("the handler of %s took over %g s", action, self._timeout)

@@ -48,9 +48,7 @@ async def run_station(
     block ends every charge, stores that, and waits for the hardware's answers.
     """
     store = MemoryStationStore() if store is None else store
-    _check_parts(hardware, store, handlers or {})
-    if config.firmware or config.smart_charging:
-        _check_carry_out(hardware)
+    _check_parts(config, hardware, store, handlers or {})
     if dial is not None and (tls or address):
         raise ValueError("tls and address are for the WebSocket, which dial replaces")
     websocket = WebSocketDial(url, tls=tls, address=address)
@@ -95,10 +93,18 @@ async def run_station(
             raise group.exceptions[0] from group.exceptions[0].__cause__
 
 
-def _check_parts(hardware: object, store: object, handled: Iterable[object]) -> None:
+def _check_parts(
+    config: Config, hardware: object, store: object, handled: Iterable[object]
+) -> None:
     if isinstance(hardware, type):
         raise TypeError(f"hardware is a class: give {hardware.__name__}()")
-    for name in ("levels", "read_meters", "obey", "show"):
+    names = ["levels", "read_meters", "obey", "show"]
+    if config.firmware or config.smart_charging:  # or its first task would stop the station
+        names.append("carry_out")
+        method = getattr(hardware, "carry_out", None)
+        if method is None or getattr(method, "__func__", None) is Hardware.carry_out:
+            raise TypeError("Config turns on a feature whose tasks need Hardware.carry_out")
+    for name in names:
         method = getattr(hardware, name)
         if inspect.iscoroutinefunction(method) or inspect.isasyncgenfunction(method):
             raise TypeError(f"Hardware.{name} cannot be async: report later with Station.feed")
@@ -107,15 +113,6 @@ def _check_parts(hardware: object, store: object, handled: Iterable[object]) -> 
     for kind in handled:
         if not (isinstance(kind, type) and issubclass(kind, Request)):
             raise TypeError(f"handlers: {kind!r} is not a request class")
-
-
-def _check_carry_out(hardware: object) -> None:
-    """Otherwise the first task would stop the station, perhaps months later and during a charge."""
-    method = getattr(hardware, "carry_out", None)
-    if method is None or getattr(method, "__func__", None) is Hardware.carry_out:
-        raise TypeError("Config turns on a feature whose tasks need Hardware.carry_out")
-    if inspect.iscoroutinefunction(method) or inspect.isasyncgenfunction(method):
-        raise TypeError("Hardware.carry_out cannot be async: report later with Station.feed")
 
 
 async def _shielded(clean_up: Callable[[], Awaitable[None]]) -> None:
