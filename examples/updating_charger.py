@@ -3,7 +3,7 @@
 python examples/updating_charger.py ws://127.0.0.1:9000/CS1 makers-root.pem
 
 Its firmware is one file. `downloaded` becomes `next` by being installed, and `next` becomes
-`running` at a reboot.
+`running` at a reboot. The file's first line is its version.
 """
 
 import os
@@ -22,7 +22,7 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
 from ocpp_tx import station
-from ocpp_tx.messages import Firmware
+from ocpp_tx.messages import ChargingStation, Firmware
 from ocpp_tx.storage import SqliteStationStore
 from ocpp_tx.transport import Hardware, run_station
 
@@ -63,6 +63,10 @@ def keep(image: bytes) -> None:
         os.fsync(file.fileno())
 
 
+class Reboot(Exception):
+    """It stands in for the restart of a real board."""
+
+
 class Board(Hardware):
     """Only what is about firmware. charger.py has the contactor, the lock and the meter."""
 
@@ -73,15 +77,9 @@ class Board(Hardware):
         self._under_way: dict[int, anyio.CancelScope] = {}
         self._files = anyio.Lock()
 
-    def levels(self) -> list[station.Level]:
-        for scope in self._under_way.values():  # a real reboot would have ended them
-            scope.cancel()
-        if NEXT.exists():  # and this is the boot loader's work
-            NEXT.replace(RUNNING)
-        return []
-
     def obey(self, command: station.Command) -> None:
-        """On `Reset`, a real board reboots. If this returns, the station starts afresh."""
+        if command == station.Reset():  # if this returned, it would go on under the old version
+            raise Reboot
 
     def carry_out(self, task: station.Task) -> None:
         if isinstance(task, station.DiscardFirmware):
@@ -132,14 +130,31 @@ class Board(Hardware):
             NEXT.unlink(missing_ok=True)
 
 
-async def main(url: str, root: x509.Certificate) -> None:
-    config = station.Config(firmware=station.FirmwareConfig())
+def boot_loader() -> str:
+    """Put installed firmware in place, and return the version that runs."""
+    if NEXT.exists():
+        NEXT.replace(RUNNING)
+    image = RUNNING.read_bytes() if RUNNING.exists() else b"factory"
+    return image.partition(b"\n")[0][:50].decode(errors="replace")  # OCPP allows no more
+
+
+async def run(url: str, root: x509.Certificate, version: str) -> None:
+    identity = ChargingStation(vendor_name="Maker", model="Board", firmware_version=version)
+    config = station.Config(charging_station=identity, firmware=station.FirmwareConfig())
     store = SqliteStationStore("charger.db")
     async with anyio.create_task_group() as tasks:
         board = Board(root, tasks)
         async with run_station(url, config, hardware=board, store=store) as charger:
             board.feed = charger.feed
             await anyio.sleep_forever()
+
+
+async def main(url: str, root: x509.Certificate) -> None:
+    while True:
+        try:
+            await run(url, root, boot_loader())
+        except* Reboot:
+            print("Rebooting", flush=True)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from tests.cli.station_process import said, station
 pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("anyio_backend", ["asyncio"])]
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "updating_charger.py"
-IMAGE = b"version 2"
+IMAGE = b"2.0\nthe code"
 
 
 def self_signed():
@@ -66,7 +66,10 @@ async def test_the_example_installs_only_what_its_maker_has_signed(tmp_path, mon
         assert (await update("missing", signed(IMAGE, *maker))).status == "DownloadFailed"
         assert (await update("image", signed(b"version 3", *maker))).status == "InvalidSignature"
         assert not (tmp_path / "running").exists()
-        assert (await update("image", signed(IMAGE, *maker))).outcome == "installed"
+        assert forged.firmware_version == "factory"
+        installed = await update("image", signed(IMAGE, *maker))
+        assert (installed.outcome, installed.firmware_version) == ("installed", "2.0")
+        assert installed.status == "Installed"
         assert (tmp_path / "running").read_bytes() == IMAGE
         tasks.cancel_scope.cancel()
 
