@@ -11,7 +11,7 @@ from ocpp_tx.station import Config, EvseConfig, SmartCharging
 from tests.charging.profiles import DAY, DEFAULT, EXTERNAL, HOUR, MAXIMUM, TX
 from tests.project.test_documented_defaults import documented
 from tests.station.limits.limited import Limited, outcome, payload
-from tests.station.rig import SOCKET, Rig, at
+from tests.station.rig import SILENCE, SOCKET, Rig, at
 
 
 @pytest.mark.covers("K01.FR.29", "K05.FR.04")
@@ -28,6 +28,13 @@ def test_without_the_option_a_station_knows_nothing_of_profiles():
 
 def test_a_host_that_serves_profiles_itself_still_gets_them():
     rig = Rig(host_actions=["SetChargingProfile"])
+    assert rig.call("SetChargingProfile", evseId=1, chargingProfile=payload(6)) is None
+    assert len(rig.took(station.RequestReceived)) == 1
+    rig.answers["SecurityEventNotification"] = SILENCE  # with it to deliver, the station redials
+    rig.do(station.SecurityEventOccurred("Vendor"))
+    rig.do(station.PersistFailed("full", stored=rig.station.stored))
+    rig.wait(10)
+    assert rig.call("ClearCache") == "InternalError"
     assert rig.call("SetChargingProfile", evseId=1, chargingProfile=payload(6)) is None
     assert len(rig.took(station.RequestReceived)) == 1
     with pytest.raises(ValueError, match="the host cannot serve SetChargingProfile"):

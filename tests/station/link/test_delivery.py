@@ -155,19 +155,23 @@ def test_transaction_status():
     assert rig.call("GetTransactionStatus") == {"messagesInQueue": True}
 
 
-def test_three_days_offline_stay_within_the_limits():
+def three_days_offline(interval, **limits):
     rig = Rig(
         OfflineTxForUnknownIdEnabled=True,
-        TxUpdatedInterval=600,
-        SampledDataCtrlr_TxEndedInterval=600,
+        TxUpdatedInterval=interval,
+        SampledDataCtrlr_TxEndedInterval=interval,
         RetryBackOffWaitMinimum=1_000_000,
-        max_queued_messages=20,
-        max_ended_samples=10,
+        **limits,
     )
     rig.go_offline()
     rig.charge()
     rig.wait(72 * 3600)
     rig.swipe()
+    return rig
+
+
+def test_three_days_offline_stay_within_the_limits():
+    rig = three_days_offline(600, max_queued_messages=20, max_ended_samples=10)
     assert rig.state.queued_events == 20
     assert sum(key.startswith("event/") for key in rig.station.stored) == 20
     said = rig.come_online()
@@ -181,17 +185,7 @@ def test_three_days_offline_stay_within_the_limits():
 
 
 def test_three_days_offline_with_a_sample_every_ten_seconds():
-    rig = Rig(
-        OfflineTxForUnknownIdEnabled=True,
-        TxUpdatedInterval=10,
-        SampledDataCtrlr_TxEndedInterval=10,
-        RetryBackOffWaitMinimum=1_000_000,
-        max_queued_messages=200,
-    )
-    rig.go_offline()
-    rig.charge()
-    rig.wait(72 * 3600)
-    rig.swipe()
+    rig = three_days_offline(10, max_queued_messages=200)
     assert rig.state.queued_events == 200
     said = rig.come_online()
     assert (said[1:3], said[-1]) == (OFFLINE, f"{STOPPED} offline")
