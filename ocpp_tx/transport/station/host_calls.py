@@ -9,7 +9,7 @@ import anyio
 
 from ocpp_tx.messages import Request, Response
 from ocpp_tx.station import CallFinished, CallRequested, Input, RequestReceived, RequestServed
-from ocpp_tx.transport.host_errors import log_failure
+from ocpp_tx.transport.host_errors import contained, log_failure
 from ocpp_tx.wire import CallError, CallFailed, ErrorCode
 
 _log = logging.getLogger("ocpp_tx")
@@ -69,7 +69,7 @@ class HostCalls:
     async def _ask(self, request: Request[Response]) -> Response | CallError:
         try:
             response = self._answer(request)
-            return await response if inspect.isawaitable(response) else response
+            return await contained(response) if inspect.isawaitable(response) else response
         except CallError as refusal:
             return refusal
 
@@ -83,7 +83,7 @@ class HostCalls:
             for reply in replies:
                 await reply.wait()
             try:
-                await follow_up()
+                await contained(follow_up())
             except Exception as error:
                 log_failure("a follow-up", error)
 

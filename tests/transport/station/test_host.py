@@ -1,5 +1,6 @@
 """What `run_station` offers its host, and the host's mistakes that it refuses."""
 
+import asyncio
 import threading
 
 import anyio
@@ -8,6 +9,7 @@ import pytest
 from ocpp_tx import messages as m
 from ocpp_tx import station
 from ocpp_tx.storage import MemoryStationStore
+from ocpp_tx.testing.simulation.virtual_loop import run_virtual
 from ocpp_tx.transport import Hardware, run_station
 from ocpp_tx.wire import Offline
 from tests.transport.station.bench import running
@@ -73,6 +75,30 @@ async def test_a_handler_that_hangs_is_cancelled(caplog):
     async with running(handlers={m.DataTransferRequest: lambda *_: anyio.sleep_forever()}) as bench:
         assert (await bench.ask("DataTransfer", {"vendorId": "v"}, wait=11))[2] == "InternalError"
         assert "the handler of DataTransfer took over 10 s" in caplog.text
+
+
+@pytest.mark.parametrize("in_follow_up", [False, True])
+def test_host_code_that_awaits_a_cancelled_future_stops_no_charge(in_follow_up, caplog):
+    async def leak():
+        (future := asyncio.Future()).cancel()
+        await future
+
+    async def transfer(charger, request):
+        if not in_follow_up:
+            await leak()
+        charger.after_reply(leak)
+        return ACCEPTED
+
+    async def charge():
+        async with running(handlers={m.DataTransferRequest: transfer}) as bench:
+            await bench.charge()
+            reply = await bench.ask("DataTransfer", {"vendorId": "v"})
+            await anyio.sleep(30)
+            return reply[2], bench.hardware.bays[1].flowing
+
+    answer = {"status": "Accepted"} if in_follow_up else "InternalError"
+    assert run_virtual(charge()) == (answer, True)
+    assert "was cancelled" in caplog.text
 
 
 @virtual
