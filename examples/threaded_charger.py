@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 import anyio
@@ -19,6 +19,8 @@ from ocpp_tx import station
 from ocpp_tx.messages import IdToken, IdTokenKind, SampledValue
 from ocpp_tx.storage import SqliteStationStore
 from ocpp_tx.transport import Hardware, Station, run_station
+
+METER_PATIENCE = timedelta(seconds=2)
 
 
 class Driver:
@@ -93,8 +95,10 @@ class Board(Hardware):
         asked_at = datetime.now(UTC)
         try:
             wh = await anyio.to_thread.run_sync(self._drivers[evse_id].read_register)
-        except OSError:  # no values: an old reading must not pass for a new one
-            self._readings[evse_id] = station.MeterRead(evse_id, [])
+        except OSError:  # a missed poll is no failure: the last reading stands, with its old time
+            last = self._readings.get(evse_id)
+            if last is None or last.time is None or asked_at - last.time > METER_PATIENCE:
+                self._readings[evse_id] = station.MeterRead(evse_id, [])
         else:
             values = [SampledValue(value=Decimal(wh))]
             self._readings[evse_id] = station.MeterRead(evse_id, values, time=asked_at)

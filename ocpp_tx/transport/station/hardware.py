@@ -19,9 +19,10 @@ class Hardware:
     def read_meters(self) -> Iterable[MeterRead]:
         """The latest readings. Asked before each input, and between inputs while an EV is there.
 
-        Give a meter that fails a `MeterRead` without values. If this raises, the readings that it
-        has yielded count, and the other meters have failed. An iterator that can go on after an
-        error, such as `map(read_one, evse_ids)`, loses only the meter that raised.
+        After a missed poll, repeat the last reading with its own `time`. Give a meter that stays
+        silent a `MeterRead` without values. If this raises, the readings that it has yielded
+        count, and the other meters have failed. An iterator that can go on after an error, such
+        as `map(read_one, evse_ids)`, loses only the meter that raised.
         """
         return ()
 
