@@ -34,8 +34,8 @@ _SHORTEST_PING_TIMEOUT = 10
 class InsecurePeer(LinkClosed):
     """Dialling failed for a cause that is a security event."""
 
-    def __init__(self, kind: str, cause: str) -> None:
-        super().__init__(cause)
+    def __init__(self, kind: str, cause: str, advice: str = "") -> None:
+        super().__init__(f"{cause}; {advice}" if advice else cause)
         self.event = SecurityEventOccurred(kind, cause)
 
 
@@ -148,7 +148,8 @@ def _explain(error: BaseException) -> LinkClosed:
         if isinstance(cause, InvalidURI):  # its text quotes the URL
             return LinkClosed(f"the URL cannot be dialled: {cause.msg}")
         if isinstance(cause, InvalidStatus) and cause.response.status_code in (401, 403):
-            return InsecurePeer("FailedToAuthenticateAtCsms", str(cause))
+            advice = "check the station id and SecurityCtrlr.BasicAuthPassword"
+            return InsecurePeer("FailedToAuthenticateAtCsms", str(cause), advice)
         if isinstance(cause, ssl.SSLCertVerificationError):  # A00.FR.310, A00.FR.407
             return InsecurePeer("InvalidCsmsCertificate", cause.verify_message)
         if isinstance(cause, ssl.SSLError) and (reason := getattr(cause, "reason", None)):

@@ -87,7 +87,7 @@ async def test_a_charge_over_tls_is_billed_as_metered(tmp_path, caplog):
         ("csms.ocpp.test", PASSWORD[::-1], "FailedToAuthenticateAtCsms"),
     ],
 )
-async def test_a_failed_handshake_is_a_security_event(name, password, event):
+async def test_a_failed_handshake_is_a_security_event(name, password, event, caplog):
     server_tls, client_tls = tls_pair(name)
     hardware = Watched()
     async with serve_csms(port=0, security=BasicAuth({"CS1": password}), tls=server_tls) as csms:
@@ -97,3 +97,4 @@ async def test_a_failed_handshake_is_a_security_event(name, password, event):
                 logged = await hardware.until(lambda n: isinstance(n, station.SecurityEventLogged))
                 assert logged.event.type == expected
             assert csms.connected_stations() == []
+    assert ("HTTP 401; check the station id and" in caplog.text) == (password != PASSWORD)
