@@ -33,6 +33,7 @@ class Standing(StrEnum):
 
     @cached_property
     def finished(self) -> bool:
+        """Whether it is complete or incomplete, and so has come through the feed."""
         return self in _FINISHED
 
 

@@ -233,7 +233,9 @@ class StationHandle(SmartCharging, Maintenance, Provisioning):
         """Restart an EVSE, or the whole station."""
         return await self.call(ResetRequest(type=kind, evse_id=evse_id))
 
-    async def update_cost(self, transaction_id: str, total_cost: Decimal) -> CostUpdatedResponse:
+    async def update_cost(
+        self, transaction_id: str, total_cost: Decimal | int
+    ) -> CostUpdatedResponse:
         """Tell the driver the running cost, with at most six decimal places."""
         request = CostUpdatedRequest(total_cost=total_cost, transaction_id=transaction_id)
         return await self.call(request)  # I02.FR.01
