@@ -1,10 +1,13 @@
 """A backend in a process of its own."""
 
+import json
 import re
 import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+
+import anyio.to_thread
 
 OCPP_TX = [sys.executable, "-c", "import sys; from ocpp_tx.cli import main; sys.exit(main())"]
 
@@ -33,3 +36,9 @@ def running(command, *, announces_on="stderr", **options):
 
 def backend(*flags, **options):
     return running([*OCPP_TX, "csms", "--port", "0", *flags], **options)
+
+
+async def command(process, line):
+    process.stdin.write(line + "\n")
+    process.stdin.flush()
+    return json.loads(await anyio.to_thread.run_sync(process.stdout.readline))

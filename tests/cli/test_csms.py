@@ -19,23 +19,12 @@ from ocpp.v201 import ChargePoint, call, call_result
 from ocpp_tx.cli import main
 from ocpp_tx.cli.shared.long_running import run_with_output
 from ocpp_tx.transport import LinkClosed
-from tests.cli.csms_process import OCPP_TX, backend
+from tests.cli.csms_process import OCPP_TX, backend, command
 from tests.csms.frames import TIME, event, token
 from tests.transport.csms.peer import dial
 
 pytestmark = pytest.mark.anyio
 PASSWORD = "0123456789abcdef"
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-async def command(process, line):
-    process.stdin.write(line + "\n")
-    process.stdin.flush()
-    return json.loads(await anyio.to_thread.run_sync(process.stdout.readline))
 
 
 class Station(ChargePoint):

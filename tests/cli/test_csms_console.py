@@ -1,11 +1,9 @@
 """Limits, firmware and moves from the console of `ocpp-tx csms`."""
 
-import json
-
-import anyio.to_thread
+import anyio
 import pytest
 
-from tests.cli.csms_process import backend
+from tests.cli.csms_process import backend, command
 from tests.transport.csms.nodes import ACCEPTED, Pretender, hold_profiles, limit_in
 from tests.transport.csms.peer import dial
 
@@ -22,11 +20,9 @@ class Port:
         return self.peer
 
 
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
-async def test_each_command_gives_one_line(anyio_backend):
+async def test_each_command_gives_one_line():
     async def outcome(*lines):
-        print(*lines, sep="\n", file=process.stdin, flush=True)
-        found = json.loads(await anyio.to_thread.run_sync(process.stdout.readline))
+        found = await command(process, "\n".join(lines))
         return found.get("result") or found["error"]
 
     with backend() as process:

@@ -11,8 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from ocpp_tx.cli.csms.monitoring import monitoring
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms.listening.listening_socket import ListeningSocket
-from tests.cli.csms_process import OCPP_TX, backend, running
-from tests.cli.test_csms import command
+from tests.cli.csms_process import OCPP_TX, backend, command, running
 from tests.csms.frames import event
 from tests.storage.postgres_server import empty_database, shared_server
 from tests.transport.csms.peer import dial, together
@@ -24,11 +23,6 @@ from tests.transport.csms.servers import (
 )
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
 
 
 def next_port(process):

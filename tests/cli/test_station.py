@@ -39,7 +39,6 @@ class TheirBackend(ChargePoint):
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
 async def test_it_charges_through_an_outage(tmp_path, caplog):
     TheirBackend.events = events = asyncio.Queue()
     seen = {}

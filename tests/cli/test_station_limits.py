@@ -10,7 +10,6 @@ from tests.cli.station_process import said, station
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
 async def test_its_ev_obeys_the_backend_and_the_console():
     flags = "--smart-charging", "--power=50000", "--set=AuthCtrlr.Enabled=false"
     async with (

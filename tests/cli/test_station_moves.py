@@ -17,7 +17,7 @@ from tests.cli.csms_process import backend
 from tests.cli.station_process import QUICK, said, station
 from tests.station.link.moves import set_priority, set_profile
 
-pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("anyio_backend", ["asyncio"])]
+pytestmark = pytest.mark.anyio
 
 
 def call(process, request):

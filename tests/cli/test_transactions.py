@@ -48,9 +48,8 @@ def path(tmp_path):
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])
-async def test_json_while_a_backend_has_the_store(path, show, kind, anyio_backend):
+async def test_json_while_a_backend_has_the_store(path, show, kind):
     db = str(path) if kind == "sqlite" else empty_database()
     async with open_store(db) as store:
         assert json.loads(await anyio.to_thread.run_sync(show, db, "--json")) == []
@@ -185,11 +184,8 @@ def test_the_balance(path, show):
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])
-async def test_closing_and_refused_events_while_a_backend_runs(
-    path, show, kind, anyio_backend, monkeypatch
-):
+async def test_closing_and_refused_events_while_a_backend_runs(path, show, kind, monkeypatch):
     monkeypatch.setattr("ocpp_tx.storage.sql.store._POLL_SECONDS", 0.05)
     db = str(path) if kind == "sqlite" else empty_database()
 

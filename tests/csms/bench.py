@@ -6,12 +6,20 @@ from datetime import UTC, datetime, timedelta
 
 from ocpp_tx import csms
 from ocpp_tx.clock import Now
-from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo, RegistrationStatus
+from ocpp_tx.messages import (
+    AuthorizationStatus,
+    IdToken,
+    IdTokenInfo,
+    IdTokenKind,
+    RegistrationStatus,
+)
 from ocpp_tx.storage import MemoryStore
 from tests.csms.frames import BOOT, call, event
 
 START = datetime(2030, 1, 2, 3, 4, 5, tzinfo=UTC)
 ACCEPTED = IdTokenInfo(status=AuthorizationStatus.ACCEPTED)
+BLOCKED = IdTokenInfo(status=AuthorizationStatus.BLOCKED)
+CARD = IdToken(id_token="A1", type=IdTokenKind.ISO14443)
 SILENCE = csms.Config().abandon_after
 
 

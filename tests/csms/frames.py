@@ -4,6 +4,11 @@ import json
 
 TIME = "2030-01-02T03:04:05Z"
 BOOT = {"reason": "PowerUp", "chargingStation": {"model": "M1", "vendorName": "V"}}
+OK = {"status": "Accepted"}
+# Answers to GetTransactionStatus.
+RUNNING = {"ongoingIndicator": True, "messagesInQueue": False}
+QUEUED = {"ongoingIndicator": False, "messagesInQueue": True}
+GONE = {"ongoingIndicator": False, "messagesInQueue": False}
 _KINDS = {"S": "Started", "U": "Updated", "E": "Ended"}
 
 

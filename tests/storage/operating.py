@@ -1,11 +1,12 @@
 """A backend with stations that charge, for tests of what an operator does to its store."""
 
+import shutil
 import sqlite3
 from contextlib import asynccontextmanager, closing
 from datetime import UTC, datetime
+from pathlib import Path
 
 import anyio
-import pytest
 
 from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
 from ocpp_tx.storage import MemoryStore, open_store
@@ -15,12 +16,8 @@ from tests.storage import store_of_0_1_0
 from tests.storage.postgres_server import empty_database, run_sql
 from tests.transport.csms.peer import Peer
 
+FORMATS = Path(__file__).with_name("formats")
 FAR_FUTURE = datetime(2200, 1, 1, tzinfo=UTC)
-
-
-@pytest.fixture(params=["sqlite", "postgres"], name="db")
-def each_database(request, tmp_path):
-    return tmp_path / "csms.db" if request.param == "sqlite" else empty_database()
 
 
 def store_of_kind(kind, folder):
@@ -103,3 +100,11 @@ async def until(condition):
     with anyio.fail_after(30):
         while not await condition():
             await anyio.sleep(0.01)
+
+
+def copy_of(version, kind, folder):
+    if kind == "sqlite":
+        return shutil.copyfile(FORMATS / f"backend-{version}.sqlite", folder / "csms.db")
+    url = empty_database()
+    run_sql(url, (FORMATS / f"backend-{version}.sql").read_text())
+    return url

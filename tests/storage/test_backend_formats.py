@@ -1,10 +1,8 @@
 """Stores that a backend wrote in each format. Every release must open them and carry on."""
 
 import json
-import shutil
 from datetime import timedelta
 from functools import partial
-from pathlib import Path
 
 import anyio
 import psycopg
@@ -21,24 +19,9 @@ from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms.hosting.amending import rebill
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, everything
-from tests.storage.operating import connected, report, send_charge, sql
-from tests.storage.postgres_server import empty_database, run_sql
+from tests.storage.operating import FORMATS, connected, copy_of, report, send_charge, sql
 
-FORMATS = Path(__file__).with_name("formats")
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-def copy_of(version, kind, folder):
-    if kind == "sqlite":
-        return shutil.copyfile(FORMATS / f"backend-{version}.sqlite", folder / "csms.db")
-    url = empty_database()
-    run_sql(url, (FORMATS / f"backend-{version}.sql").read_text())
-    return url
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -19,16 +19,11 @@ from ocpp_tx.storage import (
 from ocpp_tx.storage.operations import operations_of
 from tests.cli.csms_process import backend
 from tests.storage.backend_changes import charge, everything, hold
-from tests.storage.operating import each_database, names, send_charge, sql, until  # noqa: F401
+from tests.storage.operating import names, send_charge, sql, until
 from tests.storage.postgres_server import empty_database
 from tests.transport.csms.peer import dial
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
 
 
 async def filled(db, name="T1"):

@@ -21,7 +21,6 @@ from tests.storage import store_of_0_1_0
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import (
     FAR_FUTURE,
-    each_database,  # noqa: F401
     names,
     sql,
     store_of_kind,
@@ -34,11 +33,6 @@ pytestmark = pytest.mark.anyio
 in_virtual_time = pytest.mark.parametrize(
     "anyio_backend", [("asyncio", {"loop_factory": VirtualLoop})], ids=["virtual"]
 )
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
 
 
 async def publish(store, transaction_ids, **fields):

@@ -10,13 +10,13 @@ from ocpp_tx.messages import IdToken, IdTokenKind
 from ocpp_tx.storage import open_store
 from ocpp_tx.storage.sql import access as sql_access
 from ocpp_tx.transport import serve_csms
+from tests.csms.frames import BOOT
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, hold
 from tests.storage.operating import (
     authorize,
     card,
     connected,
-    each_database,  # noqa: F401
     events_of,
     names,
     reply_to,
@@ -27,7 +27,6 @@ from tests.storage.operating import (
 
 pytestmark = pytest.mark.anyio
 
-BOOT = {"reason": "PowerUp", "chargingStation": {"model": "M", "vendorName": "V"}}
 STATUS = {"timestamp": "2030-01-02T12:00:00Z", "connectorStatus": "Occupied"}
 # In order of time: station, hour of the start, paying token and standing.
 LEDGER = {
@@ -41,11 +40,6 @@ LEDGER = {
     "closed": ("CS2", 6, "ANN", "incomplete"),
     "running": ("CS1", 7, "ANN", "ongoing"),
 }
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
 
 
 async def fill(csms):
@@ -169,7 +163,7 @@ async def test_stations_are_listed_with_their_state_and_when_they_were_last_seen
         "last_seen": None,
         "registration": "Accepted",
         "vendor": "V",
-        "model": "M",
+        "model": "M1",
         "firmware_version": None,
         "open_transactions": 1,
         "connectors": ["1/2:Occupied"],

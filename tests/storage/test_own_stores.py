@@ -10,11 +10,6 @@ from tests.storage.operating import FAR_FUTURE, connected, names, send_charge, t
 pytestmark = pytest.mark.anyio
 
 
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
 class OwnNames:
     """What its author meant for their own use."""
 

@@ -27,11 +27,6 @@ pytestmark = pytest.mark.anyio
 
 
 @pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@pytest.fixture
 def url(monkeypatch):
     monkeypatch.setattr(sql_store, "_POLL_SECONDS", 3600)  # only a notification ends a wait
     return empty_database()

@@ -15,7 +15,6 @@ from tests.storage.operating import (
     FAR_FUTURE,
     authorize,
     connected,
-    each_database,  # noqa: F401
     events_of,
     names,
     reply_to,
@@ -27,11 +26,6 @@ from tests.storage.operating import (
 )
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
 
 
 @pytest.fixture(params=["memory", "sqlite", "postgres"])

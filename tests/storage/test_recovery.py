@@ -27,7 +27,6 @@ from tests.cli.csms_process import backend
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import (
     connected,
-    each_database,  # noqa: F401
     events_of,
     names,
     report,
@@ -45,16 +44,6 @@ from tests.storage.postgres_server import (
 from tests.transport.csms.peer import dial
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@pytest.fixture
-def url():
-    return empty_database()
 
 
 @contextmanager

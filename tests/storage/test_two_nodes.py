@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import sys
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 
@@ -14,24 +13,14 @@ from ocpp_tx.messages import DataTransferRequest, GetTransactionStatusRequest
 from ocpp_tx.storage import PostgresStore
 from ocpp_tx.transport import LinkClosed, serve_csms
 from ocpp_tx.wire import CallError
+from tests.cli.csms_process import OCPP_TX
+from tests.csms.frames import BOOT
 from tests.csms.ledger.events import payload
 from tests.storage import operating
-from tests.storage.postgres_server import empty_database, run_sql, shared_server
+from tests.storage.postgres_server import run_sql, shared_server
 from tests.transport.csms.peer import dial, together
 
 pytestmark = pytest.mark.anyio
-
-BOOT = {"reason": "PowerUp", "chargingStation": {"model": "M", "vendorName": "V"}}
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@pytest.fixture
-def url():
-    return empty_database()
 
 
 @pytest.fixture
@@ -101,8 +90,7 @@ async def test_a_command_reaches_the_node_that_holds_the_socket(url, nodes):
 
 @contextmanager
 def backend_process(url, log):
-    command = [sys.executable, "-c", "import sys, ocpp_tx.cli; sys.exit(ocpp_tx.cli.main())"]
-    command += ["csms", "--port", "0", "--db", url, "--quiet"]
+    command = [*OCPP_TX, "csms", "--port", "0", "--db", url, "--quiet"]
     with (
         log.open("w") as stderr,
         subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=stderr) as process,

@@ -25,14 +25,13 @@ from ocpp_tx.messages import (
 from ocpp_tx.wire import CallError, CallTimeout, InvalidMessage, Offline
 from ocpp_tx.wire.frames import write_call
 from tests.csms.bench import SILENCE, Bench
-from tests.csms.frames import TIME, call
+from tests.csms.frames import OK, TIME, call
 
 CLEAR = ClearCacheRequest()
 CLEARED = ClearCacheResponse(status=ClearCacheStatus.ACCEPTED)
 START = RequestStartTransactionRequest(
     id_token=IdToken(id_token="A1", type=IdTokenKind.CENTRAL), remote_start_id=7
 )
-OK = {"status": "Accepted"}
 
 
 def answered(bench):

@@ -7,9 +7,8 @@ import pytest
 from ocpp_tx import csms
 from ocpp_tx.csms import Standing, StationRecord
 from tests.csms.bench import SILENCE, START, Bench, done
-from tests.csms.frames import BOOT, status
+from tests.csms.frames import BOOT, RUNNING, status
 
-RUNNING = {"ongoingIndicator": True, "messagesInQueue": False}
 CANNOT_ANSWER = {
     "NotImplemented": lambda bench: bench.refuse("NotImplemented"),
     "no ongoingIndicator": lambda bench: bench.answer({"messagesInQueue": False}),

@@ -14,9 +14,8 @@ from ocpp_tx.messages import (
     TriggerMessageRequest,
 )
 from tests.csms.bench import Bench
-from tests.csms.frames import TIME, call, event, status
+from tests.csms.frames import OK, TIME, call, event, status
 
-OK = {"status": "Accepted"}
 STOP, REPORT = RequestStopTransactionRequest(transaction_id="T1"), GetReportRequest(request_id=1)
 READING = {"evseId": 1, "meterValue": [{"timestamp": TIME, "sampledValue": [{"value": 0}]}]}
 CHANGE = {

@@ -8,11 +8,7 @@ from ocpp_tx import csms
 from ocpp_tx.csms import Limits, Standing, TransactionSummary
 from ocpp_tx.messages import ClearCacheRequest, GetTransactionStatusRequest, RegistrationStatus
 from tests.csms.bench import SILENCE, START, Bench, at
-from tests.csms.frames import call, event
-
-GONE = {"ongoingIndicator": False, "messagesInQueue": False}
-QUEUED = {"ongoingIndicator": False, "messagesInQueue": True}
-RUNNING = {"ongoingIndicator": True, "messagesInQueue": False}
+from tests.csms.frames import GONE, QUEUED, RUNNING, call, event
 
 
 def after(*names, **options):

@@ -6,12 +6,9 @@ from ocpp_tx import csms
 from ocpp_tx.csms import Standing
 from ocpp_tx.messages import GetTransactionStatusRequest, RegistrationStatus
 from tests.csms.bench import Bench
-from tests.csms.frames import call, event
+from tests.csms.frames import GONE, QUEUED, RUNNING, call, event
 
 ASKED = [["GetTransactionStatus", {"transactionId": "T1"}]]
-GONE = {"ongoingIndicator": False, "messagesInQueue": False}
-QUEUED = {"ongoingIndicator": False, "messagesInQueue": True}
-RUNNING = {"ongoingIndicator": True, "messagesInQueue": False}
 
 
 def started(**options):

@@ -8,13 +8,10 @@ from attrs import evolve
 
 from ocpp_tx import csms
 from ocpp_tx.csms import Bounds, Standing, TransactionSummary
-from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
 from ocpp_tx.storage import MemoryStore
-from tests.csms.bench import ACCEPTED, START, Bench
+from tests.csms.bench import ACCEPTED, BLOCKED, START, Bench
 from tests.csms.frames import call, event, status
 from tests.storage import store_of_0_1_0
-
-BLOCKED = IdTokenInfo(status=AuthorizationStatus.BLOCKED)
 
 
 @pytest.fixture(params=[MemoryStore, store_of_0_1_0.MemoryStore], ids=["today's", "0.1.0"])

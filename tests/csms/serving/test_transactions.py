@@ -7,10 +7,8 @@ import pytest
 from ocpp_tx import csms
 from ocpp_tx.csms import Limits, Standing, TransactionSummary
 from ocpp_tx.messages import AuthorizationStatus, IdToken, IdTokenInfo, IdTokenKind
-from tests.csms.bench import ACCEPTED, START, Bench, done
+from tests.csms.bench import ACCEPTED, BLOCKED, START, Bench, done
 from tests.csms.frames import token
-
-BLOCKED = IdTokenInfo(status=AuthorizationStatus.BLOCKED)
 
 
 def verdict(reply):

@@ -13,6 +13,7 @@ from websockets.asyncio.client import connect as asyncio_connect
 from websockets.trio.client import connect as trio_connect
 
 from ocpp_tx.clock import Now
+from ocpp_tx.storage import StoreFailed
 from ocpp_tx.testing.simulation.virtual_loop import VirtualLoop
 from ocpp_tx.transport import LinkClosed, link_pair, serve_csms
 from ocpp_tx.transport.websocket_link import WebSocketLink
@@ -129,3 +130,12 @@ async def dial(
         peer = Peer(WebSocketLink(connection))
         peer.connection = connection
         yield peer
+
+
+async def away(*_):
+    """In place of a store's method."""
+    raise StoreFailed("db.example is away")
+
+
+async def hangs(*_):
+    await anyio.sleep_forever()

@@ -1,6 +1,5 @@
 """A station handle's commands, given on the node that holds the socket and on another."""
 
-from contextlib import asynccontextmanager
 from decimal import Decimal
 
 import anyio
@@ -10,26 +9,12 @@ from ocpp_tx import messages as m
 from ocpp_tx.csms import MessageLimits
 from ocpp_tx.storage import MemoryStore
 from ocpp_tx.wire import BadReply, CallError, CallTimeout, InvalidMessage, Offline
-from tests.csms.bench import ACCEPTED, START
-from tests.csms.frames import TIME, event, status, token
+from tests.csms.bench import ACCEPTED, CARD, START
+from tests.csms.frames import OK, TIME, event, status, token
 from tests.transport.csms.peer import site, together, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio
-OK = {"status": "Accepted"}
-CARD = m.IdToken(id_token="A1", type=m.IdTokenKind.ISO14443)
 NAMED = {"component": {"name": "C"}, "variable": {"name": "V"}}
-
-
-@pytest.fixture(params=["on its node", "relayed"])
-def station_and_peer(request):
-    @asynccontextmanager
-    async def connected():
-        store = MemoryStore()
-        async with site(store=store) as here, site(store=store) as there:
-            peer = await here.connect()
-            yield (there if request.param == "relayed" else here).csms.station("CS1"), peer
-
-    return connected
 
 
 async def test_each_way_to_fail_has_its_exception(station_and_peer):

@@ -10,7 +10,7 @@ from ocpp_tx.transport import serve_csms
 from tests.csms.bench import Bench
 from tests.csms.reused_ids import ANN, BEN
 from tests.storage import store_of_0_1_0
-from tests.storage.test_backend_formats import copy_of
+from tests.storage.operating import copy_of
 from tests.transport.csms.peer import site, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio

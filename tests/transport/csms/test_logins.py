@@ -9,12 +9,12 @@ import anyio
 import pytest
 
 from ocpp_tx.csms import Config, Limits
-from ocpp_tx.storage import MemoryStore, SqliteStore, StoreFailed
+from ocpp_tx.storage import MemoryStore, SqliteStore
 from ocpp_tx.transport import BasicAuth, serve_csms
 from ocpp_tx.transport.csms.logins.proxies import Proxies
-from tests.transport.csms.peer import together
+from tests.transport.csms.passwords import NEW, OLD, admitted, change_password
+from tests.transport.csms.peer import away, hangs, together
 from tests.transport.csms.servers import each_server, listening, status_of
-from tests.transport.csms.test_sockets import NEW, OLD, admitted, change_password
 
 pytestmark = pytest.mark.anyio
 FLEET = int(os.environ.get("OCPP_TX_LOGINS", "8"))
@@ -66,12 +66,6 @@ async def test_the_wait_for_a_hash_is_not_held_against_the_handshake(hashes):
 
 
 async def test_a_login_without_a_verdict_is_no_failure_and_forgives_none():
-    async def hangs(_):
-        await anyio.sleep_forever()
-
-    async def away(_):
-        raise StoreFailed("away")
-
     store, config = MemoryStore(), Config(limits=Limits(max_failed_logins=2, stall_timeout=0.05))
     async with serve_csms(store=store, security=BasicAuth({"CS1": OLD}), config=config) as csms:
         for last, expected in [(OLD, [True, True]), (NEW, [401, 429])]:

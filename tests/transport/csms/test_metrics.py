@@ -6,22 +6,14 @@ import anyio
 import pytest
 from prometheus_client import CollectorRegistry, generate_latest
 
-from ocpp_tx.storage import MemoryStore, StoreFailed
+from ocpp_tx.storage import MemoryStore
 from ocpp_tx.transport import AdmissionRefused, Health
 from tests.csms.frames import event
 from tests.storage.store_of_0_1_0 import MemoryStore as StoreOf010
-from tests.transport.csms.peer import site, together, virtual_time  # noqa: F401
+from tests.transport.csms.peer import away, hangs, site, together, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio
 HOSTILE = 'x"}\nocpp_tx_ready 7'
-
-
-async def away(*_):
-    raise StoreFailed("away")
-
-
-async def hangs(*_):
-    await anyio.sleep_forever()
 
 
 async def traffic(here):
@@ -88,7 +80,8 @@ async def test_a_registry_follows_the_node_and_gets_no_label_from_a_peer():
 
 @pytest.mark.parametrize("kind", [MemoryStore, StoreOf010])
 @pytest.mark.parametrize(
-    ("fault", "problem"), [(away, "away"), (hangs, "the store gave no answer within 3 s")]
+    ("fault", "problem"),
+    [(away, "db.example is away"), (hangs, "the store gave no answer within 3 s")],
 )
 async def test_readiness_follows_the_store(kind, fault, problem):
     store = kind()

@@ -5,17 +5,13 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from ocpp_tx.csms import Config, Limits
-from ocpp_tx.storage import MemoryStore, StoreFailed
+from ocpp_tx.storage import MemoryStore
 from ocpp_tx.transport import AdmissionRefused, BasicAuth, serve_csms
 from tests.csms.frames import event
-from tests.transport.csms.peer import dial
+from tests.transport.csms.peer import away, dial
 from tests.transport.csms.servers import complaints, each_server, listening, status_of
 
 pytestmark = pytest.mark.anyio
-
-
-async def away(*_):
-    raise StoreFailed("db.example is away")
 
 
 async def close_frame(peer):

@@ -10,11 +10,11 @@ from ocpp_tx.storage import MemoryStore, PostgresStore, StoreFailed
 from ocpp_tx.transport import serve_csms
 from ocpp_tx.wire import CallTimeout, Offline
 from tests.cli.csms_process import backend
+from tests.csms.bench import CARD
 from tests.storage.postgres_server import empty_database
 from tests.transport.csms.peer import dial, site, together, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio
-CARD = m.IdToken(id_token="A1", type=m.IdTokenKind.ISO14443)
 
 
 class Pausing(MemoryStore):

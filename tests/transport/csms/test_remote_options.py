@@ -6,9 +6,9 @@ import pytest
 from ocpp_tx import messages as m
 from ocpp_tx.csms import TokenTable
 from ocpp_tx.testing import Simulation
-from tests.csms.bench import ACCEPTED
+from tests.csms.bench import ACCEPTED, CARD
+from tests.csms.frames import OK
 from tests.transport.csms.peer import site, together, virtual_time  # noqa: F401
-from tests.transport.csms.test_commands import CARD, OK, station_and_peer  # noqa: F401
 
 pytestmark = pytest.mark.anyio
 
@@ -25,10 +25,7 @@ STRANGER = m.IdToken(id_token="B2", type=CARD.type)
     ],
 )
 async def test_without_waiting_the_answer_is_the_outcome(
-    station_and_peer,  # noqa: F811
-    answer,
-    outcome,
-    transaction_id,
+    station_and_peer, answer, outcome, transaction_id
 ):
     async with station_and_peer() as (station, peer):
         began = anyio.current_time()

@@ -20,14 +20,13 @@ from ocpp_tx.messages import (
     TransactionEventRequest,
     TransactionEventResponse,
 )
-from ocpp_tx.storage import MemoryStore, StoreFailed
+from ocpp_tx.storage import MemoryStore
 from ocpp_tx.wire import CallError, ErrorCode, Offline
 from tests.csms.bench import ACCEPTED
-from tests.csms.frames import BOOT, event, status, token
-from tests.transport.csms.peer import site, together, virtual_time  # noqa: F401
+from tests.csms.frames import BOOT, OK, event, status, token
+from tests.transport.csms.peer import away, hangs, site, together, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio
-OK = {"status": "Accepted"}
 
 
 async def take(iterator, count):
@@ -56,12 +55,8 @@ async def _raises_later(*_):
     raise RuntimeError("secret detail")
 
 
-async def _hangs(*_):
-    await anyio.sleep_forever()
-
-
 @pytest.mark.parametrize("role", ["authorize", "handler"])
-@pytest.mark.parametrize("function", [_raises, _raises_later, _hangs, lambda *_: "yes"])
+@pytest.mark.parametrize("function", [_raises, _raises_later, hangs, lambda *_: "yes"])
 async def test_a_failing_host_function_costs_one_request_and_no_event(function, role, caplog):
     handlers = {TransactionEventRequest: function}
     options = {"authorize": function} if role == "authorize" else {"handlers": handlers}
@@ -162,50 +157,36 @@ async def test_a_handler_prices_a_transaction_from_the_ledger():
         assert [await peer.event("S0", 0), await peer.event("E1", 1500)] == [{}, {"totalCost": 1.5}]
 
 
-class Unreliable(MemoryStore):
-    """Runs `fault` in place of the named method."""
-
-    def break_(self, method, fault):
-        setattr(self, method, fault)
-
-    def mend(self, method):
-        delattr(self, method)
-
-
-async def _full(*_):
-    raise StoreFailed("the disk is full")
-
-
 @pytest.mark.parametrize("method", ["write", "recall", "claim"])
-@pytest.mark.parametrize("fault", [_full, _hangs])
+@pytest.mark.parametrize("fault", [away, hangs])
 async def test_a_failing_store_closes_the_link_and_acknowledges_nothing(method, fault):
-    store = Unreliable()
+    store = MemoryStore()
     async with site(store=store) as here:
-        store.break_(method, fault)
+        setattr(store, method, fault)
         peer = await here.connect()
-        if (method, fault) != ("claim", _full):
+        if (method, fault) != ("claim", away):
             await peer.send("TransactionEvent", event("S0"))
         await peer.closed()
         assert await store.transaction("CS1", "T1") is None
-        store.mend(method)
+        delattr(store, method)
         await charge(await here.connect(), "T1")
         assert (await store.transaction("CS1", "T1")).record.complete
 
 
 async def test_a_write_that_succeeded_unbeknown_is_not_counted_twice():
-    store = Unreliable()
+    store = MemoryStore()
 
     async def write_then_fail(*arguments):
         await MemoryStore.write(store, *arguments)
-        await _full()
+        await away()
 
     async with site(store=store) as here:
         peer = await here.connect()
         await peer.event("S0", 0)
-        store.break_("write", write_then_fail)
+        store.write = write_then_fail
         await peer.send("TransactionEvent", event("E1", 500))
         await peer.closed()
-        store.mend("write")
+        del store.write
         assert await (await here.connect()).event("E1", 500, offline=True) == {}
         stored = await store.transaction("CS1", "T1")
         assert (len(stored.frames), stored.revision) == (2, 1)
@@ -241,12 +222,12 @@ async def _later(coroutine):
 
 async def test_the_feed_waits_out_a_failing_store():
     async def fail_for_a_minute(*arguments):
-        return await (_full() if anyio.current_time() < 60 else MemoryStore.feed(store, *arguments))
+        return await (away() if anyio.current_time() < 60 else MemoryStore.feed(store, *arguments))
 
-    store = Unreliable()
+    store = MemoryStore()
     async with site(store=store) as here:
         await charge(await here.connect(), "T1")
-        store.break_("feed", fail_for_a_minute)
+        store.feed = fail_for_a_minute
         feed = here.csms.finished_transactions()
         (found,) = await take(feed, 1)
         assert found.record.energy.wh == 500
@@ -326,7 +307,7 @@ class Deaf:
     """The link to a peer that never reads, and never completes a close."""
 
     def __init__(self, link):
-        self.receive, self.send, self.close = link.receive, _hangs, _hangs
+        self.receive, self.send, self.close = link.receive, hangs, hangs
 
 
 async def test_a_station_that_never_reads_is_not_read_and_then_dropped():

@@ -10,13 +10,13 @@ from attrs import evolve
 from ocpp_tx import messages as m
 from ocpp_tx.csms import MessageReceived
 from ocpp_tx.wire import CallTimeout, InvalidMessage
+from tests.csms.bench import CARD
 from tests.csms.frames import event
 from tests.transport.csms.nodes import ACCEPTED, LOST, hold_profiles, limit_in, two_nodes
 from tests.transport.csms.peer import together, virtual_time  # noqa: F401
 
 pytestmark = pytest.mark.anyio
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
-CARD = m.IdToken(id_token="A1", type=m.IdTokenKind.ISO14443)
 Purpose = m.ChargingProfilePurpose
 STARTED = event("S0", 0) | {"evse": {"id": 2, "connectorId": 1}}
 TRANSACTION = {"charging_profile_purpose": Purpose.TX_PROFILE, "transaction_id": "T1"}

@@ -20,11 +20,11 @@ from ocpp_tx.transport import (
 from ocpp_tx.wire import Offline
 from tests.csms.bench import at
 from tests.csms.frames import BOOT, call
-from tests.transport.csms.peer import basic, dial, together
+from tests.transport.csms.passwords import NEW, OLD, admitted, change_password
+from tests.transport.csms.peer import basic, dial
 from tests.transport.csms.servers import certificate_authority, client_tls, status_of  # noqa: F401
 
 pytestmark = pytest.mark.anyio
-OLD, NEW = "old-password-0123", "new-password-4567"
 
 
 @pytest.mark.covers("A00.FR.207")
@@ -69,14 +69,6 @@ async def test_refusals_have_their_status_and_leave_the_real_station_connected(c
     assert basic(f"CS1:{OLD}") not in caplog.text
 
 
-async def admitted(csms, password, address=""):
-    try:
-        await csms.admit("CS1", authorization=basic(f"CS1:{password}"), address=address)
-    except AdmissionRefused as refusal:
-        return refusal.status
-    return True
-
-
 async def test_failed_logins_lock_out_their_address_for_a_while_and_no_other():
     now = 0
     config = Config(limits=Limits(max_failed_logins=2))
@@ -90,29 +82,6 @@ async def test_failed_logins_lock_out_their_address_for_a_while_and_no_other():
         assert await admitted(csms, OLD, "a") is True
         with pytest.raises(AdmissionRefused, match="wrong user name or password"):
             await csms.admit("CS1", authorization="Basic é=")
-
-
-async def change_password(csms, answer):
-    async with dial(csms.port, login=f"CS1:{OLD}") as peer:
-        station = csms.station("CS1")
-        await station.wait_connected()
-
-        async def respond():
-            if answer is None:
-                await peer.receive()
-                return await peer.link.close()
-            named = {
-                "component": {"name": "SecurityCtrlr"},
-                "variable": {"name": "BasicAuthPassword"},
-            }
-            result = {"setVariableResult": [{"attributeStatus": answer, **named}]}
-            request = await peer.answer("SetVariables", result)
-            assert request == {"setVariableData": [{"attributeValue": NEW, **named}]}
-            return None
-
-        outcome, problem = await together(station.change_password(NEW), respond())
-        assert problem is None
-        return outcome
 
 
 @pytest.mark.covers("A01.FR.02", "A01.FR.03", "A01.FR.04", "A01.FR.08")
