@@ -11,12 +11,11 @@ import pytest
 from ocpp_tx.testing.simulation.virtual_loop import VirtualLoop
 from tests.cli.csms_process import running
 from tests.csms.frames import event
-from tests.releases.examples import ROOT
+from tests.releases.examples import each_version_of
 from tests.transport.csms.nodes import LOST, Pretender, hold_profiles, limit_in
 from tests.transport.csms.peer import dial, site
 
-pytestmark = pytest.mark.anyio
-EXAMPLE = ROOT / "examples" / "share_a_fuse.py"
+pytestmark = [pytest.mark.anyio, each_version_of("share_a_fuse.py")]
 FUSE = 32
 
 
@@ -59,16 +58,16 @@ class Charger(Pretender):
 @pytest.mark.covers("K02.FR.01")
 @pytest.mark.parametrize("anyio_backend", [("asyncio", {"loop_factory": VirtualLoop})])
 @pytest.mark.parametrize("seed", range(4))
-async def test_the_limits_never_add_up_to_more_than_the_fuse(seed, anyio_backend):
+async def test_the_limits_never_add_up_to_more_than_the_fuse(example, seed, anyio_backend):
     chance, chargers, totals = random.Random(seed), [], []
-    example = runpy.run_path(str(EXAMPLE))["Site"]
+    controller = runpy.run_path(str(example))["Site"]
     async with site() as node:
         chargers += [Charger(node, name, chargers, totals) for name in "ABC"]
         for each in chargers:
             await each.toggle_link()
         for last in (False, True):
             async with anyio.create_task_group() as program:
-                program.start_soon(example(node.csms, Decimal(FUSE), [*"ABC"]).run)
+                program.start_soon(controller(node.csms, Decimal(FUSE), [*"ABC"]).run)
                 for _ in range(30):
                     one, step = chance.choice(chargers), chance.random()
                     if step < 0.2 or not one.online:
@@ -91,15 +90,15 @@ async def test_the_limits_never_add_up_to_more_than_the_fuse(seed, anyio_backend
     assert [each.limit for each in chargers] == [16, 16, 0]
 
 
-def test_charges_wait_rather_than_get_too_little():
-    shares = runpy.run_path(str(EXAMPLE))["shares"]
+def test_charges_wait_rather_than_get_too_little(example):
+    shares = runpy.run_path(str(example))["shares"]
     assert shares(Decimal(20), {"A": 2, "B": 0, "C": 2}) == {"A": 12, "B": 0, "C": 6}
     assert shares(Decimal("-Infinity"), {"A": 1}) == {"A": 0}
 
 
 @pytest.mark.parametrize("anyio_backend", ["asyncio"])
-async def test_as_a_program_it_first_stops_an_idle_station(anyio_backend, tmp_path):
-    command = [sys.executable, EXAMPLE, 0, FUSE, "CS1"]
+async def test_as_a_program_it_first_stops_an_idle_station(example, anyio_backend, tmp_path):
+    command = [sys.executable, example, 0, FUSE, "CS1"]
     with running(command, announces_on="stdout", cwd=tmp_path) as process:
         async with dial(process.port) as peer:
             for action in ("GetChargingProfiles", "GetVariables", "GetVariables"):

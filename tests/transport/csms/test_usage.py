@@ -1,12 +1,14 @@
 """What the backend says to a host's mistakes, and what it shows of itself."""
 
+import inspect
+
 import anyio
 import pytest
 
 from ocpp_tx import csms as core
 from ocpp_tx.messages import ClearCacheRequest, HeartbeatRequest, IdToken, IdTokenKind
 from ocpp_tx.storage import MemoryStationStore, MemoryStore, SqliteStore, StoreFailed
-from ocpp_tx.transport import BasicAuth, serve_csms, server_tls
+from ocpp_tx.transport import BasicAuth, StationHandle, serve_csms, server_tls
 from ocpp_tx.wire import InvalidMessage, Offline
 from tests.csms.bench import ACCEPTED, START
 from tests.transport.csms.peer import site, together, virtual_time  # noqa: F401
@@ -73,6 +75,18 @@ async def test_a_running_backend_explains_wrong_arguments():
         ]:
             with pytest.raises(InvalidMessage, match=f"{kind}, got IdToken"):
                 await command([CARD])
+
+
+@pytest.mark.parametrize("name", [each for each in core.procedures.__all__ if each.islower()])
+def test_a_handles_method_has_the_arguments_and_defaults_of_its_procedure(name):
+    """Each writes them out, so that editors and mypy see them."""
+
+    def arguments(owner):
+        given = inspect.signature(getattr(owner, name)).parameters.values()
+        supplied_by_the_handle = ("self", "ids", "report_timeout")
+        return [(p.name, p.kind, p.default) for p in given if p.name not in supplied_by_the_handle]
+
+    assert arguments(StationHandle) == arguments(core.procedures)
 
 
 def test_a_token_table_takes_a_mapping():
