@@ -64,6 +64,8 @@ def remote_start(
     about the token first, and sends nothing unless that is Accepted. `amps` or `watts` limit the
     charge. With `check_profile=True`, an invalid `charging_profile` raises `InvalidMessage`.
     """
+    if isinstance(id_token, str):
+        raise InvalidMessage("id_token must be an IdToken, not str")
     request = RequestStartTransactionRequest(
         id_token=id_token,
         remote_start_id=(start_id := next(ids)),

@@ -67,6 +67,8 @@ async def test_a_running_backend_explains_wrong_arguments():
         station = here.csms.station("CS1")
         with pytest.raises(TypeError, match="takes a function"):
             station.after_reply(ClearCacheRequest())
+        with pytest.raises(InvalidMessage, match="id_token must be an IdToken, not str"):
+            await station.remote_start("CARD")
         for command, kind in [
             (station.get_variables, "GetVariableData"),
             (station.set_variables, "SetVariableData"),
