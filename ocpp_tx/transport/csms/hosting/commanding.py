@@ -44,7 +44,8 @@ class Commanding:
         """Send any request, and return its response.
 
         Raises `Offline`, `CallTimeout`, `CallError`, `BadReply` or `TooManyCalls`, which are all
-        `CallFailed`, and `InvalidMessage` for a request that OCPP does not allow.
+        `CallFailed`. A request that breaks its schema, or that a backend does not send, raises
+        `InvalidMessage`. OCPP's other rules on its content are yours to keep.
         """
         request = await self._run(with_known_ids(request))
         response, _ = await self._node.command(self.station_id, request)
