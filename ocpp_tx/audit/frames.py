@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 from attrs import define
 
 from ocpp_tx.messages import Payload, Role
-from ocpp_tx.wire import Dialect, Violation, decode, loads
+from ocpp_tx.wire import Dialect, ErrorCode, Violation, decode, loads
 
 P = TypeVar("P", bound=Payload)
 
+ERROR_CODES = frozenset(code.value for code in ErrorCode)
 _GENEROUS = Dialect(max_depth=200, max_digits=4000)
 
 

@@ -8,6 +8,7 @@ from json.decoder import scanstring  # type: ignore[attr-defined]
 from typing import Any
 from urllib.parse import unquote
 
+from ocpp_tx.audit.frames import ERROR_CODES
 from ocpp_tx.audit.logs.blocks import FRAME_START, Block
 from ocpp_tx.audit.logs.found import Found, LinkChanged
 from ocpp_tx.audit.logs.labels import read_words
@@ -22,7 +23,6 @@ from ocpp_tx.audit.logs.literals import (
 from ocpp_tx.audit.logs.objects import MAY_HOLD_ONE, frames_in
 from ocpp_tx.audit.logs.tables import Table
 from ocpp_tx.messages import ACTIONS
-from ocpp_tx.wire import ErrorCode
 
 _OPENS_AT_END = re.compile(r"(?:\[\s{0,8}(?:[234]\s{0,8},)?|\{)$")
 _MARK = re.compile(r"\d{4}-\d\d-\d\dT\S{8,32} (\S{1,512}) (connected|disconnected)")
@@ -31,7 +31,6 @@ _NOT_JSON = re.compile(r"'|[A-Za-z_$][\w$]{0,80}: |Object\]")
 _CSV_FIELD = re.compile(r'(?>(?:[^"]++|"")*)')
 _NEXT_RECORD = re.compile(r"\} ?,? ?\{")
 _STATED_SIZE = re.compile(r"' \[(?:\w+, )?(\d{1,9}) bytes")
-_CODES = frozenset(code.value for code in ErrorCode)
 
 _CONTEXT = 400  # characters on each side of a frame that are read for its label
 _FAILURES_PER_LINE = 16  # each may cost the line's length, so without a bound time is quadratic
@@ -237,7 +236,7 @@ def _is_frame(elements: list[Any]) -> bool:
     third, last = elements[2], elements[-1]
     if elements[0] == 3:
         return isinstance(third, dict) or isinstance(last, dict) or last is None
-    known = ACTIONS if elements[0] == 2 else _CODES
+    known = ACTIONS if elements[0] == 2 else ERROR_CODES
     return isinstance(third, str) and (isinstance(last, dict) or third in known)
 
 

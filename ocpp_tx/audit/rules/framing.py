@@ -5,13 +5,12 @@ from decimal import Decimal
 from typing import Any
 
 from ocpp_tx.audit.exchanges import Exchange
-from ocpp_tx.audit.frames import Frame, Heading, MessageType
+from ocpp_tx.audit.frames import ERROR_CODES, Frame, Heading, MessageType
 from ocpp_tx.audit.history import History
 from ocpp_tx.audit.rules.rule import Blame, Moment, Needs, On, rule
 from ocpp_tx.messages import ACTIONS, Request, Role
-from ocpp_tx.wire import ErrorCode, mask_secrets
+from ocpp_tx.wire import mask_secrets
 
-_ERROR_CODES = frozenset(code.value for code in ErrorCode)
 _NEVER_QUEUED = ("BootNotification", "Heartbeat")
 _SHORTER_THAN_ANY_TIMEOUT = 0.5  # seconds; MessageTimeout counts whole ones
 _BURST = 1.0  # seconds in which frames that a stalled link held back all arrive
@@ -155,7 +154,7 @@ def invalid_call_error(frame: Frame, exchange: Exchange | None, history: History
     """A CALLERROR has a code from the table, and a description of at most 255 characters."""
     if frame.error_code is None or frame.envelope_fault:
         return None
-    if frame.error_code not in _ERROR_CODES:
+    if frame.error_code not in ERROR_CODES:
         return f"{_quoted(frame.error_code)} is not an error code of OCPP 2.0.1."
     if len(frame.elements[3]) > 255:
         return f"The description has {len(frame.elements[3])} characters, and 255 is the limit."

@@ -11,10 +11,11 @@ from enum import Enum
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal
 
+from ocpp_tx.testing.conformance.case import Inapplicable
+
 if TYPE_CHECKING:
     from trustme import LeafCert
 
-NEEDS_EXTRA = "the cases with certificates need trustme: install ocpp-tx with its `testing` extra"
 OPERATOR = "Example Operator"
 
 # The suites of A00.FR.318, by their OpenSSL names.
@@ -34,9 +35,12 @@ class Flaw(Enum):
     WILDCARD = "issued to a wildcard"
 
 
-def available() -> bool:
-    """Whether certificates can be made; if not, a case skips with `NEEDS_EXTRA`."""
-    return find_spec("trustme") is not None
+def need_extra() -> None:
+    """Skip the case if certificates cannot be made."""
+    if find_spec("trustme") is None:
+        raise Inapplicable(
+            "the cases with certificates need trustme: install ocpp-tx with its `testing` extra"
+        )
 
 
 class Authority:

@@ -8,7 +8,6 @@ from hashlib import sha256
 from attrs import frozen
 
 from ocpp_tx.testing.conformance import certificates
-from ocpp_tx.testing.conformance.case import Inapplicable
 
 # Never looked up: `Manufacturer.files` is the file server.
 GOOD_FIRMWARE = "https://firmware.ocpp.test/2.0.bin"
@@ -29,8 +28,7 @@ class Manufacturer:
 
 
 def manufacturer() -> Manufacturer:
-    if not certificates.available():
-        raise Inapplicable(certificates.NEEDS_EXTRA)
+    certificates.need_extra()
     with _FOUNDING:
         return _founded()
 

@@ -94,6 +94,10 @@ def satisfies(description: str, predicate: Callable[[Any], object]) -> Matcher:
     return Matcher(description, accepts)
 
 
+AN_INTEGER = satisfies("an integer", lambda value: type(value) is int)
+TEXT = satisfies("text", lambda value: isinstance(value, str))
+
+
 def contains(*patterns: object) -> Matcher:
     """An array in which each pattern matches some item, in any order."""
     return Matcher(

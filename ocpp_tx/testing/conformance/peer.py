@@ -164,7 +164,7 @@ class Peer:
 
     def expect_among(self, action: str, pattern: object) -> Call:
         """Like `expect`, for an action that the other end may also send for reasons of its own."""
-        call = self.take(lambda call: call.action == action and matches(pattern, call.payload))
+        call = self.take(is_call(action, pattern))
         if call is None and not self.holds(action):
             self.fail(f"expected {action}Request {show(pattern)}, {self._silence(None)}")
         return call or self.expect(action, pattern)
@@ -263,6 +263,10 @@ class Peer:
             self.fail(f"received a reply to {show(id)}, which is no open CALL (Part 4, 4.1.4)")
         call.reply = reply
         call.reply_position = len(self.transcript.entries) - 1
+
+
+def is_call(action: str, pattern: object) -> Callable[[Call], bool]:
+    return lambda call: call.action == action and matches(pattern, call.payload)
 
 
 def _is_retry(call: Call, earlier: Call) -> bool:

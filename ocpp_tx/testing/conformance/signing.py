@@ -73,7 +73,11 @@ def fault_of_request(request: object) -> str | None:
         return "expected a request as in RFC 2986, in PEM"
     if not asked.is_signature_valid:
         return "its signature is wrong"
-    key = asked.public_key()
+    return fault_of_key(asked.public_key())
+
+
+def fault_of_key(key: object) -> str | None:
+    """Only Edwards curves have no key_size, and they all are long enough."""
     shortest = 224 if isinstance(key, ec.EllipticCurvePublicKey) else 2048
     if (size := getattr(key, "key_size", shortest)) < shortest:
         return f"expected a key of at least {shortest} bits, got {size}"

@@ -4,8 +4,8 @@ import json
 import re
 from collections.abc import Iterator
 
-from ocpp_tx.audit import Conversation
 from ocpp_tx.messages import Role
+from ocpp_tx.testing.conformance.auditing import findings_against
 from ocpp_tx.testing.conformance.transcript import Entry, Transcript
 from ocpp_tx.testing.fuzzing.calls import Call, describe_call
 from ocpp_tx.testing.simulation.exchange import describe_frame
@@ -17,18 +17,9 @@ _ARROWS = {"sent": "->", "received": "<-"}
 
 def audit(transcript: Transcript) -> Iterator[tuple[str, str]]:
     """Each rule that the backend broke, and how."""
-    conversation = Conversation()
-    for at, kind, text in transcript.entries:
-        if kind == "connected":
-            conversation.connected(time=at)
-        elif kind == "closed":
-            conversation.disconnected(time=at)
-        else:
-            conversation.frame(text, sender=Role.STATION if kind == "sent" else Role.CSMS, time=at)
-    for finding in conversation.findings:
-        if finding.side is Role.CSMS:
-            message = re.sub(r" o[nf] line \d+", "", finding.message)
-            yield finding.rule, f"{message} ({finding.requirement})"
+    for finding in findings_against(Role.CSMS, transcript):
+        message = re.sub(r" o[nf] line \d+", "", finding.message)
+        yield finding.rule, f"{message} ({finding.requirement})"
 
 
 def written(transcript: Transcript) -> str:

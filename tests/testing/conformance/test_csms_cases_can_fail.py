@@ -242,7 +242,7 @@ def test_wrong_tls_settings(monkeypatch, short, weaken, complaint):
 
 
 def test_without_trustme_a_tls_case_skips_and_names_the_extra(monkeypatch):
-    monkeypatch.setattr(certificates, "available", lambda: False)
+    monkeypatch.setattr(certificates, "find_spec", lambda name: None)
     with pytest.raises(Skipped, match="`testing` extra"):
         run_case(named("A_04"))
 

@@ -7,4 +7,3 @@ from ocpp_tx.testing.conformance.matching import Json, satisfies
 ACCEPTED: Json = {"status": "Accepted"}
 TOKEN_ACCEPTED: Json = {"idTokenInfo.status": "Accepted"}
 A_TIME = satisfies("a date and time", lambda text: datetime.fromisoformat(text).tzinfo)
-AN_INTEGER = satisfies("an integer", lambda value: type(value) is int)

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable
 from ssl import SSLContext
+from typing import Any
 from uuid import uuid4
 
 from attrs import evolve
 
 from ocpp_tx.testing.conformance.csms.bench import Bench, Handshake, Refused
 from ocpp_tx.testing.conformance.csms.configured import Token
-from ocpp_tx.testing.conformance.csms.patterns import A_TIME, ACCEPTED, AN_INTEGER, TOKEN_ACCEPTED
+from ocpp_tx.testing.conformance.csms.patterns import A_TIME, ACCEPTED, TOKEN_ACCEPTED
 from ocpp_tx.testing.conformance.csms.station_model import (
     ITEMS_PER_MESSAGE,
     Charge,
     StationModel,
 )
-from ocpp_tx.testing.conformance.matching import PRESENT, Json, matches
-from ocpp_tx.testing.conformance.peer import Call, Error, Peer
+from ocpp_tx.testing.conformance.matching import AN_INTEGER, PRESENT, Json
+from ocpp_tx.testing.conformance.peer import Call, Error, Peer, is_call
 from ocpp_tx.testing.conformance.stamps import fresh_number, fresh_prefix, timestamp
 from ocpp_tx.testing.conformance.transcript import Transcript
 
@@ -100,15 +101,14 @@ class PretendedStation:
 
     def wait_while_pending(self, interval: int) -> None:
         """Until the next boot is due, or the backend triggers it (B02.FR.04)."""
-        boot = {"requestedMessage": "BootNotification"}
+        triggered = is_call("TriggerMessage", {"requestedMessage": "BootNotification"})
         self.peer.inbox.clear()
-        self._replies["TriggerMessage"] = lambda call: (
-            ACCEPTED if matches(boot, call.payload) else {"status": "Rejected"}
+        self.will_answer(
+            "TriggerMessage", lambda call: ACCEPTED if triggered(call) else {"status": "Rejected"}
         )
         until = self.bench.now() + (
             interval if interval > 0 else self.configured.heartbeat_interval
         )
-        triggered = is_call("TriggerMessage", boot)
         while (left := until - self.bench.now()) > 0 and not any(map(triggered, self.peer.inbox)):
             self.wait(min(left + 0.002, 0.5))
         del self._replies["TriggerMessage"]
@@ -251,21 +251,10 @@ class PretendedStation:
         return reply
 
     def event(
-        self,
-        event_type: str,
-        trigger_reason: str,
-        *,
-        token: Token | None = None,
-        evse: bool = False,
-        info: Json | None = None,
-        expect: object = PRESENT,
-        **members: object,
+        self, event_type: str, trigger_reason: str, *, expect: object = PRESENT, **parts: Any
     ) -> Json:
-        """Send the charge's next TransactionEvent, and return the response."""
-        event = self.queue_event(
-            event_type, trigger_reason, token=token, evse=evse, info=info, **members
-        )
-        return self.deliver(event, expect)
+        """Send the event that `queue_event` makes of these parts, and return the response."""
+        return self.deliver(self.queue_event(event_type, trigger_reason, **parts), expect)
 
     def _answer(self, call: Call) -> Json | Error:
         reply = self._replies.get(call.action, self.model.answer)
@@ -279,7 +268,3 @@ class PretendedStation:
             self.peer.wait_until(until, timeout=seconds)
         else:
             self.bench.sleep(seconds)
-
-
-def is_call(action: str, pattern: object) -> Callable[[Call], bool]:
-    return lambda call: call.action == action and matches(pattern, call.payload)

@@ -1,9 +1,9 @@
 """The reusable states of Part 6, section 3.18. Each first runs the states that it builds on."""
 
-from ocpp_tx.testing.conformance.csms.patterns import AN_INTEGER, TOKEN_ACCEPTED
+from ocpp_tx.testing.conformance.csms.patterns import TOKEN_ACCEPTED
 from ocpp_tx.testing.conformance.csms.station_model import Stage
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
-from ocpp_tx.testing.conformance.matching import ABSENT, PRESENT, Json, one_of
+from ocpp_tx.testing.conformance.matching import ABSENT, AN_INTEGER, PRESENT, Json, one_of
 from ocpp_tx.testing.conformance.peer import Call
 
 CHARGING: Json = {"chargingState": "Charging"}

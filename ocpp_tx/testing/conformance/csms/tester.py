@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped
 from ocpp_tx.testing.conformance.csms.bench import STEPS, Bench, Step
-from ocpp_tx.testing.conformance.csms.pretended_station import PretendedStation, Reply, is_call
+from ocpp_tx.testing.conformance.csms.pretended_station import PretendedStation, Reply
 from ocpp_tx.testing.conformance.matching import Json, contains
-from ocpp_tx.testing.conformance.peer import Call
+from ocpp_tx.testing.conformance.peer import Call, is_call
 
 _STEP_POLL_SECONDS = 0.005
 

@@ -4,18 +4,25 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import pairwise
 
-from ocpp_tx.testing.conformance.matching import PRESENT, Json, lookup, matches, satisfies
+from ocpp_tx.testing.conformance.matching import (
+    AN_INTEGER,
+    PRESENT,
+    TEXT,
+    Json,
+    lookup,
+    matches,
+    satisfies,
+)
 from ocpp_tx.testing.conformance.peer import Call
 
-_TEXT = satisfies("text", lambda value: isinstance(value, str))
 TRANSACTION_EVENT = {
-    "eventType": _TEXT,
-    "triggerReason": _TEXT,
-    "seqNo": satisfies("an integer", lambda value: type(value) is int),
+    "eventType": TEXT,
+    "triggerReason": TEXT,
+    "seqNo": AN_INTEGER,
     "timestamp": satisfies(
         "a time with a zone", lambda value: datetime.fromisoformat(value).tzinfo
     ),
-    "transactionInfo.transactionId": _TEXT,
+    "transactionInfo.transactionId": TEXT,
 }
 """What the tester must be able to read in any event."""
 

@@ -109,8 +109,7 @@ def _check_server_certificate(t: CsmsTester, session: TlsSession) -> None:
     needs=TLS,
 )
 def valid_server_certificate(t: CsmsTester) -> None:
-    if not certificates.available():
-        raise Skipped(certificates.NEEDS_EXTRA)
+    certificates.need_extra()
     for session in _tls_sessions(t):
         _check_server_certificate(t, session)
     _connect_and_boot(t)

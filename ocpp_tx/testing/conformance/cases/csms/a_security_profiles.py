@@ -7,10 +7,10 @@ from ocpp_tx.testing.conformance.case import Skipped, case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.bench import Entrance, Handshake
 from ocpp_tx.testing.conformance.csms.configured import Needs
-from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, AN_INTEGER
+from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED
 from ocpp_tx.testing.conformance.csms.station_model import Variable, result_for
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
-from ocpp_tx.testing.conformance.matching import contains, satisfies
+from ocpp_tx.testing.conformance.matching import AN_INTEGER, contains, satisfies
 
 PRIORITY = Variable("OCPPCommCtrlr", "NetworkConfigurationPriority")
 ACTIVE_SLOT = Variable("OCPPCommCtrlr", "ActiveNetworkProfile")
@@ -19,8 +19,7 @@ SECURITY_PROFILE = Variable("SecurityCtrlr", "SecurityProfile")
 
 def _renew_station_certificate(t: CsmsTester, entrance: Entrance) -> Handshake:
     """The memory state. Returns the handshake that shows the new certificate (errata 6.3.5)."""
-    if not certificates.available():
-        raise Skipped(certificates.NEEDS_EXTRA)
+    certificates.need_extra()
     if not (roots := entrance.roots):
         raise Skipped("the case needs ca_file, the root that is to sign the station's certificate")
     from ocpp_tx.testing.conformance import signing

@@ -10,7 +10,7 @@ from ocpp_tx.testing.conformance.case import Failed, Skipped, case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN, Needs, Start
-from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, AN_INTEGER
+from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED
 from ocpp_tx.testing.conformance.csms.states import EV_CONNECTED, UNPLUGGED
 from ocpp_tx.testing.conformance.csms.station_model import (
     AUTHORIZE_REMOTE_START,
@@ -23,6 +23,7 @@ from ocpp_tx.testing.conformance.csms.station_model import (
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     ABSENT,
+    AN_INTEGER,
     Json,
     all_of,
     contains,

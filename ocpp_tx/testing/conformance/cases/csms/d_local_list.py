@@ -2,10 +2,10 @@
 
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms.configured import NOTHING
-from ocpp_tx.testing.conformance.csms.patterns import AN_INTEGER
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
     ABSENT,
+    AN_INTEGER,
     PRESENT,
     Json,
     all_of,

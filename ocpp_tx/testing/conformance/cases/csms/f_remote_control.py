@@ -8,11 +8,12 @@ audit of the run fails a trigger without it.
 from ocpp_tx.testing.conformance.case import case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import NOTHING, VALID_TOKEN, Needs, Start
-from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, AN_INTEGER, TOKEN_ACCEPTED
+from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, TOKEN_ACCEPTED
 from ocpp_tx.testing.conformance.csms.readings import reading
 from ocpp_tx.testing.conformance.csms.states import CHARGING
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.matching import (
+    AN_INTEGER,
     Json,
 )
 

@@ -5,10 +5,10 @@ from datetime import datetime
 from ocpp_tx.testing.conformance.case import Skipped, case
 from ocpp_tx.testing.conformance.csms import states
 from ocpp_tx.testing.conformance.csms.configured import Needs
-from ocpp_tx.testing.conformance.csms.patterns import A_TIME, AN_INTEGER
+from ocpp_tx.testing.conformance.csms.patterns import A_TIME
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
 from ocpp_tx.testing.conformance.manufacturer import GOOD_FIRMWARE, manufacturer
-from ocpp_tx.testing.conformance.matching import Json, optional, satisfies
+from ocpp_tx.testing.conformance.matching import AN_INTEGER, Json, optional, satisfies
 from ocpp_tx.testing.conformance.peer import Call
 
 UPDATE = Needs(change="firmware_update")

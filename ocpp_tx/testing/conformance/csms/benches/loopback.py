@@ -14,7 +14,6 @@ from attrs import evolve
 
 from ocpp_tx.csms import Config
 from ocpp_tx.testing.conformance import certificates
-from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.certificates import Authority, Flaw
 from ocpp_tx.testing.conformance.csms.bench import Access, Bench, Entrance, Step
 from ocpp_tx.testing.conformance.csms.benches.network import Network
@@ -50,9 +49,10 @@ def open_loopback_bench(
     if password is not None:
         security = BasicAuth({station_id: password})
     by_certificate = ClientCertificates(organization=certificates.OPERATOR)
-    if (profile >= 2 or upgradable) and not certificates.available():
-        raise Skipped(certificates.NEEDS_EXTRA)
-    authority = Authority() if profile >= 2 or upgradable else None
+    authority = None
+    if profile >= 2 or upgradable:
+        certificates.need_extra()
+        authority = Authority()
     if authority and profile >= 2:
         tls = _server_context(authority, ask_for_certificate=profile == 3)
         access = Access(password=password, tls=authority.client_context)

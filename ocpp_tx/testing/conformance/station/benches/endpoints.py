@@ -4,12 +4,11 @@ import ssl
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 from ocpp_tx import messages as m
 from ocpp_tx import station
 from ocpp_tx.testing.conformance import certificates
-from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.certificates import Authority
 from ocpp_tx.testing.conformance.station.benches.loopback import Handlers, LoopbackBench
 from ocpp_tx.testing.conformance.station.benches.terminator import Terminator
@@ -95,7 +94,7 @@ class EndpointsBench(LoopbackBench):
         context = authority.server_context(
             authority.issue(_HOST), require_client_certificate=profile == 3
         )
-        terminator = Terminator(context, relay_to=("127.0.0.1", urlsplit(self.url).port or 0))
+        terminator = Terminator(context, relay_to=self.address)
         self._ports.enter_context(terminator)
         self._endpoints += 1
         return Endpoint(f"wss://{_HOST}:{terminator.port}/tls{self._endpoints}", terminator)
@@ -122,7 +121,6 @@ class EndpointsBench(LoopbackBench):
 
 @contextmanager
 def endpoints_bench(build: StationBuild) -> Iterator[EndpointsBench]:
-    if not certificates.available():
-        raise Skipped(certificates.NEEDS_EXTRA)
+    certificates.need_extra()
     with ExitStack() as ports, EndpointsBench(build, ports) as bench:
         yield bench

@@ -45,7 +45,8 @@ class Listener(RealTime):
             max_queue=None,
             logger=_QUIET,
         )
-        port = self._server.socket.getsockname()[1]
+        self.address: tuple[str, int] = self._server.socket.getsockname()[:2]
+        port = self.address[1]
         self.url = f"ws://[{host}]:{port}" if ":" in host else f"ws://{host}:{port}"
         self._thread = threading.Thread(target=self._server.serve_forever, daemon=True)
         self._thread.start()

@@ -112,7 +112,7 @@ class OutsideBench(Listener):
         t.outcome(t.send("ClearCache", {}))
         t.forget()
 
-        password = self._configured.password or self._password_in_use()
+        password = self._configured.password or (t.latest_connection.credentials or ("", ""))[1]
         build = StationBuild(
             evses=survey.evses or t.build.evses,
             fixed_cable=cable == "fixed",
@@ -173,10 +173,6 @@ class OutsideBench(Listener):
         if self._provided is not None:
             return "fixed" if self._provided.fixed_cable else "socket"
         return "fixed" if survey.connector_type.startswith("c") else "socket"
-
-    def _password_in_use(self) -> str:
-        latest = next(attempt for attempt in reversed(self.attempts) if attempt.accepted)
-        return (latest.credentials or ("", ""))[1]
 
     def _plain_build(self) -> StationBuild:
         c = self._configured

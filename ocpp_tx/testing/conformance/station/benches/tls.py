@@ -4,10 +4,9 @@ import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 from ocpp_tx.testing.conformance import certificates
-from ocpp_tx.testing.conformance.case import Skipped
 from ocpp_tx.testing.conformance.certificates import Authority, Flaw
 from ocpp_tx.testing.conformance.station.benches.loopback import LoopbackBench
 from ocpp_tx.testing.conformance.station.benches.terminator import Terminator
@@ -21,9 +20,7 @@ class TlsBench(LoopbackBench):
     def __init__(self, build: StationBuild) -> None:
         self._authority = Authority()
         super().__init__(build)
-        self.terminator = Terminator(
-            self.server_context(), relay_to=("127.0.0.1", urlsplit(self.url).port or 0)
-        )
+        self.terminator = Terminator(self.server_context(), relay_to=self.address)
 
     def server_context(self, flaw: Flaw | None = None) -> ssl.SSLContext:
         return self._authority.server_context(
@@ -43,8 +40,7 @@ class TlsBench(LoopbackBench):
 
 @contextmanager
 def tls_bench(build: StationBuild) -> Iterator[TlsBench]:
-    if not certificates.available():
-        raise Skipped(certificates.NEEDS_EXTRA)
+    certificates.need_extra()
     bench = TlsBench(build)
     with bench.terminator, bench:
         yield bench

@@ -18,9 +18,9 @@ from ocpp_tx.testing.conformance.csms.held_profiles import (
     Held,
     report_parts,
 )
-from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED, AN_INTEGER
+from ocpp_tx.testing.conformance.csms.patterns import ACCEPTED
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
-from ocpp_tx.testing.conformance.matching import ABSENT, Json
+from ocpp_tx.testing.conformance.matching import ABSENT, AN_INTEGER, Json
 from ocpp_tx.testing.conformance.peer import Call
 
 

@@ -16,9 +16,17 @@ from ocpp_tx.testing.conformance.cases.csms.k_smart_charging.steps import (
     serve_profile,
 )
 from ocpp_tx.testing.conformance.csms.held_profiles import DEFAULT, MAXIMUM, TX
-from ocpp_tx.testing.conformance.csms.patterns import A_TIME, AN_INTEGER
+from ocpp_tx.testing.conformance.csms.patterns import A_TIME
 from ocpp_tx.testing.conformance.csms.tester import CsmsTester
-from ocpp_tx.testing.conformance.matching import ABSENT, Json, none_of, one_of, optional, satisfies
+from ocpp_tx.testing.conformance.matching import (
+    ABSENT,
+    AN_INTEGER,
+    Json,
+    none_of,
+    one_of,
+    optional,
+    satisfies,
+)
 from ocpp_tx.testing.conformance.peer import Error
 
 PROFILE_ID = 100

@@ -51,14 +51,12 @@ def check_secured(t: StationTester) -> Handshake:
 def check_client_certificate(t: StationTester, der: bytes, boot: Json) -> None:
     """The table asks for PEM, but TLS carries nothing but DER."""
     from cryptography import x509  # Comes with trustme.
-    from cryptography.hazmat.primitives.asymmetric import ec
+
+    from ocpp_tx.testing.conformance import signing
 
     certificate = x509.load_der_x509_certificate(der)
-    key = certificate.public_key()
-    shortest = 224 if isinstance(key, ec.EllipticCurvePublicKey) else 2048
-    # Only Edwards curves have no key_size, and they all are long enough.
-    if (size := getattr(key, "key_size", shortest)) < shortest:
-        t.fail(f"expected a key of at least {shortest} bits, got {size}")
+    if fault := signing.fault_of_key(certificate.public_key()):
+        t.fail(fault)
     if certificate.serial_number <= 0:
         t.fail("the client certificate needs a serial number")
     names = certificate.subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)

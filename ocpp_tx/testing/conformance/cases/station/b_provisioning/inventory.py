@@ -8,6 +8,7 @@ from attrs import frozen
 
 from ocpp_tx.testing.conformance.matching import (
     PRESENT,
+    TEXT,
     AnyCase,
     Json,
     each,
@@ -22,13 +23,12 @@ from ocpp_tx.testing.conformance.station.variables import members
 
 LIST_TYPES = ("OptionList", "SequenceList", "MemberList")
 
-_TEXT = satisfies("text", lambda value: isinstance(value, str))
 _REPORT_DATA = {
-    "component.name": _TEXT,
-    "variable.name": _TEXT,
-    "variableAttribute": each({"value": optional(_TEXT)}),
+    "component.name": TEXT,
+    "variable.name": TEXT,
+    "variableAttribute": each({"value": optional(TEXT)}),
     "variableCharacteristics.dataType": PRESENT,
-    "variableCharacteristics.valuesList": optional(_TEXT),
+    "variableCharacteristics.valuesList": optional(TEXT),
 }
 
 Place = tuple[int, ...]
