@@ -11,13 +11,20 @@ from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance.auditing import audit
 from ocpp_tx.testing.conformance.catalog import select
 from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBench
+from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.run import run_on_fresh_station
+
+USUAL = Variant("Authorized", "Authorized", "socket", "local")
 
 
 def case_named(id):
     (case,) = select(id)
     return case
+
+
+def usual_variant(case):
+    return USUAL if USUAL in case.needs.variants else case.needs.variants[0]
 
 
 def virtual(build):

@@ -5,16 +5,16 @@ import pytest
 from ocpp_tx.testing.conformance import Failed, select
 from ocpp_tx.testing.conformance.csms.held_profiles import Held, HeldProfiles
 from tests.testing.conformance.csms_runs import GONE, refused, run, withheld, wrong
-from tests.testing.conformance.station_runs import case_named, play, tampering
-from tests.testing.conformance.test_blocks_abgijp_can_fail import (
+from tests.testing.conformance.station_breaches import (
     EVENT,
     LONG_AGO,
     assert_complains,
+    assert_fails,
     built,
     drop,
-    first_variant,
     put,
 )
+from tests.testing.conformance.station_runs import tampering
 
 SET, GET, CLEAR = (
     "SetChargingProfileRequest",
@@ -113,10 +113,7 @@ STATION_BREACHES = [
     ("id", "bench", "complaint"), STATION_BREACHES, ids=[row[0] for row in STATION_BREACHES]
 )
 def test_a_breach_fails_a_station(id, bench, complaint):
-    case = case_named(f"TC_K_{id}_CS")
-    with pytest.raises(Failed) as failure:
-        play(case, first_variant(case), bench=bench)
-    assert_complains(failure, complaint)
+    assert_fails(f"K_{id}", bench, complaint)
 
 
 SENT = "chargingProfile.chargingSchedule.0."

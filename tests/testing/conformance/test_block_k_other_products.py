@@ -20,12 +20,17 @@ from ocpp_tx.testing.conformance.station.settings import with_settings
 from tests.testing.conformance import csms_runs
 from tests.testing.conformance.products import backend
 from tests.testing.conformance.products.benches import other_backend
-from tests.testing.conformance.station_runs import case_named, check_frames, play, tampering
-from tests.testing.conformance.test_blocks_abgijp_can_fail import (
+from tests.testing.conformance.station_breaches import (
     built,
-    first_variant,
     put,
     reporting,
+)
+from tests.testing.conformance.station_runs import (
+    case_named,
+    check_frames,
+    play,
+    tampering,
+    usual_variant,
 )
 
 SMART = "SmartChargingCtrlr."
@@ -33,7 +38,7 @@ SMART = "SmartChargingCtrlr."
 
 def play_k(id, bench, **options):
     case = case_named(f"TC_K_{id}_CS")
-    return play(case, first_variant(case), bench=bench, **options)
+    return play(case, usual_variant(case), bench=bench, **options)
 
 
 @pytest.mark.parametrize(
@@ -105,8 +110,8 @@ def test_the_owner_s_profiles_are_cleared_only_if_allowed_and_are_put_back():
 
     owned = evolve(case, script=script)
     with pytest.raises(Skipped, match="may guard a fuse: give --set allow=clearing_profiles"):
-        play(owned, first_variant(case))
-    play(owned, first_variant(case), configured=Configured(allow=frozenset({"clearing_profiles"})))
+        play(owned, usual_variant(case))
+    play(owned, usual_variant(case), configured=Configured(allow=frozenset({"clearing_profiles"})))
 
 
 def test_over_real_sockets_with_the_example_hook():

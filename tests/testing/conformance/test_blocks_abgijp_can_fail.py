@@ -1,82 +1,34 @@
 """Each case of blocks A, B, G, I, J and P notices a station that breaks its rule."""
 
-import copy
-import re
 import ssl
-from contextlib import nullcontext
 
 import pytest
 from attrs import evolve
 
-from ocpp_tx.testing.conformance import Failed, Skipped, certificates, select
-from ocpp_tx.testing.conformance.matching import lookup, matches
+from ocpp_tx.testing.conformance import Skipped, certificates, select
 from ocpp_tx.testing.conformance.station.benches.terminator import read_client_hello
 from ocpp_tx.testing.conformance.station.benches.tls import TlsBench
-from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBench
-from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.transport.station.dialling import WebSocketDial
-from tests.testing.conformance.station_runs import DROP, case_named, play, tampering
-
-USUAL = Variant("Authorized", "Authorized", "socket", "local")
-EVENT, STATUS, REPORT = (
-    "TransactionEventRequest",
-    "StatusNotificationRequest",
-    "NotifyReportRequest",
+from tests.testing.conformance.station_breaches import (
+    EVENT,
+    LONG_AGO,
+    MOVES,
+    REPORT,
+    STATUS,
+    assert_fails,
+    built,
+    drop,
+    put,
+    reporting,
+    status,
+    told,
 )
+from tests.testing.conformance.station_runs import DROP, case_named, play, tampering, usual_variant
+
 GOT, SET = "getVariableResult[0].", "setVariableResult[0]."
 ENDED = {"eventType": "Ended"}
 SAMPLE = "meterValue[1].sampledValue[0]."
-MOVES = ("TC_A_19_CS", "TC_A_22_CS", "TC_B_4[356]_CS", "TC_B_50_CS")
-"""Their breaches are with those of block L."""
-LONG_AGO = "2001-01-01T00:00:00Z"
-
-
-def put(message, path, value, when=None):
-    """Set what stands at a path, or with None remove it, in the payloads that match `when`."""
-    parent, _, member = path.rpartition(".")
-
-    def change(name, payload):
-        holder = lookup(payload, parent)
-        if name == message and holder is not None and matches(when or {}, payload):
-            holder.pop(member, None)
-            if value is not None:
-                holder[member] = copy.deepcopy(value)
-
-    return tampering(change)
-
-
-def drop(message, **when):
-    return tampering(lambda name, payload: name == message and matches(when, payload) and DROP)
-
-
-def told(variable, value):
-    """The station is told another value than the tester believes it has set."""
-    when = {"setVariableData[0].variable.name": variable}
-    return put("SetVariablesRequest", "setVariableData[0].attributeValue", value, when)
-
-
-def reporting(variable, path=None, value=None):
-    """Edit a variable in every report, or without a path leave it out."""
-
-    def change(name, payload):
-        for data in payload["reportData"][:] if name == REPORT else []:
-            if data["variable"]["name"] == variable and path is None:
-                payload["reportData"].remove(data)
-            elif data["variable"]["name"] == variable:
-                parent, _, member = path.rpartition(".")
-                lookup(data, parent).pop(member, None)
-                lookup(data, parent).update({} if value is None else {member: value})
-
-    return tampering(change)
-
-
-def built(**differently):
-    return lambda build: nullcontext(VirtualStationBench(evolve(build, **differently)))
-
-
-def status(was, now, **when):
-    return put(STATUS, "connectorStatus", now, {"connectorStatus": was} | when)
 
 
 WHOLE_STATION = put("ChangeAvailabilityRequest", "evse", None)
@@ -203,21 +155,9 @@ BREACHES = [
 ]
 
 
-def first_variant(case):
-    return USUAL if USUAL in case.needs.variants else case.needs.variants[0]
-
-
 @pytest.mark.parametrize(("id", "bench", "complaint"), BREACHES, ids=[row[0] for row in BREACHES])
 def test_a_breach_fails_the_case(id, bench, complaint):
-    case = case_named(f"TC_{id}_CS")
-    with pytest.raises(Failed) as failure:
-        play(case, first_variant(case), bench=bench)
-    assert_complains(failure, complaint)
-
-
-def assert_complains(failure, complaint):
-    """In the first line: the frames that follow hold nearly any word."""
-    assert re.search(complaint, str(failure.value).partition("\n")[0])
+    assert_fails(id, bench, complaint)
 
 
 def without_aes_256(context):
@@ -269,15 +209,13 @@ def test_a_station_that_speaks_old_tls_fails_its_case(monkeypatch):
 
 
 def assert_tls_case_fails(id, complaint, **differently):
-    case = case_named(f"TC_{id}_CS")
-    with pytest.raises(Failed) as failure:
-        play(
-            case,
-            first_variant(case),
-            bench=lambda build: case.needs.bench(evolve(build, **differently)),
-            configured=Configured().quickened(),
-        )
-    assert_complains(failure, complaint)
+    own_bench = case_named(f"TC_{id}_CS").needs.bench
+    assert_fails(
+        id,
+        lambda build: own_bench(evolve(build, **differently)),
+        complaint,
+        configured=Configured().quickened(),
+    )
 
 
 def test_every_case_of_these_blocks_has_a_breach():
@@ -291,7 +229,7 @@ def test_tls_cases_skip_without_the_extra(monkeypatch):
     monkeypatch.setattr(certificates, "find_spec", lambda name: None)
     case = case_named("TC_A_04_CS")
     with pytest.raises(Skipped, match="`testing` extra"):
-        play(case, first_variant(case), bench=case.needs.bench)
+        play(case, usual_variant(case), bench=case.needs.bench)
 
 
 def test_a_truncated_client_hello_offers_nothing():

@@ -2,14 +2,12 @@
 
 import pytest
 
-from ocpp_tx.testing.conformance import Failed, select
+from ocpp_tx.testing.conformance import select
 from ocpp_tx.testing.conformance.station.configured import Configured
-from tests.testing.conformance.station_runs import case_named, play
-from tests.testing.conformance.test_blocks_abgijp_can_fail import (
+from tests.testing.conformance.station_breaches import (
     EVENT,
-    assert_complains,
+    assert_fails,
     drop,
-    first_variant,
     put,
     status,
     told,
@@ -71,10 +69,7 @@ BREACHES = [
 
 @pytest.mark.parametrize(("id", "bench", "complaint"), BREACHES, ids=[row[0] for row in BREACHES])
 def test_a_breach_fails_the_case(id, bench, complaint):
-    case = case_named(f"TC_{id}_CS")
-    with pytest.raises(Failed) as failure:
-        play(case, first_variant(case), bench=bench)
-    assert_complains(failure, complaint)
+    assert_fails(id, bench, complaint)
 
 
 def test_every_case_of_these_blocks_has_a_breach():

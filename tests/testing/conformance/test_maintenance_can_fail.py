@@ -17,23 +17,24 @@ from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.tester import StationTester
 from ocpp_tx.testing.simulation.virtual_loop import EPOCH
 from tests.testing.conformance.csms_runs import GONE, named, refused, run, wrong
+from tests.testing.conformance.station_breaches import (
+    LONG_AGO,
+    MOVES,
+    assert_complains,
+    assert_fails,
+    built,
+    drop,
+    put,
+    status,
+    told,
+)
 from tests.testing.conformance.station_runs import (
     DROP,
     TamperingSocket,
     case_named,
     play,
     tampering,
-)
-from tests.testing.conformance.test_blocks_abgijp_can_fail import (
-    LONG_AGO,
-    MOVES,
-    assert_complains,
-    built,
-    drop,
-    first_variant,
-    put,
-    status,
-    told,
+    usual_variant,
 )
 
 REQUEST, RESPONSE = "UpdateFirmwareRequest", "UpdateFirmwareResponse"
@@ -140,10 +141,7 @@ BREACHES = [
     ("id", "bench", "complaint"), BREACHES, ids=[f"{row[0]}-{n}" for n, row in enumerate(BREACHES)]
 )
 def test_a_station_that_breaks_a_rule(id, bench, complaint):
-    case = case_named(f"TC_{id}_CS")
-    with pytest.raises(Failed) as failure:
-        play(case, first_variant(case), bench=bench)
-    assert_complains(failure, complaint)
+    assert_fails(id, bench, complaint)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +149,7 @@ def test_a_station_that_breaks_a_rule(id, bench, complaint):
 )
 def test_either_way_of_waiting_for_a_charge_passes(id, abilities):
     case = case_named(f"TC_{id}_CS")
-    play(case, first_variant(case), bench=able(**abilities))
+    play(case, usual_variant(case), bench=able(**abilities))
 
 
 def falsified(change):
@@ -202,10 +200,7 @@ TLS_BREACHES = [
 
 @pytest.mark.parametrize(("id", "change", "complaint"), TLS_BREACHES)
 def test_a_station_that_breaks_a_rule_over_tls(id, change, complaint):
-    case = case_named(f"TC_{id}_CS")
-    with pytest.raises(Failed) as failure:
-        play(case, first_variant(case), bench=falsified(change), configured=QUICK)
-    assert_complains(failure, complaint)
+    assert_fails(id, falsified(change), complaint, configured=QUICK)
 
 
 def test_a_station_that_goes_back_to_security_profile_1():
@@ -216,7 +211,7 @@ def test_a_station_that_goes_back_to_security_profile_1():
 
     case, close = case_named("TC_A_19_CS"), StationTester.close
     with patch.object(StationTester, "close", dial_without_tls), pytest.raises(Failed) as failure:
-        play(case, first_variant(case), bench=endpoints_bench, configured=QUICK)
+        play(case, usual_variant(case), bench=endpoints_bench, configured=QUICK)
     assert_complains(failure, "went back to security profile 1")
 
 

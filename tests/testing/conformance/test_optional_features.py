@@ -3,7 +3,6 @@
 from contextlib import nullcontext
 
 import pytest
-from attrs import evolve
 
 from ocpp_tx.testing.conformance import Result, Run, Skipped
 from ocpp_tx.testing.conformance.station import features
@@ -11,9 +10,8 @@ from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBe
 from ocpp_tx.testing.conformance.station.build import Unfit, Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.settings import with_settings
-from tests.testing.conformance.station_runs import case_named, check_frames, play, tampering
-
-USUAL = Variant("Authorized", "Authorized", "socket", "local")
+from tests.testing.conformance.station_breaches import built
+from tests.testing.conformance.station_runs import USUAL, case_named, check_frames, play, tampering
 
 
 @pytest.fixture(autouse=True)
@@ -26,10 +24,6 @@ def play_on(id, bench, variant=USUAL, **options):
     return play(
         case, variant if case.needs.variants[0].start else Variant(), bench=bench, **options
     )
-
-
-def built(**differently):
-    return lambda build: nullcontext(VirtualStationBench(evolve(build, **differently)))
 
 
 def answering(message, status, **when):

@@ -1,14 +1,12 @@
 """Break a rule on the wire, and the case that checks it must say so."""
 
-import json
 import re
-from contextlib import nullcontext
 
 import pytest
 
 from ocpp_tx.testing.conformance import Failed
-from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBench
 from ocpp_tx.testing.conformance.station.build import Variant
+from tests.testing.conformance.station_breaches import availability, notifying
 from tests.testing.conformance.station_runs import DROP, case_named, play, tampering
 
 EVENT = "TransactionEventRequest"
@@ -133,30 +131,9 @@ def test_the_same_bench_passes_when_nothing_is_changed(id, variant):
 
 
 def test_a_station_may_report_status_with_notify_event_instead():
-    class Rewriting:
-        def __init__(self, socket):
-            self.send, self.close, self.now = socket.send, socket.close, socket.now
-            self.socket = socket
+    def event_data(report):
+        evse = {"id": report["evseId"], "connectorId": report["connectorId"]}
+        return [availability("Connector", report["connectorStatus"], **evse)]
 
-        def receive(self, timeout):
-            text = self.socket.receive(timeout)
-            match text and json.loads(text):
-                case [2, id, "StatusNotification", report]:
-                    evse = {"id": report["evseId"], "connectorId": report["connectorId"]}
-                    data = {
-                        "trigger": "Delta",
-                        "actualValue": report["connectorStatus"],
-                        "component": {"name": "Connector", "evse": evse},
-                        "variable": {"name": "AvailabilityState"},
-                    }
-                    return json.dumps([2, id, "NotifyEvent", {"eventData": [data]}])
-            return text
-
-    class Bench(VirtualStationBench):
-        def accept(self, timeout):
-            return Rewriting(super().accept(timeout))
-
-    transcript = play(
-        case_named("TC_E_06_CS"), LOCAL, bench=lambda build: nullcontext(Bench(build))
-    )
+    transcript = play(case_named("TC_E_06_CS"), LOCAL, bench=notifying(event_data))
     assert sum("NotifyEvent" in entry.text for entry in transcript.entries) == 3

@@ -1,20 +1,18 @@
 """Prerequisites about lists of points, and validations that hold across several cases."""
 
-import json
-from contextlib import nullcontext
-
 import pytest
 
 from ocpp_tx.testing.conformance import Failed, select
-from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBench
 from ocpp_tx.testing.conformance.station.build import Variant
-from tests.testing.conformance.station_runs import case_named, check_frames, play, tampering
-
-USUAL = Variant("Authorized", "Authorized", "socket", "local")
-
-
-def usual_variant(case):
-    return USUAL if USUAL in case.needs.variants else case.needs.variants[0]
+from tests.testing.conformance.station_breaches import availability, notifying
+from tests.testing.conformance.station_runs import (
+    USUAL,
+    case_named,
+    check_frames,
+    play,
+    tampering,
+    usual_variant,
+)
 
 
 @pytest.mark.parametrize(
@@ -71,38 +69,14 @@ def test_a_status_for_connector_0_fails_the_boot():
 def reporting_its_evses(*, misreported=None):
     """Each status comes as a NotifyEvent about the connector and its EVSE."""
 
-    def state(component, value):
-        return {
-            "trigger": "Delta",
-            "actualValue": value,
-            "component": component,
-            "variable": {"name": "AvailabilityState"},
-        }
+    def event_data(report):
+        status, evse = report["connectorStatus"], report["evseId"]
+        return [
+            availability("Connector", status, id=evse, connectorId=report["connectorId"]),
+            availability("EVSE", "Faulted" if status == misreported else status, id=evse),
+        ]
 
-    class Socket:
-        def __init__(self, socket):
-            self.send, self.close, self.now = socket.send, socket.close, socket.now
-            self.socket = socket
-
-        def receive(self, timeout):
-            text = self.socket.receive(timeout)
-            match text and json.loads(text):
-                case [2, id, "StatusNotification", report]:
-                    status, evse = report["connectorStatus"], {"id": report["evseId"]}
-                    connector = evse | {"connectorId": report["connectorId"]}
-                    of_evse = "Faulted" if status == misreported else status
-                    data = [
-                        state({"name": "Connector", "evse": connector}, status),
-                        state({"name": "EVSE", "evse": evse}, of_evse),
-                    ]
-                    return json.dumps([2, id, "NotifyEvent", {"eventData": data}])
-            return text
-
-    class Bench(VirtualStationBench):
-        def accept(self, timeout):
-            return Socket(super().accept(timeout))
-
-    return lambda build: nullcontext(Bench(build))
+    return notifying(event_data)
 
 
 @pytest.mark.parametrize(
