@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from functools import reduce
 from inspect import getattr_static
 from pathlib import Path
 
@@ -216,6 +217,20 @@ def test_a_feature_is_on_by_chance_or_by_flag_and_shifts_no_other_draw(monkeypat
         assert (setup.without_feature("doorbell"), others) == old
     assert long.main(["--scenarios=1", "--moves=2", "--processes=1", "--with=doorbell"]) == 1
     assert re.search("--explain 0 --with doorbell: .*the bell rang", capsys.readouterr().out)
+
+
+def test_the_core_flag_plays_the_same_scenario_without_its_features(monkeypatch, capsys):
+    monkeypatch.setitem(FEATURES, "doorbell", Doorbell)
+    seed = next(
+        seed for seed in SAMPLE if "doorbell" in dict(make(seed).setup.stations[0].features)
+    )
+    (setup, moves), core = make(seed), make(seed, by_chance=False)
+    assert core.setup == reduce(Setup.without_feature, FEATURES, setup)
+    assert core.moves == [each for each in moves if each[0] in MOVES]
+    options = [f"--first-seed={seed}", "--scenarios=1", "--moves=2", "--processes=1"]
+    assert (long.main(options), long.main([*options, "--core"])) == (1, 0)
+    assert long.main([*options, "--core", "--with=doorbell"]) == 1
+    assert f"--explain {seed} --with doorbell --core: " in capsys.readouterr().out
 
 
 def test_the_same_inputs_give_the_same_effects_under_any_hash_seed():

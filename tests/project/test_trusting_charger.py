@@ -1,19 +1,19 @@
 """The example of a certificate handler, as a process that our backend moves to TLS."""
 
 import sys
-from pathlib import Path
 
 import anyio
 
 from ocpp_tx import messages as m
 from ocpp_tx.testing.conformance.certificates import Authority
 from ocpp_tx.transport import BasicAuth, Endpoint, serve_csms
+from tests.releases.examples import each_version_of
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "trusting_charger.py"
 PASSWORD = "a-password-of-the-test"
 
 
-def test_the_charger_moves_to_tls_once_it_has_the_root(tmp_path):
+@each_version_of("trusting_charger.py")
+def test_the_charger_moves_to_tls_once_it_has_the_root(example, tmp_path):
     authority, security = Authority(), BasicAuth({"CS1": PASSWORD})
     certificate = authority.issue("localhost")
     secure = Endpoint(port=0, security=security, tls=authority.server_context(certificate))
@@ -32,7 +32,7 @@ def test_the_charger_moves_to_tls_once_it_has_the_root(tmp_path):
 
     async def main():
         async with serve_csms(port=0, security=security, endpoints=[secure]) as csms:
-            command = [sys.executable, EXAMPLE, f"ws://127.0.0.1:{csms.port}/CS1", PASSWORD]
+            command = [sys.executable, example, f"ws://127.0.0.1:{csms.port}/CS1", PASSWORD]
             async with await anyio.open_process(command, cwd=tmp_path, stderr=None) as process:
                 try:
                     with anyio.fail_after(50):

@@ -3,9 +3,6 @@
 import json
 from contextlib import nullcontext
 from functools import cache
-from importlib.resources import files
-
-from jsonschema import Draft6Validator
 
 from ocpp_tx.messages import Role
 from ocpp_tx.testing.conformance.auditing import audit
@@ -14,6 +11,7 @@ from ocpp_tx.testing.conformance.station.benches.virtual import VirtualStationBe
 from ocpp_tx.testing.conformance.station.build import Variant
 from ocpp_tx.testing.conformance.station.configured import Configured
 from ocpp_tx.testing.conformance.station.run import run_on_fresh_station
+from tests.messages.schemas import validator
 
 USUAL = Variant("Authorized", "Authorized", "socket", "local")
 
@@ -60,13 +58,7 @@ def check_frames(transcript, *, lossless=False):
 
 @cache
 def _validate(message, payload):
-    _validator(message).validate(json.loads(payload))
-
-
-@cache
-def _validator(message):
-    schema = files("ocpp") / "v201" / "schemas" / f"{message}.json"
-    return Draft6Validator(json.loads(schema.read_text("utf-8-sig")))
+    validator(message).validate(json.loads(payload))
 
 
 def tampering(change):
