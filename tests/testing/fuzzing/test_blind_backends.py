@@ -1,13 +1,24 @@
 """`check_backend` against backends that were written without sight of its chargers."""
 
+from functools import cache
+
 import pytest
 
 from ocpp_tx.testing import BackendFault, check_backend
+from ocpp_tx.testing.fuzzing import deliveries
 from tests.testing.fuzzing import faulty_backends
 from tests.testing.fuzzing.faulty_backends import FAULTY, Sound
 from tests.testing.fuzzing.right_backends import RIGHT
 
 NEED_ONLY_ANOTHER_ORDER = {faulty_backends.ClosedByEnded}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def each_plan_is_built_once():
+    """Every backend meets the same plans, and gets a copy of each payload."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(deliveries, "build", cache(deliveries.build))
+        yield
 
 
 def fault_of(backend, **options):
