@@ -27,6 +27,7 @@ from ocpp_tx.testing.conformance.stamps import timestamp
 from ocpp_tx.testing.conformance.transcript import Transcript
 from ocpp_tx.testing.fuzzing.calls import Call, Wire, flagged_offline, is_boot, well_formed
 from ocpp_tx.testing.fuzzing.chargers.building import longest
+from ocpp_tx.testing.fuzzing.chargers.drafts import STOLEN
 from ocpp_tx.testing.fuzzing.chargers.plans import Plan, choose_plan
 from ocpp_tx.testing.fuzzing.chargers.traits import OPEN_TO_READING, OTHER_STATIONS, TOKEN_FORMS
 from ocpp_tx.testing.fuzzing.choices import Choose
@@ -91,6 +92,8 @@ class BlackBox:
         self.events_sent = 0
         self.true_bills: list[TrueBill] = []
         """Of each delivery that was sent to its end."""
+        self.cards_were_refused = False
+        """Whether the backend refused a card that was to pay."""
         self._network, self._handshake = Network(url, timeout=timeout), handshake
         self._timeout, self._evses, self._chargers = timeout, evses, chargers
         self._recorder = recorder
@@ -141,7 +144,7 @@ class BlackBox:
         broken: dict[str, _Broken] = {}
         try:
             self._connect()
-            for breach in self._deliver(self._steady(delivery)):
+            for breach in self._deliver(delivery):
                 broken.setdefault(breach.rule, breach)
             self.true_bills += true_bills(delivery, names)
         except _Broken as error:
@@ -200,7 +203,9 @@ class BlackBox:
         self._peer.close()
         try:
             self._peer.attach(self._network.connect(self._handshake))
-        except (Refused, Failed, Skipped) as error:
+        except Refused as refusal:
+            raise _Broken("connection-refused", refusal.explained(), fatal=True) from None
+        except (Failed, Skipped) as error:
             raise _Broken("connection-refused", _first_line(error), fatal=True) from None
 
     def _boot(self) -> None:
@@ -227,7 +232,9 @@ class BlackBox:
         unshared = {index for index, payer in enumerate(payers) if payers.count(payer) == 1}
         return unshared if self._chargers == "lawful" else set()
 
-    def _deliver(self, steady: set[int]) -> Iterator[_Broken]:
+    def _deliver(self, delivery: Delivery) -> Iterator[_Broken]:
+        steady = self._steady(delivery)
+        payers = {charge.payer for charge in delivery.charges} - {STOLEN["idToken"]}
         verdicts: dict[object, str] = {}
         while self._owed:
             step = self._owed[0]
@@ -239,10 +246,12 @@ class BlackBox:
                 if step.event and well_formed(step.payload):
                     problem = f"a lawful event got CALLERROR {reply.code}, and is lost"
                     yield _Broken("event-refused", problem)
-            elif step.charge in steady and isinstance(info := reply.get("idTokenInfo"), dict):
-                status = str(info.get("status"))[:50]
+            elif "idToken" in step.payload and isinstance(info := reply.get("idTokenInfo"), dict):
+                status, card = str(info.get("status"))[:50], step.event and step.event.id_token
+                if card and card.id_token in payers and status not in ("Accepted", "ConcurrentTx"):
+                    self.cards_were_refused = True
                 first = verdicts.setdefault(identity(step), status)
-                if status != first and "idToken" in step.payload:
+                if status != first and step.charge in steady:
                     problem = f"an event's token was {first}, and {status} in its copy"
                     yield _Broken("verdict-changed", problem)
             del self._owed[0]

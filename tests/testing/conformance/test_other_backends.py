@@ -115,6 +115,16 @@ def test_the_command_gives_one_line_to_a_shared_cause(serving, capsys):
     assert lines[-1] == "0 passed, 3 failed, 24 skipped (3 runs)"
 
 
+@pytest.mark.parametrize(
+    ("settings", "hint"),
+    [({}, "(give the password"), ({"password": "wrong"}, "(the password was refused)")],
+)
+def test_a_refused_login_points_to_the_password(serving, settings, hint):
+    url = serving(list, process_request=lambda connection, _: connection.respond(401, ""))
+    (result,) = run(select("TC_E_02_CSMS"), against=OutsideCsms(url, settings=settings))
+    assert f"HTTP 401 {hint}" in result.reason and "reconnect_pause" not in result.reason
+
+
 def test_a_run_in_which_nothing_passed_is_no_success(serving, capsys):
     assert main(["conformance", "TC_A_0[1-3]_CSMS", "--csms", serving(list)]) == 1
     assert "Nothing was tested" in capsys.readouterr().out

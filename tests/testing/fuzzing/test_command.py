@@ -169,7 +169,9 @@ def test_a_password_and_tls(tmp_path, capsys):
         assert fuzz(right, "--ca", roots, deliveries=1) == 0
         assert fuzz(right) == 2
         assert fuzz(f"wss://CS1:sixteen-wrong@{url[5:]}/CS1", "--ca", roots) == 2
+        assert fuzz(f"wss://{url[5:]}/CS1", "--ca", roots) == 2
     out, err = capsys.readouterr()
+    assert err.count("(the password was refused)") == err.count("(give the password") == 1
     assert "certificate is not valid" in err and "HTTP 401" in err and "sixteen" not in out + err
 
 

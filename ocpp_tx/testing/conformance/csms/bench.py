@@ -57,6 +57,15 @@ STEPS: Mapping[str, str] = {
 class Refused(Exception):
     """The backend was reached, and ended the TLS handshake or did not upgrade the connection."""
 
+    def __init__(self, cause: str, hint: str = "") -> None:
+        super().__init__(cause)
+        self._hint = hint
+
+    def explained(self, usual_hint: str = "") -> str:
+        """With what the user might do about it."""
+        hint = self._hint or usual_hint
+        return f"{self} ({hint})" if hint else str(self)
+
 
 @frozen(kw_only=True)
 class Handshake:

@@ -60,8 +60,8 @@ def play_case(
 def _prepare(t: CsmsTester, needs: Needs) -> None:
     if needs.start is Start.DISCONNECTED:
         return
-    with preamble(_REDIAL):
-        t.connect()
+    with preamble():
+        t.connect(hint=_REDIAL)
     if needs.start is Start.CONNECTED:
         return
     with preamble(_REDIAL):
@@ -77,8 +77,8 @@ def _prepare(t: CsmsTester, needs: Needs) -> None:
     if entries:
         t.arrange("know_tokens", tokens=entries)
     if needs.start is Start.REGISTERED:
-        with preamble(_REDIAL):
-            t.connect()
+        with preamble():
+            t.connect(hint=_REDIAL)
     t.peer.inbox.clear()
 
 

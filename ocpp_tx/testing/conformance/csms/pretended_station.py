@@ -52,12 +52,12 @@ class PretendedStation:
             tls = self.bench.access.tls()
         return Handshake(username=self.configured.station_id, password=self.password, tls=tls)
 
-    def connect(self, handshake: Handshake | None = None) -> None:
+    def connect(self, handshake: Handshake | None = None, *, hint: str = "") -> None:
         self.peer.close()
         try:
             self.peer.attach(self.bench.connect(handshake or self.handshake()))
         except Refused as refusal:
-            self.peer.fail(f"expected a WebSocket connection, but {refusal}")
+            self.peer.fail(f"expected a WebSocket connection, but {refusal.explained(hint)}")
 
     def expect_refusal(self, handshake: Handshake, flaw: str) -> None:
         self.peer.close()

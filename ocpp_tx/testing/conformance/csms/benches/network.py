@@ -4,6 +4,7 @@ import socket
 import ssl
 from base64 import b64encode
 from contextlib import ExitStack
+from http import HTTPStatus
 from urllib.parse import urlsplit
 
 from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidMessage, InvalidStatus
@@ -53,7 +54,7 @@ class Network(RealTime):
                     )
                 )
             except InvalidStatus as error:
-                raise Refused(f"the backend answered HTTP {error.response.status_code}") from None
+                raise _refusal(error.response.status_code, handshake) from None
             except (InvalidMessage, ConnectionClosed):
                 raise Refused("the backend hung up during the handshake") from None
             except InvalidHandshake as error:
@@ -108,6 +109,15 @@ class Network(RealTime):
             raise Unreachable(f"cannot reach {host} port {port}: {cause}") from None
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         return plain
+
+
+def _refusal(status: int, handshake: Handshake) -> Refused:
+    cause = f"the backend answered HTTP {status}"
+    if status != HTTPStatus.UNAUTHORIZED:
+        return Refused(cause)
+    if handshake.password is None:
+        return Refused(cause, "give the password, as in ws://ID:PASSWORD@HOST:PORT/ID")
+    return Refused(cause, "the password was refused")
 
 
 def _verdict(error: OSError) -> Exception:
