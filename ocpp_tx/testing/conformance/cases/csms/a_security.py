@@ -86,15 +86,13 @@ def _tls_sessions(t: CsmsTester) -> list[TlsSession]:
 
 def _check_server_certificate(t: CsmsTester, session: TlsSession) -> None:
     from cryptography import x509
-    from cryptography.hazmat.primitives.asymmetric import ec
+
+    from ocpp_tx.testing.conformance import signing
 
     # Part 6 says PEM, but TLS carries only DER: X.509 is what can be checked.
     certificate = x509.load_der_x509_certificate(session.certificate_der)
-    key = certificate.public_key()
-    if (bits := getattr(key, "key_size", None)) is not None:  # An Edwards curve has one size only.
-        least = 224 if isinstance(key, ec.EllipticCurvePublicKey) else 2048
-        long_enough = satisfies(f"at least {least}", lambda bits: bits >= least)
-        t.peer.check(bits, long_enough, "the bits of the server's key")
+    if fault := signing.fault_of_key(certificate.public_key()):
+        t.peer.fail(f"the server's certificate: {fault}")
     serial_number = satisfies("a positive number", lambda number: number > 0)
     t.peer.check(certificate.serial_number, serial_number, "the certificate's serial number")
     names = certificate.subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
