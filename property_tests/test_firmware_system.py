@@ -11,8 +11,10 @@ from property_tests.system.scenario import make, play
 SAMPLE = range(100)
 
 
-def played():
-    return (play(make(seed, features=["firmware"])) for seed in SAMPLE)
+def played(first=0):
+    """`first` only changes the order, to save time."""
+    seeds = sorted(SAMPLE, key=lambda seed: seed != first)
+    return (play(make(seed, features=["firmware"])) for seed in seeds)
 
 
 def test_the_sample_is_clean_until_it_has_reached_the_hard_states():
@@ -61,4 +63,5 @@ def ignores_the_schedule(_):
 )
 def test_a_planted_fault_breaks_its_invariant(monkeypatch, owner, name, spoil, words):
     monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
-    assert any(isinstance(e, AssertionError) and re.search(words, str(e)) for _, e in played())
+    errors = (error for _, error in played(first=12 if spoil is holds_nothing else 0))
+    assert any(isinstance(e, AssertionError) and re.search(words, str(e)) for e in errors)
