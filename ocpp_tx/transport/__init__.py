@@ -2,6 +2,9 @@
 They carry inputs to the reducers and perform their effects, and hold no OCPP rule.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from ocpp_tx.csms.commands.results import (
     LocalListUpdate,
     RemoteStart,
@@ -27,9 +30,24 @@ from ocpp_tx.transport.csms.shared.notices import (
     StationThrottled,
 )
 from ocpp_tx.transport.link import Link, LinkClosed, link_pair
-from ocpp_tx.transport.station.driver import Station
-from ocpp_tx.transport.station.hardware import Hardware
-from ocpp_tx.transport.station.running import run_station
+
+_OF_THE_STATION = {"Hardware": "hardware", "Station": "driver", "run_station": "running"}
+
+if TYPE_CHECKING:
+    from ocpp_tx.transport.station.driver import Station
+    from ocpp_tx.transport.station.hardware import Hardware
+    from ocpp_tx.transport.station.running import run_station
+else:
+
+    def __getattr__(name):
+        """Load the station on first use, so that a backend starts without it."""
+        if name not in _OF_THE_STATION:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.station.{_OF_THE_STATION[name]}"), name)
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "AdmissionRefused",
