@@ -14,7 +14,7 @@ from ocpp_tx.csms.ledger.payer import Authorization, Payer
 from ocpp_tx.messages import IdToken
 from ocpp_tx.token_key import token_key
 
-RULES = 2
+RULES = 3
 """Raised by any release in which the same events and evidence may give another bill."""
 
 _VERSION = 1

@@ -83,13 +83,22 @@ SOUND = {
         update(4, 16_221, minute=473, info={"chargingState": EV}),
         ended(5, 16_221, minute=788),
     ),
+    "a start so prompt that the clock cannot part it from the end": record(
+        started(0, 1000, minute=0, info={"chargingState": "EVConnected"}),
+        evolve(
+            update(1, minute=1 / 60, info={"chargingState": C}),
+            trigger_reason="ChargingStateChanged",
+        ),
+        ended(2, 8500, minute=1 / 60),
+    ),
     "nothing delivered": charge([500, 500], every=600, states=[EV], kw=[0, 0]),
 }
 
 
 @pytest.mark.parametrize("name", SOUND)
 def test_a_sound_charge_is_exact(name):
-    first, *_, last = (each.meter_value[0].sampled_value[0].value for each in SOUND[name].events)
+    read = [each.meter_value[0] for each in SOUND[name].events if each.meter_value]
+    first, *_, last = (each.sampled_value[0].value for each in read)
     assert verdict(SOUND[name]) == (last - first, "exact")
 
 

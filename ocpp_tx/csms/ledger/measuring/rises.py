@@ -106,7 +106,7 @@ def _in_a_pause(steps: list[Step], setting: Setting) -> Iterator[Finding]:
     slack = setting.bounds.tolerance_wh + pace * _RUN_ON / 3600
     for number, own in groups:
         wh, seconds = sum(step.wh for step in own), sum(step.seconds for step in own)
-        if number and wh > slack and wh * 3600 > TRICKLE_W * seconds:
+        if number and seconds > _RUN_ON and wh > slack and wh * 3600 > TRICKLE_W * seconds:
             fast = [0 < pace * 2 < step.watts for step in own]
             leaps = setting.timeline.is_plain and sum(fast) < SEVERAL
             for step, is_fast in zip(own, fast, strict=True):
