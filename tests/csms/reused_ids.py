@@ -127,6 +127,21 @@ def arriving(order, *charges):
 NO_CLOCK = charge("ANN", UNSET, 1000, 3000, 5000)
 # The events as they arrive, and the charges that they are of.
 AS_THEY_ARRIVE = {
+    "the clock is unset the second time, and each register starts at 0": arriving(
+        "a0 a1 a2 a3 a4 b5 b3 b6 b0 b4 b2 b1",
+        charge("ANN", 0, None, None, 55_000, 55_000, 55_000),
+        charge("BEN", UNSET, None, None, None, 11_000, 11_000, None, 22_000),
+    ),
+    "the clock was unset the first time, and the second comes backwards": arriving(
+        "a0 a1 a2 b3 b2 b1 b0",
+        charge("ANN", UNSET, None, 1000, 1000, 1000)[:3],
+        charge("BEN", 0, None, 18_000, 25_000, 35_000),
+    ),
+    "only the second Started has an unset clock, and comes last": arriving(
+        "a0 a1 a2 a3 a4 b3 b2 b1 b0",
+        charge("ANN", 0, None, 16_000, None, 34_000, 52_258),
+        [sent("S0", 52_258, UNSET, "BEN"), *charge("BEN", 300, 0, 52_290, 52_321, 52_353)[1:]],
+    ),
     "an Updated without a reading comes before its Started": arriving(
         "a0 a1 a2 b1 b0 b2", NO_CLOCK, charge("BEN", 300, 5000, None, 12000)
     ),

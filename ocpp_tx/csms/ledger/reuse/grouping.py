@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, starmap
 from math import inf
 
 from attrs import evolve
@@ -35,7 +35,7 @@ def split(events: Sequence[Event]) -> list[list[Event]]:
     groupings = (_grouped(sorted(events, key=key)) for key in _as_they_happened(events))
     return min(
         map(without_strays, groupings),
-        key=lambda each: (_faults_in(each), -_whole(each), _steps_back(each)),
+        key=lambda each: (_faults_in(each), _leaps(each) + _steps_back(each), -_whole(each)),
     )
 
 
@@ -44,7 +44,8 @@ def regrouped(held: Sequence[Sequence[Event]], *, at_least: int, fits: bool) -> 
 
     A sound clock outranks the order of arrival, unless the newest event `fits` its charge and the
     new grouping is worse. One that misleads needs the numbering on its side, and one that is unset
-    has no say. Whatever the clock, the meter decides if the charges as held share energy.
+    must explain a leap or make every charge whole. Whatever the clock, the meter decides if the
+    charges as held share energy.
     """
     events = [event for own in held for event in own]
     kept, fresh = without_strays(held), split(events)
@@ -52,7 +53,8 @@ def regrouped(held: Sequence[Sequence[Event]], *, at_least: int, fits: bool) -> 
     breaks_one = _whole(fresh) < _whole(kept)
     times = sorted(moment_of(each.timestamp) for each in events)
     if not clock_is_set(times[0]):
-        better = False
+        plainer = _leaps(fresh) < _leaps(kept) or _whole(fresh) == len(fresh) > _whole(kept)
+        better = plainer and afresh <= as_held and not _share_energy(fresh)
     elif _clock_misleads(events, times) or (breaks_one and any(map(_is_whole_but_set_back, kept))):
         better = afresh < as_held
     else:
@@ -77,7 +79,7 @@ def _lifetime(events: Sequence[Event]) -> Lifetime:
 def _clock_misleads(events: Sequence[Event], times: Sequence[int]) -> bool:
     """It leaps, or gives two Started events one time."""
     starts = [each.timestamp for each in events if each.event_type == STARTED]
-    leaps = any(later - one > LONGEST_SILENCE * 1000 for one, later in pairwise(times))
+    leaps = any(starmap(_is_a_leap, pairwise(times)))
     return leaps or len(set(starts)) < len(starts)
 
 
@@ -88,6 +90,15 @@ def _whole(grouping: Sequence[Sequence[Event]]) -> int:
 def _steps_back(grouping: Sequence[Sequence[Event]]) -> int:
     """In how many charges the clock must have gone back."""
     return sum(not _lifetime(own).in_order for own in grouping)
+
+
+def _leaps(grouping: Sequence[Sequence[Event]]) -> int:
+    """In how many charges the clock must have leapt."""
+    return sum(_is_a_leap(life.first.at, life.latest) for life in map(_lifetime, grouping))
+
+
+def _is_a_leap(since: int, until: int) -> bool:
+    return until - since > LONGEST_SILENCE * 1000
 
 
 def _share_energy(grouping: Sequence[Sequence[Event]]) -> bool:
@@ -170,9 +181,9 @@ def _are_regular(events: Sequence[Event]) -> bool:
 
 
 def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[float, ...]]]:
-    """By the clock if it runs on from one charge to the next, and else by the meter.
+    """By the clock, if it runs on from one charge to the next and the register does not fall.
 
-    Where only a fall of the register speaks against the clock, either may be at fault.
+    Otherwise the meter's order is tried too, as either may be at fault.
     """
     marks = sorted(((Mark.of(each), each.event_type) for each in events), key=lambda m: m[0].at)
     starts = [mark for mark, kind in marks if kind == STARTED]
@@ -183,8 +194,11 @@ def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[f
     clock_runs_on = clock_is_set(marks[0][0].at) and all(a.at < b.at for a, b in pairwise(starts))
 
     def by_clock(event: Event) -> tuple[float, ...]:
+        at = moment_of(event.timestamp)
+        # A Started from before the clock was set waits for the charge that lacks one.
+        undated = event.event_type == STARTED and not clock_is_set(at)
         # Of two charges back to back, the Ended of one comes before the Started of the next.
-        return moment_of(event.timestamp), event.event_type != ENDED, event.seq_no
+        return undated, at, event.event_type != ENDED, event.seq_no
 
     def by_meter(event: Event) -> tuple[float, ...]:
         at, wh, _ = Mark.of(event)
@@ -192,6 +206,4 @@ def _as_they_happened(events: Sequence[Event]) -> list[Callable[[Event], tuple[f
             return -1 if event.event_type == STARTED else inf, 0, at
         return wh, (ENDED, STARTED, UPDATED).index(event.event_type), at
 
-    if not clock_runs_on:
-        return [by_meter]
-    return [by_meter, by_clock] if falls else [by_clock]
+    return [by_clock] if clock_runs_on and not falls else [by_meter, by_clock]

@@ -64,7 +64,8 @@ def likeliest(charges: Sequence[Charge], event: Event) -> int:
             + _against_its_number(charge, event, mark)
         )
         distance = max(life.first.at - mark.at, 0 if charge.running else mark.at - life.latest, 0)
-        return objections, distance if timed else 0, -index
+        both_unset = not clock_is_set(max(mark.at, life.first.at))
+        return objections, 0 if both_unset else distance, -index
 
     return min(range(len(charges)), key=rank)
 
