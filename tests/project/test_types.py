@@ -1,5 +1,7 @@
 """Users' programs pass `mypy --strict`."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,10 +17,14 @@ def annotated(folder):
 
 
 def test_a_typed_program_and_the_annotated_examples_check(tmp_path):
-    mypy = [sys.executable, "-m", "mypy", "--strict", "--cache-dir", tmp_path]
-    program = ROOT / "tests" / "project" / "typed_user.py"
-    # A release's programs share their names with today's, so each set has a run of its own.
-    released = [[folder / program.name, *annotated(folder)] for folder in RELEASES]
-    for programs in ([program, *annotated(ROOT)], *released):
-        done = subprocess.run([*mypy, *programs], cwd=ROOT, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+    programs = {"today": [Path(__file__).with_name("typed_user.py"), *annotated(ROOT)]}
+    programs |= {folder.name: [folder / "typed_user.py", *annotated(folder)] for folder in RELEASES}
+    # A release's programs share their names with today's, so one run needs copies.
+    copies = [
+        shutil.copy(path, tmp_path / f"{version}_{path.name}")
+        for version, paths in programs.items()
+        for path in paths
+    ]
+    mypy = [sys.executable, "-m", "mypy", "--strict", "--cache-dir", os.devnull]
+    done = subprocess.run([*mypy, *copies], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
