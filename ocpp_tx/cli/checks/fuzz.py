@@ -110,6 +110,8 @@ def run(args: argparse.Namespace) -> int:
         names = {bill.transaction_id for bill in box.true_bills if bill.charge.billable}
         billed = printed_bills(command, names, timeout=_REPLIES_FOR_THE_BILLS * args.timeout)
         findings += _compare(box.true_bills, billed)
+        if box.cards_were_refused:
+            say("The backend refused cards of this run: name some that it accepts with --token.")
     verdict = f"{findings or 'no'} {'finding' if findings == 1 else 'findings'}"
     done = f"{sent} of {args.deliveries} deliveries, {box.events_sent} events"
     print(f"{done}, {verdict} (--seed {seed})")

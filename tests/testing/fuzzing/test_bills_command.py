@@ -12,6 +12,7 @@ import pytest
 from ocpp_tx.audit import audit_logs
 from ocpp_tx.cli.checks.printed_bills import printed_bills
 from ocpp_tx.cli.shared.errors import UsageError
+from ocpp_tx.messages import IdTokenInfo
 from ocpp_tx.storage import SqliteStore
 from ocpp_tx.testing.fuzzing.charges import Charge
 from ocpp_tx.testing.fuzzing.true_bills import TrueBill, always_wrong
@@ -47,6 +48,16 @@ def test_the_audit_finds_nothing_against_the_fuzzer(chargers, tmp_path):
         fuzz(url, "--chargers", chargers, "--record", str(tmp_path / "log"), deliveries=15)
     assert '"offline":true' in (tmp_path / "log").read_text()
     assert audit_logs(tmp_path / "log", lossless=True).findings == ()
+
+
+@pytest.mark.parametrize(("tokens", "told"), [((), True), (("--token", "ADA"), False)])
+def test_refused_cards_are_pointed_out(tokens, told, capsys):
+    def authorize(_, token):
+        return IdTokenInfo(status="Accepted" if token.id_token == "ADA" else "Invalid")
+
+    with ours(authorize=authorize) as url:
+        fuzz(url, *LAWFUL, *tokens, "--bills", shlex.join([sys.executable, "-c", "print([])"]))
+    assert ("--token" in capsys.readouterr().err) == told
 
 
 def test_each_difference_is_a_finding(tmp_path, capsys):
