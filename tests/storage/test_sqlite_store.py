@@ -6,6 +6,7 @@ from contextlib import closing
 
 import anyio
 import pytest
+from attrs import evolve
 
 from ocpp_tx.storage import (
     SqliteStore,
@@ -18,7 +19,7 @@ from ocpp_tx.storage import (
 from ocpp_tx.storage.operations import operations_of
 from ocpp_tx.storage.sql.group_commit import GroupCommit
 from ocpp_tx.transport import serve_csms
-from tests.csms.ledger.events import payload
+from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, everything, hold
 from tests.storage.operating import FAR_FUTURE, authorize, connected, report, send_charge
 
@@ -127,6 +128,21 @@ async def test_a_damaged_row_fails_only_its_own_station(path):
             with pytest.raises(StoreCorrupt, match="cannot be read"):
                 await store.claim("CS1", "node")
         assert (await store.station("CS2")).holder == "node"
+
+
+@pytest.mark.parametrize("deadline", [NOON, None])
+async def test_a_damaged_row_keeps_no_other_charge_open(path, deadline, caplog):
+    async with SqliteStore(path) as store:
+        for station_id in ("CS1", "CS2"):
+            change = charge("T1")[0]
+            change = evolve(change, summary=evolve(change.summary, give_up_at=deadline))
+            await store.write(station_id, await hold(store, station_id), [change])
+        with other_program(path) as db:
+            db.execute("UPDATE transactions SET summary = '[1' WHERE id = 1")
+        await operations_of(store).adopt_undated(lambda _, each: evolve(each, give_up_at=NOON))
+        await store.give_up_overdue(FAR_FUTURE)
+        assert [each.station_id for each in await store.feed(0, 9)] == ["CS2"]
+    assert "transaction 'T1' of station 'CS1' is damaged" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@
 What a station is writing to is left for the next round.
 """
 
-from collections.abc import Sequence
-from contextlib import suppress
+import logging
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -26,6 +26,8 @@ from ocpp_tx.storage.sql.scripts import (
 from ocpp_tx.storage.sql.stored_text import blob_to_text
 from ocpp_tx.storage.sql.summaries import read_summary, save, saving
 
+_log = logging.getLogger("ocpp_tx")
+
 SWEPT_AT_ONCE = 500
 _LISTED_AT_ONCE = 100
 
@@ -42,14 +44,23 @@ def _take(condition: str, *parameters: Any) -> Script[Sequence[Row]]:
     return (yield Statement(with_stations_locked(columns, condition), parameters))
 
 
+def _readable(taken: Sequence[Row]) -> Iterator[tuple[Row, TransactionSummary]]:
+    """One that is damaged must not hold up the others."""
+    for row in taken:
+        try:
+            yield row, read_summary(row[3])
+        except DAMAGE:
+            names = blob_to_text(row[2]), blob_to_text(row[1])
+            _log.warning("the stored transaction %r of station %r is damaged", *names)
+
+
 def give_up(before: datetime) -> Script[int]:
-    """How many were looked at."""
+    """How many were dealt with."""
     found = yield from _take(
         "give_up_at <= ? ORDER BY give_up_at LIMIT ?", microseconds(before), SWEPT_AT_ONCE
     )
     overdue, put_off = [], []
-    for reference, station_id, _, text in found:
-        summary = read_summary(text)
+    for (reference, station_id, *_), summary in _readable(found):
         if summary.give_up_at is None or summary.give_up_at <= before:
             overdue.append(saving(station_id, summary.given_up()))
         else:
@@ -61,28 +72,25 @@ def give_up(before: datetime) -> Script[int]:
     )
     yield from save(overdue)
     yield from publish([each.key for each in overdue])
-    return len(found)
+    return len(overdue) + len(put_off)
 
 
 def adopt_undated(adopt: Adopt) -> Script[bool]:
-    """False if `adopt` has left one without a deadline, so that going on is in vain."""
+    """False if one is left without a deadline and will stay so: then going on is in vain."""
     found = yield from _take(f"{UNDATED} LIMIT ?", SWEPT_AT_ONCE)
     adopted = [
-        saving(station_id, adopt(blob_to_text(station_id), read_summary(text)))
-        for _, station_id, _, text in found
+        saving(station_id, adopt(blob_to_text(station_id), summary))
+        for (_, station_id, *_), summary in _readable(found)
     ]
     yield from save(adopted)
-    return all(each.summary.give_up_at is not None for each in adopted)
+    only_damaged = found and not adopted
+    return not only_damaged and all(each.summary.give_up_at is not None for each in adopted)
 
 
 def list_migrated() -> Script[None]:
     """Enter some transactions of format 1 in `lookup`."""
     found = yield from _take("listed IS NULL ORDER BY t.id LIMIT ?", _LISTED_AT_ONCE)
-    summaries = {}
-    for row in found:
-        with suppress(*DAMAGE):  # it must not keep the others from being found
-            summaries[row[1:3]] = read_summary(row[3])
-    yield from lookups.enter(summaries)
+    yield from lookups.enter({row[1:3]: summary for row, summary in _readable(found)})
     yield Statement(
         "UPDATE transactions SET listed = 0 WHERE id IN (SELECT id FROM given)",
         columns="id bigint",
