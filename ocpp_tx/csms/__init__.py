@@ -2,6 +2,8 @@
 messages, and the ledger.
 """
 
+import sys
+
 from ocpp_tx.clock import Now
 from ocpp_tx.csms import procedures
 from ocpp_tx.csms.commands.splitting import MessageLimits
@@ -64,6 +66,12 @@ from ocpp_tx.csms.serving.token_table import TokenTable
 from ocpp_tx.csms.stored.changes import Change, StationChange, TransactionChange
 from ocpp_tx.csms.stored.station_record import ConnectorState, StationRecord
 from ocpp_tx.csms.stored.summary import Standing, TransactionSummary
+
+# Users' stores began as copies of the memory store of release 0.1.0, which had these imports.
+sys.modules.update(
+    (f"{__name__}.{name}", sys.modules[f"{__name__}.stored.{name}"])
+    for name in ("changes", "station_record", "summary")
+)
 
 __all__ = [
     "Anomaly",

@@ -15,7 +15,13 @@ from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced
 from ocpp_tx.storage.extras import RefusedEvent, StoreHealth
-from ocpp_tx.storage.operations import MOST_LAG_COUNTED, Consumer, KnownStation, Operations
+from ocpp_tx.storage.operations import (
+    MOST_LAG_COUNTED,
+    Consumer,
+    KnownStation,
+    Operations,
+    cursor_asked_for,
+)
 from ocpp_tx.storage.retention import remains_of
 
 
@@ -197,6 +203,7 @@ class MemoryStore:
             await self._published.wait()
 
     async def cursor(self, consumer: str) -> int:
+        cursor_asked_for.set(consumer)
         return self._cursors.get(consumer, 0)
 
     async def advance_cursor(self, consumer: str, position: int) -> None:

@@ -4,6 +4,7 @@ These are not methods of a store, because a user's may have a `find` or a `prune
 """
 
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextvars import ContextVar
 from datetime import datetime
 from typing import Any
 
@@ -19,6 +20,9 @@ from ocpp_tx.wire.timestamps import format_time
 MOST_LAG_COUNTED = 100_000
 
 Adopt = Callable[[str, TransactionSummary], TransactionSummary]
+
+cursor_asked_for: ContextVar[str] = ContextVar("cursor_asked_for")
+"""The name that last reached `cursor` of one of our stores, from this task."""
 
 
 @frozen(kw_only=True)
@@ -142,3 +146,10 @@ def operations_of(store: CsmsStore) -> Operations:
     """A subclass of one of ours has that one's, and so has a wrapper that passes attributes on."""
     own = getattr(store, "_ocpp_tx_operations", None)
     return own if isinstance(own, Operations) else Operations(store)
+
+
+async def stored_name(store: CsmsStore, consumer: str) -> str:
+    """A wrapper may rename consumers. Operations go past it, so they need the name behind it."""
+    cursor_asked_for.set(consumer)
+    await store.cursor(consumer)
+    return cursor_asked_for.get()

@@ -19,7 +19,7 @@ from ocpp_tx.transport import serve_csms
 from ocpp_tx.transport.csms.hosting.amending import rebill
 from tests.csms.ledger.events import NOON, payload
 from tests.storage.backend_changes import charge, everything
-from tests.storage.operating import FORMATS, connected, copy_of, report, send_charge, sql
+from tests.storage.operating import FORMATS, connected, copy_of, report, send_charge, sql, take
 
 pytestmark = pytest.mark.anyio
 
@@ -65,6 +65,12 @@ async def test_migrating_keeps_positions_and_cursors_and_delivers_nothing_again(
         assert await store.feed(await store.cursor("billing"), 9) == []
     assert [(position, bill["restated"]) for position, bill in before] == [(1, True), (None, False)]
     assert (version(format_1), sql(format_1, "SELECT revision FROM bills")) == (2, [(1,)])
+
+
+async def test_a_named_consumer_reads_a_file_of_format_1_that_is_read_only(format_1):
+    async with serve_csms(store=open_store(format_1, read_only=True)) as csms:
+        (first,) = await take(csms.finished_transactions("audit"), 1)
+    assert (first.position, version(format_1)) == (1, 1)
 
 
 async def test_a_migration_that_fails_halfway_leaves_format_1(format_1):

@@ -81,3 +81,42 @@ async def test_one_from_nothing_serves_and_says_what_it_cannot_do():
         for call in (csms.stations(), csms.consumers(), csms.prune(before=FAR_FUTURE)):
             with pytest.raises(StoreRefused, match="Mine cannot"):
                 await call
+
+
+class Tenant(Wrapper):
+    def __init__(self, inner, prefix):
+        super().__init__(inner)
+        self.prefix = prefix
+
+    async def cursor(self, consumer):
+        return await self.inner.cursor(self.prefix + consumer)
+
+    async def advance_cursor(self, consumer, position):
+        await self.inner.advance_cursor(self.prefix + consumer, position)
+
+
+@pytest.mark.parametrize("kind", ["memory", "sqlite"])
+async def test_wrappers_that_rename_consumers_do_not_take_turns(kind, tmp_path):
+    inner = MemoryStore() if kind == "memory" else SqliteStore(tmp_path / "csms.db")
+    async with (
+        serve_csms(store=Tenant(inner, "a/")) as a,
+        serve_csms(store=Tenant(inner, "b/")) as b,
+    ):
+        async with connected(a) as station:
+            await send_charge(station, "1")
+        feeds = [each.finished_transactions("billing") for each in (a, b)]
+        assert [names(await take(feed, 1)) for feed in feeds] == [["1"], ["1"]]
+        following = [(each.name, each.running) for each in await a.consumers()]
+        assert following == [("a/billing", True), ("b/billing", True)]
+
+
+def test_a_copy_of_the_first_memory_store_finds_its_imports():
+    from ocpp_tx.csms.changes import Change, StationChange
+    from ocpp_tx.csms.station_record import StationRecord
+    from ocpp_tx.csms.summary import TransactionSummary
+    from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
+    from ocpp_tx.storage.errors import Fenced
+
+    assert (Change, StationChange) == (store_of_0_1_0.Change, store_of_0_1_0.StationChange)
+    for each in (StationRecord, TransactionSummary, StoredStation, StoredTransaction, Fenced):
+        assert each is getattr(store_of_0_1_0, each.__name__)

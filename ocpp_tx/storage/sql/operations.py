@@ -119,6 +119,8 @@ class SqlOperations(Operations):
         return await self._store._read(consumers.read, self._store._version)
 
     async def hold_consumer(self, consumer: str, holder: str, seconds: float) -> bool:
+        if self._store._read_only:  # it moves no cursor, so it is in nobody's way
+            return True
         name = text_to_blob(consumer)
         if any(row != (holder,) for row in await self._store._select(consumers.HOLDER, name)):
             return False

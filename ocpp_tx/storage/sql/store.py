@@ -14,6 +14,7 @@ from ocpp_tx.csms.stored.summary import TransactionSummary
 from ocpp_tx.storage.csms_store import StoredStation, StoredTransaction
 from ocpp_tx.storage.errors import Fenced, StoreCorrupt, StoreFailed, StoreRefused
 from ocpp_tx.storage.extras import RefusedEvent
+from ocpp_tx.storage.operations import cursor_asked_for
 from ocpp_tx.storage.sql import chores, commits, consumers, mail, refusals, scripts
 from ocpp_tx.storage.sql.access import SqlAccess
 from ocpp_tx.storage.sql.commit_lanes import CommitLanes
@@ -172,6 +173,7 @@ class SqlStore(SqlAccess):
         await self._wait_for(FEED_TOPIC, partial(self._select, sql, after))
 
     async def cursor(self, consumer: str) -> int:
+        cursor_asked_for.set(consumer)
         sql = "SELECT feed_position FROM cursors WHERE consumer = ?"
         rows = await self._select(sql, text_to_blob(consumer))
         return int(rows[0][0]) if rows else 0

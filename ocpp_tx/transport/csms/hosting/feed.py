@@ -12,7 +12,7 @@ import anyio.lowlevel
 
 from ocpp_tx.storage.csms_store import CsmsStore, StoredTransaction
 from ocpp_tx.storage.errors import StoreError, StoreFailed
-from ocpp_tx.storage.operations import operations_of
+from ocpp_tx.storage.operations import operations_of, stored_name
 from ocpp_tx.transport.csms.shared.services import log
 
 T = TypeVar("T")
@@ -33,6 +33,7 @@ class _Name:
 
     def __init__(self) -> None:
         self.iterators: list[object] = []
+        self.stored_as: str | None = None
         self.held_until = -math.inf
         self.turn: object = None
         """The iterator that has read the cursor since the name last changed hands."""
@@ -116,13 +117,16 @@ class Feed:
                 with suppress(StoreError):  # the lease runs out, and the iterator reports why
                     if self._ended or not name.iterators:
                         del self._names[consumer]
-                        await self._leases.release_consumer(consumer, self._holder)
+                        await self._leases.release_consumer(
+                            name.stored_as or consumer, self._holder
+                        )
                     elif name.is_held:
                         await self._hold(consumer, name)
 
     async def _hold(self, consumer: str, name: _Name) -> None:
+        name.stored_as = name.stored_as or await stored_name(self._store, consumer)
         asked_at = anyio.current_time()
-        granted = await self._leases.hold_consumer(consumer, self._holder, _LEASE)
+        granted = await self._leases.hold_consumer(name.stored_as, self._holder, _LEASE)
         if not name.is_held:  # another node may have had it meanwhile
             name.turn = None
         name.held_until = asked_at + _LEASE if granted else -math.inf
