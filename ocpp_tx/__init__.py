@@ -13,7 +13,7 @@ audit                    what a log charged, and which rules it breaks
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # PostgresStore stays out, so that `import *` needs no extra.
 __all__ = [
