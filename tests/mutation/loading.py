@@ -56,6 +56,7 @@ def _traced(path, statement):
 def live_functions():
     """Every function of this process, by its file and qualified name."""
     found = {}
+    gc.unfreeze()  # the tests' plugin freezes what is imported, which hides it from the collector
     for each in gc.get_objects():
         if type(each) is FunctionType:
             code = each.__code__
