@@ -62,6 +62,14 @@ class Station(ChargePoint):
         now = datetime.now(UTC).isoformat(timespec="seconds")
         return call_result.BootNotification(current_time=now, interval=300, status="Accepted")
 
+    @on("StatusNotification")
+    def on_status(self, **_: Any) -> call_result.StatusNotification:
+        return call_result.StatusNotification()
+
+    @on("SecurityEventNotification")
+    def on_security_event(self, **_: Any) -> call_result.SecurityEventNotification:
+        return call_result.SecurityEventNotification()
+
     @on("Authorize")
     def on_authorize(self, id_token: dict[str, str], **_: Any) -> call_result.Authorize:
         return call_result.Authorize(id_token_info={"status": verdict_on(id_token)})
