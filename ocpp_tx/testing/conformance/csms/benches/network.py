@@ -13,6 +13,7 @@ from websockets.typing import Subprotocol
 
 from ocpp_tx.testing.conformance.case import Failed, Skipped, Unreachable
 from ocpp_tx.testing.conformance.csms.bench import SUBPROTOCOL, Handshake, Refused, TlsSession
+from ocpp_tx.testing.conformance.csms.benches.shared_tls import SharedTlsSocket
 from ocpp_tx.testing.conformance.real_time import RealTime, WebSocket
 from ocpp_tx.testing.conformance.sockets import Socket
 
@@ -38,6 +39,10 @@ class Network(RealTime):
         if handshake.password is not None:
             pair = f"{handshake.username}:{handshake.password}".encode()
             headers["Authorization"] = f"Basic {b64encode(pair).decode()}"
+        tls = handshake.tls
+        if urlsplit(url).scheme == "wss":
+            tls = tls or ssl.create_default_context()
+            tls.sslsocket_class = SharedTlsSocket
         with ExitStack() as cleanup:
             try:
                 plain = cleanup.enter_context(self._dial(url))
@@ -46,7 +51,7 @@ class Network(RealTime):
                     connect(
                         url,
                         sock=plain,
-                        ssl=handshake.tls,
+                        ssl=tls,
                         subprotocols=[Subprotocol(name) for name in handshake.subprotocols],
                         additional_headers=headers,
                         open_timeout=self._timeout,
