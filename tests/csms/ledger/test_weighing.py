@@ -28,7 +28,8 @@ def charge(readings, *, every=15, kw=(), states=(), minutes=None, **last):
 
 
 def verdict(found):
-    return found.energy.wh, found.energy.quality, *found.energy.anomalies
+    energy = evolve(found).energy  # a record in a table would remember it from an earlier run
+    return energy.wh, energy.quality, *energy.anomalies
 
 
 SOUND = {
