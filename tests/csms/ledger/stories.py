@@ -3,12 +3,14 @@
 Commas part its events, from Started to Ended. Each opens with its reading in Wh, or `-`, and comes
 15 minutes after the one before, unless `@` gives its minute or, with `s`, its second. Then follow:
 
-- `7kW`, `7kW/L1`, `16A`, `80%`, `900Wh/export`, `7kW/export`, `900Wh/interval`: other samples;
-- a charging state, a trigger reason, a stopped reason, `Begin`, `End`, `offline`, or `#3`, a seqNo;
+- `7kW`, `7kW/L1`, `16A`, `80%`, `900Wh/interval` and the like: other samples;
+- a charging state, a trigger reason, a stopped reason, `Begin`, `End` or `timeSpentCharging=60`;
+- `#3`, a seqNo from which the events count on; `Started` or `Ended`, for a second of that type;
 - `ANN`, a token; `ANN:Blocked` also gives the backend's verdict;
 - `and`, before each further reading that the event lists, with its own time and context.
 
-`meter 2000@10` is no event, but a MeterValuesRequest. A semicolon brings the station's bounds.
+`lost` is an event that never arrives, and `meter 2000@10` a MeterValuesRequest. After a semicolon
+come the station's bounds.
 """
 
 import re
@@ -30,7 +32,7 @@ SAMPLES = {
     "A": {"measurand": "Current.Import"},
     "%": {"measurand": "SoC"},
 }
-SAMPLES |= {f"kW/{line}": SAMPLES["kW"] | {"phase": line} for line in ("L1", "L2", "L3", "N")}
+SAMPLES |= {f"kW/{line}": SAMPLES["kW"] | {"phase": line} for line in ("L1", "L2", "L3")}
 
 
 def rows(table):
@@ -85,8 +87,10 @@ def _mark(event, words):
             event["transactionInfo"]["chargingState"] = word
         elif word in set(Reason):
             event["transactionInfo"]["stoppedReason"] = word
-        elif word == "offline":
-            event["offline"] = True
+        elif word in ("Started", "Ended"):
+            event["eventType"] = word
+        elif word.startswith("timeSpentCharging="):
+            event["transactionInfo"]["timeSpentCharging"] = int(word.partition("=")[2])
         elif word.startswith("#"):
             event["seqNo"] = int(word[1:])
         elif name.isupper():

@@ -22,10 +22,11 @@ A step of half the size may have been as fast, if an outage or a pause hides how
     5000, 35000, 35500, 36000, 50000@600 PowerLoss -> 15000 register_leapt
     5000 Charging, 35000, 35500, 36000 SuspendedEV, lost, 51000@600 -> 46000 exact
     5000 Charging, 35000, 35500, 36000, lost, 51000@600 -> 46000 register_leapt
-Three slow steps before it refute a step of over 88 kW, and two do not
+Three slow steps refute one that is over twice what they allow, and two do not
     0, 100, 200, 300, 23300 -> 300 register_leapt
     0, 100, 200, 300, 22300 -> 22300 register_leapt
     0, 100, 200, 200, 50200 -> 50200 exact
+    5000, 55000, 56000, 56300, 56400 -> 1400 register_leapt
 A car may rest at 100 W after its one full step, and taper for two steps
     0, 37000, 37025, 37050, 37075 -> 37075 exact
     0, 37000, 37030, 37060, 37090 -> 37090 register_leapt
@@ -79,6 +80,10 @@ One such step may be what a car holds, and several what a truck holds
     5000, 155000@60; max_energy_wh=100000 -> unknown impossible_energy
     0, 1000000@1, 2000000@2 -> 2000000 impossible_energy
     0, 1100000@1, 2200000@2 -> unknown impossible_energy
+Possible steps may add up to more than a vehicle takes, or than their time allows
+    5000, 1005000@60, 2005000@120 -> 2000000 exact
+    5000, 1005000@60, 2006000@120 -> 2001000 impossible_energy
+    5000, 45000@1, 75000@2 -> 70000 impossible_energy
 A step that is dated too early may be two minutes' worth, or twice the largest of three others
     0, 10000@1, 20000@2, 80000@125s -> 80000 impossible_energy
     0, 10000@1, 20000@2, 90000@125s -> 20000 impossible_energy
@@ -99,6 +104,7 @@ A step that the clock gives no time may be three large steps, twenty small ones,
 Where the clock was set, the Begin that Ended lists shows how much time there was
     5000@100 Begin, 905000@27 and 5000@0 Begin -> 900000 clock_went_backwards impossible_energy
     5000@100 Begin, 905000@26 and 5000@0 Begin -> unknown clock_went_backwards impossible_energy
+    5000@60, 105000@0, - -> 100000 clock_went_backwards no_last_reading impossible_energy
 """
 
 FALLS = """
@@ -114,6 +120,13 @@ One high reading is stray, unless an outage follows it at the start or at the en
     0, 5000, 100 ResetCommand, 300 -> 5200 meter_reset
     0, 100, 5000, 200 ResetCommand, 300 -> 300 reading_ignored
     0, 100, 5000, 200 PowerLoss -> 5000 reading_ignored
+A register that comes back to the very level had paused, and one that passes it had slipped
+    0, 1000, 2000, 2000, 1000, 2000, 2000 -> 2000 reading_ignored
+    0, 1000, 2000, 2000, 1050, 2050, 2050 -> 3000 meter_reset
+The two ends are of another counter if it falls after the first and jumps as far to the last
+    1000, 100, 600, 1100, 1600, 2500 -> 1500 reading_ignored
+    1000, 100, 600, 1100, 1600, 2400 -> 2300 meter_reset
+    500, 1000, 100, 600, 1100, 1600, 2500 -> 2900 meter_reset
 """
 
 BEGIN = """
@@ -121,14 +134,23 @@ A Begin may be 100 Wh below a reading of the same moment, and what flowed in a f
     5100 and 5000 Begin, 9000 -> 4000 exact
     5200 and 5000 Begin, 9000 -> 3800 conflicting_readings
     -, 5200 and 5000 Begin, 9000 -> 3800 conflicting_readings
+    -, 5050 and 5000 Begin, 9000 -> 4000 exact
+    -, 5000 Begin, 5200@15, 9000 -> 4000 exact
     6500@3s and 5000@0 Begin, 9000 -> 4000 exact
     7000@3s and 5000@0 Begin, 9000 -> 2000 conflicting_readings
 A Begin is never below an earlier reading, though it may be sent after a later one
     5050 and 5000@1s Begin, 9000 -> 3950 conflicting_readings
-    -, 5050, 5000 Begin, 9000 -> 3950 conflicting_readings
+    -, 5050, 5000 Begin, 5900 -> 850 conflicting_readings
     -, 5050@30, 5000@15 Begin, 9000@45 -> 3950 clock_went_backwards conflicting_readings
     -, 6000, - and 5000@0 Begin, 9000 -> 4000 exact
     -, 6000 and 5000@0 Begin, 9000 -> 4000 exact
+Begin and End change places only if Ended's Begin is both the later and the higher
+    -, 9000 Begin and 5000@0 End -> 4000 conflicting_readings
+    -, 5000 Begin and 9000@0 End -> 4000 exact
+    9000 Begin, 5000 End -> unknown meter_reset
+Two events that each claim an end must agree on its reading
+    100, 150 Started, 900 -> 800 irregular_numbering conflicting_readings
+    100, 900 Ended, - #1 -> 800 conflicting_events conflicting_readings
 """
 
 PAUSES = """
@@ -149,20 +171,27 @@ A pause may have ended before the event that says Charging, or in a lost one
     0 Charging, 1750 SuspendedEV, 3500 Charging -> 3500 exact
     0 Charging, 1750 SuspendedEV, lost, 3500, 5250 -> 5250 exact
     0 Charging, lost, 1750 SuspendedEV, 3500 -> 3500 register_contradicted
+The readings that Ended lists lie in a pause only by a clock that can be trusted
+    0 Charging, 1750 SuspendedEV, 3500@60 and 1750@20 and 3500@40 -> 3500 register_contradicted
+    0@100 SuspendedEVSE, - Charging, 7000@60 and 3000@30 -> 7000 exact clock_went_backwards
+A pause in which the clock was set may gain 1 kWh too
+    0@90 SuspendedEV, 1000@0 Charging ChargingStateChanged, 8000 -> 8000 exact clock_went_backwards
+    0@90 SuspendedEV, -@0 Charging ChargingStateChanged, 8000 -> 8000 exact clock_went_backwards
 """
 
-POWER = """
+WITNESSES = """
 A register may be a factor of 1.5 from its power, or further in only two steps
-    0 6kW, 1000 6kW, 2000 6kW, 3000 6kW, 4000 6kW -> 4000 exact
+    0 6kW, 1000 6kW, 2000 6kW, 3000 6kW, 3900 6kW, 4800 6kW -> 4800 exact
     0 6kW, 950 6kW, 1900 6kW, 2850 6kW -> 2850 register_stalled
     0 4kW, 1500 4kW, 3000 4kW, 4500 4kW -> 4500 exact
-    0 4kW, 1600 4kW, 3200 4kW, 4800 4kW -> 4800 register_contradicted
+    0 4kW, 1000 4kW, 2600 4kW, 4200 4kW, 5800 4kW -> 5800 register_contradicted
 In two steps it may be a factor of 2.5 from a power that never varies
     0 10kW, 1000 10kW, 2000 10kW -> 2000 exact
     0 10kW, 950 10kW, 1900 11kW -> 1900 register_stalled
     0 10kW, 950 10kW, 1900 12kW -> 1900 exact
     0 10kW, 950 10kW, 3450 10kW -> 3450 exact
     0 4kW, 2500 4kW, 5000 4kW -> 5000 exact
+    0 4kW, 2600 4kW, 3600 4kW -> 3600 exact
     0 4kW, 2600 4kW, 5200 4kW -> 5200 register_contradicted
 In one step it may be a factor of 8 from its power, or of 64 from a ramp and a tail
     0 8kW, 250 8kW -> 250 exact
@@ -176,17 +205,24 @@ Power samples under 500 W, or five minutes short of the end, may have missed the
     0 0.5kW, 7000@60 0.5kW -> 7000 register_contradicted
     0 2kW, -@1 2kW, -@2 2kW, -@3 2kW, 7000@9 -> 7000 exact
     0 2kW, -@1 2kW, -@2 2kW, -@3 2kW, 7000@8 -> 7000 register_contradicted
-A register may lag and catch up
+A register may lag and catch up, and 100 Wh that it lacks are never held against it
     0 7kW, 0 7kW, 0 7kW, 0 7kW, 7000 7kW -> 7000 exact
+    0 0.1kW, 2 0.1kW, 4 0.1kW, 6 0.1kW, 8 0.1kW -> 8 exact
+    0 0.1kW, 2 0.1kW, 4 0.1kW, 6 0.1kW, 8 0.1kW, 10 0.1kW -> 10 register_stalled
 The power of phases adds up, and those that are not reported may carry as much
     0 4kW/L1 4kW/L2 4kW/L3, 300 4kW/L1 4kW/L2 4kW/L3 -> 300 register_stalled
     0 4kW/L1, 3000 4kW/L1, 6000 4kW/L1, 9000 4kW/L1 -> 9000 exact
     0 4kW/L1, 5000 4kW/L1, 10000 4kW/L1, 15000 4kW/L1 -> 15000 register_contradicted
 Between two power samples, the flow may have stopped in a pause, an outage or a lost event
-    0 7kW, -@1 Charging, 100@60 7kW -> 100 register_stalled
+    0 7kW, -@1 Charging, -@2, 100@60 7kW -> 100 register_stalled
     0 7kW, -@1 SuspendedEV, 100@60 7kW -> 100 exact
     0 7kW, 100@60 7kW Reboot -> 100 exact
+    0 7kW, 100@60 7kW ImmediateReset -> 100 exact
+    0 7kW, 100@60 7kW AbnormalCondition -> 100 exact
     0 7kW, lost, 100@60 7kW -> 100 exact
+The intervals after the first may sum to twice the register's rise, and 1 kWh
+    5000, 5100 900Wh/interval, 5300 1600Wh/interval -> 300 exact
+    5000, 5100 900Wh/interval, 5300 1700Wh/interval -> 300 register_contradicted
 """
 
 STANDSTILL = """
@@ -196,12 +232,15 @@ A register that never moves is doubted after twelve minutes of Charging or 3 A, 
     5 3A 20%, 5@12 3A 24% -> 0 exact
     5 3A, 5@13 3A -> 0 register_stalled
     5 2A, 5@60 2A -> 0 exact
-    5 20%, 5@1 25% -> 0 register_stalled
-With a clock that stands, a flow or two samples while Charging show that time passed
+    5 20%, 5@1 21%, 5@2 25% -> 0 register_stalled
+    5, 5 timeSpentCharging=721 -> 0 register_stalled
+With a clock that stands or is set, a flow or samples while Charging show that time passed
     5 Charging, 5@0, 5@0 -> 0 exact
     5, 5@0, 5@0, 5@0 -> 0 exact
     5 0.5kW, 5@0, 5@0 -> 0 register_stalled
     5 7kW, 5@0 -> 0 exact
+    5@60, 5@0 -> 0 exact clock_went_backwards
+    5@60 Charging, 5@0 -> 0 clock_went_backwards register_stalled
 A vehicle gives energy back from 500 W, or over 1 kWh
     5 Charging 0.5kW/export, 5@60 -> 0 exact
     5 Charging 0.4kW/export, 5@60 -> 0 register_stalled
@@ -209,7 +248,7 @@ A vehicle gives energy back from 500 W, or over 1 kWh
     5 Charging 9000Wh/export, 5@60 10000Wh/export -> 0 register_stalled
 A register may stand until a quarter of its pace would show, or 1.1 kW if its steps are fine
     0 Charging, 1750, 1750@45 -> 1750 exact
-    0 Charging, 1750, 1750@55 -> 1750 register_stalled
+    0 Charging, 70000@600, 71750, 71750@655 -> 71750 register_stalled
     0 Charging, 1000@1, 1000@51 -> 1000 exact
     0 Charging, 1000@1, 1000@58 -> 1000 register_stalled
     0 Charging, 45@1, 45@13 -> 45 exact
@@ -227,7 +266,11 @@ A power sample excuses a standstill at 100 W, or under 500 W if no more than rou
 A register that gains over 10 W moves, and a lost event may have begun a pause
     55000 Charging, 55015@60 -> 15 exact
     55000 Charging, 55030@600 -> 30 exact
+    55000 Charging, 55000@1, 55015@5, 55030@10, 55045@15 -> 45 exact
     0 Charging, 7000@60, lost, 7000@240 -> 7000 exact
+The inlet stands in for an outlet that stalled at 0, and for no other
+    5 0Wh/inlet, 5 40Wh/inlet -> 0 exact
+    0 Charging 0Wh/inlet, 7000@60, 7000@240 28000Wh/inlet -> 7000 register_stalled
 """
 
 CLOCK = """
@@ -237,19 +280,24 @@ A clock has leapt after thirty days
 If the numbering restarts, times put the readings in order; if the clock does too, that is a guess
     100 #5, 400, 700 #0, 900 -> 800 exact irregular_numbering
     100 #5, 400, 10 #0, 300 -> 590 irregular_numbering meter_reset
-    100@9 #5, 700@0 #0, 900 -> 800 irregular_numbering clock_went_backwards conflicting_readings
+    9000 #5, 9400, 10 #0, 5000, 9900 -> 10290 irregular_numbering meter_reset
+    100 #5, 700, 400 #0, 900 -> 800 irregular_numbering clock_went_backwards conflicting_readings
+    9@9 #5, 409, 709@0 #0, lost -> 700 irregular_numbering clock_went_backwards conflicting_readings
+An update that is sent again under a later time leaves the numbering sound
+    100@60, 400, - #1 and 400@75, 900@0 -> 800 exact conflicting_events clock_went_backwards
 MeterValues count from the first moment to the last, if they add to the figure and can be placed
     -, meter 2000@0, meter 8000@60, -@60 -> 6000 no_first_reading no_last_reading meter_values_used
     100, meter 900@30, lost -> 800 meter_values_used
+    100, 400, meter 900@20, - -> 800 no_last_reading meter_values_used
+    -, meter 100@5, 400, 900 -> 800 no_first_reading meter_values_used
     100, 900, meter 900@20, - -> 800 no_last_reading
     -, meter 100@10, meter 900@20, -@50000 -> unknown clock_leapt no_readings
 """
 
+TABLES = PACE + EXCESS + FALLS + BEGIN + PAUSES + WITNESSES + STANDSTILL + CLOCK
 
-@pytest.mark.parametrize(
-    ("story", "outcome"),
-    [*rows(PACE + EXCESS + FALLS + BEGIN + PAUSES + POWER + STANDSTILL + CLOCK)],
-)
+
+@pytest.mark.parametrize(("story", "outcome"), [*rows(TABLES)])
 def test_a_charge(story, outcome):
     """An outcome is the figure, the quality unless that is `estimated`, and the anomalies."""
     found = record_of(story).to_json()
