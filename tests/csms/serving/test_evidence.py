@@ -90,7 +90,7 @@ def test_nor_does_it_get_them_after_a_charge_that_had_its_own(bench, given_up_fi
     assert energy(bench) == (1000, "estimated", 1)
 
 
-@pytest.mark.parametrize(("evses", "wh"), [([1], 6000), ([1, 2], None)])
+@pytest.mark.parametrize(("evses", "wh"), [([1], 6000), ([0, 1], 6000), ([1, 2], None)])
 def test_a_charge_that_names_no_evse_gets_them_only_if_there_is_no_other(bench, evses, wh):
     for evse in evses:
         bench.call("StatusNotification", status("Occupied", evse))

@@ -1,7 +1,6 @@
 """A station uses a transaction id again. The reducer and the ledger give each charge a bill."""
 
 import json
-from functools import reduce
 from itertools import chain
 from random import Random
 
@@ -9,9 +8,8 @@ import pytest
 
 from ocpp_tx import csms
 from ocpp_tx.csms import Ledger, Standing, TransactionSummary
-from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo, TransactionEventRequest
+from ocpp_tx.messages import AuthorizationStatus, IdTokenInfo
 from ocpp_tx.storage import MemoryStore
-from ocpp_tx.wire import decode
 from tests.csms.bench import START, Bench, done
 from tests.csms.frames import call
 from tests.csms.ledger.events import NOON
@@ -28,6 +26,7 @@ from tests.csms.reused_ids import (
     sent,
     swiped,
 )
+from tests.csms.stories import billed, ledger_of, typed
 from tests.storage import store_of_0_1_0
 
 ORDERS = 15
@@ -38,20 +37,6 @@ def deliver(payloads, bench=None):
     for payload in payloads:
         assert isinstance(bench.call("TransactionEvent", payload), dict)
     return bench
-
-
-def ledger_of(payloads):
-    return reduce(lambda ledger, payload: ledger.add("CS1", payload), payloads, Ledger())
-
-
-def typed(payloads):
-    return {decode(TransactionEventRequest, payload)[0] for payload in payloads}
-
-
-def billed(bench):
-    """The events of each transaction in the feed, once every deadline has passed."""
-    bench.wait(10**6)
-    return {frozenset(each.record.all_events) for each in done(bench.store.feed(0, 1000))}
 
 
 def shuffles(payloads, count):

@@ -9,6 +9,7 @@ from ocpp_tx import csms
 from ocpp_tx.messages import AuthorizationStatus, IdToken, IdTokenInfo, IdTokenKind
 from tests.csms.bench import ACCEPTED, BLOCKED, START, Bench
 from tests.csms.frames import token
+from tests.csms.stories import tell
 
 
 def verdict(bench, name, **options):
@@ -85,3 +86,77 @@ def test_a_listed_token_expires_only_if_it_was_accepted_and_only_on_time():
         times = (START - timedelta(seconds=1), START + timedelta(seconds=1))
         assert [table.decide(card, now=time).status for time in times] == [status, later]
     assert repr(table) == "<TokenTable of 1>"
+
+
+def test_a_token_that_charges_at_another_station():
+    bench = Bench(concurrent_tx=True)
+    Bench("CS2", store=bench.store).event("S0", card="A1", evse=1)
+    assert verdict(bench, "S0", card="A1", evse=1) == "ConcurrentTx"
+    assert verdict(bench, "U1", card="A1", trigger="StopAuthorized") == "Accepted"
+
+
+@pytest.mark.parametrize(
+    ("story", "asked"),
+    [("S0 0@0 ANN", 0), ("U1 0@1 ANN", 1), ("S0 0@0 BEN", 1), ("U1 0@1 BEN, S0 0@0 ANN", 1)],
+)
+def test_the_host_is_asked_again_unless_the_same_event_shows_the_same_card(story, asked):
+    bench, _ = tell(f"S0 0@0 ANN, {story}")
+    assert len(bench.seen(csms.AuthorizationRequested)) == 1 + asked
+
+
+@pytest.mark.parametrize(
+    ("before", "answer", "last", "waits"),
+    [
+        ("S0 0@0, E2 9@9", ACCEPTED, "U1 0@1 ANN", True),
+        ("S0 0@0 ANN, E2 9@9", ACCEPTED, "U1 0@1 ANN", False),
+        ("S0 0@0 ANN, E2 9@9", BLOCKED, "U1 0@1 ANN", True),
+        ("S0 0@0 ANN, E2 9@9", ACCEPTED, "U1 0@1 BEN", True),
+        ("S0 0@0 ANN, E2 9@9", ACCEPTED, "U1 9@8 BEN trigger=StopAuthorized", False),
+        ("S0 0@0 ANN", ACCEPTED, "E1 9@9 BEN", False),
+        ("S0 0@0 ANN", BLOCKED, "E1 9@9 BEN", True),
+        ("E1 9@9 ANN", ACCEPTED, "S0 0@0 ANN", True),
+    ],
+)
+def test_a_bill_waits_for_the_host_only_if_the_last_card_may_pay(before, answer, last, waits):
+    bench = Bench()
+    bench.verdict = answer
+    tell(before, bench)
+    bench.verdict = None
+    tell(last, bench)
+    assert bench.published() == ([] if waits else [("1", "complete", 1)])
+
+
+@pytest.mark.parametrize(
+    ("shown", "kept"),
+    [
+        ([(1, BLOCKED), (2, BLOCKED)], [(1, "Blocked")]),
+        ([(2, BLOCKED), (1, BLOCKED)], [(1, "Blocked")]),
+        ([(1, BLOCKED), (2, ACCEPTED)], [(1, "Blocked"), (2, "Accepted")]),
+        ([(1, ACCEPTED), (2, BLOCKED)], [(1, "Accepted"), (2, "Blocked")]),
+        ([(1, BLOCKED), (1, ACCEPTED)], [(1, "Blocked")]),
+    ],
+)
+def test_a_card_keeps_its_earliest_verdict_of_each_status(shown, kept):
+    bench, _ = tell("S0 0@0 BEN")
+    for number, bench.verdict in shown:
+        tell(f"U{number} -@{number} ANN", bench)
+    anns = {csms.Verdict("ISO14443:ANN", status, number) for number, status in kept}
+    bens = {csms.Verdict("ISO14443:BEN", "Accepted", 0)}
+    assert bench.stored("1").record.evidence.verdicts == anns | bens
+
+
+@pytest.mark.parametrize(("late", "revision"), [("U1 0@1 BEN", 1), ("U1 0@2 CY", 3)])
+def test_a_verdict_revises_a_bill_only_if_the_card_is_new_to_it(late, revision):
+    bench = Bench()
+    bench.verdict = BLOCKED
+    tell("S0 0@0 ANN, U1 0@1 BEN, E2 0@9", bench)
+    bench.verdict = ACCEPTED
+    tell(late, bench)
+    assert bench.published() == [("1", "complete", revision)]
+
+
+def test_no_authorization_delays_no_bill():
+    bench = Bench()
+    bench.event("E1")
+    bench.event("S0", card=token("", "NoAuthorization"))
+    assert bench.published() == [("T1", "complete", 1)]
