@@ -107,6 +107,7 @@ def test_a_transaction_that_has_named_its_evse_ends_when_the_cable_comes_elsewhe
     rig.trigger("TransactionEvent")
     rig.plug(2)
     assert (rig.state.transaction_id(1), payers(rig)) == (None, {(2, 1): "A"})
+    assert [e["eventType"] for e in rig.events[:4]] == ["Started", "Updated", "Ended", "Started"]
 
 
 @pytest.mark.parametrize("first", ["plug", "swipe"])

@@ -65,7 +65,7 @@ def test_each_controller_can_be_disabled():
 def test_aligned_samples_of_the_main_meter_an_idle_evse_and_a_busy_one():
     rig = Rig(SOCKET, SOCKET)
     rig.charge(evse=2)
-    rig.do(MeterRead(0, [value(77)]))
+    rig.do(MeterRead(0, [value(70)]), MeterRead(0, [value(77)]))
     rig.wait(1000)
     rig.put("AlignedDataCtrlr.Interval", "900")
     assert rig.wait(799.5) == []
