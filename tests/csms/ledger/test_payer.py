@@ -15,6 +15,8 @@ Of two that drew in turn the first pays, unless it was refused
     0 ANN:Blocked, 400, 400 BEN:Accepted, 900 -> BEN accepted token_changed
     0 ANN, 400 Deauthorized, 400 BEN, 900 -> BEN unverified token_changed
     0 ANN:Blocked, 400 Deauthorized, 400 BEN:Invalid, 900 -> ANN refused token_refused token_changed
+Updates that share a number each give their token
+    - ANN, - RemoteStop, - #1 BEN Charging, - -> BEN unverified
 A token that comes back is no change of token
     0 ANN, 400 RemoteStop, 400 ANN, 900 BEN StopAuthorized -> ANN unverified
     0 ANN, 0 ANN, 900 -> ANN unverified

@@ -49,6 +49,7 @@ A burst of 10 kWh counts, unless it is a first step from 0
     5000, 15000@1, 15100@2, 15200@3 -> 10200 register_leapt
     5000, 16000@1, 16100@2, 16200@3 -> 200 register_leapt
     0, 10000@1, 10100@2, 10200@3 -> 200 register_leapt
+    0, 0, 10000@16, 10100@17, 10200@18 -> 10200 register_leapt
 A register may catch up twice what it missed in a stall just before
     0, 1750, 3500, 3500@330, 77000 -> 77000 register_leapt
     0, 1750, 3500, 3500@330, 78000 -> 3500 register_leapt
@@ -120,6 +121,9 @@ One high reading is stray, unless an outage follows it at the start or at the en
     0, 5000, 100 ResetCommand, 300 -> 5200 meter_reset
     0, 100, 5000, 200 ResetCommand, 300 -> 300 reading_ignored
     0, 100, 5000, 200 PowerLoss -> 5000 reading_ignored
+A jump to a level that the charge cannot have reached ends no dip
+    2000, 9100@60, 0@61, 100@62, 9500@63 -> 7500 reading_ignored
+    2000, 9100@60, 0@61, 100@62, 900000@63 -> 7200 meter_reset impossible_energy
 A register that comes back to the very level had paused, and one that passes it had slipped
     0, 1000, 2000, 2000, 1000, 2000, 2000 -> 2000 reading_ignored
     0, 1000, 2000, 2000, 1050, 2050, 2050 -> 3000 meter_reset
@@ -162,7 +166,7 @@ In each pause a register may gain 1 kWh, ten seconds of its pace, or 100 W
     0 Charging, 7000@60 SuspendedEV, 9000@1260 -> 9000 exact
     0 Charging, 7000@60 SuspendedEV, 9100@1260 -> 9100 register_contradicted
 A rise in a pause is left out at over twice the pace, unless three steps show a flow that resumed
-    0 Charging, 1750 SuspendedEV, 5250 -> 5250 register_contradicted
+    0 Charging, 1750, 2000 SuspendedEV, 5500 -> 5500 register_contradicted
     0 Charging, 1750 SuspendedEV, 5300 -> 1750 register_contradicted
     0 Charging, 1000 SuspendedEV, 4000, 7000, 7500 -> 1500 register_contradicted
     0 Charging, 1000 SuspendedEV, 4000, 7000, 10000 -> 10000 register_contradicted
@@ -175,7 +179,7 @@ The readings that Ended lists lie in a pause only by a clock that can be trusted
     0 Charging, 1750 SuspendedEV, 3500@60 and 1750@20 and 3500@40 -> 3500 register_contradicted
     0@100 SuspendedEVSE, - Charging, 7000@60 and 3000@30 -> 7000 exact clock_went_backwards
 A pause in which the clock was set may gain 1 kWh too
-    0@90 SuspendedEV, 1000@0 Charging ChargingStateChanged, 8000 -> 8000 exact clock_went_backwards
+    9@90 SuspendedEV, 1009@0 ChargingStateChanged Charging, 8009 -> 8000 exact clock_went_backwards
     0@90 SuspendedEV, -@0 Charging ChargingStateChanged, 8000 -> 8000 exact clock_went_backwards
 """
 
@@ -205,8 +209,9 @@ Power samples under 500 W, or five minutes short of the end, may have missed the
     0 0.5kW, 7000@60 0.5kW -> 7000 register_contradicted
     0 2kW, -@1 2kW, -@2 2kW, -@3 2kW, 7000@9 -> 7000 exact
     0 2kW, -@1 2kW, -@2 2kW, -@3 2kW, 7000@8 -> 7000 register_contradicted
-A register may lag and catch up, and 100 Wh that it lacks are never held against it
+A register may stand and catch up, but not miscount three times, unless by under 100 Wh
     0 7kW, 0 7kW, 0 7kW, 0 7kW, 7000 7kW -> 7000 exact
+    0 7kW, 2 7kW, 4 7kW, 6 7kW, 7000 7kW -> 7000 register_stalled
     0 0.1kW, 2 0.1kW, 4 0.1kW, 6 0.1kW, 8 0.1kW -> 8 exact
     0 0.1kW, 2 0.1kW, 4 0.1kW, 6 0.1kW, 8 0.1kW, 10 0.1kW -> 10 register_stalled
 The power of phases adds up, and those that are not reported may carry as much
@@ -216,6 +221,7 @@ The power of phases adds up, and those that are not reported may carry as much
 Between two power samples, the flow may have stopped in a pause, an outage or a lost event
     0 7kW, -@1 Charging, -@2, 100@60 7kW -> 100 register_stalled
     0 7kW, -@1 SuspendedEV, 100@60 7kW -> 100 exact
+    0 7kW, 100@60 7kW SuspendedEV -> 100 register_stalled
     0 7kW, 100@60 7kW Reboot -> 100 exact
     0 7kW, 100@60 7kW ImmediateReset -> 100 exact
     0 7kW, 100@60 7kW AbnormalCondition -> 100 exact
@@ -227,9 +233,9 @@ The intervals after the first may sum to twice the register's rise, and 1 kWh
 
 STANDSTILL = """
 A register that never moves is doubted after twelve minutes of Charging or 3 A, or 5% of charge
-    5 Charging, 5@12 -> 0 exact
-    5 Charging, 5@13 -> 0 register_stalled
-    5 3A 20%, 5@12 3A 24% -> 0 exact
+    5, 5@60 Charging 3A, 5@72 3A -> 0 exact
+    5 Charging, -@5, 5@13 -> 0 register_stalled
+    5 20%, 5@12 24% -> 0 exact
     5 3A, 5@13 3A -> 0 register_stalled
     5 2A, 5@60 2A -> 0 exact
     5 20%, 5@1 21%, 5@2 25% -> 0 register_stalled
@@ -239,6 +245,7 @@ With a clock that stands or is set, a flow or samples while Charging show that t
     5, 5@0, 5@0, 5@0 -> 0 exact
     5 0.5kW, 5@0, 5@0 -> 0 register_stalled
     5 7kW, 5@0 -> 0 exact
+    5 7kW, 5@10s, 5@20s -> 0 exact
     5@60, 5@0 -> 0 exact clock_went_backwards
     5@60 Charging, 5@0 -> 0 clock_went_backwards register_stalled
 A vehicle gives energy back from 500 W, or over 1 kWh
@@ -282,6 +289,8 @@ If the numbering restarts, times put the readings in order; if the clock does to
     100 #5, 400, 10 #0, 300 -> 590 irregular_numbering meter_reset
     9000 #5, 9400, 10 #0, 5000, 9900 -> 10290 irregular_numbering meter_reset
     100 #5, 700, 400 #0, 900 -> 800 irregular_numbering clock_went_backwards conflicting_readings
+    100 #5, 700, 400 #0, 900, lost -> 800 irregular_numbering reading_ignored
+    -@9 #5, -@0 #0, - -> unknown irregular_numbering clock_went_backwards no_readings
     9@9 #5, 409, 709@0 #0, lost -> 700 irregular_numbering clock_went_backwards conflicting_readings
 An update that is sent again under a later time leaves the numbering sound
     100@60, 400, - #1 and 400@75, 900@0 -> 800 exact conflicting_events clock_went_backwards
@@ -292,6 +301,7 @@ MeterValues count from the first moment to the last, if they add to the figure a
     -, meter 100@5, 400, 900 -> 800 no_first_reading meter_values_used
     100, 900, meter 900@20, - -> 800 no_last_reading
     -, meter 100@10, meter 900@20, -@50000 -> unknown clock_leapt no_readings
+    9@9, meter -@9 7A, meter 99@0, -@0 -> 90 clock_went_backwards no_last_reading meter_values_used
 """
 
 TABLES = PACE + EXCESS + FALLS + BEGIN + PAUSES + WITNESSES + STANDSTILL + CLOCK
