@@ -6,6 +6,7 @@ from typing import Any
 from attrs import evolve
 
 from ocpp_tx.csms.following import standings
+from ocpp_tx.csms.ledger.reuse.charge import differ
 from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, clock_is_set
 from ocpp_tx.csms.ledger.stored_event import stored_event
 from ocpp_tx.csms.model.turn import Turn
@@ -99,17 +100,21 @@ def _find_the_running_one(turn: Turn, names: Sequence[str]) -> None:
             running = other
     others = [each for each in summaries if each is not running]
     life = running.lifetime
-    apart = life is not None and all(
-        each.lifetime is None
-        or (clock_is_set(life.first.at) and each.lifetime.latest <= life.first.at)
-        for each in others
-    )
+    apart = life is not None and all(_is_over_by(each.lifetime, life) for each in others)
     if not apart and not running.standing.finished:
         _update_use(turn, running.transaction_id, overlaps=True)
     for other in others:
         if not (other.standing.finished or other.id_use.superseded):
             _update_use(turn, other.transaction_id, superseded=True)
             standings.move(turn, turn.transactions[other.transaction_id], Standing.WAITING)
+
+
+def _is_over_by(other: Lifetime | None, life: Lifetime) -> bool:
+    """One that has not ended may go on beside it, at another EVSE."""
+    if other is None:
+        return True
+    beside = other.end is None and differ(other.evse_id, life.evse_id)
+    return clock_is_set(life.first.at) and other.latest <= life.first.at and not beside
 
 
 def _plainly_after(one: Lifetime | None, other: Lifetime | None) -> bool:

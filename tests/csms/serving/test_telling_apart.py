@@ -20,6 +20,12 @@ GAPS = f"{GAP}, b: S0 5000@300 BEN, E2 9000@360"
 UNSET_GAPS = "S0 1000@?0 ANN, E2 5000@?60, b: S0 5000@?10 BEN, E2 9000@?90"
 
 A_SECOND_STARTED = {
+    "at another EVSE, within a minute": (
+        "S0 1000@0, b: S0 70000@0.5 evse=2, a: E1 5000@60, b: E1 79000@70"
+    ),
+    "at another EVSE, and both count from 0": (
+        "S0 0@0, b: S0 0@0.5 evse=2, a: E1 5000@60 evse=1, b: E1 9000@70 evse=2"
+    ),
     "resumes after a quarter of an hour": f"{OPEN}, S0 3000@45 ANN",
     "comes a minute too late to resume": f"{OPEN}, b: S0 3000@46 ANN",
     "resumes with a clock that is a little behind": f"{OPEN}, S0 -@-10 ANN",
@@ -71,6 +77,7 @@ A_NUMBER_THAT_IS_TAKEN_BEFORE_THE_END = {
     "an Ended with a false first reading": f"{OPEN}, E1 5000@360 begin=9000@0",
 }
 AFTER_THE_END = {
+    "Ended is made afresh, and dates its 0 as before": f"{FROM_0}, E2 4003@200 begin=0@0",
     "Ended is made afresh, from the same beginning": f"{ANN}, E2 9000@300 begin=1000@0",
     "a beginning at 0 is no sign of that": f"{FROM_0}, b: E2 7000@360 begin=0@300",
     "an Updated is dated anew, but not its reading": f"{FROM_0}, U1 2000@330 read=30",
@@ -146,6 +153,7 @@ BY_THE_EVENTS = (
 
 # A `Ledger` knows neither when events arrived nor in what order.
 HOURS_LATER = {
+    "Ended is made afresh, with its first reading": f"{FROM_0}, at 430, E2 4000@429 begin=0@0",
     "a Started, where the clock was unset": "U1 3000@?30, E2 5000@?60, at 430, b: S0 0@429",
     "its own Started, dated anew": "E2 5000@60 begin=1000@0, at 430, S0 1000@429",
     "its own Started, by a clock that is ahead": "U1 3000@330, E2 5000@360, at 430, S0 -@300",
@@ -167,6 +175,7 @@ HOURS_LATER = {
     "it gets a repeat": f"{ANN}, at 430, b: S0 5000@300, a: U1 3000@31",
 }
 IN_THIS_ORDER = {
+    "a Started reads on from a lone Ended": "E1 5000@60 ANN begin=1000@0, b: S0 5000@300 BEN",
     "a version of Started has another card and no reading": "S0 1000@0 ANN, S0 -@0 BEN",
     "a Started follows a driver who took nothing": "S0 1000@0 ANN, E1 1000@0, b: S0 1000@0 BEN",
     "a Started counts from 0 after another boot": "S0 0@?1 ANN, U1 3000@?30, b: S0 0@?1.5 ANN",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ocpp_tx.csms.ledger.progress import Progress
-from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, Mark, begin_reading
+from ocpp_tx.csms.ledger.reuse.lifetime import Lifetime, Mark, begin_reading, moments_in
 from ocpp_tx.csms.ledger.timeline import LONGEST_SILENCE
 from ocpp_tx.messages import TransactionEventKind, TransactionEventRequest, TriggerReason
 
@@ -69,12 +69,17 @@ class Charge(NamedTuple):
         )
 
     def is_ended_again_by(self, event: Event, mark: Mark) -> bool:
-        """An Ended that is made afresh for a retry has the same number, and is a little later."""
+        """An Ended that is made afresh for a retry has the same number, and a later time.
+
+        It is only a little later, unless it lists a reading from the time of the charge.
+        """
         end = self.life.end
         if event.event_type != ENDED or event.seq_no != self.progress.ended_seq_no or end is None:
             return False
         near = end.wh is not None and mark.wh is not None and 0 <= mark.wh - end.wh <= _RUN_ON
-        return near and 0 < mark.at - end.at <= AFTERMATH and not differ(end.token, mark.token)
+        recalls = self.life.first.at <= min(moments_in(event)) < end.at
+        later = end.at < mark.at and (recalls or mark.at <= end.at + AFTERMATH)
+        return near and later and not differ(end.token, mark.token)
 
 
 def has_passed(life: Lifetime, mark: Mark) -> bool:
@@ -82,7 +87,8 @@ def has_passed(life: Lifetime, mark: Mark) -> bool:
     end_wh = life.end and life.end.wh
     if mark.wh is None or end_wh is None:
         return False
-    first_wh = life.recalled_wh if life.begin_wh is None else life.begin_wh
+    firsts = (life.start and life.start.wh, life.recalled_wh, life.begin_wh)
+    first_wh = next((each for each in firsts if each is not None), None)
     return below(first_wh, end_wh) and mark.wh >= end_wh
 
 

@@ -96,6 +96,8 @@ def _starts_anew(charge: Charge, start: Mark, event: Event, mark: Mark) -> bool:
         return not a_version
     if timed and life.end is not None and start.at <= life.end.at < mark.at:
         return not (same_reading and below(mark.wh, life.end.wh))
+    if charge.is_elsewhere(event) and not same_reading and mark != start:
+        return True
     if abs(mark.at - start.at) <= (SAME_MOMENT if timed else 0):
         return not timed and below(start.wh, mark.wh)
     if differ(life.token, mark.token) or charge.is_elsewhere(event):
