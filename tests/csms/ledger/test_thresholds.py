@@ -134,6 +134,9 @@ The two ends are of another counter if it falls after the first and jumps as far
 """
 
 BEGIN = """
+Started's reading and the Begin that Ended lists are one reading, and no step of 0
+    5000, 905000@1 and 5000@0 Begin -> unknown impossible_energy
+    5000, 5000 and 5000@0 Begin -> 0 exact
 A Begin may be 100 Wh below a reading of the same moment, and what flowed in a few seconds
     5100 and 5000 Begin, 9000 -> 4000 exact
     5200 and 5000 Begin, 9000 -> 3800 conflicting_readings
@@ -232,6 +235,9 @@ The intervals after the first may sum to twice the register's rise, and 1 kWh
 """
 
 STANDSTILL = """
+A wait before the flow does not slow the pace that the register is held to
+    0 Charging, 7000@60, 7000@360 -> 7000 register_stalled
+    0 SuspendedEVSE, 0@600 Charging, 7000@660, 7000@960 -> 7000 register_stalled
 A register that never moves is doubted after twelve minutes of Charging or 3 A, or 5% of charge
     5, 5@60 Charging 3A, 5@72 3A -> 0 exact
     5 Charging, -@5, 5@13 -> 0 register_stalled

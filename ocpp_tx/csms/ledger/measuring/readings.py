@@ -211,7 +211,8 @@ def _keep_time_running_forward(ordered: list[Reading]) -> None:
 
 
 def _repeats_begin(reading: Reading, first: Reading) -> bool:
-    return reading.context == _BEGIN and reading.wh == first.wh
+    at_the_start = reading.event.event_type == _STARTED and reading.timestamp == first.timestamp
+    return reading.wh == first.wh and (reading.context == _BEGIN or at_the_start)
 
 
 def _has_a_rival(end: Reading, readings: list[Reading]) -> bool:

@@ -12,7 +12,7 @@ from attrs import evolve
 from ocpp_tx.csms.ledger.bounds import Bounds
 from ocpp_tx.csms.ledger.measuring.power import FLOWING_W, Power
 from ocpp_tx.csms.ledger.measuring.readings import Reading
-from ocpp_tx.csms.ledger.measuring.states import CHARGING, Stretch, stretches
+from ocpp_tx.csms.ledger.measuring.states import CHARGING, SUSPENDED, Stretch, stretches
 from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage
 from ocpp_tx.messages import Measurand, TriggerReason
 from ocpp_tx.registers import EXACT, watt_hours, watts
@@ -116,12 +116,12 @@ def _stands_while_charging(
         for each in stretches(timeline)
         if each.state == CHARGING and each.certain and not follows_an_outage(each.closing)
     ]
+    paused = [each for each in stretches(timeline) if each.certain and each.state in SUSPENDED]
     last_digit = min(map(_last_digit, pairwise(run)))
     earlier, pace = None, float(FLOWING_W)
     for first, *same in _plateaus(run):
-        if earlier and first.seconds > earlier.seconds:
-            rise = float(first.wh) - float(earlier.wh)
-            pace = min(rise * 3600 / (first.seconds - earlier.seconds) / 4, fastest)
+        if earlier and (flowed := _seconds_outside(paused, earlier.seconds, first.seconds)) > 0:
+            pace = min((float(first.wh) - float(earlier.wh)) * 3600 / flowed / 4, fastest)
         earlier, end = first, (same[-1] if same else first).seconds
         flat = [(s.since, min(s.until, end)) for s in _within(charging, first.seconds, end)]
         seconds = sum(until - since for since, until in flat)
@@ -132,6 +132,10 @@ def _stands_while_charging(
             if least >= FLOWING_W or (least > _AT_REST_W and least * seconds / _HOUR > rounding):
                 return True
     return False
+
+
+def _seconds_outside(paused: list[Stretch], start: float, end: float) -> float:
+    return end - start - sum(min(s.until, end) - s.since for s in _within(paused, start, end))
 
 
 def _plateaus(run: list[Reading]) -> list[list[Reading]]:

@@ -9,7 +9,8 @@ from ocpp_tx.csms.ledger.timeline import Timeline, follows_an_outage
 from ocpp_tx.messages import ChargingState, TransactionEventRequest, TriggerReason
 
 CHARGING = ChargingState.CHARGING
-_ABOUT_THE_FLOW = {CHARGING, ChargingState.SUSPENDED_EV, ChargingState.SUSPENDED_EVSE}
+SUSPENDED = {ChargingState.SUSPENDED_EV, ChargingState.SUSPENDED_EVSE}
+_ABOUT_THE_FLOW = {CHARGING, *SUSPENDED}
 
 
 class Stretch(NamedTuple):

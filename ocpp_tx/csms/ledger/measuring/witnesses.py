@@ -13,11 +13,9 @@ from ocpp_tx.csms.ledger.measuring.power import Power, shortfall_and_surplus
 from ocpp_tx.csms.ledger.measuring.readings import Reading
 from ocpp_tx.csms.ledger.measuring.samples import INTERVAL, Meter, Samples
 from ocpp_tx.csms.ledger.measuring.standstill import FINEST_WH, stands_in_a_flow
-from ocpp_tx.csms.ledger.measuring.states import stretches
+from ocpp_tx.csms.ledger.measuring.states import SUSPENDED, stretches
 from ocpp_tx.csms.ledger.timeline import Timeline, highest_register
-from ocpp_tx.messages import ChargingState, TriggerReason
-
-_SUSPENDED = {ChargingState.SUSPENDED_EV, ChargingState.SUSPENDED_EVSE}
+from ocpp_tx.messages import TriggerReason
 
 
 def contradictions(
@@ -52,7 +50,7 @@ def _in_an_untimed_pause(timeline: Timeline) -> float:
     gained = 0.0
     for opening, each in zip(timeline.events, stretches(timeline), strict=False):
         changes = each.closing.trigger_reason == TriggerReason.CHARGING_STATE_CHANGED
-        if changes and each.certain and each.state in _SUSPENDED and each.since == each.until:
+        if changes and each.certain and each.state in SUSPENDED and each.since == each.until:
             before, after = highest_register(opening), highest_register(each.closing)
             gained += 0 if before is None or after is None else float(after) - float(before)
     return gained
