@@ -8,11 +8,11 @@ from tests.csms.ledger.events import BEGIN, END, NOON, payload, sample, taken
 UNSET = (datetime(1970, 1, 1, tzinfo=UTC) - NOON).total_seconds() / 60
 """The minute at which a clock that nobody has set begins."""
 
-_KINDS = {"S": ("Started", BEGIN), "U": ("Updated", None), "E": ("Ended", END)}
+KINDS = {"S": ("Started", BEGIN), "U": ("Updated", None), "E": ("Ended", END)}
 
 
 def sent(name, wh, minute, card=None, **fields):
-    kind, context = _KINDS[name[0]]
+    kind, context = KINDS[name[0]]
     readings = () if wh is None else (sample(wh, context),)
     fields |= {"idToken": card and token(card), "evse": {"id": 1}}
     return payload(kind, int(name[1:]), *readings, minute=minute, transaction="1", **fields)

@@ -13,10 +13,10 @@ from ocpp_tx.messages import TransactionEventRequest
 from ocpp_tx.wire import decode
 from tests.csms.bench import START, Bench, done
 from tests.csms.frames import call, token
-from tests.csms.ledger.events import BEGIN, END, NOON, payload, sample, taken
-from tests.csms.reused_ids import UNSET
+from tests.csms.ledger.events import BEGIN, NOON, payload, sample, taken
+from tests.csms.reused_ids import KINDS, UNSET
 
-_KINDS = {"S": ("Started", BEGIN), "U": ("Updated", None), "E": ("Ended", END), "M": (None, None)}
+_KINDS = KINDS | {"M": (None, None)}
 
 
 def tell(story, bench=None, *, one_id=True):

@@ -111,19 +111,16 @@ def _stands_while_charging(
     """
     if run[-1].wh != run[0].wh and all(most < FLOWING_W for *_, most in power):
         power = []
-    charging = [
-        each
-        for each in stretches(timeline)
-        if each.state == CHARGING and each.certain and not follows_an_outage(each.closing)
-    ]
-    paused = [each for each in stretches(timeline) if each.certain and each.state in SUSPENDED]
+    certain = [each for each in stretches(timeline) if each.certain]
+    charging = [s for s in certain if s.state == CHARGING and not follows_an_outage(s.closing)]
+    paused = [s for s in certain if s.state in SUSPENDED]
     last_digit = min(map(_last_digit, pairwise(run)))
     earlier, pace = None, float(FLOWING_W)
     for first, *same in _plateaus(run):
         if earlier and (flowed := _seconds_outside(paused, earlier.seconds, first.seconds)) > 0:
             pace = min((float(first.wh) - float(earlier.wh)) * 3600 / flowed / 4, fastest)
         earlier, end = first, (same[-1] if same else first).seconds
-        flat = [(s.since, min(s.until, end)) for s in _within(charging, first.seconds, end)]
+        flat = _spans(charging, first.seconds, end)
         seconds = sum(until - since for since, until in flat)
         hidden = rounding if seconds < _HOUR else min(rounding, 2 * last_digit)
         if seconds > _LONG_STANDSTILL and pace * seconds / 3600 > hidden:
@@ -135,7 +132,12 @@ def _stands_while_charging(
 
 
 def _seconds_outside(paused: list[Stretch], start: float, end: float) -> float:
-    return end - start - sum(min(s.until, end) - s.since for s in _within(paused, start, end))
+    return end - start - sum(until - since for since, until in _spans(paused, start, end))
+
+
+def _spans(among: list[Stretch], start: float, end: float) -> list[tuple[float, float]]:
+    """The times of those that begin between these two, cut off at the end."""
+    return [(each.since, min(each.until, end)) for each in _within(among, start, end)]
 
 
 def _plateaus(run: list[Reading]) -> list[list[Reading]]:
